@@ -1,0 +1,61 @@
+import { brief, UsageError } from '../model/errors';
+import type { Resource } from '../model/resource';
+import { warn } from '../report/warn';
+import { isSnapshot, type Snapshot } from '../snapshot/snapshot';
+import { retake } from '../snapshot/take';
+import { noteCheckers } from '../tracking/checkers';
+import { currentTrace, runAsDetector } from '../tracking/context';
+import type { Boundary } from '../tracking/stacks';
+import { isThenable } from '../filters/filter';
+import { defaults } from './defaults';
+import { LeakMatcher, type LeakArgument, type LeakResult } from './have-leaked';
+import { LeakError } from './leak-error';
+import { waitFor } from './leak-wait';
+import { Pacer } from './pacer';
+
+export function sayNotes(notes: readonly string[]): void {
+  for (const note of notes) warn(`haveleaked: ${note}`);
+}
+
+/** Looks until nothing new is left or time is up, and then hands the last result to `conclude`. */
+export function checkLeaks<T>(name: string, entry: Boundary, args: readonly unknown[], conclude: (result: LeakResult, waited: number) => T): Promise<T> {
+  noteCheckers(entry);
+  const caller = currentTrace()?.scope;
+  return runAsDetector(async () => {
+    const [baseline] = args;
+    if (!isSnapshot(baseline)) {
+      throw new UsageError(`${name}() needs the result of \`await snapshot()\` as its baseline, not ${isThenable(baseline) ? 'a promise' : brief(baseline)}`);
+    }
+    const matcher = new LeakMatcher(name, args);
+    const pacer = new Pacer(0);
+    for (;;) {
+      const result = matcher.judge(await retake(matcher.baselines, caller));
+      pacer.timeout = matcher.timeout ?? waitFor(result.leaks, baseline.options, defaults().eventuallyTimeout);
+      if (!result.pass || !(await pacer.next())) return conclude(result, pacer.elapsed);
+    }
+  });
+}
+
+/**
+ * Waits briefly for what is new since the baseline to go, and gives what is left.
+ *
+ *     const leaks = await findLeaks(before, ignoringPackage('pg-pool'), { timeout: 200 });
+ */
+export function findLeaks(baseline: Snapshot, ...args: LeakArgument[]): Promise<Resource[]> {
+  return checkLeaks('findLeaks', findLeaks, [baseline, ...args], ({ leaks, notes }) => {
+    sayNotes(notes);
+    return leaks;
+  });
+}
+
+/**
+ * Like `findLeaks`, but rejects with a `LeakError` if anything is left.
+ *
+ *     await verifyNoLeaks(before);
+ */
+export function verifyNoLeaks(baseline: Snapshot, ...args: LeakArgument[]): Promise<void> {
+  return checkLeaks('verifyNoLeaks', verifyNoLeaks, [baseline, ...args], ({ leaks, notes }, waited) => {
+    if (leaks.length > 0) throw new LeakError(leaks, { waited, notes });
+    sayNotes(notes);
+  });
+}

@@ -1,0 +1,16 @@
+import type { Resource } from '../model/resource';
+import { formatLeaks, type ReportOptions } from '../report/format';
+
+/** Thrown when resources have leaked. Its message is the report. */
+export class LeakError extends Error {
+  override readonly name: string = 'LeakError';
+  declare readonly leaks: readonly Resource[];
+
+  constructor(leaks: readonly Resource[], options: ReportOptions = {}) {
+    super(formatLeaks(leaks, options));
+    // Runners print, and send between processes, every enumerable property of an error.
+    Object.defineProperty(this, 'leaks', { value: leaks });
+    // The report has the lines that matter; where the check ran is of no use.
+    this.stack = `${this.name}: ${this.message}`;
+  }
+}

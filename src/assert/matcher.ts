@@ -1,0 +1,47 @@
+import { inspect } from 'node:util';
+import { isAsymmetricMatcher, isThenable, type AsymmetricMatcher } from '../filters/filter';
+import { brief, UsageError } from '../model/errors';
+
+/** A matcher's answer for one value. */
+export interface MatchResult {
+  readonly pass: boolean;
+  /** Why the assertion failed. `negated` is true under `shouldNot`. */
+  message(negated: boolean): string;
+  /** The answer will not change, so polling can stop. */
+  readonly final?: boolean;
+}
+
+/** Judges a value. */
+export interface Matcher<T> {
+  match(actual: T): MatchResult | Promise<MatchResult>;
+}
+
+/** A matcher, a predicate, or a runner's asymmetric matcher. */
+export type MatcherLike<T> = Matcher<T> | AsymmetricMatcher | ((actual: T) => boolean | Promise<boolean>);
+
+export function show(value: unknown): string {
+  return inspect(value, { depth: 4, breakLength: 100, maxArrayLength: 30, maxStringLength: 1000 });
+}
+
+export function isMatcher(value: unknown): value is Matcher<unknown> {
+  return typeof value === 'object' && typeof (value as Partial<Matcher<unknown>> | null)?.match === 'function';
+}
+
+/** Applies `next` at once to a plain value, so that a synchronous matcher stays synchronous. */
+export function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U | Promise<U>): U | Promise<U> {
+  return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
+export function toMatcher<T>(value: MatcherLike<T>, name: string): Matcher<T> {
+  if (isMatcher(value)) return value;
+  const test = isAsymmetricMatcher(value) ? (actual: T) => value.asymmetricMatch(actual) : value;
+  if (typeof test !== 'function') throw new UsageError(`${name} must be a matcher, a predicate or an asymmetric matcher, not ${brief(value)}`);
+  const wanted = (): string => (typeof value === 'function' ? `satisfy ${value.name || String(value)}` : `match ${show(value)}`);
+  return {
+    match: (actual) =>
+      andThen(test(actual), (pass: unknown) => ({
+        pass: Boolean(pass),
+        message: (negated) => `expected ${show(actual)} ${negated ? 'not to' : 'to'} ${wanted()}`,
+      })),
+  };
+}

@@ -1,0 +1,75 @@
+import { types } from 'node:util';
+import { brief, messageOf, UsageError } from '../model/errors';
+import type { Resource } from '../model/resource';
+import { isText } from '../model/validate';
+import { isSnapshot } from '../snapshot/snapshot';
+import { ignoringTopFunction } from './top-function';
+
+/** Says whether a resource is to be ignored. */
+export type Filter = (resource: Resource) => boolean;
+
+/** `expect.objectContaining(…)` and its kin, from any runner. */
+export interface AsymmetricMatcher {
+  asymmetricMatch(actual: unknown): boolean;
+}
+
+/**
+ * Anything that picks resources to ignore: a filter or predicate, a snapshot or list of resources, an asymmetric
+ * matcher, or a string or RegExp for the top function or the description.
+ */
+export type FilterLike = Filter | Iterable<Resource> | AsymmetricMatcher | string | RegExp;
+
+export function isAsymmetricMatcher(value: unknown): value is AsymmetricMatcher {
+  return typeof (value as Partial<AsymmetricMatcher> | null | undefined)?.asymmetricMatch === 'function';
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}
+
+const ALLOWED = 'a filter, a predicate, a snapshot, a string, a RegExp or an asymmetric matcher';
+
+/** `name` says where the value stands, for the error. */
+export function toFilter(value: unknown, name: string): Filter {
+  if (isAsymmetricMatcher(value)) return (resource) => value.asymmetricMatch(resource);
+  if (typeof value === 'function') return checked(value as (resource: Resource) => unknown, name);
+  if (isText(value) || types.isRegExp(value)) {
+    const byFunction = ignoringTopFunction(value);
+    return (resource) => (isText(value) ? resource.description === value : resource.description.search(value) >= 0) || byFunction(resource);
+  }
+  if (isThenable(value)) throw new UsageError(`${name} is a promise; await the snapshot first`);
+  const ids = idsOf(value);
+  if (ids) return ({ id }) => ids.has(id);
+  throw new UsageError(`${name} must be ${ALLOWED}, not ${brief(value)}${Array.isArray(value) ? '; spread a list of filters' : ''}`);
+}
+
+export function toFilters(values: readonly unknown[], caller: string): Filter[] {
+  return values.map((value, index) => toFilter(value, `argument ${index + 1} of ${caller}()`));
+}
+
+/** The ids in a snapshot or a list of resources. */
+export function idsOf(value: unknown): { has(id: string): boolean } | undefined {
+  if (isSnapshot(value)) return value;
+  if (typeof value !== 'object' || value === null || !(Symbol.iterator in value)) return undefined;
+  const ids = [...(value as Iterable<Partial<Resource> | undefined>)].map((resource) => resource?.id);
+  return ids.every(isText) ? new Set(ids) : undefined;
+}
+
+// A promise or a function is truthy, and would quietly hide every leak.
+function checked(predicate: (resource: Resource) => unknown, name: string): Filter {
+  return (resource) => {
+    let result: unknown;
+    try {
+      result = predicate(resource);
+    } catch (error) {
+      if (error instanceof UsageError && !predicate.name.startsWith('ignoring')) throw error;
+      const hint = predicate.name.startsWith('ignoring') ? `; call ${predicate.name}(…) to get its filter` : '';
+      throw new UsageError(hint ? `${name} is not a filter${hint}` : `${name} threw: ${messageOf(error)}`, { cause: error });
+    }
+    if (isThenable(result) || typeof result === 'function') {
+      if (isThenable(result)) result.then(undefined, () => {});
+      throw new UsageError(`${name} must give true or false at once, not a ${typeof result === 'function' ? 'function' : 'promise'}`);
+    }
+    return Boolean(result);
+  };
+}

@@ -1,0 +1,14 @@
+import { brief, UsageError } from '../model/errors';
+import type { Resource } from '../model/resource';
+import { idsOf, type Filter } from './filter';
+
+/**
+ * Ignores exactly these resources, by id.
+ *
+ *     ignoringResources(await snapshot())
+ */
+export function ignoringResources(resources: Iterable<Resource>): Filter {
+  const ids = idsOf(resources);
+  if (!ids) throw new UsageError(`ignoringResources() takes a snapshot or a list of resources, not ${brief(resources)}`);
+  return ({ id }) => ids.has(id);
+}

@@ -1,0 +1,185 @@
+import type { Resource } from '../model/resource';
+import { probes } from '../probes';
+import { isTracked, provenanceOf } from '../probes/tracked';
+import type { NamedProbe } from '../snapshot/look';
+import { creditTest, setStackBudget } from '../tracking/budget';
+import { isUserland } from '../tracking/calls';
+import { nextTurn } from '../tracking/clock';
+import { ambient, runAsDetector, runningResource, runWith, stamp } from '../tracking/context';
+import { scanDescriptors } from '../tracking/foreign-descriptors';
+import { latestSerial, unrefReleased, type Selection } from '../tracking/ledger';
+import { forgetPromises, listPending } from '../tracking/promises';
+import type { Scope } from '../tracking/scope';
+import { forgetPositions } from '../tracking/source-maps';
+import type { Trace } from '../tracking/trace';
+import { startTracking } from '../tracking/tracker';
+import { Baselines } from './baselines';
+import { check } from './check';
+import type { LoadedConfig } from './config';
+import { GuardedScope } from './guarded-scope';
+import { Outcomes, type Inventory } from './outcomes';
+import { UNGUARDED, type Settings } from './settings';
+import { TestGuard } from './test-guard';
+
+/** What the guard needs to know of a runner. */
+export interface RunnerTraits {
+  /** No other process or thread runs tests of this run at the same time. */
+  readonly runsOneFileAtATime: boolean;
+  /** Whether a test made this on behalf of the whole file, as with a file-scoped fixture. */
+  readonly isShared?: (trace: Trace) => boolean;
+}
+
+// Loading modules takes many promises, and so long that their stacks hardly count.
+const STACKS_WHILE_LOADING = 20_000;
+const STACKS_IN_HOOKS = 2000;
+
+/** The life cycle of one test file, the same under every runner. Tracking starts when it is made. */
+export class FileGuard {
+  readonly topLevel: GuardedScope;
+  readonly baselines: Baselines = new Baselines();
+  readonly outcomes: Outcomes;
+  /** The tests that answer for resources which the tracker did not see being made. */
+  readonly claims: Map<string, GuardedScope> = new Map();
+  readonly #running = new Set<TestGuard>();
+  readonly #since: number;
+  readonly #pendingBaselines: Promise<unknown>[] = [];
+  #countsUnrefed: boolean = false;
+
+  /** `file` is missing for a runner that loads all its files into one run. */
+  constructor(readonly file: string | undefined, config: LoadedConfig, readonly runner: RunnerTraits) {
+    this.outcomes = new Outcomes(config, file);
+    startTracking();
+    forgetPositions();
+    setStackBudget(config.stackBudget);
+    scanDescriptors(undefined, 'quick');
+    this.#since = latestSerial();
+    this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
+    this.topLevel.spareStacks = STACKS_WHILE_LOADING;
+    ambient.scope = ambient.suspect = this.topLevel;
+  }
+
+  /** Sets how the top level is judged. Await the result where possible, before more of the file runs. */
+  guardTopLevel(settings: Settings): Promise<void> {
+    this.topLevel.settings = settings;
+    return this.#prepare(settings);
+  }
+
+  /** Call it when the file's top level has run, before its first hook or test. */
+  endLoading(): void {
+    if (ambient.scope !== this.topLevel) return;
+    ambient.scope = undefined;
+    this.topLevel.spareStacks = 0;
+    // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
+    const pending = listPending({ since: this.#since, includes: (scope) => scope === this.topLevel });
+    const runners = pending.filter(({ hasStack, trace }) => hasStack && trace?.calls.find(isUserland)?.role === 'runner');
+    for (const record of runners) record.trace = undefined;
+    forgetPromises(runners);
+    stamp(runningResource(), undefined);
+  }
+
+  /** Gives the function that runs one suite's `beforeAll` and `afterAll` hooks, and a promise to await before the first. */
+  beginSuite(settings: Settings, file: string | undefined = this.file): { run<T>(fn: () => T): T; ready: Promise<void> } {
+    const scope = new GuardedScope('file', { file }, this, settings);
+    scope.spareStacks = STACKS_IN_HOOKS;
+    return { run: (fn) => runWith(scope.root, fn), ready: this.#prepare(settings) };
+  }
+
+  beginTest(name: string, settings: Settings, file: string | undefined = this.file): TestGuard {
+    creditTest();
+    this.#countsUnrefed ||= settings.options.unrefed === true;
+    scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
+    const test = new TestGuard(this, new GuardedScope('test', { file, test: name }, this, settings));
+    this.#running.add(test);
+    if (this.#running.size > 1) for (const other of this.#running) other.wasAlone = false;
+    this.#updateSuspect();
+    return test;
+  }
+
+  testEnded(test: TestGuard): void {
+    this.#running.delete(test);
+    this.#updateSuspect();
+  }
+
+  /** Judges what is left after the last `afterAll`, and records the file's results. Gives the errors that fail it. */
+  finish(inventory: Inventory = {}): Promise<Error[]> {
+    this.endLoading();
+    return runAsDetector(async () => {
+      const errors = [await this.#judge().catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel)), await this.outcomes.record(inventory)];
+      forgetPromises(listPending({ since: this.#since, includes: (scope) => this.#has(scope) }));
+      this.topLevel.tracksPromises = false;
+      if (ambient.suspect === this.topLevel) ambient.suspect = undefined;
+      return errors.filter((error) => error !== undefined);
+    });
+  }
+
+  /** Unrefs what was reported, so that it cannot keep the run from ending. Says whether there was any. */
+  release(): boolean {
+    for (const scope of this.outcomes.leakers) scope.released = true;
+    unrefReleased();
+    return this.outcomes.leakers.size > 0;
+  }
+
+  #prepare({ mode, options }: Settings): Promise<void> {
+    this.#countsUnrefed ||= options.unrefed === true;
+    return runAsDetector(async () => {
+      const baseline = mode === 'off' ? undefined : this.baselines.take(options);
+      if (!baseline) return;
+      this.#pendingBaselines.push(baseline);
+      // Its failure is the verdict at the end of the file.
+      await baseline.catch(() => {});
+    });
+  }
+
+  #soleTest(): GuardedScope | undefined {
+    return this.#running.size === 1 ? this.#running.values().next().value?.scope : undefined;
+  }
+
+  #updateSuspect(): void {
+    ambient.suspect = this.#soleTest() ?? this.topLevel;
+  }
+
+  #has(scope: Scope | undefined): scope is GuardedScope {
+    return scope instanceof GuardedScope && scope.guard === this;
+  }
+
+  async #judge(): Promise<Error | undefined> {
+    await Promise.all(this.#pendingBaselines);
+    await nextTurn();
+    const { first } = this.baselines;
+    const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), { unrefed: this.#countsUnrefed }) as Settings['options'];
+    const result = await check({
+      probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
+      baseline: first,
+      request: { options, selection: this.#leftovers(), thorough: true, baselineSerial: 0, isKnown: () => false },
+      timeout: this.topLevel.settings.timeout,
+      prepare: () => scanDescriptors(this.topLevel, 'thorough'),
+      blame: (resource, probe) => this.#blame(resource, probe),
+      withoutKnown: (leaks) => this.outcomes.withoutKnown(leaks),
+    });
+    return this.outcomes.conclude(result, this.topLevel);
+  }
+
+  #leftovers(): Selection {
+    const { isShared } = this.runner;
+    const mine: Selection = { since: this.#since, includes: (scope) => this.#has(scope) && scope.isJudged };
+    // A shared fixture that is still suspended lives as long as the worker, and is torn down after the last check.
+    const outliving = new Set(listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])));
+    return { ...mine, includes: (scope, trace) => mine.includes(scope, trace) && !(scope && trace && outliving.has(scope) && isShared?.(trace)) };
+  }
+
+  #blame(resource: Resource, { plugin }: NamedProbe): GuardedScope | undefined {
+    const maker = provenanceOf(resource)?.scope ?? this.claims.get(resource.id);
+    if (maker) return this.#has(maker) ? maker : undefined;
+    if (plugin.shared && !this.runner.runsOneFileAtATime) return undefined;
+    return isUnseenAgain(resource) ? undefined : this.topLevel;
+  }
+}
+
+// A process that no call was seen for has no serial number, so each later file of this thread would find it too.
+const firstBlame = new Map<string, Scope | undefined>();
+
+function isUnseenAgain({ kind, id }: Resource): boolean {
+  if (kind !== 'process') return false;
+  if (!firstBlame.has(id)) firstBlame.set(id, ambient.suspect);
+  return firstBlame.get(id) !== ambient.suspect;
+}

@@ -1,0 +1,64 @@
+import { existsSync } from 'node:fs';
+import { count, printable } from '../model/text';
+import { aCount, aText, listOf, rule, shape } from '../model/validate';
+import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
+
+/** One cause of leaks in one test. It has no line, port or absolute path, so that it survives their changing. */
+export interface KnownLeak {
+  /** The test file. Missing for what is judged at the end of a whole run. */
+  readonly file?: string;
+  /** Missing for the file's top level and `beforeAll` hooks. */
+  readonly test?: string;
+  readonly kind: string;
+  /** What sort of timer, socket or process it is. */
+  readonly what?: string;
+  /** The file and function of the nearest project line. */
+  readonly source?: string;
+  readonly function?: string;
+  /** The dependency that made it. */
+  readonly package?: string;
+  readonly count: number;
+}
+
+const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
+const aString = rule('a string', (value) => typeof value === 'string');
+const anEntry = shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, count: aCount }, ['kind', 'count']);
+
+const FORMAT: FileFormat = {
+  name: 'haveleaked-known-leaks',
+  version: 1,
+  limitInMebibytes: 32,
+  rule: shape({ format: aText, version: aCount, leaks: listOf(anEntry) }, ['leaks']),
+};
+
+export function identityOf(entry: Omit<KnownLeak, 'count'>): string {
+  return JSON.stringify(IDENTITY.map((key) => entry[key]?.normalize() ?? ''));
+}
+
+/** Adds up the entries with one identity. */
+export function tally(entries: Iterable<KnownLeak>, into: Map<string, KnownLeak> = new Map()): Map<string, KnownLeak> {
+  for (const entry of entries) {
+    const identity = identityOf(entry);
+    into.set(identity, { ...entry, count: entry.count + (into.get(identity)?.count ?? 0) });
+  }
+  return into;
+}
+
+export function readKnownLeaks(file: string): KnownLeak[] {
+  return existsSync(file) ? (readVersioned(file, FORMAT) as { leaks: KnownLeak[] }).leaks : [];
+}
+
+/** Sorted, one entry a line, so that diffs and merges are small. */
+export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): void {
+  const lines = [...tally(entries)].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'count'])}`);
+  writeAtomically(file, `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`);
+}
+
+export function describeStale(entries: readonly KnownLeak[]): string {
+  const lines = entries.map(({ file, test, kind, what, source }) => {
+    const owner = [file ?? 'the run', test].filter((part) => part !== undefined).join(' > ');
+    return printable(`  ${owner}: ${[kind, what, source && `from ${source}`].filter(Boolean).join(' ')}`);
+  });
+  const heading = `${count(entries.length, 'known leak no longer matches', 'known leaks no longer match')}; HAVELEAKED_UPDATE=1 removes ${entries.length === 1 ? 'it' : 'them'}`;
+  return [`haveleaked: ${heading}`, ...lines.sort()].join('\n');
+}

@@ -1,0 +1,69 @@
+import { toFilter, type FilterLike } from '../filters/filter';
+import type { SnapshotOptions } from '../model/probe';
+import { aBoolean, aDuration, aText, listOf, oneOf, rule, shape, type Rule } from '../model/validate';
+import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
+
+/** `fail` fails the test that leaked, `warn` only reports, and `off` does not look. */
+export type Mode = 'fail' | 'warn' | 'off';
+
+/** What `guardLeaks()` and the config file take. */
+export interface GuardOptions extends SnapshotOptions {
+  /** Default: `fail`. */
+  readonly mode?: Mode;
+  /** Filters for what is no leak. Those of nested guards add up. */
+  readonly ignore?: readonly FilterLike[];
+  /** Milliseconds that leaks get to go away. Default: 1000. */
+  readonly timeout?: number;
+  /** `file` puts off all judging until after the last `afterAll`. Default: `test`. */
+  readonly scope?: 'test' | 'file';
+}
+
+/** Where the summary of a whole run goes, besides the terminal. */
+export interface ReportTargets {
+  /** The path of a JSON file. */
+  readonly json?: string;
+  /** The path of a JUnit XML file. */
+  readonly junit?: string;
+  /** Print GitHub Actions annotations. */
+  readonly github?: boolean;
+}
+
+/** The contents of `haveleaked.config.*`. Paths are relative to that file. */
+export interface Config extends GuardOptions {
+  /** Plugin files, or folders of them. */
+  readonly plugins?: readonly string[];
+  /** The known-leaks file. Default: `haveleaked.known.json`. */
+  readonly knownLeaks?: string;
+  readonly report?: ReportTargets;
+  /** How many promises in a row get a stack. Default: 2000. */
+  readonly stackBudget?: number;
+}
+
+export const aMode: Rule = oneOf('fail', 'warn', 'off');
+
+const GUARD_RULES: Readonly<Record<string, Rule>> = {
+  mode: aMode,
+  ignore: listOf(toFilter),
+  timeout: aDuration,
+  scope: oneOf('test', 'file'),
+  ...SNAPSHOT_OPTION_RULES,
+};
+
+export const guardOptions: Rule = shape(GUARD_RULES);
+
+export const aConfig: Rule = shape({
+  ...GUARD_RULES,
+  plugins: listOf(aText),
+  knownLeaks: aText,
+  report: shape({ json: aText, junit: aText, github: aBoolean }),
+  stackBudget: rule('a number from 0, or Infinity', (value) => typeof value === 'number' && value >= 0),
+});
+
+/**
+ * Types the default export of `haveleaked.config.ts`.
+ *
+ *     export default defineConfig({ ignore: [ignoringPackage('pg-pool')] });
+ */
+export function defineConfig(config: Config): Config {
+  return config;
+}

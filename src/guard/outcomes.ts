@@ -1,0 +1,94 @@
+import { LeakError } from '../assert/leak-error';
+import { CheckError, messageOf, UsageError } from '../model/errors';
+import { ownerName } from '../report/format';
+import { warn } from '../report/warn';
+import type { Blamed, CheckResult } from './check';
+import type { LoadedConfig } from './config';
+import type { GuardedScope } from './guarded-scope';
+import { KnownLeaks, type Inventory } from './known-leaks';
+import { describeStale } from './known-leaks-file';
+import { emptyResults, runFolder, saveResults, type Results } from './results';
+import { isUpdating } from './settings';
+
+export type { Inventory };
+
+/** Turns the checks of one test file into failures, warnings, known leaks and its share of the run's summary. */
+export class Outcomes {
+  readonly leakers: Set<GuardedScope> = new Set();
+  readonly #known: KnownLeaks;
+  readonly #updating: boolean = isUpdating();
+  readonly #results: Results = emptyResults();
+
+  constructor(private readonly config: LoadedConfig, private readonly file: string | undefined) {
+    this.#known = new KnownLeaks(config.knownLeaks, this.#updating);
+  }
+
+  testRan({ owner }: GuardedScope): void {
+    this.#results.tests++;
+    this.#known.noteRan(owner);
+  }
+
+  withoutKnown(leaks: readonly Blamed[]): Blamed[] {
+    return this.#known.withoutKnown(leaks);
+  }
+
+  conclude({ found, fresh, notes, waited }: CheckResult, judged: GuardedScope): Error | undefined {
+    this.#known.noteFound(found.map(({ resource }) => resource));
+    this.#results.known += found.length - fresh.length;
+    for (const { scope } of found) {
+      scope.hasLeaked = true;
+      this.leakers.add(scope);
+    }
+    for (const { resource } of found) this.#results.judged.push(resource.id);
+    for (const note of notes) this.#say(`${ownerName(judged.owner) ?? 'this run'}: ${note}`);
+    if (this.#updating) return undefined;
+
+    const report = (leaks: readonly Blamed[]): LeakError => {
+      const owners = new Set(leaks.map(({ resource }) => ownerName(resource.owner)));
+      const [culprit] = owners.size === 1 ? owners : [];
+      return new LeakError(leaks.map(({ resource }) => resource), { culprit, waited, showOwners: owners.size > 1 });
+    };
+    const warnings = fresh.filter(({ scope }) => scope.settings.mode === 'warn');
+    const failures = fresh.filter(({ scope }) => scope.settings.mode === 'fail');
+    // The summary has them, where there is one.
+    if (runFolder()) for (const { resource, scope } of fresh) this.#results.leaks.push({ resource, fails: scope.settings.mode === 'fail' });
+    else if (warnings.length > 0) warn(`haveleaked warning: ${report(warnings).message}\n`);
+    return failures.length > 0 ? report(failures) : undefined;
+  }
+
+  couldNotCheck(cause: unknown, judged: GuardedScope): Error | undefined {
+    const error = cause instanceof CheckError || cause instanceof UsageError ? cause : new CheckError(messageOf(cause), { cause });
+    this.#known.noteUnchecked(judged.owner);
+    this.#results.errors.push(error.message);
+    if (judged.settings.mode !== 'warn' || error instanceof UsageError) return error;
+    warn(error.message);
+    return undefined;
+  }
+
+  /** Writes the known-leaks file if asked to, and hands the results to the run. */
+  async record(inventory: Inventory): Promise<Error | undefined> {
+    try {
+      const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
+      if (this.#updating) this.#results.known = await this.#known.update(coverage);
+      else this.#results.stale = this.#known.stale(coverage);
+      const folder = runFolder();
+      if (folder) saveResults(folder, this.#results);
+      else this.#sayWithoutRun();
+      return undefined;
+    } catch (error) {
+      return error as Error;
+    }
+  }
+
+  #sayWithoutRun(): void {
+    const { stale, known } = this.#results;
+    if (stale.length > 0) warn(describeStale(stale));
+    if (this.#updating && known > 0) warn(`haveleaked: recorded ${known} known ${known === 1 ? 'leak' : 'leaks'}`);
+    if (this.config.report) warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
+  }
+
+  #say(note: string): void {
+    if (runFolder()) this.#results.notes.push(note);
+    else warn(`haveleaked: ${note}`);
+  }
+}

@@ -1,0 +1,54 @@
+import { randomUUID } from 'node:crypto';
+import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { CheckError, messageOf } from '../model/errors';
+import type { Resource } from '../model/resource';
+import type { KnownLeak } from './known-leaks-file';
+
+/** What one test file contributes to the summary of a run, or the sum of all. */
+export interface Results {
+  tests: number;
+  leaks: { resource: Resource; fails: boolean }[];
+  /** How many leaks were on record. */
+  known: number;
+  /** The ids that a test has answered for, which the end of the run leaves alone. */
+  judged: string[];
+  stale: KnownLeak[];
+  notes: string[];
+  errors: string[];
+}
+
+export const RUN_FOLDER_VARIABLE = 'HAVELEAKED_RUN_DIR';
+
+export const emptyResults = (): Results => ({ tests: 0, leaks: [], known: 0, judged: [], stale: [], notes: [], errors: [] });
+
+/** Where workers leave their results, if something is there to collect them. */
+export function runFolder(): string | undefined {
+  return process.env[RUN_FOLDER_VARIABLE] || undefined;
+}
+
+export function saveResults(folder: string, results: Results): void {
+  const file = join(folder, randomUUID());
+  try {
+    writeFileSync(file, JSON.stringify(results));
+    renameSync(file, `${file}.json`);
+  } catch (error) {
+    throw new CheckError(`the results cannot be saved for the run's summary (${messageOf(error)})`, { cause: error });
+  }
+}
+
+export function collectResults(folder: string): Results {
+  const all = readdirSync(folder)
+    .filter((name) => name.endsWith('.json'))
+    .map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')) as Results);
+  const sum = (key: 'tests' | 'known'): number => all.reduce((total, results) => total + results[key], 0);
+  return {
+    tests: sum('tests'),
+    known: sum('known'),
+    leaks: all.flatMap(({ leaks }) => leaks),
+    judged: all.flatMap(({ judged }) => judged),
+    stale: all.flatMap(({ stale }) => stale),
+    notes: [...new Set(all.flatMap(({ notes }) => notes))].sort(),
+    errors: [...new Set(all.flatMap(({ errors }) => errors))].sort(),
+  };
+}

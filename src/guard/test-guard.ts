@@ -1,0 +1,125 @@
+import type { Resource } from '../model/resource';
+import { isTracked, provenanceOf } from '../probes/tracked';
+import { enabledProbes, type NamedProbe } from '../snapshot/look';
+import { nextTurn } from '../tracking/clock';
+import { runAsDetector, runWith } from '../tracking/context';
+import { hasFault } from '../tracking/faults';
+import { scanDescriptors } from '../tracking/foreign-descriptors';
+import { latestSerial, listOpen, sweep, type Selection } from '../tracking/ledger';
+import { forgetPromises, listPending } from '../tracking/promises';
+import { isUnchanged, type Baseline } from './baselines';
+import { check } from './check';
+import type { FileGuard } from './file-guard';
+import type { GuardedScope } from './guarded-scope';
+
+/** The error that fails the test, if any. It is a promise only when there was something to wait for. */
+export type Verdict = Error | undefined | Promise<Error | undefined>;
+
+/** Guards one test, from before its first `beforeEach` until after its last teardown. */
+export class TestGuard {
+  /** No other test of this thread ran at the same time, so what has no owner is this one's. */
+  wasAlone: boolean = true;
+  /** Await it before the test starts. */
+  readonly ready: Promise<void> | undefined;
+  readonly #selection: Selection;
+  #baseline: Baseline | undefined;
+  #baselineFailure: { readonly error: unknown } | undefined;
+
+  constructor(
+    private readonly file: FileGuard,
+    readonly scope: GuardedScope,
+  ) {
+    const { isShared } = file.runner;
+    this.#selection = { since: latestSerial(), includes: (other, trace) => other === scope && !(trace && isShared?.(trace)) };
+    if (!scope.isJudged) return;
+    this.ready = runAsDetector(() =>
+      file.baselines.take(scope.settings.options)?.then(
+        (baseline) => void (this.#baseline = baseline),
+        (error: unknown) => void (this.#baselineFailure = { error }),
+      ),
+    );
+  }
+
+  /** Runs the test's own code: its body, or one of its hooks. */
+  run<T>(fn: () => T): T {
+    return runWith(this.scope.root, fn);
+  }
+
+  /** Judges the test. `ran` is false for one that skipped itself. */
+  finish(ran: boolean = true): Verdict {
+    if (ran && this.scope.isJudged) this.file.outcomes.testRan(this.scope);
+    const slowProbes = this.#slowProbes();
+    this.#scan();
+    if (slowProbes.length > 0 || this.#baselineFailure || this.scope.hasTicked || !this.#isQuiet()) {
+      return runAsDetector(() => this.#judge(slowProbes).finally(() => this.#close()));
+    }
+    this.#close();
+    return undefined;
+  }
+
+  /** Leaves the judging to the end of the file. */
+  abandon(): void {
+    this.#scan();
+    this.file.testEnded(this);
+  }
+
+  #slowProbes(): NamedProbe[] {
+    const baseline = this.#baseline;
+    if (!baseline) return [];
+    return enabledProbes(this.scope.settings.options).filter((probe) => {
+      const seen = baseline.get(probe.name);
+      return seen && !isUnchanged(probe, seen);
+    });
+  }
+
+  #scan(): void {
+    scanDescriptors(this.wasAlone ? this.scope : this.file.topLevel, 'quick');
+  }
+
+  #isQuiet(): boolean {
+    if (!this.scope.isJudged) return true;
+    return !hasFault() && listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0;
+  }
+
+  async #judge(slowProbes: readonly NamedProbe[]): Promise<Error | undefined> {
+    const { scope, file } = this;
+    const { options, timeout } = scope.settings;
+    // What has been closed or queued finishes first.
+    await nextTurn();
+    if (this.#baselineFailure) return file.outcomes.couldNotCheck(this.#baselineFailure.error, scope);
+    if (slowProbes.length === 0 && this.#isQuiet()) return undefined;
+    const judgedNow = scope.settings.scope === 'test';
+    try {
+      const result = await check({
+        probes: enabledProbes(options).filter(({ name, plugin }) => (isTracked(plugin) ? judgedNow : slowProbes.some((slow) => slow.name === name))),
+        baseline: this.#baseline,
+        request: { options, selection: this.#selection, thorough: false, baselineSerial: 0, isKnown: () => false },
+        timeout,
+        prepare: () => this.#scan(),
+        blame: (resource, probe) => (this.#owns(resource, probe) && judgedNow ? scope : undefined),
+        withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
+      });
+      return file.outcomes.conclude(result, scope);
+    } catch (error) {
+      return file.outcomes.couldNotCheck(error, scope);
+    }
+  }
+
+  #owns(resource: Resource, { plugin }: NamedProbe): boolean {
+    const maker = provenanceOf(resource)?.scope;
+    if (maker) return maker === this.scope;
+    const alone = this.wasAlone && (!plugin.shared || this.file.runner.runsOneFileAtATime);
+    if (alone) this.file.claims.set(resource.id, this.scope);
+    return alone;
+  }
+
+  #close(): void {
+    const { scope } = this;
+    if (scope.settings.scope === 'test' || !scope.isJudged) {
+      scope.tracksPromises = false;
+      forgetPromises(listPending(this.#selection));
+    }
+    sweep(this.#selection.since);
+    this.file.testEnded(this);
+  }
+}

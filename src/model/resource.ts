@@ -1,0 +1,94 @@
+/** One call on the way to a resource, at its position in the original source. */
+export interface Frame {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+  readonly function?: string;
+  /** The class of `this`, for a method. */
+  readonly className?: string;
+  /** The dependency that holds the file. Project code has none. */
+  readonly package?: string;
+}
+
+/** Who made a resource: a test, or a test file's top level and `beforeAll` hooks. */
+export interface Owner {
+  readonly file?: string;
+  readonly test?: string;
+  /** The steps under way, outermost first, as in `start db: migrate`. */
+  readonly step?: string;
+}
+
+/** What every resource has. */
+export interface ResourceBase<Kind extends string, State extends string = string> {
+  readonly kind: Kind;
+  /** The same in every snapshot that holds this resource, and never given to another. */
+  readonly id: string;
+  readonly state: State;
+  readonly description: string;
+  /** Innermost first, without Node's own frames. Empty where no call was seen. */
+  readonly origin: readonly Frame[];
+  readonly owner?: Owner;
+  /** The dependency that project code called to get it. */
+  readonly createdBy?: string;
+  /** The call that releases it. */
+  readonly fix?: string;
+  /** The id of the resource that this one is a mere part of. It is reported only when that one is not new. */
+  readonly partOf?: string;
+}
+
+/**
+ * Every kind of resource, by name. A plugin adds its own by declaration merging:
+ *
+ *     declare module 'haveleaked' { interface ResourceKinds { lease: ResourceBase<'lease'> } }
+ */
+export interface ResourceKinds {
+  timer: ResourceBase<'timer', 'pending' | 'unrefed'> & {
+    readonly type: 'timeout' | 'interval' | 'immediate';
+    readonly delay?: number;
+  };
+  promise: ResourceBase<'promise', 'pending' | 'awaiting'>;
+  server: ResourceBase<'server', 'listening'> & Endpoint;
+  socket: ResourceBase<'socket', 'connecting' | 'connected' | 'bound'> &
+    Endpoint & { readonly remoteAddress?: string; readonly remotePort?: number };
+  process: ResourceBase<'process', 'running' | 'orphaned'> & { readonly pid: number; readonly command: string };
+  worker: ResourceBase<'worker', 'running'> & { readonly threadId: number };
+  port: ResourceBase<'port', 'listening'>;
+  watcher: ResourceBase<'watcher', 'watching'> & { readonly path?: string };
+  request: ResourceBase<'request', 'pending'>;
+  file: ResourceBase<'file', 'open'> & { readonly fd?: number; readonly path?: string };
+  listener: ResourceBase<'listener', 'listening'> & { readonly event: string };
+}
+
+interface Endpoint {
+  readonly protocol: string;
+  readonly address?: string;
+  readonly port?: number;
+  readonly path?: string;
+}
+
+/** The name of a kind of resource. */
+export type Kind = keyof ResourceKinds;
+
+/** Something that can leak, as plain data. */
+export type Resource = ResourceKinds[Kind];
+
+export const BUILT_IN_KINDS: readonly Kind[] = [
+  'timer', 'promise', 'server', 'socket', 'process', 'worker', 'port', 'watcher', 'request', 'file', 'listener',
+];
+
+/** The nearest project line. */
+export function projectFrame({ origin }: Pick<Resource, 'origin'>): Frame | undefined {
+  return origin.find((frame) => frame.package === undefined);
+}
+
+/** `file:line` of the nearest project line, or else of the innermost call. */
+export function siteOf(resource: Pick<Resource, 'origin'>): string | undefined {
+  const frame = projectFrame(resource) ?? resource.origin[0];
+  return frame && `${frame.file}:${frame.line}`;
+}
+
+/** Drops what is part of another resource in the list: one cause gives one entry. */
+export function withoutParts(resources: readonly Resource[]): Resource[] {
+  const ids = new Set(resources.map(({ id }) => id));
+  return resources.filter(({ partOf }) => partOf === undefined || !ids.has(partOf));
+}

@@ -1,0 +1,44 @@
+import { isAbsolute, relative, sep } from 'node:path';
+
+// Controls, line separators and the marks that reorder text.
+const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff\p{Cs}]/gu;
+
+/** Makes text from outside safe for one line of a terminal, log or XML file. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (character) =>
+    character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** `text` as a JavaScript string literal. */
+export function literal(text: string): string {
+  return `'${printable(text.replace(/['\\]/g, '\\$&'))}'`;
+}
+
+/** `text` as one word of a shell command. */
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+export function shorten(text: string, limit: number): string {
+  return text.length > limit ? `${text.slice(0, limit - 1)}…` : text;
+}
+
+export function count(amount: number, singular: string, plural: string = `${singular}s`): string {
+  return `${amount} ${amount === 1 ? singular : plural}`;
+}
+
+export function seconds(milliseconds: number): string {
+  return milliseconds < 1000 ? `${Math.round(milliseconds)} ms` : `${(milliseconds / 1000).toFixed(1)} s`;
+}
+
+/** `file` relative to `root` with forward slashes, the same on every machine. */
+export function portablePath(file: string, root: string): string {
+  return (isAbsolute(file) ? relative(root, file) : file).split(sep).join('/');
+}
+
+/** `file` relative to the working directory when it lies inside. */
+export function displayPath(file: string): string {
+  const path = portablePath(file, process.cwd());
+  return path.startsWith('../') ? file : path;
+}

@@ -1,0 +1,6 @@
+import './probes';
+
+export type { Probe, ProbeRequest } from './model/probe';
+export type { Placement, PluginBackup, PluginGroup } from './plugins/group';
+export { loadPlugins } from './plugins/load';
+export { plugins, type PluginTypes } from './plugins/registry';

@@ -1,0 +1,37 @@
+import type { Probe } from '../model/probe';
+import { aFunction, aText, rule } from '../model/validate';
+import { PluginGroup } from './group';
+
+/**
+ * What each group holds. Add a group of your own by declaration merging:
+ *
+ *     declare module 'haveleaked/plugins' { interface PluginTypes { formatter: (text: string) => string } }
+ */
+export interface PluginTypes {
+  probe: Probe;
+}
+
+const anObject = rule('an object', (value) => typeof value === 'object' && value !== null);
+
+function withMethod(method: string) {
+  return (plugin: unknown, name: string): void => {
+    anObject(plugin, name);
+    aFunction((plugin as Record<string, unknown>)[method], `'${method}' of ${name}`);
+  };
+}
+
+const groups = new Map<string, PluginGroup<unknown>>([['probe', new PluginGroup('probe', withMethod('collect'))]]);
+
+/**
+ * The group of plugins of one type.
+ *
+ *     plugins('probe').register('pool', { collect: () => [] }, { before: 'promises' });
+ */
+export function plugins<Type extends keyof PluginTypes>(type: Type): PluginGroup<PluginTypes[Type]> {
+  let group = groups.get(type);
+  if (!group) {
+    aText(type, 'a plugin type');
+    groups.set(type, (group = new PluginGroup(type)));
+  }
+  return group as PluginGroup<PluginTypes[Type]>;
+}

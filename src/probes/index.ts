@@ -1,0 +1,22 @@
+import { plugins } from '../plugins/registry';
+import { files } from './files';
+import { listeners } from './listeners';
+import { ports } from './ports';
+import { processes } from './processes';
+import { promises } from './promises';
+import { requests } from './requests';
+import { servers } from './servers';
+import { sockets } from './sockets';
+import { timers } from './timers';
+import { watchers } from './watchers';
+import { workers } from './workers';
+
+/** The probes, the built-in ones included. One that folds its finds into another's comes after it. */
+export const probes = plugins('probe');
+
+for (const [name, probe] of Object.entries({ files, listeners, ports, processes, requests, servers, watchers, workers })) {
+  probes.register(name, probe);
+}
+probes.register('sockets', sockets, { after: 'servers' });
+probes.register('timers', timers, { after: 'sockets' });
+probes.register('promises', promises, 'last');

@@ -1,0 +1,92 @@
+import { isUserland, positionKey, type Call } from '../tracking/calls';
+import type { PromiseRecord } from '../tracking/promises';
+
+/** A pending promise, and how it hangs together with the others. */
+export interface PromiseNode {
+  readonly record: PromiseRecord;
+  /** The code that made it or waits with it. Nothing where no stack was taken. */
+  readonly maker: Call | undefined;
+  /** `race`, `all`, … for the result of that call and for its subscriptions. */
+  readonly combinator: string | undefined;
+  /** It is the result of an async function. */
+  readonly isTask: boolean;
+  /** What it needs in order to settle. */
+  readonly upstream: PromiseNode[];
+  readonly downstream: PromiseNode[];
+}
+
+export type Direction = 'upstream' | 'downstream';
+
+const COMBINATORS = new Set(['race', 'any', 'all', 'allSettled']);
+
+// Code compiled for an older target runs its async functions through helpers that stand between it and its promises.
+function toNode(record: PromiseRecord): PromiseNode {
+  const calls = record.hasStack ? (record.trace?.calls ?? []) : [];
+  const index = calls.findIndex((call) => isUserland(call) || (call.role === 'node' && !/^node:internal\/(promise_hooks|async_hooks)/.test(call.file)));
+  const builtins = calls.slice(0, Math.max(index, 0)).filter(({ role }) => role === 'builtin');
+  return {
+    record,
+    maker: calls[index],
+    combinator: builtins.find(({ name }) => COMBINATORS.has(name ?? ''))?.name,
+    isTask: record.type === 'root' && index >= 0 && builtins.length === 0,
+    upstream: [],
+    downstream: [],
+  };
+}
+
+function link(from: PromiseNode | undefined, to: PromiseNode | undefined): void {
+  if (!from || !to || from === to) return;
+  from.downstream.push(to);
+  to.upstream.push(from);
+}
+
+/** Links each wait to what it waits on, and to the promise that it will help to settle. */
+export function buildGraph(records: readonly PromiseRecord[]): PromiseNode[] {
+  const nodes = new Map(records.map((record) => [record, toNode(record)]));
+  const nodeOf = (record: PromiseRecord | undefined): PromiseNode | undefined => record && nodes.get(record);
+  const tasksByFunction = new Map<string, PromiseNode[]>();
+  const resultsByPosition = new Map<string, PromiseNode>();
+  for (const node of nodes.values()) {
+    const { record, maker } = node;
+    link(nodeOf(record.waitsOn), node);
+    link(node, nodeOf(record.adoptedBy));
+    if (node.isTask && maker) {
+      const key = functionOf(maker);
+      const tasks = tasksByFunction.get(key) ?? [];
+      tasksByFunction.set(key, tasks);
+      tasks.push(node);
+    } else if (node.combinator && maker) {
+      if (record.type === 'root') resultsByPosition.set(positionKey(maker), node);
+      else link(node, resultsByPosition.get(positionKey(maker)));
+    } else if (record.type === 'await') {
+      // Each call of an async function is suspended at one `await` at most.
+      link(node, nodeOf(record.task) ?? (maker && tasksByFunction.get(functionOf(maker))?.pop()));
+    }
+  }
+  return [...nodes.values()];
+}
+
+const functionOf = ({ functionKey, file, name }: Call): string => functionKey || `${file}:${name}`;
+
+/** The nodes that can be reached from `seeds` in one step or more. */
+export function reachable(seeds: Iterable<PromiseNode>, direction: Direction): Set<PromiseNode> {
+  const reached = new Set([...seeds].flatMap((seed) => seed[direction]));
+  for (const node of reached) for (const next of node[direction]) reached.add(next);
+  return reached;
+}
+
+/** The promises whose result could only have gone to a `race` or `any` that is decided. */
+export function losers(nodes: readonly PromiseNode[]): Set<PromiseNode> {
+  const decided = (node: PromiseNode): boolean =>
+    node.record.type === 'then' && (node.combinator === 'race' || node.combinator === 'any') && node.downstream.length === 0;
+  const lost = new Set(nodes.filter(decided));
+  const waitersLeft = new Map<PromiseNode, number>();
+  for (const node of lost) {
+    for (const source of node.upstream) {
+      const left = (waitersLeft.get(source) ?? source.downstream.length) - 1;
+      waitersLeft.set(source, left);
+      if (left === 0) lost.add(source);
+    }
+  }
+  return lost;
+}

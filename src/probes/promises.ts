@@ -1,0 +1,51 @@
+import type { Resource } from '../model/resource';
+import { count, printable } from '../model/text';
+import { locateAwaits } from '../tracking/awaiters';
+import { callsBehind } from '../tracking/origin';
+import { listPending } from '../tracking/promises';
+import type { Trace } from '../tracking/trace';
+import { causeOf, describeCause, resourceFinder } from './promise-causes';
+import { buildGraph, type PromiseNode } from './promise-graph';
+import { judgePromises } from './promise-verdicts';
+import { bequeath, keepIdsAcrossRounds } from './succession';
+import { build, type Details, type TrackedProbe } from './tracked';
+
+const idOf = ({ record }: PromiseNode): string => `promise:${record.serial}`;
+
+function describe({ record, maker, isTask }: PromiseNode, awaited: string): Details<'promise'> {
+  const task = `async function${maker?.name ? ` ${printable(maker.name)}` : ''}`;
+  if (record.type === 'root' && !isTask) return { state: 'pending', description: 'promise that never settled', fix: 'resolve or reject it' };
+  const description = `${record.type === 'then' ? 'callback' : task} waits for ${awaited}`;
+  return { state: 'awaiting', description, fix: 'settle what it waits for, or cancel the wait with an AbortSignal' };
+}
+
+export const promises: TrackedProbe = {
+  tracked: true,
+  async collect(request) {
+    let records = listPending(request.selection);
+    if (records.some(({ awaited }) => awaited)) {
+      await locateAwaits(records);
+      records = records.filter(({ listedAt }) => listedAt);
+    }
+    if (records.length === 0) return [];
+    const nodes = buildGraph(records);
+    const { leaks, unattributed } = judgePromises(nodes);
+    const unknown = unattributed.filter(({ record }) => record.serial > request.baselineSerial).length;
+    if (unknown > 0) {
+      request.note(`could not attribute ${count(unknown, 'pending promise')} made past the stack budget; raise stackBudget to judge them`);
+    }
+
+    const findResource = resourceFinder(request.found);
+    const found: Resource[] = [];
+    for (const node of leaks.filter((leak) => !request.isKnown(idOf(leak)))) {
+      const trace = node.record.trace as Trace;
+      const cause = causeOf(node);
+      const whole = findResource(cause);
+      if (whole) bequeath(trace, whole);
+      const details = { ...describe(node, describeCause(cause)), partOf: whole?.id };
+      found.push(build('promise', idOf(node), details, { scope: node.record.scope, trace, calls: callsBehind(trace) }));
+    }
+    keepIdsAcrossRounds(found, nodes.map(idOf));
+    return found;
+  },
+};

@@ -1,0 +1,99 @@
+import type { Probe, ProbeRequest } from '../model/probe';
+import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from '../model/resource';
+import type { Call } from '../tracking/calls';
+import { listOpen, type Family, type Selection, type Tracked } from '../tracking/ledger';
+import { callsBehind, dependencyCalled, framesOf, madeByRunner } from '../tracking/origin';
+import type { Scope } from '../tracking/scope';
+import type { Trace } from '../tracking/trace';
+
+/** What the built-in probes are told beyond what every probe is. */
+export interface TrackedRequest extends ProbeRequest {
+  readonly selection: Selection;
+  /** Whether to look for what the tracker saw no call for, which takes a scan of the system. */
+  readonly thorough: boolean;
+  /** The latest serial number at the baseline. */
+  readonly baselineSerial: number;
+  /** Whether the caller has no use for this resource, so that describing it can be saved. */
+  isKnown(id: string): boolean;
+}
+
+/** A probe that reads the tracker, which knows each resource's owner. A guard needs no baseline for it. */
+export interface TrackedProbe extends Probe {
+  readonly tracked: true;
+  collect(request: TrackedRequest): Resource[] | Promise<Resource[]>;
+}
+
+export const isTracked = (probe: Probe): probe is TrackedProbe => 'tracked' in probe;
+
+/** How a resource was made, for the probes and the guard that come after. */
+export interface Provenance {
+  readonly scope: Scope | undefined;
+  readonly trace: Trace;
+  readonly calls: readonly Call[];
+  /** The object that reports on it by events. */
+  readonly emitter?: NodeJS.EventEmitter;
+}
+
+const provenances = new WeakMap<Resource, Provenance>();
+
+export const provenanceOf = (resource: Resource): Provenance | undefined => provenances.get(resource);
+
+/** What a probe says of a resource itself. The rest follows from its trace. */
+export type Details<K extends Kind> = Omit<ResourceKinds[K], 'kind' | 'id' | 'origin' | 'owner' | 'createdBy'> & {
+  readonly emitter?: NodeJS.EventEmitter;
+};
+
+/** The calls behind a resource, or nothing when it is not the user's. */
+export function usersCalls({ trace }: Pick<Provenance, 'trace'>): Call[] | undefined {
+  const calls = callsBehind(trace);
+  if (madeByRunner(calls)) return undefined;
+  // What starts outside every scope is the runner's, unless the project's code shows.
+  return trace.scope || calls.some(({ role }) => role === 'project') ? calls : undefined;
+}
+
+export function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner | undefined {
+  return trace?.step === undefined ? scope?.owner : { ...scope?.owner, step: trace.step };
+}
+
+export function build<K extends Kind>(kind: K, id: string, { emitter, ...details }: Details<K>, { scope, trace, calls }: Provenance): Resource {
+  const owner = ownerOfScope(scope, trace);
+  const createdBy = dependencyCalled(calls);
+  const fields = Object.entries({ kind, id, ...details, origin: framesOf(calls), owner, createdBy });
+  const resource = Object.fromEntries(fields.filter(([, value]) => value !== undefined)) as unknown as Resource;
+  provenances.set(resource, { scope, trace, calls, emitter });
+  return resource;
+}
+
+/** Describes each open resource of one family. `describe` gives nothing for one that is no leak. */
+export function collectFamily<T extends object, K extends Kind>(
+  request: TrackedRequest,
+  family: Family<T>,
+  kind: K,
+  describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
+  isCandidate: (resource: T) => boolean = () => true,
+): Resource[] {
+  return listOpen(family, request.selection).flatMap((tracked) => {
+    const id = `${kind}:${tracked.serial}`;
+    const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked);
+    const details = calls && describe(tracked, calls);
+    return details ? [build(kind, id, details, { ...tracked, calls })] : [];
+  });
+}
+
+/** Whether the resource's own stack passes through one of Node's modules. */
+export function passesThrough({ calls }: Trace, module: RegExp): boolean {
+  const end = calls.findIndex(({ role }) => role === 'project');
+  return calls.slice(0, end < 0 ? undefined : end).some(({ file }) => module.test(file));
+}
+
+/** The id of a resource of these kinds that was found at the same line. */
+export function foundAtSameLine({ found }: ProbeRequest, calls: readonly Call[], ...kinds: Kind[]): string | undefined {
+  const site = siteOf({ origin: framesOf(calls) });
+  return site && found.find((other) => kinds.includes(other.kind) && !other.partOf && siteOf(other) === site)?.id;
+}
+
+/** The advice for something that a dependency holds, since the caller has no handle on it. */
+export function fixFor(calls: readonly Call[], direct: string): string {
+  const dependency = dependencyCalled(calls);
+  return dependency ? `close or stop what ${dependency} returned here` : direct;
+}

@@ -1,0 +1,18 @@
+import { writeSync } from 'node:fs';
+import { codeOf } from '../model/errors';
+
+const write = writeSync;
+
+/** Writes to the real stderr, past any console that a runner or test has replaced. */
+export function warn(text: string): void {
+  let bytes = Buffer.from(`${text}\n`);
+  while (bytes.length > 0) {
+    try {
+      bytes = bytes.subarray(write(2, bytes));
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN') return;
+      // The pipe is full.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import { toHaveLeaked } from '../../assert/to-have-leaked';
+import { guardOptions, type GuardOptions } from '../../guard/options';
+import { isSwitchedOff } from '../../guard/switch';
+import { CheckError, UsageError } from '../../model/errors';
+import type { Runner, Suite, VitestApi } from './api';
+import { VitestFile } from './file';
+
+export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+
+const files = new WeakMap<Suite, VitestFile>();
+const patched = new WeakSet<Runner>();
+
+const then = (first: unknown, second: () => unknown): unknown => (first instanceof Promise ? first.then(second) : second());
+
+// The runner's life cycle, not hooks: no hook comes after fixtures' teardown in every order, and each would cost time.
+function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner']>): void {
+  const { onBeforeRunTask, runTask, onTaskFinished, onAfterRunTask, onAfterRunSuite } = runner;
+  runner.onBeforeRunTask = (test) => then(files.get(test.file)?.beforeTest(test), () => onBeforeRunTask?.call(runner, test));
+  runner.runTask = (test) => {
+    const body = runTask ? () => runTask.call(runner, test) : vitest.getTestFn(test);
+    const file = files.get(test.file);
+    return file ? file.run(test, body) : body();
+  };
+  runner.onTaskFinished = (test) => {
+    files.get(test.file)?.afterBody(test);
+    return onTaskFinished?.call(runner, test);
+  };
+  runner.onAfterRunTask = (test) => then(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
+  runner.onAfterRunSuite = (suite) => then(files.get(suite)?.afterFile(), () => onAfterRunSuite?.call(runner, suite));
+}
+
+function patchRunner(vitest: NonNullable<VitestApi['TestRunner']>): void {
+  const { prototype } = vitest;
+  if (patched.has(prototype)) return;
+  patched.add(prototype);
+  const { onBeforeRunSuite } = prototype;
+  prototype.onBeforeRunSuite = function (this: Runner, suite): Promise<unknown> {
+    if (!patched.has(this)) patchInstance(this, vitest);
+    patched.add(this);
+    return Promise.all([files.get(suite.file)?.beforeSuite(suite, this), onBeforeRunSuite?.call(this, suite)]);
+  };
+}
+
+export function addMatcher({ expect }: VitestApi): void {
+  expect.extend({ toHaveLeaked });
+}
+
+/** Guards the suite that is being collected. The promise is for the baselines that take time. */
+export function guardSuite(api: VitestApi, options: GuardOptions = {}): Promise<void> | undefined {
+  const vitest = api.TestRunner;
+  if (!vitest) throw new UsageError('the guard needs Vitest 4.1 or later');
+  guardOptions(options, 'the options of guardLeaks()');
+  const { suite, file } = vitest.getCurrentSuite();
+  if (isSwitchedOff(file.filepath, options)) return undefined;
+  let guarded = files.get(file);
+  if (guarded?.hasStarted) throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+  if (!guarded) {
+    const created = (guarded = new VitestFile(vitest, file));
+    files.set(file, created);
+    patchRunner(vitest);
+    api.afterAll(() => {
+      if (!created.hasStarted) throw new CheckError("this custom runner does not extend Vitest's TestRunner");
+    });
+  }
+  return guarded.guard(suite ?? file, options);
+}

@@ -1,0 +1,51 @@
+// The part of Vitest that the adapter uses. The entry point passes it in, since only ES modules can import it.
+
+export interface Suite {
+  readonly type: 'suite';
+  readonly name: string;
+  readonly mode: string;
+  readonly suite?: Suite;
+  readonly file: Suite & { readonly filepath: string };
+  readonly tasks: readonly (Suite | Test)[];
+  readonly result?: Result;
+}
+
+export interface Test {
+  readonly type: 'test';
+  readonly name: string;
+  readonly mode: string;
+  readonly suite?: Suite;
+  readonly file: Suite['file'];
+  readonly context: { readonly signal: AbortSignal };
+  readonly timeout: number;
+  readonly result?: Result;
+  onFinished?: Hook[];
+}
+
+export interface Result {
+  state: string;
+  errors?: unknown[];
+}
+
+export type Hook = (...args: never[]) => unknown;
+
+export interface Runner {
+  readonly config: { readonly maxWorkers?: number; readonly fileParallelism?: boolean };
+  onBeforeRunSuite?: (suite: Suite) => unknown;
+  onAfterRunSuite?: (suite: Suite) => unknown;
+  onBeforeRunTask?: (test: Test) => unknown;
+  onTaskFinished?: (test: Test) => unknown;
+  onAfterRunTask?: (test: Test) => unknown;
+  runTask?: (test: Test) => unknown;
+}
+
+export interface VitestApi {
+  readonly TestRunner?: {
+    readonly prototype: Runner;
+    getCurrentSuite(): { readonly suite?: Suite; readonly file: Suite['file'] };
+    getSuiteHooks(suite: Suite): Record<'beforeAll' | 'afterAll' | 'beforeEach' | 'afterEach', Hook[]>;
+    getTestFn(test: Test): () => unknown;
+  };
+  readonly expect: { extend(matchers: Record<string, unknown>): void };
+  afterAll(fn: () => void): void;
+}

@@ -1,0 +1,32 @@
+import { createRequire } from 'node:module';
+import * as vitest from 'vitest';
+import type { LeakArgument } from '../../assert/have-leaked.js';
+import type { GuardOptions } from '../../guard/options.js';
+import type * as Loader from '../../loader.js';
+import type * as Adapter from './adapter.js';
+import type { VitestApi } from './api.js';
+
+declare module 'vitest' {
+  // Without type parameters, this merges with the declarations of Vitest 4 and 5 alike.
+  interface Matchers {
+    /** Waits briefly for what is new since the baseline to go: `await expect(before).not.toHaveLeaked()`. */
+    toHaveLeaked(...filters: LeakArgument[]): Promise<void>;
+  }
+}
+
+const { load } = createRequire(import.meta.url)('../../loader.js') as typeof Loader;
+const adapter = load('./runners/vitest/adapter.js') as typeof Adapter;
+const api = vitest as unknown as VitestApi;
+
+adapter.addMatcher(api);
+
+/**
+ * Guards the tests of this file or `describe` block. Under `haveleaked/vitest/auto`, it sets their options.
+ *
+ *     guardLeaks({ ignore: [ignoringPackage('pg-pool')] });
+ */
+export function guardLeaks(options?: GuardOptions): void {
+  void adapter.guardSuite(api, options);
+}
+
+export const { ignoreLeaks, skipLeakCheck } = adapter;

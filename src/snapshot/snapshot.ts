@@ -1,0 +1,85 @@
+import { inspect } from 'node:util';
+import { UsageError } from '../model/errors';
+import type { SnapshotOptions } from '../model/probe';
+import { withoutParts, type Resource } from '../model/resource';
+import type { Look } from './look';
+
+/** The resources that were there at one moment. */
+export interface Snapshot extends Iterable<Resource> {
+  readonly size: number;
+  /** The names of the probes that took it. */
+  readonly probes: readonly string[];
+  readonly options: SnapshotOptions;
+  /** What could not be seen or attributed. */
+  readonly notes: readonly string[];
+  /** Whether it holds the resource with this id, by itself or as a part of another. */
+  has(id: string): boolean;
+}
+
+export function deepFreeze<T>(value: T, depth: number = 3): T {
+  if (typeof value !== 'object' || value === null || depth === 0 || Object.isFrozen(value)) return value;
+  // A plugin's resource may point at live objects, which are not ours to freeze.
+  if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return value;
+  for (const field of Object.values(value)) deepFreeze(field, depth - 1);
+  return Object.freeze(value);
+}
+
+export class TakenSnapshot implements Snapshot {
+  readonly notes: readonly string[];
+  readonly #all: readonly Resource[];
+  readonly #entries: readonly Resource[];
+  readonly #ids: ReadonlySet<string>;
+
+  constructor(
+    { resources, notes }: Look,
+    readonly probes: readonly string[],
+    readonly options: SnapshotOptions,
+    /** The tracker's latest serial number, and 0 if tracking began with this snapshot. */
+    readonly serial: number,
+  ) {
+    for (const resource of resources) deepFreeze(Object.freeze(resource).origin);
+    this.notes = Object.freeze([...notes]);
+    this.#all = resources;
+    this.#entries = withoutParts(resources);
+    this.#ids = new Set(resources.map(({ id }) => id));
+    Object.freeze(probes);
+    Object.freeze(this);
+  }
+
+  get size(): number {
+    return this.#entries.length;
+  }
+
+  has(id: string): boolean {
+    return this.#ids.has(id);
+  }
+
+  /** What none of the baselines holds. */
+  newSince(baselines: readonly Snapshot[]): Resource[] {
+    return withoutParts(this.#all.filter(({ id }) => !baselines.some((baseline) => baseline.has(id))));
+  }
+
+  [Symbol.iterator](): Iterator<Resource> {
+    return this.#entries[Symbol.iterator]();
+  }
+
+  toJSON(): readonly Resource[] {
+    return this.#entries;
+  }
+
+  [inspect.custom](): string {
+    return `Snapshot(${this.size}) ${inspect(this.#entries.map(({ kind, description }) => `${kind}: ${description}`))}`;
+  }
+}
+
+export function isSnapshot(value: unknown): value is TakenSnapshot {
+  return value instanceof TakenSnapshot;
+}
+
+/** Refuses a comparison in which everything that one probe finds would look new. */
+export function assertCovers(baselines: readonly Snapshot[], probeNames: readonly string[]): void {
+  const missing = probeNames.filter((name) => !baselines.some(({ probes }) => probes.includes(name)));
+  if (baselines.length > 0 && missing.length > 0) {
+    throw new UsageError(`the baseline was taken without the ${missing.join(', ')} probe; take both snapshots with the same options and plugins`);
+  }
+}

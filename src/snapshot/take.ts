@@ -1,0 +1,61 @@
+import { UsageError } from '../model/errors';
+import type { SnapshotOptions } from '../model/probe';
+import { shape } from '../model/validate';
+import { probes } from '../probes';
+import { refillStackBudget } from '../tracking/budget';
+import { noteCheckers } from '../tracking/checkers';
+import { nextTurn } from '../tracking/clock';
+import { currentTrace, runAsDetector } from '../tracking/context';
+import { scanDescriptors } from '../tracking/foreign-descriptors';
+import { latestSerial, nextSerial, type Selection } from '../tracking/ledger';
+import type { Scope } from '../tracking/scope';
+import { isTracking, trackUnownedCode } from '../tracking/tracker';
+import { enabledProbes, look, type NamedProbe } from './look';
+import { SNAPSHOT_OPTION_RULES } from './options';
+import { TakenSnapshot, type Snapshot } from './snapshot';
+
+/**
+ * Lists the resources that exist now. The first call starts tracking, so take it before the code under test runs.
+ *
+ *     const before = await snapshot();
+ */
+export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
+  const first = !isTracking();
+  trackUnownedCode();
+  noteCheckers(snapshot);
+  refillStackBudget();
+  const caller = currentTrace()?.scope;
+  return runAsDetector(async () => {
+    shape(SNAPSHOT_OPTION_RULES)(options, 'the options of snapshot()');
+    return take(enabledProbes(options), Object.freeze({ ...options }), [], caller, first);
+  });
+}
+
+/** Looks again with the baselines' probes and options, and describes only what they lack. Call it in the detector's scope. */
+export async function retake(baselines: readonly TakenSnapshot[], caller: Scope | undefined): Promise<TakenSnapshot> {
+  const names = new Set(baselines.flatMap((baseline) => baseline.probes));
+  const gone = [...names].filter((name) => !probes.get(name));
+  if (gone.length > 0) throw new UsageError(`the baseline was taken with the ${gone.join(', ')} probe, which is no longer registered`);
+  const options = Object.assign({}, ...baselines.map((baseline) => baseline.options)) as SnapshotOptions;
+  return take(probes.entries().filter(({ name }) => names.has(name)), options, baselines, caller, false);
+}
+
+async function take(selected: readonly NamedProbe[], options: SnapshotOptions, baselines: readonly TakenSnapshot[], caller: Scope | undefined, first: boolean): Promise<TakenSnapshot> {
+  if (selected.length === 0) throw new UsageError('no probe is registered, so a snapshot would see nothing');
+  // What has been closed or queued finishes first.
+  await nextTurn();
+  scanDescriptors(caller, 'thorough');
+  const selection: Selection = {
+    since: 0,
+    // Under a guard, other tests' resources are theirs to answer for.
+    includes: (scope) => !scope?.exempt && (scope?.type !== 'test' || caller?.type !== 'test' || scope === caller),
+  };
+  const seen = await look(selected, {
+    options,
+    selection,
+    thorough: true,
+    baselineSerial: Math.max(0, ...baselines.map(({ serial }) => serial)),
+    isKnown: (id) => baselines.some((baseline) => baseline.has(id)),
+  });
+  return new TakenSnapshot(seen, selected.map(({ name }) => name), options, first ? 0 : latestSerial() || nextSerial());
+}

@@ -1,0 +1,134 @@
+import { creditOperation, spendStack } from './budget';
+import { ambient, carrierOf, currentTrace, runningResource, stamp, traceIn } from './context';
+import {
+  details, DIRECTORIES, PORTS, REQUESTS, SERVERS, SOCKETS, TIMERS, WATCHERS, watchMethod,
+  type HandleDetails, type TimerHandle,
+} from './handles';
+import { EVERYTHING, listOpen, traceHere, track, untrack, type Family } from './ledger';
+import { callsBehind, madeByRunner } from './origin';
+import { Scope } from './scope';
+import { watchChild } from './spawns';
+import type { Boundary } from './stacks';
+import type { Trace } from './trace';
+
+const FAMILIES = new Map<string, Family<object>>([
+  ['TCPSERVERWRAP', SERVERS],
+  ['PIPESERVERWRAP', SERVERS],
+  ['TCPWRAP', SOCKETS],
+  ['PIPEWRAP', SOCKETS],
+  ['UDPWRAP', SOCKETS],
+  ['FSEVENTWRAP', WATCHERS],
+  ['STATWATCHER', WATCHERS],
+  ['MESSAGEPORT', PORTS],
+  ['DIRHANDLE', DIRECTORIES],
+  ['FSREQCALLBACK', REQUESTS],
+  ['FSREQPROMISE', REQUESTS],
+  ['GETADDRINFOREQWRAP', REQUESTS],
+  ['GETNAMEINFOREQWRAP', REQUESTS],
+  ['QUERYWRAP', REQUESTS],
+]);
+
+// Most ticks only move a stream's data or events along, and their stacks would never be asked for.
+const STREAM_PLUMBING =
+  /^(afterWrite(Tick)?|emitReadable_|maybeReadMore_|resume_|nReadingNextTick|end(Readable|Writable)NT|emit(Close|Error|ErrorClose|Listening|Free)NT|finish|onFinish)$/;
+
+const BEFORE_TRACKING = new Scope('background');
+
+/** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
+export function observeResource(type: string, resource: object, hook: Boundary): void {
+  const context = currentTrace();
+  if (type === 'TickObject') return observeTick(resource, context, hook);
+  if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
+  if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));
+  const family = FAMILIES.get(type);
+  if (family) observeHandle(type, family, resource, context, hook);
+  else stamp(resource, context);
+}
+
+function observeTick(tick: { callback?: { name: string }; args?: unknown[] }, context: Trace | undefined, hook: Boundary): void {
+  const scope = context?.scope;
+  // dns.lookup() answers for an IP address this way, and listen() opens its handle only then.
+  const isLookup = tick.args?.[0] === null && tick.args.length > 1;
+  if (!scope) return stamp(tick, isLookup ? traceHere(hook, context) : undefined);
+  if (scope.exempt) return stamp(tick, context);
+  scope.hasTicked = true;
+  const name = tick.callback?.name;
+  const wanted = isLookup || name === 'constructNT' || (!STREAM_PLUMBING.test(name ?? '') && spendStack(scope));
+  stamp(tick, wanted ? traceHere(hook, context) : context);
+}
+
+function observeTimer(type: string, timer: TimerHandle, context: Trace | undefined, hook: Boundary): void {
+  if (context?.scope?.exempt || (!context && type === 'Immediate')) return stamp(timer, context);
+  if (context?.scope?.released) {
+    if (!madeByRunner(callsBehind(traceHere(hook, context)))) timer.unref();
+    return stamp(timer, context);
+  }
+  // refresh() on a timer that has fired.
+  const earlier = traceIn(carrierOf(timer));
+  if (earlier) untrack(timer);
+  // Only Node's own timers, such as a socket's idle timeout, are unref'd from birth.
+  else if (type === 'Timeout' && !timer.hasRef()) return stamp(timer, context);
+  else if (rearmsUntrackedTimer(timer)) return stamp(timer, BEFORE_TRACKING.root);
+  creditOperation();
+  track(TIMERS, timer, traceHere(hook, context));
+}
+
+function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
+  const running = runningResource() as Partial<TimerHandle>;
+  if (typeof running._onTimeout !== 'function' || typeof callback !== 'function' || carrierOf(running)) return false;
+  const source = (fn: unknown): string => Function.prototype.toString.call(fn);
+  return running._onTimeout === callback || (source(running._onTimeout) === source(callback) && !source(callback).includes('[native code]'));
+}
+
+const serversByAsyncId = new Map<number, WeakRef<object>>();
+const forgottenServers = new FinalizationRegistry<number>((asyncId) => serversByAsyncId.delete(asyncId));
+let triggerAsyncId = 0;
+let asyncId = 0;
+
+/** The ids of the resource that is observed next. */
+export function setAsyncIds(own: number, trigger: number): void {
+  asyncId = own;
+  triggerAsyncId = trigger;
+}
+
+function observeHandle(type: string, family: Family<object>, resource: object, context: Trace | undefined, hook: Boundary): void {
+  // An HTTP agent announces a pooled socket again, in a wrapper, for each request that it serves.
+  const reused = family === SOCKETS && !('getAsyncId' in resource) ? (resource as { handle?: object }).handle : undefined;
+  const handle = reused ?? resource;
+  if (reused) untrack(reused);
+  if (family === REQUESTS && context?.scope?.exempt) return stamp(resource, context);
+
+  const known: HandleDetails = details.get(handle) ?? { type };
+  details.set(handle, known);
+  // A connection is accepted outside any callback; only its trigger leads to the server.
+  const acceptedBy = family === SOCKETS && !('getAsyncId' in runningResource()) ? serversByAsyncId.get(triggerAsyncId) : undefined;
+  const server = acceptedBy?.deref();
+  const serverTrace = server && traceIn(carrierOf(server));
+  known.acceptedBy ??= acceptedBy;
+  const opener = family === DIRECTORIES ? directoryRequest() : undefined;
+  const trace = serverTrace ?? opener ?? traceHere(hook, context ?? strayTrace());
+  creditOperation();
+  track(family, handle, trace);
+  if (reused) return stamp(resource, trace);
+
+  if (family === SERVERS) {
+    serversByAsyncId.set(asyncId, new WeakRef(handle));
+    forgottenServers.register(handle, asyncId);
+  }
+  if (family === WATCHERS) watchMethod(handle, 'start', ([path]) => (known.path = String(path)));
+  if (type === 'PIPEWRAP') watchMethod(handle, 'connect', ([, path]) => (known.path = String(path)));
+  if (family === DIRECTORIES) watchMethod(handle, 'close', () => (known.closed = true));
+  if (trace.scope?.released) queueMicrotask(() => family.isOpen(handle) && family.unref?.(handle));
+}
+
+// An asynchronous opendir() makes its handle outside any callback, while its request is still alive.
+function directoryRequest(): Trace | undefined {
+  if (carrierOf(runningResource())) return undefined;
+  const opens = ({ calls }: Trace): boolean => calls.some(({ file, name }) => file === 'node:internal/fs/dir' && name === 'opendir');
+  return listOpen(REQUESTS, EVERYTHING).find(({ trace }) => opens(trace))?.trace;
+}
+
+// Outside any scope, only the hop from a lookup leads back to the caller.
+function strayTrace(): Trace | undefined {
+  return ambient.scope ? undefined : traceIn(carrierOf(runningResource()));
+}

@@ -1,0 +1,30 @@
+import { runInNewContext } from 'node:vm';
+
+/** A captured stack. V8 does the costly formatting only when `stack` is first read. */
+export interface RawStack {
+  readonly stack: NodeJS.CallSite[];
+}
+
+/** Frames above the latest call of this function are left out. */
+export type Boundary = (...args: never[]) => unknown;
+
+type Capture = (depth: number, boundary: Boundary) => RawStack;
+
+// A realm of our own has its own Error, so the user's stackTraceLimit and prepareStackTrace are neither used nor changed.
+const CAPTURE_SOURCE = `
+  'use strict';
+  const { Error } = globalThis;
+  Error.prepareStackTrace = (_, sites) => sites;
+  (depth, boundary) => {
+    const holder = {};
+    Error.stackTraceLimit = depth;
+    Error.captureStackTrace(holder, boundary);
+    return holder;
+  }`;
+
+let capture: Capture | undefined;
+
+export function captureStack(depth: number, boundary: Boundary): RawStack {
+  capture ??= runInNewContext(CAPTURE_SOURCE) as Capture;
+  return capture(depth, boundary);
+}

@@ -1,0 +1,80 @@
+import { ambient, currentTrace, runWith } from './context';
+import { resetDescendants } from './descendants';
+import { watchFiles } from './files';
+import { resetForeignDescriptors, scanDescriptors } from './foreign-descriptors';
+import { installHooks, watchThen } from './hooks';
+import { clearLedger, EVERYTHING } from './ledger';
+import { watchListeners } from './listeners';
+import { forgetPromises, listPending } from './promises';
+import { realms, whenSandboxAdopted, type Realm } from './realms';
+import { Scope } from './scope';
+import { rememberFormatter } from './source-maps';
+import { markEnvironment, watchSyncSpawns } from './spawns';
+import { watchWorkers } from './workers';
+
+type Undo = () => void;
+
+const BACKGROUND = new Scope('background');
+const UNOWNED = new Scope('unowned');
+
+let undos: Undo[] | undefined;
+let undoSandbox: Undo | undefined;
+let seesFiles = false;
+
+function watchRealm(realm: Realm): Undo {
+  rememberFormatter(realm);
+  const steps = [watchThen(realm), watchListeners(realm.process), markEnvironment(realm.process)];
+  return () => steps.forEach((undo) => undo());
+}
+
+function watchSandbox(realm: Realm): void {
+  undoSandbox?.();
+  undoSandbox = watchRealm(realm);
+}
+
+export const isTracking = (): boolean => undos !== undefined;
+
+/** Whether calls that open files can be seen, and not only the descriptors that they leave. */
+export const seesFileCalls = (): boolean => seesFiles;
+
+export function startTracking(): void {
+  if (undos) return;
+  resetForeignDescriptors();
+  resetDescendants();
+  const undoFiles = watchFiles();
+  seesFiles = undoFiles !== undefined;
+  undos = [watchRealm(globalThis), watchSyncSpawns(), watchWorkers(), installHooks(), () => undoFiles?.()];
+  for (const realm of realms()) if (realm !== globalThis) watchSandbox(realm);
+  whenSandboxAdopted(watchSandbox);
+}
+
+/** Lets go of everything that was seen so far, and of the sandbox that it was seen in. */
+export function forgetAll(): void {
+  undoSandbox?.();
+  undoSandbox = ambient.scope = ambient.suspect = undefined;
+  clearLedger();
+  forgetPromises(listPending(EVERYTHING));
+}
+
+export function stopTracking(): void {
+  forgetAll();
+  whenSandboxAdopted(undefined);
+  undos?.forEach((undo) => undo());
+  undos = undefined;
+}
+
+/** With no guard to say whose code is running, a snapshot taken by hand has to follow all of it. */
+export function trackUnownedCode(): void {
+  startTracking();
+  if (!ambient.suspect && !currentTrace()) ambient.scope = UNOWNED;
+}
+
+export function runInBackground<T>(fn: () => T): T {
+  startTracking();
+  scanDescriptors(currentTrace()?.scope, 'quick');
+  try {
+    return runWith(BACKGROUND.root, fn);
+  } finally {
+    scanDescriptors(BACKGROUND, 'quick');
+  }
+}

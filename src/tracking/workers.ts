@@ -1,0 +1,18 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import type { Worker } from 'node:worker_threads';
+import { safely } from './faults';
+import { traceHere, track, type Family } from './ledger';
+
+export const WORKERS: Family<Worker> = {
+  isOpen: (worker) => worker.threadId > 0,
+  unref: (worker) => worker.unref(),
+};
+
+function onWorker(message: unknown): void {
+  safely(() => track(WORKERS, (message as { worker: Worker }).worker, traceHere(onWorker)));
+}
+
+export function watchWorkers(): () => void {
+  subscribe('worker_threads', onWorker);
+  return () => unsubscribe('worker_threads', onWorker);
+}
