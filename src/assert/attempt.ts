@@ -20,14 +20,18 @@ export interface AttemptLimits {
 
 const GRACE_TURN = 20;
 
-export function attempt(run: () => Promise<MatchResult>, { remaining, graceTurns, signal }: AttemptLimits): Promise<Attempt> {
+export function attempt(
+  run: () => Promise<MatchResult>,
+  { remaining, graceTurns, signal }: AttemptLimits,
+): Promise<Attempt> {
   return new Promise((resolve, reject) => {
     let cancel: () => void;
     const finish = (outcome: Attempt): void => {
       cancel();
       signal?.removeEventListener('abort', onAbort);
       // Trying again cannot mend these, and `shouldNot` must not take them for a pass.
-      if (outcome.type === 'threw' && (outcome.error instanceof UsageError || outcome.error instanceof CheckError)) reject(outcome.error);
+      if (outcome.type === 'threw' && (outcome.error instanceof UsageError || outcome.error instanceof CheckError))
+        reject(outcome.error);
       else resolve(outcome);
     };
     const onAbort = (): void => finish({ type: 'aborted' });
@@ -38,7 +42,8 @@ export function attempt(run: () => Promise<MatchResult>, { remaining, graceTurns
     signal?.addEventListener('abort', onAbort);
     run().then(
       (result) => finish({ type: 'answered', result }),
-      (error: unknown) => finish(error instanceof PollingSignal ? { type: 'signalled', signal: error } : { type: 'threw', error }),
+      (error: unknown) =>
+        finish(error instanceof PollingSignal ? { type: 'signalled', signal: error } : { type: 'threw', error }),
     );
   });
 }

@@ -10,7 +10,12 @@ export interface Defaults {
   readonly consistentlyPolling: number;
 }
 
-let current: Defaults = { eventuallyTimeout: 1000, eventuallyPolling: 10, consistentlyDuration: 100, consistentlyPolling: 10 };
+let current: Defaults = {
+  eventuallyTimeout: 1000,
+  eventuallyPolling: 10,
+  consistentlyDuration: 100,
+  consistentlyPolling: 10,
+};
 
 export const defaults = (): Defaults => current;
 
@@ -20,8 +25,14 @@ export const defaults = (): Defaults => current;
  *     const earlier = setDefaults({ eventuallyTimeout: 5000 });
  */
 export function setDefaults(changes: Partial<Defaults>): Defaults {
-  shape(Object.fromEntries(Object.keys(current).map((key) => [key, aDuration])))(changes, 'the argument of setDefaults()');
+  shape(Object.fromEntries(Object.keys(current).map((key) => [key, aDuration])))(
+    changes,
+    'the argument of setDefaults()',
+  );
   const earlier = current;
-  current = { ...current, ...Object.fromEntries(Object.entries<number | undefined>(changes).filter(([, value]) => value !== undefined)) };
+  current = {
+    ...current,
+    ...Object.fromEntries(Object.entries<number | undefined>(changes).filter(([, value]) => value !== undefined)),
+  };
   return earlier;
 }

@@ -9,7 +9,11 @@ import { toMatcher, type MatcherLike } from './matcher';
 import { Poll, type PollSettings } from './poll';
 import type { PollingSignal } from './signals';
 
-const aSignal = rule('an AbortSignal', (value) => typeof (value as AbortSignal | undefined)?.addEventListener === 'function' && 'aborted' in (value as object));
+const aSignal = rule(
+  'an AbortSignal',
+  (value) =>
+    typeof (value as AbortSignal | undefined)?.addEventListener === 'function' && 'aborted' in (value as object),
+);
 
 /** `should` can be called once the function has all the arguments that it needs. */
 type Ready<Args extends unknown[]> = [] extends Args ? unknown : { error: 'call withArguments() first' };
@@ -48,7 +52,8 @@ export class Assertion<Args extends unknown[], T> {
   /** Makes `eventually` need this many passes in a row. */
   mustPassRepeatedly(times: number): Assertion<Args, T> {
     aCount(times, 'the argument of mustPassRepeatedly()');
-    if (this.#settings.mode !== 'eventually') throw new UsageError('mustPassRepeatedly() is for eventually(); consistently() must pass every time');
+    if (this.#settings.mode !== 'eventually')
+      throw new UsageError('mustPassRepeatedly() is for eventually(); consistently() must pass every time');
     return new Assertion({ ...this.#settings, passesNeeded: times });
   }
 
@@ -72,10 +77,19 @@ export class Assertion<Args extends unknown[], T> {
 
 type Polled<R> = Exclude<Awaited<R>, PollingSignal>;
 
-function begin<Args extends unknown[], R>(mode: PollSettings['mode'], fn: (...args: Args) => R): Assertion<Args, Polled<R>> {
+function begin<Args extends unknown[], R>(
+  mode: PollSettings['mode'],
+  fn: (...args: Args) => R,
+): Assertion<Args, Polled<R>> {
   if (typeof fn !== 'function') {
-    const given = isSnapshot(fn) ? 'a snapshot, which never changes' : isThenable(fn) ? 'a promise, which settles once' : brief(fn);
-    throw new UsageError(`${mode}() needs a function to call again and again, but got ${given}; pass the function itself, as in ${mode}(snapshot)`);
+    const given = isSnapshot(fn)
+      ? 'a snapshot, which never changes'
+      : isThenable(fn)
+        ? 'a promise, which settles once'
+        : brief(fn);
+    throw new UsageError(
+      `${mode}() needs a function to call again and again, but got ${given}; pass the function itself, as in ${mode}(snapshot)`,
+    );
   }
   return new Assertion({ mode, fn: fn as PollSettings['fn'], args: [], passesNeeded: 1 });
 }

@@ -18,13 +18,20 @@ export function sayNotes(notes: readonly string[]): void {
 }
 
 /** Looks until nothing new is left or time is up, and then hands the last result to `conclude`. */
-export function checkLeaks<T>(name: string, entry: Boundary, args: readonly unknown[], conclude: (result: LeakResult, waited: number) => T): Promise<T> {
+export function checkLeaks<T>(
+  name: string,
+  entry: Boundary,
+  args: readonly unknown[],
+  conclude: (result: LeakResult, waited: number) => T,
+): Promise<T> {
   noteCheckers(entry);
   const caller = currentTrace()?.scope;
   return runAsDetector(async () => {
     const [baseline] = args;
     if (!isSnapshot(baseline)) {
-      throw new UsageError(`${name}() needs the result of \`await snapshot()\` as its baseline, not ${isThenable(baseline) ? 'a promise' : brief(baseline)}`);
+      throw new UsageError(
+        `${name}() needs the result of \`await snapshot()\` as its baseline, not ${isThenable(baseline) ? 'a promise' : brief(baseline)}`,
+      );
     }
     const matcher = new LeakMatcher(name, args);
     const pacer = new Pacer(0);

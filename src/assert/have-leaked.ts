@@ -45,19 +45,32 @@ export class LeakMatcher implements Matcher<Snapshot> {
   async match(actual: Snapshot): Promise<LeakResult> {
     if (!isSnapshot(actual)) throw new UsageError(`haveLeaked() judges a snapshot, not ${brief(actual)}`);
     if (this.baselines.length === 0 && actual.serial === 0) {
-      throw new UsageError('tracking began with this snapshot, so it can show no leak; take a baseline before the code under test runs');
+      throw new UsageError(
+        'tracking began with this snapshot, so it can show no leak; take a baseline before the code under test runs',
+      );
     }
-    if (this.baselines.includes(actual)) throw new UsageError('the snapshot is its own baseline, so it can show no leak; take a new one');
+    if (this.baselines.includes(actual))
+      throw new UsageError('the snapshot is its own baseline, so it can show no leak; take a new one');
     assertCovers(this.baselines, actual.probes);
-    const lacking = this.baselines.some(({ probes, options }) => (options.unrefed && !actual.options.unrefed) || probes.some((name) => !actual.probes.includes(name)));
+    const lacking = this.baselines.some(
+      ({ probes, options }) =>
+        (options.unrefed && !actual.options.unrefed) || probes.some((name) => !actual.probes.includes(name)),
+    );
     const caller = currentTrace()?.scope;
     return this.judge(lacking ? await runAsDetector(() => retake(this.baselines, caller)) : actual);
   }
 
   judge(actual: TakenSnapshot): LeakResult {
-    const leaks = actual.newSince(this.baselines).filter((resource) => !this.#filters.some((filter) => filter(resource)));
+    const leaks = actual
+      .newSince(this.baselines)
+      .filter((resource) => !this.#filters.some((filter) => filter(resource)));
     const { notes } = actual;
-    return { pass: leaks.length > 0, leaks, notes, message: (negated) => (negated ? formatLeaks(leaks, { notes }) : 'expected a leak, but nothing was left') };
+    return {
+      pass: leaks.length > 0,
+      leaks,
+      notes,
+      message: (negated) => (negated ? formatLeaks(leaks, { notes }) : 'expected a leak, but nothing was left'),
+    };
   }
 }
 

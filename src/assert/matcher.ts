@@ -35,8 +35,10 @@ export function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U | Pro
 export function toMatcher<T>(value: MatcherLike<T>, name: string): Matcher<T> {
   if (isMatcher(value)) return value;
   const test = isAsymmetricMatcher(value) ? (actual: T) => value.asymmetricMatch(actual) : value;
-  if (typeof test !== 'function') throw new UsageError(`${name} must be a matcher, a predicate or an asymmetric matcher, not ${brief(value)}`);
-  const wanted = (): string => (typeof value === 'function' ? `satisfy ${value.name || String(value)}` : `match ${show(value)}`);
+  if (typeof test !== 'function')
+    throw new UsageError(`${name} must be a matcher, a predicate or an asymmetric matcher, not ${brief(value)}`);
+  const wanted = (): string =>
+    typeof value === 'function' ? `satisfy ${value.name || String(value)}` : `match ${show(value)}`;
   return {
     match: (actual) =>
       andThen(test(actual), (pass: unknown) => ({

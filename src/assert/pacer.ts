@@ -36,13 +36,19 @@ export class Pacer {
   }
 
   /** Waits until the next look is due, and says whether there is one. */
-  async next(signal?: AbortSignal, pause: number = this.polling ?? Math.min(LONGEST_LEAK_PAUSE, (1 << Math.min(this.#looks, 8)) >> 2)): Promise<boolean> {
+  async next(
+    signal?: AbortSignal,
+    pause: number = this.polling ?? Math.min(LONGEST_LEAK_PAUSE, (1 << Math.min(this.#looks, 8)) >> 2),
+  ): Promise<boolean> {
     const wasLast = this.lastLookAt >= this.timeout;
     if (wasLast && this.#looksOwed <= 0) return false;
-    const planned = wasLast ? Math.min(pause, LONGEST_LEAK_PAUSE) : Math.min(pause, Math.ceil(this.timeout - this.elapsed));
+    const planned = wasLast
+      ? Math.min(pause, LONGEST_LEAK_PAUSE)
+      : Math.min(pause, Math.ceil(this.timeout - this.elapsed));
     await sleep(planned, signal);
     const stalled = now() - this.#lastLook > Math.max(planned, 0) + STALL;
-    this.#looksOwed = this.patient && stalled && !wasLast ? Math.max(this.#looksOwed, LOOKS_AFTER_STALL) : this.#looksOwed - 1;
+    this.#looksOwed =
+      this.patient && stalled && !wasLast ? Math.max(this.#looksOwed, LOOKS_AFTER_STALL) : this.#looksOwed - 1;
     this.#lastLook = now();
     this.#looks++;
     return true;

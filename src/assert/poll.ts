@@ -35,7 +35,10 @@ export class Poll {
   readonly #leakCheck: LeakMatcher | undefined;
   #last: Attempt | undefined;
 
-  constructor(private readonly settings: PollSettings, private readonly expectation: Expectation) {
+  constructor(
+    private readonly settings: PollSettings,
+    private readonly expectation: Expectation,
+  ) {
     const { eventuallyTimeout, eventuallyPolling, consistentlyDuration, consistentlyPolling } = defaults();
     const eventual = settings.mode === 'eventually';
     this.#leakCheck = eventual && expectation.matcher instanceof LeakMatcher ? expectation.matcher : undefined;
@@ -73,7 +76,9 @@ export class Poll {
     } while (await this.#pacer.next(signal, pause));
 
     if (mode === 'consistently' && streak > 0) return this.#succeed();
-    throw streak > 0 ? this.#failure('Timed out', undefined, `it passed ${streak} of the ${passesNeeded} times in a row that it must`) : this.#failure('Timed out');
+    throw streak > 0
+      ? this.#failure('Timed out', undefined, `it passed ${streak} of the ${passesNeeded} times in a row that it must`)
+      : this.#failure('Timed out');
   }
 
   #attempt(): Promise<Attempt> {
@@ -104,7 +109,9 @@ export class Poll {
   }
 
   #leakResult(): LeakResult | undefined {
-    return this.expectation.matcher instanceof LeakMatcher && this.#last?.type === 'answered' ? (this.#last.result as LeakResult) : undefined;
+    return this.expectation.matcher instanceof LeakMatcher && this.#last?.type === 'answered'
+      ? (this.#last.result as LeakResult)
+      : undefined;
   }
 
   #succeed(): void {
@@ -117,7 +124,11 @@ export class Poll {
     const found = this.#leakResult();
     if (negated && found?.pass && cause === undefined && detail === undefined) {
       const waited = this.settings.mode === 'eventually' ? elapsed : undefined;
-      return new LeakError(found.leaks, { waited, notes: found.notes, culprit: description && JSON.stringify(description) });
+      return new LeakError(found.leaks, {
+        waited,
+        notes: found.notes,
+        culprit: description && JSON.stringify(description),
+      });
     }
     const reason = detail ?? (this.#last && explain(this.#last, negated));
     const message = `${description ? `${description}\n` : ''}${what} after ${seconds(elapsed)} and ${count(looks, 'try', 'tries')}${reason ? `: ${reason}` : ''}`;

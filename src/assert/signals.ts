@@ -33,7 +33,10 @@ export class PollingSignal extends Error {
   }
 
   explain(): string {
-    return [this.cause === undefined ? this.message : `${this.message}: ${messageOf(this.cause)}`, ...this.#attachments].join('\n');
+    return [
+      this.cause === undefined ? this.message : `${this.message}: ${messageOf(this.cause)}`,
+      ...this.#attachments,
+    ].join('\n');
   }
 }
 

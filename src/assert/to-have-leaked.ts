@@ -5,6 +5,9 @@ import { checkLeaks, sayNotes } from './find-leaks';
 export function toHaveLeaked(baseline: unknown, ...args: unknown[]): Promise<{ pass: boolean; message(): string }> {
   return checkLeaks('toHaveLeaked', toHaveLeaked, [baseline, ...args], ({ leaks, notes, pass }, waited) => {
     if (!pass) sayNotes(notes);
-    return { pass, message: () => (pass ? formatLeaks(leaks, { waited, notes }) : 'expected a leak, but nothing was left') };
+    return {
+      pass,
+      message: () => (pass ? formatLeaks(leaks, { waited, notes }) : 'expected a leak, but nothing was left'),
+    };
   });
 }

@@ -8,5 +8,7 @@ import type { Narrowing } from './narrow';
  *     ignoringCreator('startMetrics')
  */
 export function ignoringCreator(name: FunctionPattern, narrowing: Narrowing = {}): Filter {
-  return byFunctionName('ignoringCreator', name, narrowing, ({ origin }) => [origin.find((frame) => !frame.package && frame.function)]);
+  return byFunctionName('ignoringCreator', name, narrowing, ({ origin }) => [
+    origin.find((frame) => !frame.package && frame.function),
+  ]);
 }

@@ -35,12 +35,16 @@ export function toFilter(value: unknown, name: string): Filter {
   if (typeof value === 'function') return checked(value as (resource: Resource) => unknown, name);
   if (isText(value) || types.isRegExp(value)) {
     const byFunction = ignoringTopFunction(value);
-    return (resource) => (isText(value) ? resource.description === value : resource.description.search(value) >= 0) || byFunction(resource);
+    return (resource) =>
+      (isText(value) ? resource.description === value : resource.description.search(value) >= 0) ||
+      byFunction(resource);
   }
   if (isThenable(value)) throw new UsageError(`${name} is a promise; await the snapshot first`);
   const ids = idsOf(value);
   if (ids) return ({ id }) => ids.has(id);
-  throw new UsageError(`${name} must be ${ALLOWED}, not ${brief(value)}${Array.isArray(value) ? '; spread a list of filters' : ''}`);
+  throw new UsageError(
+    `${name} must be ${ALLOWED}, not ${brief(value)}${Array.isArray(value) ? '; spread a list of filters' : ''}`,
+  );
 }
 
 export function toFilters(values: readonly unknown[], caller: string): Filter[] {
@@ -64,11 +68,15 @@ function checked(predicate: (resource: Resource) => unknown, name: string): Filt
     } catch (error) {
       if (error instanceof UsageError && !predicate.name.startsWith('ignoring')) throw error;
       const hint = predicate.name.startsWith('ignoring') ? `; call ${predicate.name}(…) to get its filter` : '';
-      throw new UsageError(hint ? `${name} is not a filter${hint}` : `${name} threw: ${messageOf(error)}`, { cause: error });
+      throw new UsageError(hint ? `${name} is not a filter${hint}` : `${name} threw: ${messageOf(error)}`, {
+        cause: error,
+      });
     }
     if (isThenable(result) || typeof result === 'function') {
       if (isThenable(result)) result.then(undefined, () => {});
-      throw new UsageError(`${name} must give true or false at once, not a ${typeof result === 'function' ? 'function' : 'promise'}`);
+      throw new UsageError(
+        `${name} must give true or false at once, not a ${typeof result === 'function' ? 'function' : 'promise'}`,
+      );
     }
     return Boolean(result);
   };

@@ -13,11 +13,20 @@ export function textMatcher(pattern: string | RegExp): (text: string | undefined
   return (text) => text === pattern || (prefix !== undefined && text?.startsWith(prefix) === true);
 }
 
-export function byFunctionName(caller: string, pattern: FunctionPattern, narrowing: Narrowing, framesOf: (resource: Resource) => readonly (Frame | undefined)[]): Filter {
+export function byFunctionName(
+  caller: string,
+  pattern: FunctionPattern,
+  narrowing: Narrowing,
+  framesOf: (resource: Resource) => readonly (Frame | undefined)[],
+): Filter {
   aPattern(pattern, `the function name of ${caller}()`);
   const [, name, state] = (typeof pattern === 'string' && /^(.+) \[(.+)\]$/.exec(pattern)) || [];
   const matches = textMatcher(name ?? pattern);
   const isNamed = (frame: Frame | undefined): boolean =>
     matches(frame?.function) || (frame?.className !== undefined && matches(`${frame.className}.${frame.function}`));
-  return narrowed((resource) => (state === undefined || resource.state === state) && framesOf(resource).some(isNamed), narrowing, caller);
+  return narrowed(
+    (resource) => (state === undefined || resource.state === state) && framesOf(resource).some(isNamed),
+    narrowing,
+    caller,
+  );
 }

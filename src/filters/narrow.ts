@@ -9,7 +9,8 @@ export interface Narrowing {
   readonly state?: string;
 }
 
-const aKnownKind: Rule = (value, name) => oneOf(...new Set([...BUILT_IN_KINDS, ...probes.all().flatMap(({ kinds }) => kinds ?? [])]))(value, name);
+const aKnownKind: Rule = (value, name) =>
+  oneOf(...new Set([...BUILT_IN_KINDS, ...probes.all().flatMap(({ kinds }) => kinds ?? [])]))(value, name);
 
 let unchecked: (() => void)[] | undefined;
 
@@ -33,5 +34,8 @@ export function checkingKindsAfter<T>(load: () => T): T {
 export function narrowed(filter: Filter, narrowing: Narrowing, caller: string): Filter {
   shape({ kind: aKind, state: aText })(narrowing, `the options of ${caller}()`);
   const { kind, state } = narrowing;
-  return (resource) => (kind === undefined || resource.kind === kind) && (state === undefined || resource.state === state) && filter(resource);
+  return (resource) =>
+    (kind === undefined || resource.kind === kind) &&
+    (state === undefined || resource.state === state) &&
+    filter(resource);
 }

@@ -14,7 +14,9 @@ export function ignoringPackage(name: string | RegExp, narrowing: Narrowing = {}
   const matches = textMatcher(name);
   const filter: Filter = ({ origin, createdBy }) => {
     const project = origin.findIndex((frame) => frame.package === undefined);
-    return matches(createdBy) || origin.slice(0, project < 0 ? undefined : project).some((frame) => matches(frame.package));
+    return (
+      matches(createdBy) || origin.slice(0, project < 0 ? undefined : project).some((frame) => matches(frame.package))
+    );
   };
   return narrowed(filter, narrowing, 'ignoringPackage');
 }

@@ -1,7 +1,10 @@
 import { rule } from '../model/validate';
 import type { Filter } from './filter';
 
-const aPort = rule('a whole number from 1 to 65535', (value) => Number.isInteger(value) && (value as number) >= 1 && (value as number) <= 65535);
+const aPort = rule(
+  'a whole number from 1 to 65535',
+  (value) => Number.isInteger(value) && (value as number) >= 1 && (value as number) <= 65535,
+);
 
 /**
  * Ignores servers on these ports, and sockets with either end on one.

@@ -9,6 +9,7 @@ import { idsOf, type Filter } from './filter';
  */
 export function ignoringResources(resources: Iterable<Resource>): Filter {
   const ids = idsOf(resources);
-  if (!ids) throw new UsageError(`ignoringResources() takes a snapshot or a list of resources, not ${brief(resources)}`);
+  if (!ids)
+    throw new UsageError(`ignoringResources() takes a snapshot or a list of resources, not ${brief(resources)}`);
   return ({ id }) => ids.has(id);
 }

@@ -9,7 +9,7 @@ export type Baseline = ReadonlyMap<string, Seen>;
 
 interface Seen {
   readonly ids: ReadonlySet<string>;
-  readonly activity: number | undefined;
+  readonly activity?: number;
 }
 
 /** Baselines for the probes that do not read the tracker, within one test file. */
@@ -21,15 +21,26 @@ export class Baselines {
   /** What is there now, or nothing if no probe needs a baseline. Call it in the detector's scope. */
   take(options: SnapshotOptions): Promise<Baseline> | undefined {
     const selected = enabledProbes(options).filter(({ plugin }) => !isTracked(plugin));
-    if (selected.length === 0) return undefined;
-    return Promise.all(selected.map(async (probe) => [probe.name, await this.#see(probe, options)] as const)).then((seen) => new Map(seen));
+    return selected.length === 0 ? undefined : this.takeWith(selected, options);
+  }
+
+  takeWith(selected: readonly NamedProbe[], options: SnapshotOptions): Promise<Baseline> {
+    return Promise.all(selected.map(async (probe) => [probe.name, await this.#see(probe, options)] as const)).then(
+      (seen) => new Map(seen),
+    );
   }
 
   async #see(probe: NamedProbe, options: SnapshotOptions): Promise<Seen> {
     const latest = this.#latest.get(probe.name);
     if (latest && isUnchanged(probe, latest)) return latest;
     const activity = probe.plugin.activity?.();
-    const { resources } = await look([probe], { options, selection: EVERYTHING, thorough: false, baselineSerial: 0, isKnown: () => false });
+    const { resources } = await look([probe], {
+      options,
+      selection: EVERYTHING,
+      thorough: false,
+      baselineSerial: 0,
+      isKnown: () => false,
+    });
     const seen = { ids: new Set(resources.map(({ id }: Resource) => id)), activity };
     this.#latest.set(probe.name, seen);
     if (!this.first.has(probe.name)) this.first.set(probe.name, { ...seen, options });

@@ -2,6 +2,7 @@ import { defaults } from '../assert/defaults';
 import { waitFor } from '../assert/leak-wait';
 import { Pacer } from '../assert/pacer';
 import { withoutParts, type Resource } from '../model/resource';
+import { provenanceOf } from '../probes/tracked';
 import { look, type LookRequest, type NamedProbe } from '../snapshot/look';
 import type { Baseline } from './baselines';
 import type { GuardedScope } from './guarded-scope';
@@ -10,6 +11,8 @@ export interface Blamed {
   readonly resource: Resource;
   readonly scope: GuardedScope;
 }
+
+export const resourcesOf = (leaks: readonly Blamed[]): Resource[] => leaks.map(({ resource }) => resource);
 
 export interface CheckPlan {
   readonly probes: readonly NamedProbe[];
@@ -22,13 +25,16 @@ export interface CheckPlan {
   blame(resource: Resource, probe: NamedProbe): GuardedScope | undefined;
   /** Takes out the leaks that are on record. */
   withoutKnown(leaks: readonly Blamed[]): Blamed[];
+  readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
 }
 
 export interface CheckResult {
   /** Known leaks included. */
   readonly found: readonly Blamed[];
   readonly fresh: readonly Blamed[];
-  /** What is new and was blamed on nobody. */
+  /** The ids of the shared resources that someone has answered for, as a leak or not. */
+  readonly answered: readonly string[];
+  /** What is new and shared, and was blamed on nobody. */
   readonly unblamed: readonly Resource[];
   readonly notes: readonly string[];
   readonly waited: number;
@@ -42,21 +48,30 @@ export async function check(plan: CheckPlan): Promise<CheckResult> {
     const { resources, notes, probeOf } = await look(plan.probes, plan.request);
     const scopes = new Map<Resource, GuardedScope>();
     const unblamed: Resource[] = [];
+    const answered: string[] = [];
+    const added: Resource[] = [];
     for (const resource of resources) {
       const probe = probeOf(resource);
-      if (plan.baseline?.get(probe.name)?.ids.has(resource.id)) continue;
+      const maker = provenanceOf(resource)?.scope;
+      // What was seen being made is new, even if the baseline took so long that it is in there.
+      if (!maker && plan.baseline?.get(probe.name)?.ids.has(resource.id)) continue;
       const scope = plan.blame(resource, probe);
+      added.push(resource);
       if (scope) scopes.set(resource, scope);
-      else unblamed.push(resource);
+      if (probe.plugin.shared && (scope ?? maker)) answered.push(resource.id);
+      else if (probe.plugin.shared) unblamed.push(resource);
     }
-    const found = withoutParts([...scopes.keys(), ...unblamed]).flatMap((resource) => {
+    const found = withoutParts(added).flatMap((resource) => {
       const scope = scopes.get(resource);
       if (!scope?.isJudged) return [];
-      const owned = resource.owner ? resource : { ...resource, owner: scope.owner };
+      const owned = { ...resource, owner: { ...resource.owner, ...scope.owner } };
       return scope.ignores(owned) ? [] : [{ resource: owned, scope }];
     });
     const fresh = plan.withoutKnown(found);
-    pacer.timeout = waitFor(fresh.map(({ resource }) => resource), plan.request.options, plan.timeout ?? defaults().eventuallyTimeout);
-    if (fresh.length === 0 || !(await pacer.next())) return { found, fresh, unblamed, notes, waited: pacer.elapsed };
+    const left = resourcesOf(fresh);
+    pacer.timeout = waitFor(left, plan.request.options, plan.timeout ?? defaults().eventuallyTimeout);
+    if (left.length > 0) plan.onWaiting?.(left, pacer.elapsed);
+    if (fresh.length === 0 || !(await pacer.next()))
+      return { found, fresh, answered, unblamed, notes, waited: pacer.elapsed };
   }
 }

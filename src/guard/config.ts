@@ -42,7 +42,10 @@ function read(file: string): LoadedConfig {
 }
 
 /** Reads the config that HAVELEAKED_CONFIG names, or else the nearest in `folder` or above it, and loads its plugins. */
-export function loadConfig(folder: string = process.cwd(), chosen: string | undefined = process.env.HAVELEAKED_CONFIG): LoadedConfig {
+export function loadConfig(
+  folder: string = process.cwd(),
+  chosen: string | undefined = process.env.HAVELEAKED_CONFIG,
+): LoadedConfig {
   const file = chosen ? resolve(chosen) : findUp(folder, NAMES);
   if (!file) return { knownLeaks: findUp(process.cwd(), [KNOWN_LEAKS]) ?? resolve(KNOWN_LEAKS) };
   const config = loaded.get(file) ?? runAsDetector(() => read(file));

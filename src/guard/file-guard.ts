@@ -27,6 +27,8 @@ export interface RunnerTraits {
   readonly runsOneFileAtATime: boolean;
   /** Whether a test made this on behalf of the whole file, as with a file-scoped fixture. */
   readonly isShared?: (trace: Trace) => boolean;
+  /** Whether this is torn down only after the last check, as with a global fixture. */
+  readonly outlivesFile?: (trace: Trace) => boolean;
 }
 
 // Loading modules takes many promises, and so long that their stacks hardly count.
@@ -41,12 +43,17 @@ export class FileGuard {
   /** The tests that answer for resources which the tracker did not see being made. */
   readonly claims: Map<string, GuardedScope> = new Map();
   readonly #running = new Set<TestGuard>();
+  readonly #topLevelsByFile = new Map<string, GuardedScope>();
   readonly #since: number;
   readonly #pendingBaselines: Promise<unknown>[] = [];
   #countsUnrefed: boolean = false;
 
   /** `file` is missing for a runner that loads all its files into one run. */
-  constructor(readonly file: string | undefined, config: LoadedConfig, readonly runner: RunnerTraits) {
+  constructor(
+    readonly file: string | undefined,
+    config: LoadedConfig,
+    readonly runner: RunnerTraits,
+  ) {
     this.outcomes = new Outcomes(config, file);
     startTracking();
     forgetPositions();
@@ -64,6 +71,12 @@ export class FileGuard {
     return this.#prepare(settings);
   }
 
+  /** For a runner that loads many files as one: what the top level of `file` makes is judged by its own settings. */
+  guardTopLevelOf(file: string, settings: Settings): void {
+    this.#topLevelsByFile.set(file, new GuardedScope('file', { file }, this, settings));
+    void this.#prepare(settings);
+  }
+
   /** Call it when the file's top level has run, before its first hook or test. */
   endLoading(): void {
     if (ambient.scope !== this.topLevel) return;
@@ -71,24 +84,31 @@ export class FileGuard {
     this.topLevel.spareStacks = 0;
     // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
     const pending = listPending({ since: this.#since, includes: (scope) => scope === this.topLevel });
-    const runners = pending.filter(({ hasStack, trace }) => hasStack && trace?.calls.find(isUserland)?.role === 'runner');
+    const runners = pending.filter(
+      ({ hasStack, trace }) => hasStack && trace?.calls.find(isUserland)?.role === 'runner',
+    );
     for (const record of runners) record.trace = undefined;
     forgetPromises(runners);
     stamp(runningResource(), undefined);
   }
 
   /** Gives the function that runs one suite's `beforeAll` and `afterAll` hooks, and a promise to await before the first. */
-  beginSuite(settings: Settings, file: string | undefined = this.file): { run<T>(fn: () => T): T; ready: Promise<void> } {
+  beginSuite(
+    settings: Settings,
+    file: string | undefined = this.file,
+  ): { run: <T>(fn: () => T) => T; ready: Promise<void> } {
     const scope = new GuardedScope('file', { file }, this, settings);
     scope.spareStacks = STACKS_IN_HOOKS;
     return { run: (fn) => runWith(scope.root, fn), ready: this.#prepare(settings) };
   }
 
-  beginTest(name: string, settings: Settings, file: string | undefined = this.file): TestGuard {
+  beginTest(name: string, settings: Settings, file: string | undefined = this.file, parent?: TestGuard): TestGuard {
     creditTest();
     this.#countsUnrefed ||= settings.options.unrefed === true;
     scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
-    const test = new TestGuard(this, new GuardedScope('test', { file, test: name }, this, settings));
+    const test = new TestGuard(this, new GuardedScope('test', { file, test: name }, this, settings), parent);
+    // A test stands aside while its subtests run.
+    if (parent) this.#running.delete(parent);
     this.#running.add(test);
     if (this.#running.size > 1) for (const other of this.#running) other.wasAlone = false;
     this.#updateSuspect();
@@ -97,6 +117,9 @@ export class FileGuard {
 
   testEnded(test: TestGuard): void {
     this.#running.delete(test);
+    const { parent } = test;
+    if (parent && !parent.hasEnded && ![...this.#running].some((other) => other.parent === parent))
+      this.#running.add(parent);
     this.#updateSuspect();
   }
 
@@ -104,7 +127,10 @@ export class FileGuard {
   finish(inventory: Inventory = {}): Promise<Error[]> {
     this.endLoading();
     return runAsDetector(async () => {
-      const errors = [await this.#judge().catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel)), await this.outcomes.record(inventory)];
+      const errors = [
+        await this.#judge().catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel)),
+        await this.outcomes.record(inventory),
+      ];
       forgetPromises(listPending({ since: this.#since, includes: (scope) => this.#has(scope) }));
       this.topLevel.tracksPromises = false;
       if (ambient.suspect === this.topLevel) ambient.suspect = undefined;
@@ -114,7 +140,11 @@ export class FileGuard {
 
   /** Unrefs what was reported, so that it cannot keep the run from ending. Says whether there was any. */
   release(): boolean {
-    for (const scope of this.outcomes.leakers) scope.released = true;
+    for (const scope of this.outcomes.leakers) {
+      scope.released = true;
+      if (scope.type === 'file' && this.#topLevelsByFile.get(scope.owner?.file ?? '') === scope)
+        this.topLevel.released = true;
+    }
     unrefReleased();
     return this.outcomes.leakers.size > 0;
   }
@@ -146,7 +176,9 @@ export class FileGuard {
     await Promise.all(this.#pendingBaselines);
     await nextTurn();
     const { first } = this.baselines;
-    const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), { unrefed: this.#countsUnrefed }) as Settings['options'];
+    const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
+      unrefed: this.#countsUnrefed,
+    }) as Settings['options'];
     const result = await check({
       probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
       baseline: first,
@@ -160,15 +192,28 @@ export class FileGuard {
   }
 
   #leftovers(): Selection {
-    const { isShared } = this.runner;
-    const mine: Selection = { since: this.#since, includes: (scope) => this.#has(scope) && scope.isJudged };
+    const { isShared, outlivesFile } = this.runner;
+    const isJudged = (scope: GuardedScope): boolean =>
+      scope.isJudged || (scope === this.topLevel && this.#topLevelsByFile.size > 0);
+    const mine: Selection = {
+      since: this.#since,
+      includes: (scope, trace) => this.#has(scope) && isJudged(scope) && !(trace && outlivesFile?.(trace)),
+    };
     // A shared fixture that is still suspended lives as long as the worker, and is torn down after the last check.
-    const outliving = new Set(listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])));
-    return { ...mine, includes: (scope, trace) => mine.includes(scope, trace) && !(scope && trace && outliving.has(scope) && isShared?.(trace)) };
+    const outliving = new Set(
+      listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
+    );
+    return {
+      ...mine,
+      includes: (scope, trace) =>
+        mine.includes(scope, trace) && !(scope && trace && outliving.has(scope) && isShared?.(trace)),
+    };
   }
 
   #blame(resource: Resource, { plugin }: NamedProbe): GuardedScope | undefined {
     const maker = provenanceOf(resource)?.scope ?? this.claims.get(resource.id);
+    if (maker === this.topLevel)
+      return resource.origin.map(({ file }) => this.#topLevelsByFile.get(file)).findLast(Boolean) ?? this.topLevel;
     if (maker) return this.#has(maker) ? maker : undefined;
     if (plugin.shared && !this.runner.runsOneFileAtATime) return undefined;
     return isUnseenAgain(resource) ? undefined : this.topLevel;

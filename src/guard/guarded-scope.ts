@@ -27,7 +27,9 @@ export class GuardedScope extends Scope {
 
   ignores(resource: Resource): boolean {
     if (resource.state === 'unrefed' && !this.settings.options.unrefed) return true;
-    return this.settings.filters.some((filter) => filter(resource)) || this.ownFilters.some((filter) => filter(resource));
+    return (
+      this.settings.filters.some((filter) => filter(resource)) || this.ownFilters.some((filter) => filter(resource))
+    );
   }
 }
 
@@ -35,7 +37,10 @@ function currentTest(caller: string): GuardedScope | undefined {
   const scope = currentTrace()?.scope ?? ambient.suspect;
   // With no guard, or with HAVELEAKED_MODE=off, there is nothing to opt out of.
   if (!(scope instanceof GuardedScope)) return undefined;
-  if (scope.type !== 'test') throw new UsageError(`${caller}() works inside a test or its beforeEach and afterEach; elsewhere, pass options to guardLeaks()`);
+  if (scope.type !== 'test')
+    throw new UsageError(
+      `${caller}() works inside a test or its beforeEach and afterEach; elsewhere, pass options to guardLeaks()`,
+    );
   return scope;
 }
 
@@ -45,7 +50,8 @@ function currentTest(caller: string): GuardedScope | undefined {
  *     test('starts the poller', () => { ignoreLeaks(ignoringKind('timer')); … });
  */
 export function ignoreLeaks(...filters: FilterLike[]): void {
-  if (filters.length === 0) throw new UsageError('ignoreLeaks() needs a filter; to ignore everything, call skipLeakCheck()');
+  if (filters.length === 0)
+    throw new UsageError('ignoreLeaks() needs a filter; to ignore everything, call skipLeakCheck()');
   const checked = toFilters(filters, 'ignoreLeaks');
   currentTest('ignoreLeaks')?.ownFilters.push(...checked);
 }

@@ -22,7 +22,10 @@ export interface KnownLeak {
 
 const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
 const aString = rule('a string', (value) => typeof value === 'string');
-const anEntry = shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, count: aCount }, ['kind', 'count']);
+const anEntry = shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, count: aCount }, [
+  'kind',
+  'count',
+]);
 
 const FORMAT: FileFormat = {
   name: 'haveleaked-known-leaks',
@@ -50,8 +53,13 @@ export function readKnownLeaks(file: string): KnownLeak[] {
 
 /** Sorted, one entry a line, so that diffs and merges are small. */
 export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): void {
-  const lines = [...tally(entries)].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'count'])}`);
-  writeAtomically(file, `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`);
+  const lines = [...tally(entries)]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'count'])}`);
+  writeAtomically(
+    file,
+    `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,
+  );
 }
 
 export function describeStale(entries: readonly KnownLeak[]): string {

@@ -33,7 +33,10 @@ export class KnownLeaks {
   readonly #unchecked = new Set<string>();
   readonly #tracksTests: boolean;
 
-  constructor(private readonly path: string, private readonly updating: boolean) {
+  constructor(
+    private readonly path: string,
+    private readonly updating: boolean,
+  ) {
     this.#root = dirname(path);
     this.#recorded = tally(readKnownLeaks(path));
     this.#tracksTests = updating || this.#recorded.size > 0;
@@ -48,7 +51,11 @@ export class KnownLeaks {
   }
 
   noteFound(leaks: readonly Resource[]): void {
-    if (this.#tracksTests) tally(leaks.map((leak) => this.#entryFor(leak)), this.#found);
+    if (this.#tracksTests)
+      tally(
+        leaks.map((leak) => this.#entryFor(leak)),
+        this.#found,
+      );
   }
 
   /** An entry excuses as many leaks as it counts. */
@@ -65,17 +72,21 @@ export class KnownLeaks {
 
   stale(inventory: Inventory): KnownLeak[] {
     const covers = this.#coverage(inventory);
-    return [...this.#recorded].filter(([identity, entry]) => !this.#found.has(identity) && covers(entry)).map(([, entry]) => entry);
+    return [...this.#recorded]
+      .filter(([identity, entry]) => !this.#found.has(identity) && covers(entry))
+      .map(([, entry]) => entry);
   }
 
   /** Replaces the entries of what ran. Gives the number of leaks that it recorded. */
   async update(inventory: Inventory): Promise<number> {
     const covers = this.#coverage(inventory);
-    const replaced = (entry: KnownLeak): boolean => this.#found.has(identityOf(entry)) || covers(entry) || this.#fileIsGone(entry);
+    const replaced = (entry: KnownLeak): boolean =>
+      this.#found.has(identityOf(entry)) || covers(entry) || this.#fileIsGone(entry);
     await withFileLock(this.path, () => {
       const current = readKnownLeaks(this.path);
       const kept = current.filter((entry) => !replaced(entry));
-      if (this.#found.size > 0 || kept.length < current.length) writeKnownLeaks(this.path, [...kept, ...this.#found.values()]);
+      if (this.#found.size > 0 || kept.length < current.length)
+        writeKnownLeaks(this.path, [...kept, ...this.#found.values()]);
     });
     return [...this.#found.values()].reduce((total, { count }) => total + count, 0);
   }
@@ -87,7 +98,7 @@ export class KnownLeaks {
       if (this.#unchecked.has(JSON.stringify([file, test]))) return false;
       if (this.#ran.has(JSON.stringify([file, test]))) return true;
       if (run) return this.#fileIsGone(entry);
-      if (file === undefined || !here.has(file)) return false;
+      if (!here.has(file ?? entry.source ?? '')) return false;
       return test === undefined ? complete : tests?.has(test) === false;
     };
   }

@@ -2,7 +2,8 @@ import { LeakError } from '../assert/leak-error';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import { ownerName } from '../report/format';
 import { warn } from '../report/warn';
-import type { Blamed, CheckResult } from './check';
+import { tallyLeaks } from '../report/summary';
+import { resourcesOf, type Blamed, type CheckResult } from './check';
 import type { LoadedConfig } from './config';
 import type { GuardedScope } from './guarded-scope';
 import { KnownLeaks, type Inventory } from './known-leaks';
@@ -19,7 +20,10 @@ export class Outcomes {
   readonly #updating: boolean = isUpdating();
   readonly #results: Results = emptyResults();
 
-  constructor(private readonly config: LoadedConfig, private readonly file: string | undefined) {
+  constructor(
+    private readonly config: LoadedConfig,
+    private readonly file: string | undefined,
+  ) {
     this.#known = new KnownLeaks(config.knownLeaks, this.#updating);
   }
 
@@ -32,35 +36,39 @@ export class Outcomes {
     return this.#known.withoutKnown(leaks);
   }
 
-  conclude({ found, fresh, notes, waited }: CheckResult, judged: GuardedScope): Error | undefined {
-    this.#known.noteFound(found.map(({ resource }) => resource));
+  conclude({ found, fresh, answered, notes, waited }: CheckResult, judged: GuardedScope): Error | undefined {
+    this.#known.noteFound(resourcesOf(found));
     this.#results.known += found.length - fresh.length;
     for (const { scope } of found) {
       scope.hasLeaked = true;
       this.leakers.add(scope);
     }
-    for (const { resource } of found) this.#results.judged.push(resource.id);
+    this.#results.answered.push(...answered);
+    this.#results.reported.push(...answered.filter((id) => fresh.some(({ resource }) => resource.id === id)));
     for (const note of notes) this.#say(`${ownerName(judged.owner) ?? 'this run'}: ${note}`);
     if (this.#updating) return undefined;
 
     const report = (leaks: readonly Blamed[]): LeakError => {
       const owners = new Set(leaks.map(({ resource }) => ownerName(resource.owner)));
       const [culprit] = owners.size === 1 ? owners : [];
-      return new LeakError(leaks.map(({ resource }) => resource), { culprit, waited, showOwners: owners.size > 1 });
+      return new LeakError(resourcesOf(leaks), { culprit, waited, showOwners: owners.size > 1 });
     };
     const warnings = fresh.filter(({ scope }) => scope.settings.mode === 'warn');
     const failures = fresh.filter(({ scope }) => scope.settings.mode === 'fail');
     // The summary has them, where there is one.
-    if (runFolder()) for (const { resource, scope } of fresh) this.#results.leaks.push({ resource, fails: scope.settings.mode === 'fail' });
+    if (runFolder())
+      this.#results.leaks.push(...tallyLeaks(resourcesOf(failures), true), ...tallyLeaks(resourcesOf(warnings), false));
     else if (warnings.length > 0) warn(`haveleaked warning: ${report(warnings).message}\n`);
     return failures.length > 0 ? report(failures) : undefined;
   }
 
   couldNotCheck(cause: unknown, judged: GuardedScope): Error | undefined {
-    const error = cause instanceof CheckError || cause instanceof UsageError ? cause : new CheckError(messageOf(cause), { cause });
+    const error =
+      cause instanceof CheckError || cause instanceof UsageError ? cause : new CheckError(messageOf(cause), { cause });
     this.#known.noteUnchecked(judged.owner);
-    this.#results.errors.push(error.message);
-    if (judged.settings.mode !== 'warn' || error instanceof UsageError) return error;
+    const fails = judged.settings.mode !== 'warn' || error instanceof UsageError;
+    this.#results.errors.push({ message: error.message, fails });
+    if (fails) return error;
     warn(error.message);
     return undefined;
   }
@@ -84,7 +92,8 @@ export class Outcomes {
     const { stale, known } = this.#results;
     if (stale.length > 0) warn(describeStale(stale));
     if (this.#updating && known > 0) warn(`haveleaked: recorded ${known} known ${known === 1 ? 'leak' : 'leaks'}`);
-    if (this.config.report) warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
+    if (this.config.report)
+      warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
   }
 
   #say(note: string): void {

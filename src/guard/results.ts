@@ -1,34 +1,47 @@
-import { randomUUID } from 'node:crypto';
 import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { threadId } from 'node:worker_threads';
 import { CheckError, messageOf } from '../model/errors';
-import type { Resource } from '../model/resource';
+import type { Tally } from '../report/summary';
 import type { KnownLeak } from './known-leaks-file';
 
 /** What one test file contributes to the summary of a run, or the sum of all. */
 export interface Results {
   tests: number;
-  leaks: { resource: Resource; fails: boolean }[];
+  leaks: Tally[];
   /** How many leaks were on record. */
   known: number;
-  /** The ids that a test has answered for, which the end of the run leaves alone. */
-  judged: string[];
+  /** The ids of the shared resources that a test has answered for, which the end of the run leaves alone. */
+  answered: string[];
+  /** Those of them that were leaks. */
+  reported: string[];
   stale: KnownLeak[];
   notes: string[];
-  errors: string[];
+  errors: { message: string; fails: boolean }[];
 }
 
 export const RUN_FOLDER_VARIABLE = 'HAVELEAKED_RUN_DIR';
 
-export const emptyResults = (): Results => ({ tests: 0, leaks: [], known: 0, judged: [], stale: [], notes: [], errors: [] });
+export const emptyResults = (): Results => ({
+  tests: 0,
+  leaks: [],
+  known: 0,
+  answered: [],
+  reported: [],
+  stale: [],
+  notes: [],
+  errors: [],
+});
 
 /** Where workers leave their results, if something is there to collect them. */
 export function runFolder(): string | undefined {
   return process.env[RUN_FOLDER_VARIABLE] || undefined;
 }
 
+let saved = 0;
+
 export function saveResults(folder: string, results: Results): void {
-  const file = join(folder, randomUUID());
+  const file = join(folder, `${process.pid}-${threadId}-${process.hrtime.bigint()}-${++saved}`);
   try {
     writeFileSync(file, JSON.stringify(results));
     renameSync(file, `${file}.json`);
@@ -46,9 +59,10 @@ export function collectResults(folder: string): Results {
     tests: sum('tests'),
     known: sum('known'),
     leaks: all.flatMap(({ leaks }) => leaks),
-    judged: all.flatMap(({ judged }) => judged),
+    answered: all.flatMap(({ answered }) => answered),
+    reported: all.flatMap(({ reported }) => reported),
     stale: all.flatMap(({ stale }) => stale),
     notes: [...new Set(all.flatMap(({ notes }) => notes))].sort(),
-    errors: [...new Set(all.flatMap(({ errors }) => errors))].sort(),
+    errors: all.flatMap(({ errors }) => errors),
   };
 }

@@ -30,14 +30,19 @@ export function isUpdating(): boolean {
 /** Later layers win, and filters add up. HAVELEAKED_MODE wins over all but a `guardLeaks({ mode: 'off' })`. */
 export function resolveSettings(config: GuardOptions, layers: readonly GuardOptions[] = []): Settings {
   const all = [config, ...layers];
-  const pick = <Key extends keyof GuardOptions>(key: Key, from: readonly GuardOptions[] = all): GuardOptions[Key] => from.findLast((layer) => layer[key] !== undefined)?.[key];
+  const pick = <Key extends keyof GuardOptions>(key: Key, from: readonly GuardOptions[] = all): GuardOptions[Key] =>
+    from.findLast((layer) => layer[key] !== undefined)?.[key];
   const optionKeys = Object.keys(SNAPSHOT_OPTION_RULES) as (keyof SnapshotOptions)[];
   return {
     mode: pick('mode', layers) === 'off' ? 'off' : (modeFromEnvironment() ?? pick('mode') ?? 'fail'),
-    filters: all.flatMap(({ ignore = [] }) => ignore.map((filter, index) => toFilter(filter, `item ${index + 1} of 'ignore'`))),
+    filters: all.flatMap(({ ignore = [] }) =>
+      ignore.map((filter, index) => toFilter(filter, `item ${index + 1} of 'ignore'`)),
+    ),
     timeout: pick('timeout'),
     scope: pick('scope') ?? 'test',
-    options: Object.fromEntries(optionKeys.map((key) => [key, pick(key)]).filter(([, value]) => value !== undefined)) as SnapshotOptions,
+    options: Object.fromEntries(
+      optionKeys.map((key) => [key, pick(key)]).filter(([, value]) => value !== undefined),
+    ) as SnapshotOptions,
   };
 }
 
@@ -61,7 +66,8 @@ export class SuiteSettings<Suite extends object> {
     let settings = this.#resolved.get(suite);
     if (!settings) {
       const layers: GuardOptions[] = [];
-      for (let at: Suite | undefined = suite; at; at = this.parentOf(at)) layers.unshift(...(this.#layers.get(at) ?? []));
+      for (let at: Suite | undefined = suite; at; at = this.parentOf(at))
+        layers.unshift(...(this.#layers.get(at) ?? []));
       settings = layers.length > 0 ? resolveSettings(this.config, layers) : UNGUARDED;
       this.#resolved.set(suite, settings);
     }

@@ -19,6 +19,7 @@ export type Verdict = Error | undefined | Promise<Error | undefined>;
 export class TestGuard {
   /** No other test of this thread ran at the same time, so what has no owner is this one's. */
   wasAlone: boolean = true;
+  hasEnded: boolean = false;
   /** Await it before the test starts. */
   readonly ready: Promise<void> | undefined;
   readonly #selection: Selection;
@@ -28,9 +29,13 @@ export class TestGuard {
   constructor(
     private readonly file: FileGuard,
     readonly scope: GuardedScope,
+    readonly parent?: TestGuard,
   ) {
     const { isShared } = file.runner;
-    this.#selection = { since: latestSerial(), includes: (other, trace) => other === scope && !(trace && isShared?.(trace)) };
+    this.#selection = {
+      since: latestSerial(),
+      includes: (other, trace) => other === scope && !(trace && isShared?.(trace)),
+    };
     if (!scope.isJudged) return;
     this.ready = runAsDetector(() =>
       file.baselines.take(scope.settings.options)?.then(
@@ -60,7 +65,7 @@ export class TestGuard {
   /** Leaves the judging to the end of the file. */
   abandon(): void {
     this.#scan();
-    this.file.testEnded(this);
+    this.#end();
   }
 
   #slowProbes(): NamedProbe[] {
@@ -78,7 +83,9 @@ export class TestGuard {
 
   #isQuiet(): boolean {
     if (!this.scope.isJudged) return true;
-    return !hasFault() && listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0;
+    return (
+      !hasFault() && listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0
+    );
   }
 
   async #judge(slowProbes: readonly NamedProbe[]): Promise<Error | undefined> {
@@ -91,7 +98,9 @@ export class TestGuard {
     const judgedNow = scope.settings.scope === 'test';
     try {
       const result = await check({
-        probes: enabledProbes(options).filter(({ name, plugin }) => (isTracked(plugin) ? judgedNow : slowProbes.some((slow) => slow.name === name))),
+        probes: enabledProbes(options).filter(({ name, plugin }) =>
+          isTracked(plugin) ? judgedNow : slowProbes.some((slow) => slow.name === name),
+        ),
         baseline: this.#baseline,
         request: { options, selection: this.#selection, thorough: false, baselineSerial: 0, isKnown: () => false },
         timeout,
@@ -109,8 +118,9 @@ export class TestGuard {
     const maker = provenanceOf(resource)?.scope;
     if (maker) return maker === this.scope;
     const alone = this.wasAlone && (!plugin.shared || this.file.runner.runsOneFileAtATime);
-    if (alone) this.file.claims.set(resource.id, this.scope);
-    return alone;
+    // A subtest may have claimed it.
+    if (alone && !this.file.claims.has(resource.id)) this.file.claims.set(resource.id, this.scope);
+    return this.file.claims.get(resource.id) === this.scope;
   }
 
   #close(): void {
@@ -120,6 +130,11 @@ export class TestGuard {
       forgetPromises(listPending(this.#selection));
     }
     sweep(this.#selection.since);
+    this.#end();
+  }
+
+  #end(): void {
+    this.hasEnded = true;
     this.file.testEnded(this);
   }
 }

@@ -40,7 +40,8 @@ export const procTable: ProcessTable = {
     const fields = stat.slice(nameEnd + 2).split(' ');
     const hasLiveThreads = Number(fields[17]) > 1;
     if ((fields[0] === 'Z' && !hasLiveThreads) || fields[0] === 'X') return undefined;
-    const command = readProc(`${pid}/cmdline`)?.replaceAll('\0', ' ').trim() || stat.slice(stat.indexOf('(') + 1, nameEnd);
+    const command =
+      readProc(`${pid}/cmdline`)?.replaceAll('\0', ' ').trim() || stat.slice(stat.indexOf('(') + 1, nameEnd);
     return { pid, parent: Number(fields[1]), started: fields[19] ?? '', command };
   },
 
@@ -48,7 +49,12 @@ export const procTable: ProcessTable = {
     const environment = readProc(`${pid}/environ`);
     // It reads as empty in the middle of an exec.
     if (environment === '') return undefined;
-    return environment?.split('\0').find((pair) => pair.startsWith(`${name}=`))?.slice(name.length + 1) ?? null;
+    return (
+      environment
+        ?.split('\0')
+        .find((pair) => pair.startsWith(`${name}=`))
+        ?.slice(name.length + 1) ?? null
+    );
   },
 };
 
@@ -58,24 +64,51 @@ export function psTable(): ProcessTable {
   let environments = new Map<number, string>();
   const ps = (...args: string[]): RegExpExecArray[] => {
     const { spawnSync } = createRequire(__filename)('node:child_process') as typeof ChildProcess;
-    const { stdout, error, status, pid } = spawnSync('ps', args, { encoding: 'utf8', maxBuffer: 2 ** 28, env: { PATH: process.env.PATH, LC_ALL: 'C' } });
+    const { stdout, error, status, pid } = spawnSync('ps', args, {
+      encoding: 'utf8',
+      maxBuffer: 2 ** 28,
+      env: { PATH: process.env.PATH, LC_ALL: 'C' },
+    });
     if (error || status !== 0) throw error ?? new Error(`ps exited with ${status}`);
     return [...stdout.matchAll(/^\s*(\d+) +(.*)$/gm)].filter((row) => Number(row[1]) !== pid);
   };
   return {
     pids() {
       infos = new Map();
-      for (const [, pid, rest] of ps('axww', '-o', 'pid=', '-o', 'ppid=', '-o', 'stat=', '-o', 'lstart=', '-o', 'command=')) {
-        const [, parent, state, started = '', command = ''] = /^(\d+) +(\S+) +(\w+ +\w+ +\d+ [\d:]+ \d+) +(.*)$/.exec(rest ?? '') ?? [];
-        if (state && !state.startsWith('Z')) infos.set(Number(pid), { pid: Number(pid), parent: Number(parent), started, command });
+      for (const [, pid, rest] of ps(
+        'axww',
+        '-o',
+        'pid=',
+        '-o',
+        'ppid=',
+        '-o',
+        'stat=',
+        '-o',
+        'lstart=',
+        '-o',
+        'command=',
+      )) {
+        const [, parent, state, started = '', command = ''] =
+          /^(\d+) +(\S+) +(\w+ +\w+ +\d+ [\d:]+ \d+) +(.*)$/.exec(rest ?? '') ?? [];
+        if (state && !state.startsWith('Z'))
+          infos.set(Number(pid), { pid: Number(pid), parent: Number(parent), started, command });
       }
       environments = new Map();
       return [...infos.keys()];
     },
     info: (pid) => infos.get(pid),
     variable(pid, name) {
-      if (environments.size === 0) environments = new Map(ps('axeww', '-o', 'pid=', '-o', 'command=').map((row) => [Number(row[1]), row[2] ?? '']));
-      return environments.get(pid)?.split(' ').findLast((word) => word.startsWith(`${name}=`))?.slice(name.length + 1) ?? null;
+      if (environments.size === 0)
+        environments = new Map(
+          ps('axeww', '-o', 'pid=', '-o', 'command=').map((row) => [Number(row[1]), row[2] ?? '']),
+        );
+      return (
+        environments
+          .get(pid)
+          ?.split(' ')
+          .findLast((word) => word.startsWith(`${name}=`))
+          ?.slice(name.length + 1) ?? null
+      );
     },
   };
 }

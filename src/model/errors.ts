@@ -13,7 +13,10 @@ export class UsageError extends TypeError {
 export class CheckError extends Error {
   override readonly name: string = 'CheckError';
 
-  constructor(readonly reason: string, options?: ErrorOptions) {
+  constructor(
+    readonly reason: string,
+    options?: ErrorOptions,
+  ) {
     super(`haveleaked could not check: ${reason}`, options);
   }
 }

@@ -28,6 +28,8 @@ export interface Probe {
    * looks only at the end of the file. For probes whose looks are slow.
    */
   activity?(): number;
+  /** What it looks at, for the summary of a run. Default: its name. */
+  subject?(options: SnapshotOptions): string;
   /** Lists what is there now. */
   collect(request: ProbeRequest): Iterable<Resource> | Promise<Iterable<Resource>>;
 }

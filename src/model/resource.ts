@@ -73,7 +73,17 @@ export type Kind = keyof ResourceKinds;
 export type Resource = ResourceKinds[Kind];
 
 export const BUILT_IN_KINDS: readonly Kind[] = [
-  'timer', 'promise', 'server', 'socket', 'process', 'worker', 'port', 'watcher', 'request', 'file', 'listener',
+  'timer',
+  'promise',
+  'server',
+  'socket',
+  'process',
+  'worker',
+  'port',
+  'watcher',
+  'request',
+  'file',
+  'listener',
 ];
 
 /** The nearest project line. */

@@ -19,9 +19,13 @@ export function readVersioned(file: string, { name, version, limitInMebibytes, r
   const content = readJson(file, limitInMebibytes);
   if (!isRecord(content) || content.format !== name) throw fileError(file, `it lacks "format": "${name}"`);
   if (typeof content.version === 'number' && content.version > version) {
-    throw fileError(file, `it has format version ${content.version}, and this release reads up to ${version}; upgrade haveleaked`);
+    throw fileError(
+      file,
+      `it has format version ${content.version}, and this release reads up to ${version}; upgrade haveleaked`,
+    );
   }
-  if (content.version !== version) throw fileError(file, `its "version" must be ${version}, not ${brief(content.version)}`);
+  if (content.version !== version)
+    throw fileError(file, `its "version" must be ${version}, not ${brief(content.version)}`);
   rule(content, displayPath(file));
   return content;
 }

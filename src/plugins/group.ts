@@ -25,7 +25,10 @@ const aPlacement = rule("'first', 'last', { before: name } or { after: name }", 
 export class PluginGroup<T> {
   #entries: readonly Entry<T>[] = [];
 
-  constructor(readonly type: string, private readonly validate?: (plugin: unknown, name: string) => void) {}
+  constructor(
+    readonly type: string,
+    private readonly validate?: (plugin: unknown, name: string) => void,
+  ) {}
 
   /** Adds a plugin. A placement beside a name that is not registered takes effect once it is. */
   register(name: string, plugin: T, placement?: Placement): void {
@@ -58,7 +61,10 @@ export class PluginGroup<T> {
   }
 
   restore(backup: PluginBackup<T>): void {
-    rule('the result of backup()', (value) => Array.isArray((value as PluginBackup<T> | undefined)?.entries))(backup, 'the argument of restore()');
+    rule('the result of backup()', (value) => Array.isArray((value as PluginBackup<T> | undefined)?.entries))(
+      backup,
+      'the argument of restore()',
+    );
     this.#entries = backup.entries;
   }
 

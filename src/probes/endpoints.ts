@@ -18,7 +18,9 @@ export function serverProtocol(type: string | undefined, server: HandleOwner | u
 }
 
 export function socketProtocol(type: string | undefined, socket: HandleOwner | undefined): string {
-  const hasSession = Object.getOwnPropertySymbols(socket ?? {}).some(({ description }) => description === 'boundSession' || description === 'kBoundSession');
+  const hasSession = Object.getOwnPropertySymbols(socket ?? {}).some(
+    ({ description }) => description === 'boundSession' || description === 'kBoundSession',
+  );
   if (hasSession) return 'http2';
   if (socket?._httpMessage) return socket.encrypted ? 'https' : 'http';
   return socket?.encrypted ? 'tls' : type === 'PIPEWRAP' ? 'unix' : 'tcp';

@@ -15,7 +15,9 @@ function describe(what: string, fd: number | undefined, path: string | undefined
 }
 
 function descriptorUse({ calls, cause }: Trace, file: OpenFile): [what: string, fix: string] {
-  const stream = calls.some(({ file }) => file === 'node:internal/fs/streams') && cause?.calls.find(({ name }) => name === 'WriteStream' || name === 'ReadStream');
+  const stream =
+    calls.some(({ file }) => file === 'node:internal/fs/streams') &&
+    cause?.calls.find(({ name }) => name === 'WriteStream' || name === 'ReadStream');
   if (!stream) return ['descriptor of', `fs.closeSync(${paths.has(file) ? 'fd' : file.fd})`];
   return stream.name === 'WriteStream' ? ['write stream to', 'stream.end()'] : ['read stream of', 'stream.destroy()'];
 }
@@ -28,16 +30,25 @@ function collectDescriptors(request: TrackedRequest): Resource[] {
     if (!own) forgetDescriptor(fd);
     return own;
   };
-  return collectFamily(request, DESCRIPTORS, 'file', ({ resource: file, trace }, calls) => {
-    const [what, fix] = descriptorUse(trace, file);
-    return describe(what, file.fd, paths.get(file), fixFor(calls, fix));
-  }, stillItsOwn);
+  return collectFamily(
+    request,
+    DESCRIPTORS,
+    'file',
+    ({ resource: file, trace }, calls) => {
+      const [what, fix] = descriptorUse(trace, file);
+      return describe(what, file.fd, paths.get(file), fixFor(calls, fix));
+    },
+    stillItsOwn,
+  );
 }
 
 /** A `Dir` does not tell its descriptor, so the open ones are paired in order with the directories that nothing else claims. */
 function pairDirectories(): Map<object, ForeignDescriptor | undefined> {
   const handles = listOpen(DIRECTORIES, EVERYTHING);
-  const unclaimed = handles.length > 0 ? listOpen(FOREIGN_DESCRIPTORS, EVERYTHING).filter(({ resource }) => descriptorType(resource.fd) === 'directory') : [];
+  const unclaimed =
+    handles.length > 0
+      ? listOpen(FOREIGN_DESCRIPTORS, EVERYTHING).filter(({ resource }) => descriptorType(resource.fd) === 'directory')
+      : [];
   return new Map(handles.map(({ resource }, index) => [resource, unclaimed[index]?.resource]));
 }
 
@@ -46,7 +57,12 @@ function collectForeign(request: TrackedRequest, paired: ReadonlySet<ForeignDesc
   return listOpen(FOREIGN_DESCRIPTORS, request.selection).flatMap(({ serial, resource, trace, scope }) => {
     const { fd, target } = resource;
     if (paired.has(resource) || (claimed ??= claimedDescriptors()).has(fd)) return [];
-    const details = describe('descriptor, opened natively, of', fd, target, 'close the database or addon object that opened it');
+    const details = describe(
+      'descriptor, opened natively, of',
+      fd,
+      target,
+      'close the database or addon object that opened it',
+    );
     return [build('file', `file:${serial}`, details, { scope, trace, calls: [] })];
   });
 }
@@ -54,11 +70,14 @@ function collectForeign(request: TrackedRequest, paired: ReadonlySet<ForeignDesc
 export const files: TrackedProbe = {
   tracked: true,
   collect(request) {
-    if (!seesFileCalls() && !isMainThread) request.note('open files were not checked: this thread may not watch fs calls');
+    if (!seesFileCalls() && !isMainThread)
+      request.note('open files were not checked: this thread may not watch fs calls');
     const directories = pairDirectories();
     return [
       ...collectDescriptors(request),
-      ...collectFamily(request, FILE_HANDLES, 'file', ({ resource: file }, calls) => describe('FileHandle of', file.fd, paths.get(file), fixFor(calls, 'await handle.close()'))),
+      ...collectFamily(request, FILE_HANDLES, 'file', ({ resource: file }, calls) =>
+        describe('FileHandle of', file.fd, paths.get(file), fixFor(calls, 'await handle.close()')),
+      ),
       ...collectFamily(request, DIRECTORIES, 'file', ({ resource }, calls) => {
         const descriptor = directories.get(resource);
         return describe('open directory', descriptor?.fd, descriptor?.target, fixFor(calls, 'await dir.close()'));

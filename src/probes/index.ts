@@ -14,7 +14,16 @@ import { workers } from './workers';
 /** The probes, the built-in ones included. One that folds its finds into another's comes after it. */
 export const probes = plugins('probe');
 
-for (const [name, probe] of Object.entries({ files, listeners, ports, processes, requests, servers, watchers, workers })) {
+for (const [name, probe] of Object.entries({
+  files,
+  listeners,
+  ports,
+  processes,
+  requests,
+  servers,
+  watchers,
+  workers,
+})) {
   probes.register(name, probe);
 }
 probes.register('sockets', sockets, { after: 'servers' });

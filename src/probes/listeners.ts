@@ -1,15 +1,26 @@
 import { literal } from '../model/text';
-import { isUserland } from '../tracking/calls';
+import { isUserland, type Call } from '../tracking/calls';
 import { LISTENERS } from '../tracking/listeners';
 import { collectFamily, type TrackedProbe } from './tracked';
+
+const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
+  file === 'node:events' ||
+  (role !== 'project' && /^(process\.)?(on|once|addListener|prependListener|prependOnceListener)$/.test(name));
 
 export const listeners: TrackedProbe = {
   tracked: true,
   collect: (request) =>
     collectFamily(request, LISTENERS, 'listener', ({ resource, trace }) => {
-      const caller = trace.calls.find((call) => isUserland(call) || (call.role === 'node' && call.file !== 'node:events' && call.file !== 'node:domain'));
+      // Above the call are process.emit() and whoever has wrapped that.
+      const below = trace.calls.slice(trace.calls.findIndex(({ name }) => name === '_addListener') + 1);
+      const caller = below.find((call) => (isUserland(call) || call.role === 'node') && !isEmitterMethod(call));
       if (caller?.role !== 'project') return undefined;
       const event = String(resource.event);
-      return { state: 'listening', event, description: `process.on(${literal(event)})`, fix: `process.off(${literal(event)}, listener)` };
+      return {
+        state: 'listening',
+        event,
+        description: `process.on(${literal(event)})`,
+        fix: `process.off(${literal(event)}, listener)`,
+      };
     }),
 };

@@ -1,4 +1,3 @@
-
 import { PORTS } from '../tracking/handles';
 import { collectFamily, fixFor, passesThrough, type TrackedProbe } from './tracked';
 
@@ -17,7 +16,6 @@ export const ports: TrackedProbe = {
           state: 'listening',
           description: broadcast ? 'open BroadcastChannel' : 'MessagePort with a listener',
           fix: fixFor(calls, broadcast ? 'channel.close()' : 'port.close()'),
-
         };
       },
       // A listener refs its port.

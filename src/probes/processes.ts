@@ -29,7 +29,11 @@ export function describeTrees(
     const { pid, command } = member;
     const orphaned = member === root && isOrphan(root);
     const others = (sizes.get(member) ?? 1) - 1;
-    const facts = [`pid ${pid}`, ...(orphaned ? ['orphaned'] : []), ...(others > 0 ? [count(others, 'descendant')] : [])];
+    const facts = [
+      `pid ${pid}`,
+      ...(orphaned ? ['orphaned'] : []),
+      ...(others > 0 ? [count(others, 'descendant')] : []),
+    ];
     const details: Details<'process'> = {
       state: orphaned ? 'orphaned' : 'running',
       pid,
@@ -47,7 +51,7 @@ function describe(family: readonly Descendant<number>[], provenance: Provenance,
   return describeTrees(family, ({ parent }) => parent !== process.pid).map(({ id, details }) => {
     const direct = child?.pid === details.pid;
     const extra = direct ? { emitter: child && ownerOf(child), fix: fixFor(provenance.calls, details.fix ?? '') } : {};
-    return build('process', id, { ...details, ...extra }, provenance);
+    return build('process', id, { ...details, ...extra }, { ...provenance, keepsAlive: direct && child?.hasRef?.() });
   });
 }
 

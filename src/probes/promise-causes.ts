@@ -20,11 +20,17 @@ export function causeOf(node: PromiseNode): readonly Call[] {
 export function describeCause(cause: readonly Call[]): string {
   const project = cause.findIndex(({ role }) => role === 'project');
   const above = cause.slice(0, project < 0 ? undefined : project);
-  const called = above.findLast(({ role, file }) => role === 'dependency' || (role === 'node' && !file.includes('promise_hooks')));
-  if (called?.role === 'dependency') return called.name ? `${called.name}() of ${called.package}` : `a promise from ${dependencyCalled([called])}`;
-  if (called?.name) return `${called.name}() of ${called.file.replace(/^node:internal\/(deps\/)?([^/]+).*/, 'node:$2')}`;
+  const called = above.findLast(
+    ({ role, file }) => role === 'dependency' || (role === 'node' && !file.includes('promise_hooks')),
+  );
+  if (called?.role === 'dependency')
+    return called.name ? `${called.name}() of ${called.package}` : `a promise from ${dependencyCalled([called])}`;
+  if (called?.name)
+    return `${called.name}() of ${called.file.replace(/^node:internal\/(deps\/)?([^/]+).*/, 'node:$2')}`;
   const [frame] = framesOf(cause.filter(isUserland));
-  return frame ? `the promise made at ${printable(displayPath(frame.file))}:${frame.line}` : 'a promise that never settled';
+  return frame
+    ? `the promise made at ${printable(displayPath(frame.file))}:${frame.line}`
+    : 'a promise that never settled';
 }
 
 function hasWaiter(emitter: NodeJS.EventEmitter | undefined, cause: readonly Call[]): boolean {

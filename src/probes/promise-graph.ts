@@ -1,4 +1,4 @@
-import { isUserland, positionKey, type Call } from '../tracking/calls';
+import { positionKey, type Call } from '../tracking/calls';
 import type { PromiseRecord } from '../tracking/promises';
 
 /** A pending promise, and how it hangs together with the others. */
@@ -20,9 +20,16 @@ export type Direction = 'upstream' | 'downstream';
 const COMBINATORS = new Set(['race', 'any', 'all', 'allSettled']);
 
 // Code compiled for an older target runs its async functions through helpers that stand between it and its promises.
+const COMPILER_RUNTIMES = new Set(['tslib', '@babel/runtime', '@swc/helpers']);
+
+function isMaker({ role, file, package: name }: Call): boolean {
+  if (role === 'transparent') return !COMPILER_RUNTIMES.has(name ?? '');
+  return role !== 'builtin' && !/^node:internal\/(promise_hooks|async_hooks)/.test(file);
+}
+
 function toNode(record: PromiseRecord): PromiseNode {
   const calls = record.hasStack ? (record.trace?.calls ?? []) : [];
-  const index = calls.findIndex((call) => isUserland(call) || (call.role === 'node' && !/^node:internal\/(promise_hooks|async_hooks)/.test(call.file)));
+  const index = calls.findIndex(isMaker);
   const builtins = calls.slice(0, Math.max(index, 0)).filter(({ role }) => role === 'builtin');
   return {
     record,
@@ -43,6 +50,9 @@ function link(from: PromiseNode | undefined, to: PromiseNode | undefined): void 
 /** Links each wait to what it waits on, and to the promise that it will help to settle. */
 export function buildGraph(records: readonly PromiseRecord[]): PromiseNode[] {
   const nodes = new Map(records.map((record) => [record, toNode(record)]));
+  // A spy only looks on.
+  for (const [record, { maker }] of nodes)
+    if (record.type === 'then' && maker?.role === 'transparent' && maker.package !== 'haveleaked') nodes.delete(record);
   const nodeOf = (record: PromiseRecord | undefined): PromiseNode | undefined => record && nodes.get(record);
   const tasksByFunction = new Map<string, PromiseNode[]>();
   const resultsByPosition = new Map<string, PromiseNode>();
@@ -78,7 +88,9 @@ export function reachable(seeds: Iterable<PromiseNode>, direction: Direction): S
 /** The promises whose result could only have gone to a `race` or `any` that is decided. */
 export function losers(nodes: readonly PromiseNode[]): Set<PromiseNode> {
   const decided = (node: PromiseNode): boolean =>
-    node.record.type === 'then' && (node.combinator === 'race' || node.combinator === 'any') && node.downstream.length === 0;
+    node.record.type === 'then' &&
+    (node.combinator === 'race' || node.combinator === 'any') &&
+    node.downstream.length === 0;
   const lost = new Set(nodes.filter(decided));
   const waitersLeft = new Map<PromiseNode, number>();
   for (const node of lost) {

@@ -14,7 +14,8 @@ const idOf = ({ record }: PromiseNode): string => `promise:${record.serial}`;
 
 function describe({ record, maker, isTask }: PromiseNode, awaited: string): Details<'promise'> {
   const task = `async function${maker?.name ? ` ${printable(maker.name)}` : ''}`;
-  if (record.type === 'root' && !isTask) return { state: 'pending', description: 'promise that never settled', fix: 'resolve or reject it' };
+  if (record.type === 'root' && !isTask)
+    return { state: 'pending', description: 'promise that never settled', fix: 'resolve or reject it' };
   const description = `${record.type === 'then' ? 'callback' : task} waits for ${awaited}`;
   return { state: 'awaiting', description, fix: 'settle what it waits for, or cancel the wait with an AbortSignal' };
 }
@@ -32,7 +33,9 @@ export const promises: TrackedProbe = {
     const { leaks, unattributed } = judgePromises(nodes);
     const unknown = unattributed.filter(({ record }) => record.serial > request.baselineSerial).length;
     if (unknown > 0) {
-      request.note(`could not attribute ${count(unknown, 'pending promise')} made past the stack budget; raise stackBudget to judge them`);
+      request.note(
+        `could not attribute ${count(unknown, 'pending promise')} made past the stack budget; raise stackBudget to judge them`,
+      );
     }
 
     const findResource = resourceFinder(request.found);

@@ -1,3 +1,4 @@
+import type { Resource } from '../model/resource';
 import { nextTurn, now } from '../tracking/clock';
 import { collectGarbage } from '../tracking/garbage';
 import { details, REQUESTS } from '../tracking/handles';
@@ -27,17 +28,23 @@ function operation({ calls }: Trace, type: string | undefined): string {
 
 export const requests: TrackedProbe = {
   tracked: true,
-  async collect(request) {
-    if (needsCollecting(request)) {
-      await nextTurn();
-      collectGarbage();
-    }
-    const found = collectFamily(request, REQUESTS, 'request', ({ resource, trace }, calls) => {
-      if (calls.length === 0 && trace.scope?.type !== 'test') return undefined;
-      const description = `unfinished ${operation(trace, details.get(resource)?.type)}`;
-      return { state: 'pending', description, fix: 'await it, or end what it is blocked on' };
-    });
-    keepIdsAcrossRounds(found, [...firstSeen.keys()].map((serial) => `request:${serial}`));
-    return found;
+  collect(request) {
+    if (request.onlyKeepingAlive || !needsCollecting(request)) return describeAll(request);
+    return nextTurn()
+      .then(collectGarbage)
+      .then(() => describeAll(request));
   },
 };
+
+function describeAll(request: TrackedRequest): Resource[] {
+  const found = collectFamily(request, REQUESTS, 'request', ({ resource, trace }, calls) => {
+    if (calls.length === 0 && trace.scope?.type !== 'test') return undefined;
+    const description = `unfinished ${operation(trace, details.get(resource)?.type)}`;
+    return { state: 'pending', description, fix: 'await it, or end what it is blocked on' };
+  });
+  keepIdsAcrossRounds(
+    found,
+    [...firstSeen.keys()].map((serial) => `request:${serial}`),
+  );
+  return found;
+}

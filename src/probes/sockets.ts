@@ -1,9 +1,17 @@
 import { printable } from '../model/text';
 import type { Call } from '../tracking/calls';
-import { details, ownerOf, SERVERS, SOCKETS, type NetworkHandle } from '../tracking/handles';
+import { details, hasRef, ownerOf, SERVERS, SOCKETS, type NetworkHandle } from '../tracking/handles';
 import { EVERYTHING, listOpen, type Tracked } from '../tracking/ledger';
 import { addressOf, hostAndPort, socketProtocol } from './endpoints';
-import { collectFamily, fixFor, foundAtSameLine, passesThrough, type Details, type TrackedProbe, type TrackedRequest } from './tracked';
+import {
+  collectFamily,
+  fixFor,
+  foundAtSameLine,
+  passesThrough,
+  type Details,
+  type TrackedProbe,
+  type TrackedRequest,
+} from './tracked';
 
 const HTTP_CLIENTS = /^node:(_http_agent|https|internal\/deps\/undici)/;
 
@@ -34,19 +42,32 @@ function portPair(handle: NetworkHandle, direction: 'outward' | 'inward'): strin
 }
 
 /** The connections that this thread opened, by their two ports. */
-function ownClients(): Set<string | undefined> {
-  const clients = listOpen(SOCKETS, EVERYTHING).filter(({ resource }) => !details.get(resource)?.acceptedBy);
+function ownClients({ onlyKeepingAlive }: TrackedRequest): Set<string | undefined> {
+  const clients = listOpen(SOCKETS, EVERYTHING).filter(
+    ({ resource }) => !details.get(resource)?.acceptedBy && (!onlyKeepingAlive || hasRef(resource)),
+  );
   return new Set(clients.flatMap(({ resource }) => portPair(resource, 'outward') ?? []));
 }
 
-function describeStream(request: TrackedRequest, { resource: handle, trace }: Tracked<NetworkHandle>, calls: readonly Call[]): Details<'socket'> | undefined {
+function describeStream(
+  request: TrackedRequest,
+  { resource: handle, trace }: Tracked<NetworkHandle>,
+  calls: readonly Call[],
+): Details<'socket'> | undefined {
   const { type, path, acceptedBy } = details.get(handle) ?? {};
   const socket = ownerOf(handle);
   if (!acceptedBy && passesThrough(trace, /^node:internal\/child_process/)) {
     const partOf = foundAtSameLine(request, calls, 'process');
     // The process is judged by itself while it lives, whenever it was started.
     if (!partOf && (socket === undefined || handle.hasRef?.() === false)) return undefined;
-    return { state: 'connected', protocol: 'pipe', description: 'pipe to a child process', fix: 'child.kill()', partOf, emitter: socket };
+    return {
+      state: 'connected',
+      protocol: 'pipe',
+      description: 'pipe to a child process',
+      fix: 'child.kill()',
+      partOf,
+      emitter: socket,
+    };
   }
   const pooled = !acceptedBy && (calls[0]?.role !== 'project' || passesThrough(trace, HTTP_CLIENTS));
   if (!socket || (pooled && handle.hasRef?.() === false)) return undefined;
@@ -70,7 +91,14 @@ function describeStream(request: TrackedRequest, { resource: handle, trace }: Tr
     description: `${protocol} ${relation}${peer === undefined ? '' : ` ${acceptedBy ? 'from' : 'to'} ${printable(peer)}`}`,
     fix: acceptedBy
       ? 'server.closeAllConnections(), or socket.destroy()'
-      : fixFor(calls, protocol === 'http2' ? 'session.close()' : pooled ? 'read the response to its end, or abort the request' : 'socket.destroy()'),
+      : fixFor(
+          calls,
+          protocol === 'http2'
+            ? 'session.close()'
+            : pooled
+              ? 'read the response to its end, or abort the request'
+              : 'socket.destroy()',
+        ),
     partOf: listening && `server:${listening.serial}`,
     emitter: socket,
   };
@@ -82,12 +110,16 @@ export const sockets: TrackedProbe = {
     let clients: Set<string | undefined> | undefined;
     // Both ends of a connection inside this thread are one cause, and the end that opened it is judged.
     const isFarEnd = (handle: NetworkHandle): boolean =>
-      details.get(handle)?.acceptedBy !== undefined && (clients ??= ownClients()).has(portPair(handle, 'inward'));
+      details.get(handle)?.acceptedBy !== undefined &&
+      (clients ??= ownClients(request)).has(portPair(handle, 'inward'));
     return collectFamily(
       request,
       SOCKETS,
       'socket',
-      (socket, calls) => (details.get(socket.resource)?.type === 'UDPWRAP' ? describeDatagram(socket.resource, calls) : describeStream(request, socket, calls)),
+      (socket, calls) =>
+        details.get(socket.resource)?.type === 'UDPWRAP'
+          ? describeDatagram(socket.resource, calls)
+          : describeStream(request, socket, calls),
       (handle) => !isStdio(handle) && !isFarEnd(handle),
     );
   },

@@ -2,14 +2,36 @@ import type { Call } from '../tracking/calls';
 import { TIMERS, type TimerHandle } from '../tracking/handles';
 import { listOpen, type Tracked } from '../tracking/ledger';
 import { keepIdsAcrossRounds } from './succession';
-import { collectFamily, fixFor, foundAtSameLine, passesThrough, type Details, type TrackedProbe, type TrackedRequest } from './tracked';
+import {
+  collectFamily,
+  fixFor,
+  foundAtSameLine,
+  passesThrough,
+  type Details,
+  type TrackedProbe,
+  type TrackedRequest,
+} from './tracked';
 
 const NODE_FEATURES = /^node:(?!(internal\/)?(timers|async_hooks|process|modules|events)\b)/;
-const RELEASES = { timeout: 'clearTimeout(timer)', interval: 'clearInterval(timer)', immediate: 'clearImmediate(immediate)' };
+const RELEASES = {
+  timeout: 'clearTimeout(timer)',
+  interval: 'clearInterval(timer)',
+  immediate: 'clearImmediate(immediate)',
+};
 
-function describe(request: TrackedRequest, { resource: timer, trace }: Tracked<TimerHandle>, calls: readonly Call[]): Details<'timer'> | undefined {
+function describe(
+  request: TrackedRequest,
+  { resource: timer, trace }: Tracked<TimerHandle>,
+  calls: readonly Call[],
+): Details<'timer'> | undefined {
   const unrefed = !timer.hasRef();
-  const above = trace.calls.slice(0, Math.max(0, trace.calls.findIndex(({ role }) => role === 'project' || role === 'dependency')));
+  const above = trace.calls.slice(
+    0,
+    Math.max(
+      0,
+      trace.calls.findIndex(({ role }) => role === 'project' || role === 'dependency'),
+    ),
+  );
   const nodesOwn = calls.length === 0 || above.some(({ file }) => NODE_FEATURES.test(file));
   if (nodesOwn && (unrefed || (calls.length === 0 && trace.scope?.type !== 'test'))) return undefined;
   const delay = timer._idleTimeout;
@@ -31,7 +53,11 @@ export const timers: TrackedProbe = {
   collect(request) {
     const counts = (timer: TimerHandle): boolean => request.options.unrefed === true || timer.hasRef();
     const found = collectFamily(request, TIMERS, 'timer', (timer, calls) => describe(request, timer, calls), counts);
-    if (found.length > 0) keepIdsAcrossRounds(found, listOpen(TIMERS, request.selection).map(({ serial }) => `timer:${serial}`));
+    if (found.length > 0)
+      keepIdsAcrossRounds(
+        found,
+        listOpen(TIMERS, request.selection).map(({ serial }) => `timer:${serial}`),
+      );
     return found;
   },
 };

@@ -1,6 +1,7 @@
 import type { Probe, ProbeRequest } from '../model/probe';
 import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from '../model/resource';
 import type { Call } from '../tracking/calls';
+import { hasRef } from '../tracking/handles';
 import { listOpen, type Family, type Selection, type Tracked } from '../tracking/ledger';
 import { callsBehind, dependencyCalled, framesOf, madeByRunner } from '../tracking/origin';
 import type { Scope } from '../tracking/scope';
@@ -13,6 +14,8 @@ export interface TrackedRequest extends ProbeRequest {
   readonly thorough: boolean;
   /** The latest serial number at the baseline. */
   readonly baselineSerial: number;
+  /** The question is what keeps the process alive, not what leaked. */
+  readonly onlyKeepingAlive?: boolean;
   /** Whether the caller has no use for this resource, so that describing it can be saved. */
   isKnown(id: string): boolean;
 }
@@ -30,6 +33,7 @@ export interface Provenance {
   readonly scope: Scope | undefined;
   readonly trace: Trace;
   readonly calls: readonly Call[];
+  readonly keepsAlive?: boolean;
   /** The object that reports on it by events. */
   readonly emitter?: NodeJS.EventEmitter;
 }
@@ -55,12 +59,17 @@ export function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined)
   return trace?.step === undefined ? scope?.owner : { ...scope?.owner, step: trace.step };
 }
 
-export function build<K extends Kind>(kind: K, id: string, { emitter, ...details }: Details<K>, { scope, trace, calls }: Provenance): Resource {
+export function build<K extends Kind>(
+  kind: K,
+  id: string,
+  { emitter, ...details }: Details<K>,
+  { scope, trace, calls, keepsAlive }: Provenance,
+): Resource {
   const owner = ownerOfScope(scope, trace);
   const createdBy = dependencyCalled(calls);
   const fields = Object.entries({ kind, id, ...details, origin: framesOf(calls), owner, createdBy });
   const resource = Object.fromEntries(fields.filter(([, value]) => value !== undefined)) as unknown as Resource;
-  provenances.set(resource, { scope, trace, calls, emitter });
+  provenances.set(resource, { scope, trace, calls, keepsAlive, emitter });
   return resource;
 }
 
@@ -76,7 +85,7 @@ export function collectFamily<T extends object, K extends Kind>(
     const id = `${kind}:${tracked.serial}`;
     const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked);
     const details = calls && describe(tracked, calls);
-    return details ? [build(kind, id, details, { ...tracked, calls })] : [];
+    return details ? [build(kind, id, details, { ...tracked, calls, keepsAlive: hasRef(tracked.resource) })] : [];
   });
 }
 
@@ -95,5 +104,8 @@ export function foundAtSameLine({ found }: ProbeRequest, calls: readonly Call[],
 /** The advice for something that a dependency holds, since the caller has no handle on it. */
 export function fixFor(calls: readonly Call[], direct: string): string {
   const dependency = dependencyCalled(calls);
-  return dependency ? `close or stop what ${dependency} returned here` : direct;
+  // A simulated browser's timers and sockets are used as the real ones are.
+  return dependency && dependency !== 'jsdom' && dependency !== 'happy-dom'
+    ? `close or stop what ${dependency} returned here`
+    : direct;
 }

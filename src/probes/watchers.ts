@@ -9,7 +9,14 @@ export const watchers: TrackedProbe = {
       const { type, path } = details.get(handle) ?? {};
       // One that failed to start only awaits garbage collection.
       if (path === undefined || (handle as { initialized?: boolean }).initialized === false) return undefined;
-      const [call, fix] = type === 'STATWATCHER' ? ['fs.watchFile', 'fs.unwatchFile(path)'] : ['fs.watch', 'watcher.close()'];
-      return { state: 'watching', path, description: `${call} on ${printable(path)}`, fix: fixFor(calls, fix), emitter: ownerOf(handle) };
+      const [call, fix] =
+        type === 'STATWATCHER' ? ['fs.watchFile', 'fs.unwatchFile(path)'] : ['fs.watch', 'watcher.close()'];
+      return {
+        state: 'watching',
+        path,
+        description: `${call} on ${printable(path)}`,
+        fix: fixFor(calls, fix),
+        emitter: ownerOf(handle),
+      };
     }),
 };

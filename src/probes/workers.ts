@@ -8,8 +8,15 @@ export const workers: TrackedProbe = {
   collect: (request) =>
     collectFamily(request, WORKERS, 'worker', ({ resource: worker, trace }, calls) => {
       // module.register() runs its hooks on a thread that cannot be ended.
-      if (trace.calls.some(({ name }) => name === 'InternalWorker') && passesThrough(trace, MODULE_LOADER)) return undefined;
+      if (trace.calls.some(({ name }) => name === 'InternalWorker') && passesThrough(trace, MODULE_LOADER))
+        return undefined;
       const { threadId } = worker;
-      return { state: 'running', threadId, description: `worker thread ${threadId}`, fix: fixFor(calls, 'await worker.terminate()'), emitter: worker };
+      return {
+        state: 'running',
+        threadId,
+        description: `worker thread ${threadId}`,
+        fix: fixFor(calls, 'await worker.terminate()'),
+        emitter: worker,
+      };
     }),
 };

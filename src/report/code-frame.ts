@@ -21,7 +21,8 @@ export function codeFrame({ file, line, column }: Frame, style: Style): string[]
   if (lines[line - 1] === undefined) return [];
   const start = column > WIDTH ? column - WIDTH / 2 : 0;
   const clean = (text: string): string => printable(text.replaceAll('\t', '  '));
-  const excerpt = (text: string = ''): string => clean(text.slice(start, start + WIDTH)) + (text.length > start + WIDTH ? '…' : '');
+  const excerpt = (text: string = ''): string =>
+    clean(text.slice(start, start + WIDTH)) + (text.length > start + WIDTH ? '…' : '');
   const gutter = (label: number | ''): string => `${String(label).padStart(String(line).length)} |`;
   const previous = excerpt(lines[line - 2]);
   const indent = clean(lines[line - 1]?.slice(start, column - 1) ?? '').length;

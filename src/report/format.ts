@@ -14,6 +14,7 @@ export interface ReportOptions {
   readonly heading?: string;
   /** Name each entry's owner, where the heading does not. */
   readonly showOwners?: boolean;
+  readonly suggestFilters?: boolean;
   readonly notes?: readonly string[];
   readonly style?: Style;
 }
@@ -37,18 +38,31 @@ export function headline(resource: Resource): string {
 
 function someOf(values: readonly (string | undefined)[]): string[] {
   const distinct = [...new Set(values)].filter((value) => value !== undefined);
-  return distinct.length > MOST_VARIANTS ? [...distinct.slice(0, MOST_VARIANTS), `and ${distinct.length - MOST_VARIANTS} more`] : distinct;
+  return distinct.length > MOST_VARIANTS
+    ? [...distinct.slice(0, MOST_VARIANTS), `and ${distinct.length - MOST_VARIANTS} more`]
+    : distinct;
 }
 
 function originLines(resource: Resource, style: Style): string[] {
-  const named = (frame: Frame): string => `${style.place(location(frame))}${frame.function ? ` ${printable(frame.function)}` : ''}`;
+  const named = (frame: Frame): string =>
+    `${style.place(location(frame))}${frame.function ? ` ${printable(frame.function)}` : ''}`;
   const frame = projectFrame(resource);
   if (!frame) return resource.origin.slice(0, 1).map(named);
-  const callers = resource.origin.filter((other) => !other.package && (other.file !== frame.file || other.line !== frame.line));
-  return [named(frame), ...codeFrame(frame, style), ...callers.slice(0, MOST_CALLERS).map((caller) => `from    ${named(caller)}`)];
+  const callers = resource.origin.filter(
+    (other) => !other.package && (other.file !== frame.file || other.line !== frame.line),
+  );
+  return [
+    named(frame),
+    ...codeFrame(frame, style),
+    ...callers.slice(0, MOST_CALLERS).map((caller) => `from    ${named(caller)}`),
+  ];
 }
 
-function entry(group: Group, { showOwners, style = terminalStyle() }: ReportOptions): string {
+export function formatEntry(
+  group: Group,
+  { showOwners, suggestFilters = true, style = terminalStyle() }: ReportOptions,
+  size: number = group.length,
+): string {
   const [first] = group;
   const [title, ...variants] = someOf(group.map(headline));
   const owners = showOwners ? someOf(group.map(({ owner }) => ownerName(owner))) : [];
@@ -59,21 +73,23 @@ function entry(group: Group, { showOwners, style = terminalStyle() }: ReportOpti
     ...(owners.length > 0 ? [`by:     ${owners.join(', ')}`] : []),
     ...(steps.length > 0 ? [`step:   ${steps.join(', ')}`] : []),
     ...(first.fix ? [`fix:    ${printable(first.fix)}`] : []),
-    `ignore: ${suggestFilter(first)}`,
+    ...(suggestFilters ? [`ignore: ${suggestFilter(first)}`] : []),
   ];
-  const kind = style.strong(printable(first.kind) + (group.length > 1 ? ` x${group.length}` : ''));
+  const kind = style.strong(printable(first.kind) + (size > 1 ? ` x${size}` : ''));
   return [`  ${kind}  ${title}`, ...body.map((line) => `    ${line}`)].join('\n');
 }
 
 /** The report that every runner and command shows. Its size is bounded. */
 export function formatLeaks(leaks: readonly Resource[], options: ReportOptions = {}): string {
   const { culprit, waited, notes = [] } = options;
-  const heading = options.heading ?? `${count(leaks.length, 'resource')} leaked${culprit ? ` by ${culprit}` : ''}${waited === undefined ? '' : ` (still there after ${seconds(waited)})`}`;
+  const heading =
+    options.heading ??
+    `${count(leaks.length, 'resource')} leaked${culprit ? ` by ${culprit}` : ''}${waited === undefined ? '' : ` (still there after ${seconds(waited)})`}`;
   const groups = groupByCause(leaks);
   const hidden = groups.length - MOST_ENTRIES;
   return [
     heading,
-    ...groups.slice(0, MOST_ENTRIES).map((group) => entry(group, options)),
+    ...groups.slice(0, MOST_ENTRIES).map((group) => formatEntry(group, options)),
     ...(hidden > 0 ? [`  and ${count(hidden, 'more cause')}`] : []),
     ...notes.map((note) => `  note: ${printable(note)}`),
   ].join('\n\n');

@@ -3,7 +3,7 @@ import { projectFrame, type Resource } from '../model/resource';
 /** Leaks with one cause. */
 export type Group = [Resource, ...Resource[]];
 
-function causeKey(resource: Resource): string {
+export function causeKey(resource: Resource): string {
   const frame = projectFrame(resource) ?? resource.origin[0];
   const place = frame ? `${frame.file}:${frame.line}:${frame.column}` : resource.description;
   return JSON.stringify([resource.kind, place, resource.createdBy]);

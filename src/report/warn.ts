@@ -5,10 +5,14 @@ const write = writeSync;
 
 /** Writes to the real stderr, past any console that a runner or test has replaced. */
 export function warn(text: string): void {
-  let bytes = Buffer.from(`${text}\n`);
+  writeTo(2, `${text}\n`);
+}
+
+export function writeTo(fd: 1 | 2, text: string): void {
+  let bytes = Buffer.from(text);
   while (bytes.length > 0) {
     try {
-      bytes = bytes.subarray(write(2, bytes));
+      bytes = bytes.subarray(write(fd, bytes));
     } catch (error) {
       if (codeOf(error) !== 'EAGAIN') return;
       // The pipe is full.

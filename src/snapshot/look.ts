@@ -56,7 +56,9 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
 
 function bounded<T>(result: T | Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancel = after(PROBE_TIME_LIMIT, () => reject(new Error(`it gave no answer in ${PROBE_TIME_LIMIT / 1000} s`)));
+    const cancel = after(PROBE_TIME_LIMIT, () =>
+      reject(new Error(`it gave no answer in ${PROBE_TIME_LIMIT / 1000} s`)),
+    );
     Promise.resolve(result).then(resolve, reject).finally(cancel);
   });
 }
@@ -69,6 +71,8 @@ function validated(result: Iterable<Resource>): Resource[] {
     const missing = (['kind', 'id', 'state', 'description'] as const).find((key) => !isText(resource?.[key]));
     if (missing) throw new Error(`a resource needs a string '${missing}': ${brief(resource)}`);
     // A built-in probe's resource is known by its identity. A plugin may reuse its objects, which must not be frozen.
-    return provenanceOf(resource as Resource) ? (resource as Resource) : ({ ...resource, origin: resource?.origin ?? [] } as Resource);
+    return provenanceOf(resource as Resource)
+      ? (resource as Resource)
+      : ({ ...resource, origin: resource?.origin ?? [] } as Resource);
   });
 }

@@ -80,6 +80,8 @@ export function isSnapshot(value: unknown): value is TakenSnapshot {
 export function assertCovers(baselines: readonly Snapshot[], probeNames: readonly string[]): void {
   const missing = probeNames.filter((name) => !baselines.some(({ probes }) => probes.includes(name)));
   if (baselines.length > 0 && missing.length > 0) {
-    throw new UsageError(`the baseline was taken without the ${missing.join(', ')} probe; take both snapshots with the same options and plugins`);
+    throw new UsageError(
+      `the baseline was taken without the ${missing.join(', ')} probe; take both snapshots with the same options and plugins`,
+    );
   }
 }

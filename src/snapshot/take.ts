@@ -35,12 +35,25 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
 export async function retake(baselines: readonly TakenSnapshot[], caller: Scope | undefined): Promise<TakenSnapshot> {
   const names = new Set(baselines.flatMap((baseline) => baseline.probes));
   const gone = [...names].filter((name) => !probes.get(name));
-  if (gone.length > 0) throw new UsageError(`the baseline was taken with the ${gone.join(', ')} probe, which is no longer registered`);
+  if (gone.length > 0)
+    throw new UsageError(`the baseline was taken with the ${gone.join(', ')} probe, which is no longer registered`);
   const options = Object.assign({}, ...baselines.map((baseline) => baseline.options)) as SnapshotOptions;
-  return take(probes.entries().filter(({ name }) => names.has(name)), options, baselines, caller, false);
+  return take(
+    probes.entries().filter(({ name }) => names.has(name)),
+    options,
+    baselines,
+    caller,
+    false,
+  );
 }
 
-async function take(selected: readonly NamedProbe[], options: SnapshotOptions, baselines: readonly TakenSnapshot[], caller: Scope | undefined, first: boolean): Promise<TakenSnapshot> {
+async function take(
+  selected: readonly NamedProbe[],
+  options: SnapshotOptions,
+  baselines: readonly TakenSnapshot[],
+  caller: Scope | undefined,
+  first: boolean,
+): Promise<TakenSnapshot> {
   if (selected.length === 0) throw new UsageError('no probe is registered, so a snapshot would see nothing');
   // What has been closed or queued finishes first.
   await nextTurn();
@@ -57,5 +70,10 @@ async function take(selected: readonly NamedProbe[], options: SnapshotOptions, b
     baselineSerial: Math.max(0, ...baselines.map(({ serial }) => serial)),
     isKnown: (id) => baselines.some((baseline) => baseline.has(id)),
   });
-  return new TakenSnapshot(seen, selected.map(({ name }) => name), options, first ? 0 : latestSerial() || nextSerial());
+  return new TakenSnapshot(
+    seen,
+    selected.map(({ name }) => name),
+    options,
+    first ? 0 : latestSerial() || nextSerial(),
+  );
 }

@@ -35,6 +35,8 @@ const sources = new Map<string, Source>();
 
 function classify(script: string): Source {
   if (script === '') return { file: '', role: 'builtin' };
+  if (script.startsWith('node:internal/test_runner/'))
+    return { file: script, role: script.includes('/mock/') ? 'transparent' : 'runner' };
   if (script.startsWith('node:')) return { file: script, role: 'node' };
   const file = script.startsWith('file://') ? fileURLToPath(script) : script;
   // Our wrappers around Node's functions stand in the middle of other people's stacks.

@@ -11,7 +11,11 @@ export function now(): number {
 }
 
 /** Calls back after `delay` real milliseconds. Gives the function that cancels it. */
-export function after(delay: number, callback: () => void, { keepAlive = true }: { keepAlive?: boolean } = {}): () => void {
+export function after(
+  delay: number,
+  callback: () => void,
+  { keepAlive = true }: { keepAlive?: boolean } = {},
+): () => void {
   const timer = runAsDetector(() => setTimeout(callback, delay));
   if (!keepAlive) timer.unref();
   return () => clearTimeout(timer);

@@ -22,7 +22,8 @@ function claim(table: ProcessTable, { pid, parent }: ProcessInfo): number | null
   return marks === undefined ? undefined : null;
 }
 
-const unlisted = (error: unknown): CheckError => new CheckError(`processes cannot be listed (${messageOf(error)})`, { cause: error });
+const unlisted = (error: unknown): CheckError =>
+  new CheckError(`processes cannot be listed (${messageOf(error)})`, { cause: error });
 
 export function resetDescendants(): void {
   try {
@@ -36,7 +37,9 @@ export function resetDescendants(): void {
 /** The live descendants, each claimed by the number of its spawn. */
 export function scanDescendants(): Descendant<number>[] {
   if (scanner instanceof CheckError) throw scanner;
-  const spawns = listOpen(SPAWNS, EVERYTHING).map(({ resource }) => resource).filter(runningChild);
+  const spawns = listOpen(SPAWNS, EVERYTHING)
+    .map(({ resource }) => resource)
+    .filter(runningChild);
   children = new Map(spawns.map(({ child, number }) => [child?.pid, number]));
   const current = scanner;
   try {
@@ -44,5 +47,11 @@ export function scanDescendants(): Descendant<number>[] {
   } catch (error) {
     throw unlisted(error);
   }
-  return spawns.map(({ child, number, args }) => ({ pid: child?.pid ?? 0, parent: process.pid, started: String(number), command: args.join(' '), claim: number }));
+  return spawns.map(({ child, number, args }) => ({
+    pid: child?.pid ?? 0,
+    parent: process.pid,
+    started: String(number),
+    command: args.join(' '),
+    claim: number,
+  }));
 }

@@ -62,7 +62,11 @@ const onClose: Interceptor = ([fd], call) => {
 
 /** Follows `fs` opening and closing files. Gives the undo, or nothing where Node does not allow it. */
 export function watchFiles(): (() => void) | undefined {
-  const undos = [intercept('fs', 'open', onOpen), intercept('fs', 'openFileHandle', onOpenHandle), intercept('fs', 'close', onClose)];
+  const undos = [
+    intercept('fs', 'open', onOpen),
+    intercept('fs', 'openFileHandle', onOpenHandle),
+    intercept('fs', 'close', onClose),
+  ];
   if (undos.every((undo) => undo === undefined)) return undefined;
   return () => {
     for (const undo of undos) undo?.();

@@ -36,7 +36,9 @@ export function resetForeignDescriptors(): void {
 }
 
 /** The descriptors that belong to a tracked handle or file. */
-export function claimedDescriptors(families: Family<{ fd?: number }>[] = [SERVERS, SOCKETS, FILE_HANDLES, DESCRIPTORS]): Set<number | undefined> {
+export function claimedDescriptors(
+  families: Family<{ fd?: number }>[] = [SERVERS, SOCKETS, FILE_HANDLES, DESCRIPTORS],
+): Set<number | undefined> {
   return new Set(families.flatMap((family) => listOpen(family, EVERYTHING)).map(({ resource }) => resource.fd));
 }
 
@@ -60,6 +62,7 @@ export function scanDescriptors(scope: Scope | undefined, thoroughness: 'quick' 
     const descriptor = { fd, target };
     seen.set(fd, descriptor);
     if (RUNTIME_TARGETS.test(target) || (claimed ??= claimedDescriptors()).has(fd)) continue;
-    if (!(threadsRun ??= listOpen(WORKERS, EVERYTHING).length > 0)) track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
+    if (!(threadsRun ??= listOpen(WORKERS, EVERYTHING).length > 0))
+      track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
   }
 }

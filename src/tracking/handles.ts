@@ -56,12 +56,28 @@ export function ownerOf(handle: object): HandleOwner | undefined {
 }
 
 export const isAlive = (handle: NativeHandle): boolean => handle.getAsyncId() > 0;
+
+/** Whether it keeps the event loop alive. A request always does, and a Worker has a handle that knows. */
+export function hasRef(resource: object): boolean {
+  const inner =
+    'threadId' in resource &&
+    Object.getOwnPropertySymbols(resource).find(({ description }) => description === 'kHandle');
+  const handle = (inner ? (resource as Record<symbol, unknown>)[inner] : resource) as NativeHandle | null;
+  return handle?.hasRef?.() !== false;
+}
+
 const isNotClosed = (handle: object): boolean => details.get(handle)?.closed !== true;
 const unref = (handle: { unref?(): void }): void => handle.unref?.();
 
 export const TIMERS: Family<TimerHandle> = { isOpen: (timer) => !timer._destroyed, unref };
-export const SERVERS: Family<NetworkHandle> = { isOpen: (handle) => isAlive(handle) && ownerOf(handle)?._handle !== null, unref };
-export const SOCKETS: Family<NetworkHandle> = { isOpen: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed !== true, unref };
+export const SERVERS: Family<NetworkHandle> = {
+  isOpen: (handle) => isAlive(handle) && ownerOf(handle)?._handle !== null,
+  unref,
+};
+export const SOCKETS: Family<NetworkHandle> = {
+  isOpen: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed !== true,
+  unref,
+};
 export const WATCHERS: Family<NativeHandle> = { isOpen: isAlive, unref };
 export const REQUESTS: Family<NativeHandle> = { isOpen: isAlive };
 export const DIRECTORIES: Family<object> = { isOpen: isNotClosed };

@@ -54,7 +54,12 @@ export function traceHere(boundary: Boundary, context: Trace | undefined = curre
 }
 
 /** Starts following `resource`. Its trace hangs on the resource itself, so that both are collected together. */
-export function track<T extends object>(family: Family<T>, resource: T, trace: Trace, scope: Scope | undefined = trace.scope ?? ambient.suspect): number {
+export function track<T extends object>(
+  family: Family<T>,
+  resource: T,
+  trace: Trace,
+  scope: Scope | undefined = trace.scope ?? ambient.suspect,
+): number {
   stamp(resource, trace);
   entries.push({ serial: nextSerial(), family, scope, strong: resource, weak: undefined });
   if (entries.length >= sweepAt) {
@@ -106,7 +111,8 @@ export function listOpen<T extends object>(family: Family<T> | undefined, select
     if (family && entry.family !== family) continue;
     const resource = openResource(entry) as T | undefined;
     const trace = resource && traceIn(carrierOf(resource));
-    if (trace && selection.includes(entry.scope, trace)) found.push({ serial: entry.serial, resource, trace, scope: entry.scope });
+    if (trace && selection.includes(entry.scope, trace))
+      found.push({ serial: entry.serial, resource, trace, scope: entry.scope });
   }
   return found;
 }

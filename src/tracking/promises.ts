@@ -84,7 +84,13 @@ export function observePromise(promise: object, parent: object | undefined, hook
   list(record);
 }
 
-function observeWait(record: PromiseRecord, parent: object, job: PromiseRecord | undefined, context: Trace, hook: Boundary): void {
+function observeWait(
+  record: PromiseRecord,
+  parent: object,
+  job: PromiseRecord | undefined,
+  context: Trace,
+  hook: Boundary,
+): void {
   const carrier = carrierOf(parent);
   const waitsOn = carrier instanceof PromiseRecord ? carrier : undefined;
   record.waitsOn = waitsOn;

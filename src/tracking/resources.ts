@@ -1,8 +1,17 @@
 import { creditOperation, spendStack } from './budget';
 import { ambient, carrierOf, currentTrace, runningResource, stamp, traceIn } from './context';
 import {
-  details, DIRECTORIES, PORTS, REQUESTS, SERVERS, SOCKETS, TIMERS, WATCHERS, watchMethod,
-  type HandleDetails, type TimerHandle,
+  details,
+  DIRECTORIES,
+  PORTS,
+  REQUESTS,
+  SERVERS,
+  SOCKETS,
+  TIMERS,
+  WATCHERS,
+  watchMethod,
+  type HandleDetails,
+  type TimerHandle,
 } from './handles';
 import { EVERYTHING, listOpen, traceHere, track, untrack, type Family } from './ledger';
 import { callsBehind, madeByRunner } from './origin';
@@ -34,18 +43,30 @@ const STREAM_PLUMBING =
 
 const BEFORE_TRACKING = new Scope('background');
 
+let onNodeTest: ((test: object) => void) | undefined;
+
+/** node:test's tests, suites and hooks are asynchronous resources, which is the only way to get hold of one. */
+export function whenNodeTestIsMade(listener: typeof onNodeTest): void {
+  onNodeTest = listener;
+}
+
 /** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
 export function observeResource(type: string, resource: object, hook: Boundary): void {
   const context = currentTrace();
   if (type === 'TickObject') return observeTick(resource, context, hook);
   if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
   if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));
+  if (type === 'Test') onNodeTest?.(resource);
   const family = FAMILIES.get(type);
   if (family) observeHandle(type, family, resource, context, hook);
   else stamp(resource, context);
 }
 
-function observeTick(tick: { callback?: { name: string }; args?: unknown[] }, context: Trace | undefined, hook: Boundary): void {
+function observeTick(
+  tick: { callback?: { name: string }; args?: unknown[] },
+  context: Trace | undefined,
+  hook: Boundary,
+): void {
   const scope = context?.scope;
   // dns.lookup() answers for an IP address this way, and listen() opens its handle only then.
   const isLookup = tick.args?.[0] === null && tick.args.length > 1;
@@ -77,7 +98,10 @@ function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
   const running = runningResource() as Partial<TimerHandle>;
   if (typeof running._onTimeout !== 'function' || typeof callback !== 'function' || carrierOf(running)) return false;
   const source = (fn: unknown): string => Function.prototype.toString.call(fn);
-  return running._onTimeout === callback || (source(running._onTimeout) === source(callback) && !source(callback).includes('[native code]'));
+  return (
+    running._onTimeout === callback ||
+    (source(running._onTimeout) === source(callback) && !source(callback).includes('[native code]'))
+  );
 }
 
 const serversByAsyncId = new Map<number, WeakRef<object>>();
@@ -91,9 +115,16 @@ export function setAsyncIds(own: number, trigger: number): void {
   triggerAsyncId = trigger;
 }
 
-function observeHandle(type: string, family: Family<object>, resource: object, context: Trace | undefined, hook: Boundary): void {
+function observeHandle(
+  type: string,
+  family: Family<object>,
+  resource: object,
+  context: Trace | undefined,
+  hook: Boundary,
+): void {
   // An HTTP agent announces a pooled socket again, in a wrapper, for each request that it serves.
-  const reused = family === SOCKETS && !('getAsyncId' in resource) ? (resource as { handle?: object }).handle : undefined;
+  const reused =
+    family === SOCKETS && !('getAsyncId' in resource) ? (resource as { handle?: object }).handle : undefined;
   const handle = reused ?? resource;
   if (reused) untrack(reused);
   if (family === REQUESTS && context?.scope?.exempt) return stamp(resource, context);
@@ -101,7 +132,8 @@ function observeHandle(type: string, family: Family<object>, resource: object, c
   const known: HandleDetails = details.get(handle) ?? { type };
   details.set(handle, known);
   // A connection is accepted outside any callback; only its trigger leads to the server.
-  const acceptedBy = family === SOCKETS && !('getAsyncId' in runningResource()) ? serversByAsyncId.get(triggerAsyncId) : undefined;
+  const acceptedBy =
+    family === SOCKETS && !('getAsyncId' in runningResource()) ? serversByAsyncId.get(triggerAsyncId) : undefined;
   const server = acceptedBy?.deref();
   const serverTrace = server && traceIn(carrierOf(server));
   known.acceptedBy ??= acceptedBy;
@@ -124,7 +156,8 @@ function observeHandle(type: string, family: Family<object>, resource: object, c
 // An asynchronous opendir() makes its handle outside any callback, while its request is still alive.
 function directoryRequest(): Trace | undefined {
   if (carrierOf(runningResource())) return undefined;
-  const opens = ({ calls }: Trace): boolean => calls.some(({ file, name }) => file === 'node:internal/fs/dir' && name === 'opendir');
+  const opens = ({ calls }: Trace): boolean =>
+    calls.some(({ file, name }) => file === 'node:internal/fs/dir' && name === 'opendir');
   return listOpen(REQUESTS, EVERYTHING).find(({ trace }) => opens(trace))?.trace;
 }
 

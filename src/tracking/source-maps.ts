@@ -13,7 +13,8 @@ export interface Position {
 
 type Formatter = (error: Error, sites: NodeJS.CallSite[]) => unknown;
 
-const formatterOf = (realm: Realm): Formatter | undefined => (realm.Error as { prepareStackTrace?: Formatter }).prepareStackTrace;
+const formatterOf = (realm: Realm): Formatter | undefined =>
+  (realm.Error as { prepareStackTrace?: Formatter }).prepareStackTrace;
 const runnerFormatters = new WeakMap<Realm, Formatter | undefined>();
 const positions = new Map<string, Position>();
 let support: typeof SourceMapSupport | undefined;
@@ -45,7 +46,8 @@ function attempt(map: (call: Call) => Position | undefined, call: Call): Positio
   try {
     const found = map(call);
     const position = found?.file.startsWith('file://') ? { ...found, file: fileURLToPath(found.file) } : found;
-    const moved = position && (position.file !== call.file || position.line !== call.line || position.column !== call.column);
+    const moved =
+      position && (position.file !== call.file || position.line !== call.line || position.column !== call.column);
     return moved ? position : undefined;
   } catch {
     return undefined;
@@ -68,10 +70,25 @@ function parsePosition(formatted: unknown): Position | undefined {
 
 function callSite({ script, line, column }: Call): NodeJS.CallSite {
   const answers: Record<string, unknown> = {
-    getFileName: script, getScriptNameOrSourceURL: script, getLineNumber: line, getColumnNumber: column,
-    getEnclosingLineNumber: line, getEnclosingColumnNumber: column, getFunctionName: null, getMethodName: null,
-    getTypeName: null, getEvalOrigin: undefined, getThis: undefined, getFunction: undefined, getPromiseIndex: null,
-    isToplevel: true, isEval: false, isNative: false, isConstructor: false, isAsync: false, isPromiseAll: false,
+    getFileName: script,
+    getScriptNameOrSourceURL: script,
+    getLineNumber: line,
+    getColumnNumber: column,
+    getEnclosingLineNumber: line,
+    getEnclosingColumnNumber: column,
+    getFunctionName: null,
+    getMethodName: null,
+    getTypeName: null,
+    getEvalOrigin: undefined,
+    getThis: undefined,
+    getFunction: undefined,
+    getPromiseIndex: null,
+    isToplevel: true,
+    isEval: false,
+    isNative: false,
+    isConstructor: false,
+    isAsync: false,
+    isPromiseAll: false,
     toString: `${script}:${line}:${column}`,
   };
   // Formatters copy a call site by the names on its prototype.

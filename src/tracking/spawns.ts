@@ -41,7 +41,10 @@ export function withMark(marks: string | undefined, mark: string): string {
 function noteSpawn(callArguments: unknown[], trace: Trace): Spawn {
   // Newer Nodes pass the file, arguments, folder and environment one by one.
   const [first, second, , fourth] = callArguments;
-  const options = (typeof first === 'string' ? { args: second, envPairs: fourth } : first) as { args?: string[]; envPairs?: string[] };
+  const options = (typeof first === 'string' ? { args: second, envPairs: fourth } : first) as {
+    args?: string[];
+    envPairs?: string[];
+  };
   const spawn: Spawn = { number: ++lastNumber, args: [...(options.args ?? [])] };
   const prefix = `${MARK_VARIABLE}=`;
   const pairs = options.envPairs ?? [];

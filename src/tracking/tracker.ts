@@ -45,7 +45,11 @@ export function startTracking(): void {
   seesFiles = undoFiles !== undefined;
   undos = [watchRealm(globalThis), watchSyncSpawns(), watchWorkers(), installHooks(), () => undoFiles?.()];
   for (const realm of realms()) if (realm !== globalThis) watchSandbox(realm);
-  whenSandboxAdopted(watchSandbox);
+  whenSandboxAdopted((realm) => {
+    // The test file before this one is over.
+    if (undoSandbox) forgetAll();
+    watchSandbox(realm);
+  });
 }
 
 /** Lets go of everything that was seen so far, and of the sandbox that it was seen in. */
@@ -66,7 +70,17 @@ export function stopTracking(): void {
 /** With no guard to say whose code is running, a snapshot taken by hand has to follow all of it. */
 export function trackUnownedCode(): void {
   startTracking();
-  if (!ambient.suspect && !currentTrace()) ambient.scope = UNOWNED;
+  const scope = currentTrace()?.scope;
+  if (scope?.type === 'unowned') scope.tracksPromises = true;
+  else if (!ambient.suspect && !ambient.scope) ambient.scope = UNOWNED;
+}
+
+/** For asking what keeps a process alive, which a promise never does. */
+export function trackHandlesOnly(): void {
+  startTracking();
+  if (ambient.suspect || ambient.scope) return;
+  ambient.scope = new Scope('unowned');
+  ambient.scope.tracksPromises = false;
 }
 
 export function runInBackground<T>(fn: () => T): T {

@@ -2,6 +2,7 @@ import { toHaveLeaked } from '../../assert/to-have-leaked';
 import { guardOptions, type GuardOptions } from '../../guard/options';
 import { isSwitchedOff } from '../../guard/switch';
 import { CheckError, UsageError } from '../../model/errors';
+import { whenSettled } from '../wrap';
 import type { Runner, Suite, VitestApi } from './api';
 import { VitestFile } from './file';
 
@@ -10,12 +11,11 @@ export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 const files = new WeakMap<Suite, VitestFile>();
 const patched = new WeakSet<Runner>();
 
-const then = (first: unknown, second: () => unknown): unknown => (first instanceof Promise ? first.then(second) : second());
-
 // The runner's life cycle, not hooks: no hook comes after fixtures' teardown in every order, and each would cost time.
 function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner']>): void {
   const { onBeforeRunTask, runTask, onTaskFinished, onAfterRunTask, onAfterRunSuite } = runner;
-  runner.onBeforeRunTask = (test) => then(files.get(test.file)?.beforeTest(test), () => onBeforeRunTask?.call(runner, test));
+  runner.onBeforeRunTask = (test) =>
+    whenSettled(files.get(test.file)?.beforeTest(test), () => onBeforeRunTask?.call(runner, test));
   runner.runTask = (test) => {
     const body = runTask ? () => runTask.call(runner, test) : vitest.getTestFn(test);
     const file = files.get(test.file);
@@ -25,8 +25,10 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
     files.get(test.file)?.afterBody(test);
     return onTaskFinished?.call(runner, test);
   };
-  runner.onAfterRunTask = (test) => then(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
-  runner.onAfterRunSuite = (suite) => then(files.get(suite)?.afterFile(), () => onAfterRunSuite?.call(runner, suite));
+  runner.onAfterRunTask = (test) =>
+    whenSettled(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
+  runner.onAfterRunSuite = (suite) =>
+    whenSettled(files.get(suite)?.afterFile(), () => onAfterRunSuite?.call(runner, suite));
 }
 
 function patchRunner(vitest: NonNullable<VitestApi['TestRunner']>): void {
@@ -53,7 +55,8 @@ export function guardSuite(api: VitestApi, options: GuardOptions = {}): Promise<
   const { suite, file } = vitest.getCurrentSuite();
   if (isSwitchedOff(file.filepath, options)) return undefined;
   let guarded = files.get(file);
-  if (guarded?.hasStarted) throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+  if (guarded?.hasStarted)
+    throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
   if (!guarded) {
     const created = (guarded = new VitestFile(vitest, file));
     files.set(file, created);

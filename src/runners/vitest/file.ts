@@ -5,11 +5,13 @@ import type { GuardOptions } from '../../guard/options';
 import { SuiteSettings } from '../../guard/settings';
 import type { TestGuard } from '../../guard/test-guard';
 import type { Trace } from '../../tracking/trace';
+import { whenSettled } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
 
 type Statics = NonNullable<VitestApi['TestRunner']>;
 
-const parentOf = (task: Suite | Test): Suite | undefined => (task === task.file ? undefined : (task.suite ?? task.file));
+const parentOf = (task: Suite | Test): Suite | undefined =>
+  task === task.file ? undefined : (task.suite ?? task.file);
 
 function nameOf(task: Suite | Test): string {
   const parent = parentOf(task);
@@ -21,7 +23,9 @@ function testsIn(suite: Suite): Test[] {
 }
 
 function isSharedFixture(trace: Trace): boolean {
-  return [...trace.chain()].some(({ calls }) => calls.some(({ role, name }) => role === 'runner' && name === 'resolveScopeFixtureValue'));
+  return [...trace.chain()].some(({ calls }) =>
+    calls.some(({ role, name }) => role === 'runner' && name === 'resolveScopeFixtureValue'),
+  );
 }
 
 function fail(result: Result | undefined, { name, message, stack }: Error): void {
@@ -40,13 +44,19 @@ function wrapAll(hooks: Hook[], run: (call: () => unknown, args: unknown[]) => u
 
 /** One test file under Vitest. */
 export class VitestFile {
-  readonly #traits: { -readonly [Key in keyof RunnerTraits]: RunnerTraits[Key] } = { runsOneFileAtATime: false, isShared: isSharedFixture };
+  readonly #traits: { -readonly [Key in keyof RunnerTraits]: RunnerTraits[Key] } = {
+    runsOneFileAtATime: false,
+    isShared: isSharedFixture,
+  };
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Suite>;
   readonly #tests = new Map<Test, TestGuard>();
   hasStarted: boolean = false;
 
-  constructor(private readonly vitest: Statics, private readonly file: Suite['file']) {
+  constructor(
+    private readonly vitest: Statics,
+    private readonly file: Suite['file'],
+  ) {
     const config = loadConfig(dirname(file.filepath));
     this.#settings = new SuiteSettings(config, parentOf);
     this.#guard = new FileGuard(file.filepath, config, this.#traits);
@@ -70,7 +80,8 @@ export class VitestFile {
         return scope.run(call);
       });
     }
-    for (const list of [hooks.beforeEach, hooks.afterEach]) wrapAll(list, (call, [context]) => this.run((context as { task: Test }).task, call));
+    for (const list of [hooks.beforeEach, hooks.afterEach])
+      wrapAll(list, (call, [context]) => this.run((context as { task: Test }).task, call));
     return scope.ready;
   }
 
@@ -92,18 +103,18 @@ export class VitestFile {
   }
 
   /** Comes after the retries, so that a clean second attempt cannot hide what the first left behind. */
-  afterTest(test: Test): Promise<void> | undefined {
+  afterTest(test: Test): Promise<void> | void {
     const verdict = this.#tests.get(test)?.finish();
     this.#tests.delete(test);
-    const apply = (error: Error | undefined): void => error && fail(test.result, error);
-    return verdict instanceof Promise ? verdict.then(apply) : void apply(verdict);
+    return whenSettled(verdict, (error) => error && fail(test.result, error));
   }
 
   async afterFile(): Promise<void> {
     this.#endSkippedTests();
     const tests = testsIn(this.file);
     const complete = tests.every(({ result }) => result?.state === 'pass' || result?.state === 'fail');
-    for (const error of await this.#guard.finish({ tests: new Set(tests.map(nameOf)), complete })) fail(this.file.result, error);
+    for (const error of await this.#guard.finish({ tests: new Set(tests.map(nameOf)), complete }))
+      fail(this.file.result, error);
   }
 
   // Vitest says nothing when a test skips itself. What it left is judged with the file.

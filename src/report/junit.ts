@@ -1,0 +1,52 @@
+import { projectFrame } from '../model/resource';
+import { printable } from '../model/text';
+import { headline, location } from './format';
+import { PLAIN } from './style';
+import { causesOf, formatCause, type Summary } from './summary';
+
+const ENTITIES: Readonly<Record<string, string>> = {
+  '&': '&amp;',
+  '<': '&lt;',
+  '>': '&gt;',
+  '"': '&quot;',
+  "'": '&apos;',
+};
+
+// XML has no way at all to write most control characters.
+const attribute = (value: string): string =>
+  printable(value).replace(/[&<>"']/g, (character) => ENTITIES[character] ?? character);
+const content = (value: string): string => value.split('\n').map(attribute).join('\n');
+
+function testCase(name: string, body: string): string {
+  return `    <testcase classname="haveleaked" name="${attribute(name)}">${body}</testcase>`;
+}
+
+/** One test case for each cause. In warn mode it is marked as skipped, so that it shows without failing the build. */
+export function formatJunit(summary: Summary): string {
+  const causes = causesOf(summary);
+  const cases = [
+    ...causes.map((cause) => {
+      const [example] = cause.examples;
+      const frame = projectFrame(example);
+      const element = cause.fails ? 'failure' : 'skipped';
+      const message = attribute(`${cause.count} leaked: ${headline(example)}`);
+      return testCase(
+        `${example.kind} ${frame ? `at ${location(frame)}` : headline(example)}`,
+        `<${element} message="${message}">${content(formatCause(cause, PLAIN))}</${element}>`,
+      );
+    }),
+    ...summary.errors.map((error) => testCase('could not check', `<error message="${attribute(error)}"/>`)),
+  ];
+  if (cases.length === 0) cases.push(testCase(`no leaks in ${summary.checked.join(', ')}`, ''));
+  const failures = causes.filter(({ fails }) => fails).length;
+  const totals = `tests="${cases.length}" failures="${failures}" errors="${summary.errors.length}" skipped="${causes.length - failures}"`;
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<testsuites ${totals}>`,
+    `  <testsuite name="haveleaked" ${totals}>`,
+    ...cases,
+    '  </testsuite>',
+    '</testsuites>',
+    '',
+  ].join('\n');
+}

@@ -1,0 +1,47 @@
+import { toHaveLeaked } from '../../assert/to-have-leaked';
+import { guardOptions, type GuardOptions } from '../../guard/options';
+import { isSwitchedOff } from '../../guard/switch';
+import { UsageError } from '../../model/errors';
+import { forgetAll, stopTracking } from '../../tracking/tracker';
+import { circusState, type State } from './circus';
+import { JestFile } from './file';
+
+export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+
+export interface Expect {
+  extend(matchers: Record<string, unknown>): void;
+  getState(): { readonly testPath: string };
+}
+
+const files = new WeakMap<State, JestFile>();
+let hasReleased = false;
+let isUnfinished = false;
+
+function endTracking(released: boolean): void {
+  isUnfinished = false;
+  hasReleased ||= released;
+  // A reported loop goes on after its file, and only the hooks can keep its timers from holding the run open.
+  if (hasReleased) forgetAll();
+  else stopTracking();
+}
+
+export function addMatcher(expect: Expect): void {
+  expect.extend({ toHaveLeaked });
+}
+
+export function guardBlock(sandbox: object, expect: Expect, options: GuardOptions = {}): void {
+  guardOptions(options, 'the options of guardLeaks()');
+  const state = circusState(sandbox);
+  if (state.hasStarted)
+    throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+  const { testPath } = expect.getState();
+  if (isSwitchedOff(testPath, options)) return;
+  let file = files.get(state);
+  if (!file) {
+    // Jest runs no hook of a file that failed to load, or whose tests are all skipped.
+    if (isUnfinished && !hasReleased) stopTracking();
+    isUnfinished = true;
+    files.set(state, (file = new JestFile(state, testPath, endTracking)));
+  }
+  file.guard(options);
+}

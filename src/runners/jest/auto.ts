@@ -1,0 +1,4 @@
+import './index';
+import { guardLeaks } from './index';
+
+guardLeaks();

@@ -1,0 +1,50 @@
+import { UsageError } from '../../model/errors';
+import type { UserFunction } from '../wrap';
+
+// The part of jest-circus's state that the adapter uses. Only a test environment is offered its events.
+
+export interface Block {
+  readonly type: 'describeBlock';
+  readonly name: string;
+  readonly parent?: Block;
+  readonly children: readonly (Block | Test)[];
+  readonly hooks: Hook[];
+}
+
+export interface Test {
+  readonly type: 'test';
+  readonly name: string;
+  readonly parent: Block;
+  readonly concurrent?: boolean;
+  readonly invocations: number;
+  readonly status?: string | null;
+  readonly errors: unknown[];
+  fn?: UserFunction;
+}
+
+export interface Hook {
+  readonly type: 'beforeAll' | 'beforeEach' | 'afterEach' | 'afterAll';
+  fn: UserFunction;
+}
+
+export interface State {
+  readonly rootDescribeBlock: Block;
+  readonly currentDescribeBlock: Block;
+  readonly currentlyRunningTest?: Test | null;
+  readonly hasStarted: boolean;
+  readonly unhandledErrors: unknown[];
+}
+
+export function circusState(sandbox: object): State {
+  const key = Object.getOwnPropertySymbols(sandbox).find(({ description }) => description === 'JEST_STATE_SYMBOL');
+  if (!key)
+    throw new UsageError(
+      "haveleaked/jest works in a test file or in setupFilesAfterEnv (not setupFiles), under Jest's default runner, jest-circus",
+    );
+  return (sandbox as Record<symbol, State>)[key] as State;
+}
+
+/** A hook without a time limit: the check has its own. */
+export function makeHook(type: Hook['type'], parent: Block, fn: () => unknown): Hook {
+  return { type, fn, parent, asyncError: new Error(), seenDone: false, timeout: 2 ** 31 - 1 } as Hook;
+}

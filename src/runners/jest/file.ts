@@ -1,0 +1,133 @@
+import { dirname } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
+import { loadConfig } from '../../guard/config';
+import { FileGuard } from '../../guard/file-guard';
+import type { GuardOptions } from '../../guard/options';
+import { SuiteSettings } from '../../guard/settings';
+import type { TestGuard } from '../../guard/test-guard';
+import { runAsDetector } from '../../tracking/context';
+import { whenSettled, wrapUserFunction } from '../wrap';
+import { makeHook, type Block, type State, type Test } from './circus';
+
+function nameOf({ name, parent }: Block | Test): string {
+  return parent?.parent ? `${nameOf(parent)} > ${name}` : name;
+}
+
+/** One test file under Jest. */
+export class JestFile {
+  readonly #guard: FileGuard;
+  readonly #settings: SuiteSettings<Block>;
+  readonly #all: Test[] = [];
+  readonly #running = new Map<Test, TestGuard>();
+  readonly #leaked = new Map<Test, Error>();
+  readonly #concurrentChecks: Promise<void>[] = [];
+
+  constructor(
+    private readonly state: State,
+    path: string,
+    private readonly onEnd: (released: boolean) => void,
+  ) {
+    const config = loadConfig(dirname(path));
+    this.#settings = new SuiteSettings(config, ({ parent }) => parent);
+    const isWorker = process.send !== undefined || !isMainThread;
+    this.#guard = new FileGuard(path, config, { runsOneFileAtATime: !isWorker });
+    const root = state.rootDescribeBlock;
+    root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
+    // Jest lists a block's afterAll hooks before it runs any hook, so this one cannot be added, or moved, later.
+    const push = root.hooks.push.bind(root.hooks);
+    push(makeHook('afterAll', root, () => this.#finish()));
+    root.hooks.push = (...hooks) => (root.hooks.splice(-1, 0, ...hooks), root.hooks.length);
+  }
+
+  guard(options: GuardOptions): void {
+    this.#settings.guard(this.state.currentDescribeBlock, options);
+    void this.#guard.guardTopLevel(this.#settings.of(this.state.rootDescribeBlock));
+  }
+
+  async #start(): Promise<void> {
+    const root = this.state.rootDescribeBlock;
+    this.#guard.endLoading();
+    const baselines = this.#instrument(root);
+    await Promise.all(baselines);
+    // Each hook costs time, so without baselines to wait for, a test's first function begins it.
+    if (this.#guard.baselines.first.size > 0)
+      root.hooks.unshift(makeHook('beforeEach', root, () => this.#current()?.ready));
+    root.hooks.push(makeHook('afterEach', root, () => this.#end(this.state.currentlyRunningTest)));
+  }
+
+  #instrument(block: Block): Promise<void>[] {
+    const suite = this.#guard.beginSuite(this.#settings.of(block));
+    const runAsTest = (call: () => unknown): unknown => {
+      const test = this.#current();
+      return test ? test.run(call) : call();
+    };
+    const isOurs = (index: number): boolean => !block.parent && (index === 0 || index === block.hooks.length - 1);
+    for (const [index, hook] of block.hooks.entries()) {
+      if (!isOurs(index)) hook.fn = wrapUserFunction(hook.fn, hook.type.endsWith('All') ? suite.run : runAsTest);
+    }
+    return [
+      suite.ready,
+      ...block.children.flatMap((child) => {
+        if (child.type === 'describeBlock') return this.#instrument(child);
+        this.#all.push(child);
+        if (child.fn)
+          child.fn = wrapUserFunction(child.fn, (call) =>
+            child.concurrent ? this.#runConcurrent(child, call) : this.#begin(child).run(call),
+          );
+        return [];
+      }),
+    ];
+  }
+
+  #current(): TestGuard | undefined {
+    const test = this.state.currentlyRunningTest;
+    return test ? this.#begin(test) : undefined;
+  }
+
+  #begin(test: Test): TestGuard {
+    const guard = this.#running.get(test) ?? this.#guard.beginTest(nameOf(test), this.#settings.of(test.parent));
+    this.#running.set(test, guard);
+    return guard;
+  }
+
+  // Jest runs no afterEach for a concurrent test, and a check inside the test would use up its time.
+  #runConcurrent(test: Test, call: () => unknown): unknown {
+    const guard = this.#begin(test);
+    const end = (): void => void this.#concurrentChecks.push(Promise.resolve(this.#end(test)));
+    try {
+      const result = whenSettled(guard.ready, () => guard.run(call));
+      void runAsDetector(() => Promise.resolve(result).then(end, end));
+      return result;
+    } catch (error) {
+      end();
+      throw error;
+    }
+  }
+
+  #end(test: Test | null | undefined): void | Promise<void> {
+    if (!test) return;
+    const verdict = this.#running.get(test)?.finish();
+    this.#running.delete(test);
+    return whenSettled(verdict, (error) => {
+      // Jest forgets a test's errors when it retries, but what the first attempt leaked is still there.
+      const leak = this.#leaked.get(test) ?? error;
+      if (!leak) return;
+      this.#leaked.set(test, leak);
+      if (!test.concurrent) test.errors.push(leak);
+    });
+  }
+
+  async #finish(): Promise<void> {
+    await Promise.all([
+      ...this.#concurrentChecks,
+      ...[...this.#running.keys()].map((test) => Promise.resolve(this.#end(test))),
+    ]);
+    for (const [test, leak] of this.#leaked) if (test.concurrent) test.errors.push(leak);
+    const inventory = {
+      tests: new Set(this.#all.map(nameOf)),
+      complete: this.#all.every(({ status }) => status === 'done'),
+    };
+    this.state.unhandledErrors.push(...(await this.#guard.finish(inventory)));
+    this.onEnd(this.#guard.release());
+  }
+}

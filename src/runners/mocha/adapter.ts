@@ -1,0 +1,96 @@
+import { guardOptions, type GuardOptions } from '../../guard/options';
+import { isSwitchedOff } from '../../guard/switch';
+import { UsageError } from '../../model/errors';
+import { runWith } from '../../tracking/context';
+import { whenSettled } from '../wrap';
+import { runnerPrototype, type Runnable, type Runner, type Suite } from './api';
+import { MochaSession } from './session';
+
+export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+export { beginRun, endRun } from '../run-hooks';
+
+const patched = new WeakSet<Runner>();
+const hooked = new WeakSet<Suite>();
+let guardsEverything = false;
+let loading: MochaSession | undefined;
+let running: MochaSession | undefined;
+
+function loadingSession(): MochaSession {
+  if (!loading) {
+    loading = new MochaSession();
+    if (guardsEverything) loading.guardEverything();
+  }
+  return loading;
+}
+
+// The root suite's stages enclose all of the user's hooks, and unlike a hook of ours they are reached when one of those fails.
+function patchRunner(prototype: Runner): void {
+  if (patched.has(prototype)) return;
+  patched.add(prototype);
+  const { hook, emit } = prototype;
+  prototype.emit = function (event, ...args): boolean {
+    return running?.holds(event, args[0]) || emit.call(this, event, ...args);
+  };
+  prototype.hook = function (stage, next): void {
+    const { suite, test } = this;
+    const session = suite.root ? running : undefined;
+    // Mocha goes on from wherever a test threw, and so in that test's scope.
+    const run = (done: typeof next): void => runWith(undefined, () => hook.call(this, stage, done));
+    const thenGoOn = (work: () => void | Promise<void>): void =>
+      run((error) => void whenSettled(work(), () => runWith(undefined, () => next(error))));
+    if (session && stage === 'beforeEach' && test) void whenSettled(session.beforeTest(test), () => run(next));
+    else if (session && stage === 'afterEach') thenGoOn(() => session.afterTest(this));
+    else if (session && stage === 'afterAll') thenGoOn(() => session.finish(this, suite).finally(endSession));
+    else run(next);
+  };
+}
+
+function endSession(): void {
+  running = undefined;
+  // A parallel worker loads its next file now.
+  if (guardsEverything && process.env.MOCHA_WORKER_ID !== undefined) loadingSession();
+}
+
+/** The first of the root suite's hooks. */
+export function firstHook(this: { test: Runnable; timeout(milliseconds: number): void }): Promise<void> | undefined {
+  const hook = this.test;
+  this.timeout(0);
+  if (running || !(loading || guardsEverything)) return undefined;
+  running = loadingSession();
+  loading = undefined;
+  patchRunner(runnerPrototype(hook.parent));
+  return running.start(hook.parent, hook);
+}
+
+export function guardEverything(): void {
+  if (guardsEverything || isSwitchedOff(undefined, {})) return;
+  guardsEverything = true;
+  loadingSession();
+}
+
+export function guardSuite(options: GuardOptions = {}): void {
+  guardOptions(options, 'the options of guardLeaks()');
+  if (running)
+    throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+  const { describe, suite: tddSuite } = globalThis as Partial<
+    Record<'describe' | 'suite', (title: string, fn: () => void) => Suite>
+  >;
+  // An empty suite is the one thing that tells which suite is being defined.
+  const marker = (describe ?? tddSuite)?.('', () => {});
+  const suite = marker?.parent;
+  if (!suite)
+    throw new UsageError(
+      "guardLeaks() of haveleaked/mocha needs a file that Mocha loads with its 'bdd' or 'tdd' interface",
+    );
+  suite.suites.pop();
+  if (isSwitchedOff(undefined, options)) return;
+  loadingSession().guard(suite, marker.file, options);
+
+  let root = suite;
+  while (root.parent) root = root.parent;
+  if (hooked.has(root) || guardsEverything) return;
+  hooked.add(root);
+  root.beforeAll('haveleaked', firstHook as () => unknown);
+  const hooks = root.getHooks('beforeAll');
+  hooks.unshift(hooks.pop() as Runnable);
+}

@@ -1,0 +1,66 @@
+import { realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { CheckError } from '../../model/errors';
+import type { UserFunction } from '../wrap';
+
+// The part of Mocha that the adapter uses.
+
+export interface Runnable {
+  readonly title: string;
+  readonly parent: Suite;
+  readonly file?: string;
+  readonly state?: string;
+  readonly err?: unknown;
+  fn?: UserFunction;
+  titlePath(): string[];
+  isPending(): boolean;
+}
+
+export interface Suite {
+  readonly root: boolean;
+  readonly parent?: Suite;
+  readonly file?: string;
+  readonly suites: Suite[];
+  readonly tests: readonly Runnable[];
+  getHooks(stage: string): Runnable[];
+  beforeAll(title: string, fn: () => unknown): unknown;
+  hasOnly(): boolean;
+  _createHook(title: string, fn: () => void): Runnable;
+}
+
+export interface Runner {
+  readonly suite: Suite;
+  readonly test?: Runnable;
+  hook: (stage: string, next: (error?: unknown) => void) => void;
+  emit: (event: string, ...args: unknown[]) => boolean;
+  fail(runnable: Runnable, error: Error, force?: boolean): void;
+}
+
+interface MochaModule {
+  readonly Suite?: unknown;
+  readonly Runner?: { readonly prototype: Runner };
+  readonly default?: MochaModule;
+}
+
+/** Mocha gives hooks no way to its runner, so this finds the copy of Mocha that made the suite. */
+export function runnerPrototype(root: Suite): Runner {
+  const loaded = Object.values(require.cache).filter((entry) => entry?.filename?.includes('mocha'));
+  const sources = [
+    ...loaded.map((entry) => (): unknown => entry?.exports),
+    (): unknown => createRequire(realpathSync(process.argv[1] ?? ''))('mocha'),
+    (): unknown => createRequire(join(process.cwd(), 'package.json'))('mocha'),
+  ];
+  for (const source of sources) {
+    try {
+      const exported = source() as MochaModule | undefined;
+      const mocha = [exported, exported?.default].find(
+        (candidate) => candidate?.Suite === root.constructor && candidate.Runner,
+      );
+      if (mocha?.Runner) return mocha.Runner.prototype;
+    } catch {
+      // Mocha is not installed there.
+    }
+  }
+  throw new CheckError('the running copy of Mocha was not found');
+}

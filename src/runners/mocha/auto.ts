@@ -1,0 +1,15 @@
+import { load } from '../../loader';
+import type * as Adapter from './adapter';
+
+const adapter = load('./runners/mocha/adapter.js') as typeof Adapter;
+
+adapter.guardEverything();
+
+/** Mocha runs this before all tests. */
+export const mochaHooks: { beforeAll: unknown } = { beforeAll: adapter.firstHook };
+
+/** Mocha calls this once, to begin the run. */
+export const mochaGlobalSetup = (): Promise<void> => adapter.beginRun();
+
+/** Mocha calls this once, to sum up the run. */
+export const mochaGlobalTeardown = (): Promise<void> => adapter.endRun();

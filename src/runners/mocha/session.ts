@@ -1,0 +1,139 @@
+import { loadConfig, type LoadedConfig } from '../../guard/config';
+import { FileGuard } from '../../guard/file-guard';
+import type { GuardOptions } from '../../guard/options';
+import { SuiteSettings, type Settings } from '../../guard/settings';
+import type { TestGuard } from '../../guard/test-guard';
+import { warn } from '../../report/warn';
+import type { Trace } from '../../tracking/trace';
+import { whenSettled, wrapUserFunction } from '../wrap';
+import type { Runnable, Runner, Suite } from './api';
+
+/** What can be guarded: all files, one file, or a suite. Mocha has no suite for a file. */
+type Level = Suite | { readonly of: string };
+
+const EVERY_FILE: Level = { of: '' };
+const nameOf = (test: Runnable): string => test.titlePath().join(' > ');
+
+function isGlobalFixture(trace: Trace): boolean {
+  return [...trace.chain()].some(({ calls }) =>
+    calls.some(({ role, name }) => role === 'runner' && /runGlobal(Fixtures|Setup)$/.test(name ?? '')),
+  );
+}
+
+/** One run of Mocha's root suite: all files, or one file in parallel mode. */
+export class MochaSession {
+  readonly #config: LoadedConfig = loadConfig();
+  readonly #guard: FileGuard = new FileGuard(undefined, this.#config, {
+    runsOneFileAtATime: process.env.MOCHA_WORKER_ID === undefined,
+    outlivesFile: isGlobalFixture,
+  });
+  readonly #settings = new SuiteSettings<Level>(this.#config, (level) => this.#parentOf(level));
+  readonly #files = new Map<string | undefined, Level>();
+  readonly #all: Runnable[] = [];
+  readonly #leaked = new Map<string, Error>();
+  #current: { readonly test: Runnable; readonly guard: TestGuard } | undefined;
+  #heldEvents: string[] = [];
+
+  guardEverything(): void {
+    this.#settings.guard(EVERY_FILE, {});
+    void this.#guard.guardTopLevel(this.#settings.of(EVERY_FILE));
+  }
+
+  guard(suite: Suite, file: string | undefined, options: GuardOptions): void {
+    this.#settings.guard(suite.root ? this.#levelOfFile(file) : suite, options);
+    if (suite.root && file !== undefined) this.#guard.guardTopLevelOf(file, this.#settings.of(this.#levelOfFile(file)));
+  }
+
+  async start(root: Suite, ownHook: Runnable | undefined): Promise<void> {
+    this.#guard.endLoading();
+    await Promise.all(this.#instrument(root, ownHook));
+  }
+
+  beforeTest(test: Runnable): Promise<void> | undefined {
+    this.#current?.guard.abandon();
+    this.#current = { test, guard: this.#guard.beginTest(nameOf(test), this.#settingsOf(test), test.file) };
+    return this.#current.guard.ready;
+  }
+
+  /** Mocha announces a pass before the afterEach hooks run. It is held back until the verdict. */
+  holds(event: string, test: unknown): boolean {
+    const held =
+      test === this.#current?.test &&
+      this.#current?.guard.scope.isJudged === true &&
+      (event === 'pass' || (event === 'test end' && this.#heldEvents.length > 0));
+    if (held) this.#heldEvents.push(event);
+    return held;
+  }
+
+  afterTest(runner: Runner): void | Promise<void> {
+    if (!this.#current) return;
+    const { test, guard } = this.#current;
+    const held = this.#heldEvents;
+    this.#current = undefined;
+    this.#heldEvents = [];
+    return whenSettled(guard.finish(!test.isPending()), (verdict) => {
+      const key = `${test.file}\0${nameOf(test)}`;
+      const error = this.#leaked.get(key) ?? verdict;
+      this.#leaked.delete(key);
+      // An attempt that will be retried has no state yet. What it leaked is still there after the last one.
+      if (error && test.state === undefined && !test.isPending()) this.#leaked.set(key, error);
+      else if (error) this.#fail(runner, test, error);
+      for (const event of held) if (!error || event !== 'pass') runner.emit(event, test);
+    });
+  }
+
+  async finish(runner: Runner, root: Suite): Promise<void> {
+    await this.afterTest(runner);
+    const everyTest = !root.hasOnly();
+    const errors = await this.#guard.finish({
+      files: [...new Set(this.#all.flatMap(({ file }) => file ?? []))],
+      tests: everyTest ? new Set(this.#all.map(nameOf)) : undefined,
+      complete: everyTest && this.#all.every(({ state }) => state === 'passed' || state === 'failed'),
+    });
+    for (const error of [...this.#leaked.values(), ...errors])
+      runner.fail(
+        root._createHook('"after all" hook: leak check', () => {}),
+        error,
+      );
+    this.#guard.release();
+  }
+
+  #fail(runner: Runner, test: Runnable, error: Error): void {
+    // Reporters show a test's first error only, and would count a second as another failed test.
+    if (test.state === 'failed') warn(`${error.message}\n`);
+    else runner.fail(test, error, true);
+  }
+
+  #instrument(suite: Suite, ownHook: Runnable | undefined): Promise<void>[] {
+    const runAsTest = (call: () => unknown): unknown => (this.#current ? this.#current.guard.run(call) : call());
+    const scopes = new Map<string | undefined, ReturnType<FileGuard['beginSuite']>>();
+    for (const hook of [...suite.getHooks('beforeAll'), ...suite.getHooks('afterAll')]) {
+      const scope = scopes.get(hook.file) ?? this.#guard.beginSuite(this.#settingsOf(hook), hook.file);
+      scopes.set(hook.file, scope);
+      if (hook.fn && hook !== ownHook) hook.fn = wrapUserFunction(hook.fn, scope.run);
+    }
+    for (const runnable of [...suite.getHooks('beforeEach'), ...suite.getHooks('afterEach'), ...suite.tests]) {
+      if (typeof runnable.fn === 'function') runnable.fn = wrapUserFunction(runnable.fn, runAsTest);
+    }
+    for (const test of suite.tests) this.#all.push(test);
+    return [
+      ...[...scopes.values()].map(({ ready }) => ready),
+      ...suite.suites.flatMap((child) => this.#instrument(child, ownHook)),
+    ];
+  }
+
+  #settingsOf({ parent, file }: Runnable): Settings {
+    return this.#settings.of(parent.root ? this.#levelOfFile(file) : parent);
+  }
+
+  #levelOfFile(file: string | undefined): Level {
+    const level = this.#files.get(file) ?? { of: file ?? '' };
+    this.#files.set(file, level);
+    return level;
+  }
+
+  #parentOf(level: Level): Level | undefined {
+    if ('of' in level) return level === EVERY_FILE ? undefined : EVERY_FILE;
+    return level.parent?.root === false ? level.parent : this.#levelOfFile(level.file);
+  }
+}

@@ -1,0 +1,68 @@
+import { createRequire } from 'node:module';
+import type * as NodeTest from 'node:test';
+import { isMainThread } from 'node:worker_threads';
+import { guardOptions, type GuardOptions } from '../../guard/options';
+import { isSwitchedOff } from '../../guard/switch';
+import { CheckError } from '../../model/errors';
+import { runningResource, runWith } from '../../tracking/context';
+import { whenNodeTestIsMade } from '../../tracking/resources';
+import { wrapUserFunction } from '../wrap';
+import type { Test } from './api';
+import { entryFile, NodeTestFile } from './file';
+
+export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+
+let file: NodeTestFile | undefined;
+let isPatched = false;
+
+function patch(instance: object, guarded: NodeTestFile): void {
+  let prototype = Object.getPrototypeOf(instance) as Test | null;
+  while (prototype && prototype.constructor.name !== 'Test')
+    prototype = Object.getPrototypeOf(prototype) as Test | null;
+  if (!prototype || !('postRun' in prototype)) return;
+  isPatched = true;
+  whenNodeTestIsMade(undefined);
+  const { run, postRun, runInAsyncScope } = prototype;
+  prototype.postRun = function (this: Test, cancellation): void {
+    if (this.reportedType === 'suite' && (this.skipped || this.error !== null)) guarded.noteUnknownTests();
+    postRun.call(this, cancellation);
+  };
+  prototype.run = function (this: Test, ...args): Promise<void> {
+    const original = (): Promise<void> => run.apply(this, args);
+    if (this.hookType) return original();
+    return runWith(undefined, () => (this.parent ? guarded.runTest(this, original) : guarded.runRoot(this, original)));
+  };
+  prototype.runInAsyncScope = function (this: Test, fn, ...rest): unknown {
+    return runInAsyncScope.call(
+      this,
+      wrapUserFunction(fn, (call) => guarded.runBody(this, call)),
+      ...rest,
+    );
+  };
+}
+
+function guardedFile(): NodeTestFile {
+  if (!file) {
+    const created = (file = new NodeTestFile());
+    whenNodeTestIsMade((test) => patch(test, created));
+  }
+  return file;
+}
+
+/** Waits for the first test, since using node:test in a process that has none would print an empty report there. */
+export function guardEverything(): void {
+  // A test's own threads and forked children inherit --import.
+  if (!isMainThread || process.send || isSwitchedOff(entryFile(), {})) return;
+  guardedFile().guard(undefined, {});
+}
+
+export function guardSuite(options: GuardOptions = {}): void {
+  guardOptions(options, 'the options of guardLeaks()');
+  if (isSwitchedOff(entryFile(), options)) return;
+  const guarded = guardedFile();
+  if (!isPatched) (createRequire(__filename)('node:test') as typeof NodeTest).after(() => {});
+  if (!isPatched)
+    throw new CheckError(`node:test of Node ${process.version} works in a way that this release does not know`);
+  const running = runningResource() as Partial<Test>;
+  guarded.guard(running.reportedType === 'suite' ? (running as Test) : undefined, options);
+}

@@ -1,0 +1,151 @@
+import { realpathSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { loadConfig } from '../../guard/config';
+import { FileGuard } from '../../guard/file-guard';
+import type { GuardOptions } from '../../guard/options';
+import { SuiteSettings } from '../../guard/settings';
+import type { TestGuard } from '../../guard/test-guard';
+import { warn } from '../../report/warn';
+import { nextTurn } from '../../tracking/clock';
+import { runAsDetector, runWith } from '../../tracking/context';
+import { failProcess } from '../run-hooks';
+import { nameOf, type Test } from './api';
+
+const WHOLE_FILE = {} as Test;
+const FILTER_FLAGS = /^--test-(only|name-pattern|skip-pattern|tag|rerun)/;
+
+/** The test file, unless this process runs many. */
+export function entryFile(): string | undefined {
+  if (process.execArgv.includes('--test') && !process.env.NODE_TEST_CONTEXT) return undefined;
+  try {
+    return realpathSync(process.argv[1] ?? '');
+  } catch {
+    return undefined;
+  }
+}
+
+/** One process of node:test. */
+export class NodeTestFile {
+  readonly #path: string | undefined = entryFile();
+  readonly #guard: FileGuard;
+  readonly #settings: SuiteSettings<Test>;
+  readonly #tests = new WeakMap<object, TestGuard>();
+  readonly #suites = new WeakMap<Test, ReturnType<FileGuard['beginSuite']>>();
+  readonly #names = new Set<string>();
+  #complete: boolean = ![...process.execArgv, ...(process.env.NODE_OPTIONS ?? '').split(' ')].some((flag) =>
+    FILTER_FLAGS.test(flag),
+  );
+  #finishing: Promise<void> | undefined;
+  #onIdle: (() => void) | undefined;
+
+  constructor() {
+    const config = loadConfig(this.#path && dirname(this.#path));
+    this.#settings = new SuiteSettings(config, (test) =>
+      test === WHOLE_FILE ? undefined : test.parent?.parent ? test.parent : WHOLE_FILE,
+    );
+    this.#guard = new FileGuard(this.#path, config, { runsOneFileAtATime: !process.env.NODE_TEST_CONTEXT });
+  }
+
+  guard(suite: Test | undefined, options: GuardOptions): void {
+    this.#settings.guard(suite ?? WHOLE_FILE, options);
+    void this.#guard.guardTopLevel(this.#settings.of(WHOLE_FILE));
+  }
+
+  /** Runs the body of a test or hook in its owner's scope. */
+  runBody(node: Test, call: () => unknown): unknown {
+    const test = this.#tests.get(node.hookType ? node.getRunArgs().ctx : node);
+    if (test) return test.run(call);
+    if (!node.hookType) return call();
+    const suite = node.parentTest?.parent ? node.parentTest : WHOLE_FILE;
+    const scope =
+      this.#suites.get(suite) ?? this.#guard.beginSuite(this.#settings.of(suite), this.#path ?? node.loc?.file);
+    this.#suites.set(suite, scope);
+    return scope.run(call);
+  }
+
+  /** The tests of a suite that is skipped, or fails early, are never heard of. */
+  noteUnknownTests(): void {
+    this.#complete = false;
+  }
+
+  async runTest(test: Test, run: () => Promise<void>): Promise<void> {
+    const parent = test.parent as Test;
+    this.#guard.endLoading();
+    this.#names.add(nameOf(test));
+    const guard = this.#guard.beginTest(
+      nameOf(test),
+      this.#settings.of(test),
+      this.#path ?? test.loc?.file,
+      this.#tests.get(parent),
+    );
+    this.#tests.set(test, guard);
+    const { getRunArgs, postRun } = test;
+    test.getRunArgs = () => {
+      const args = getRunArgs.call(test);
+      this.#tests.set(args.ctx, guard);
+      return args;
+    };
+    let judged: Promise<void> | undefined;
+    // postRun reports the test and starts the next one.
+    test.postRun = (cancellation) => {
+      test.postRun = postRun;
+      // A test that failed may not have got as far as its subtests.
+      this.#complete &&= !test.skipped && test.error === null;
+      if (cancellation === undefined && parent.error === null) {
+        judged = this.#judge(test, guard).then(() => runWith(undefined, () => postRun.call(test)));
+      } else {
+        guard.abandon();
+        postRun.call(test, cancellation);
+      }
+    };
+    if (guard.ready) {
+      // Holds the test's place, so that no other starts meanwhile.
+      parent.activeSubtests++;
+      await guard.ready;
+      parent.activeSubtests--;
+    }
+    await run();
+    await judged;
+  }
+
+  async #judge(test: Test, guard: TestGuard): Promise<void> {
+    const error = await guard.finish(!test.skipped);
+    if (!error) return;
+    if (test.error !== null) return test.diagnostic(error.message);
+    // A skipped test cannot fail.
+    if (test.skipped) return this.#failFile(error);
+    test.passed = false;
+    test.error = Object.assign(new Error(error.message, { cause: error }), {
+      code: 'ERR_TEST_FAILURE',
+      failureType: 'testCodeFailure',
+      stack: '',
+    });
+  }
+
+  /** The root runs whenever no test is left, which in a file with a top-level await may be more than once. */
+  async runRoot(root: Test, run: () => Promise<void>): Promise<void> {
+    const lastHook = { error: null, run: () => (this.#finishing ??= runAsDetector(() => this.#finish(root))) };
+    this.#onIdle?.();
+    root.hooks.after.push(lastHook);
+    await run();
+    root.hooks.after.splice(root.hooks.after.indexOf(lastHook), 1);
+    // A hook before it may have failed.
+    await lastHook.run();
+  }
+
+  async #finish(root: Test): Promise<void> {
+    // Importing the entry module again only waits for its top level to end.
+    if (this.#path && !require.main) await import(pathToFileURL(this.#path).href).catch(() => {});
+    await nextTurn();
+    while (root.activeSubtests > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    const inventory = { complete: this.#complete, tests: this.#complete ? this.#names : undefined };
+    for (const error of await this.#guard.finish(inventory)) this.#failFile(error);
+    this.#guard.release();
+  }
+
+  #failFile(error: Error): void {
+    warn(`${error.message}\n`);
+    failProcess();
+  }
+}

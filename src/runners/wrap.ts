@@ -1,0 +1,27 @@
+import { runWith } from '../tracking/context';
+
+export type UserFunction = (this: never, ...args: never[]) => unknown;
+
+/** A stand-in for a test or hook that looks the same to its runner, and calls it through `run`. */
+export function wrapUserFunction<Fn extends UserFunction>(
+  fn: Fn,
+  run: (call: () => unknown, receiver: unknown) => unknown,
+): Fn {
+  return new Proxy(fn, {
+    apply: (target, receiver, args: unknown[]) =>
+      run(() => Reflect.apply(target, receiver, args.map(outsideScope)), receiver),
+  });
+}
+
+// A runner goes on with its own work inside `done()`.
+function outsideScope(argument: unknown): unknown {
+  if (typeof argument !== 'function') return argument;
+  return new Proxy(argument, {
+    apply: (done, receiver, args) => runWith(undefined, () => Reflect.apply(done, receiver, args) as unknown),
+  });
+}
+
+/** Goes on at once unless there is a promise to wait for, so that a clean test costs no extra turn. */
+export function whenSettled<T, U>(value: T | Promise<T>, next: (value: T) => U): U | Promise<U> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
