@@ -23,7 +23,7 @@ export function ignoringFile(path: string | RegExp, narrowing: Narrowing = {}): 
   const matches = pathMatcher(path);
   const filter: Filter = (resource) => {
     const frame = projectFrame(resource);
-    return frame !== undefined && matches(slashed(frame.file));
+    return frame !== undefined && matches(slashed(resolve(slashed(frame.file))));
   };
   return narrowed(filter, narrowing, 'ignoringFile');
 }

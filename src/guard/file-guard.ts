@@ -7,7 +7,7 @@ import { isUserland } from '../tracking/calls';
 import { nextTurn } from '../tracking/clock';
 import { ambient, runAsDetector, runningResource, runWith, stamp } from '../tracking/context';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
-import { latestSerial, unrefReleased, type Selection } from '../tracking/ledger';
+import { latestSerial, listOpen, unrefReleased, type Selection } from '../tracking/ledger';
 import { forgetPromises, listPending } from '../tracking/promises';
 import type { Scope } from '../tracking/scope';
 import { forgetPositions } from '../tracking/source-maps';
@@ -136,6 +136,14 @@ export class FileGuard {
       if (ambient.suspect === this.topLevel) ambient.suspect = undefined;
       return errors.filter((error) => error !== undefined);
     });
+  }
+
+  /** For a file none of whose tests or hooks run: its `afterAll` cannot release what the top level holds, so that is no leak. */
+  giveUp(): boolean {
+    this.topLevel.tracksPromises = false;
+    if (listOpen(undefined, { since: this.#since, includes: (scope) => scope === this.topLevel }).length > 0)
+      this.outcomes.leakers.add(this.topLevel);
+    return this.release();
   }
 
   /** Unrefs what was reported, so that it cannot keep the run from ending. Says whether there was any. */

@@ -11,9 +11,7 @@ export const listeners: TrackedProbe = {
   tracked: true,
   collect: (request) =>
     collectFamily(request, LISTENERS, 'listener', ({ resource, trace }) => {
-      // Above the call are process.emit() and whoever has wrapped that.
-      const below = trace.calls.slice(trace.calls.findIndex(({ name }) => name === '_addListener') + 1);
-      const caller = below.find((call) => (isUserland(call) || call.role === 'node') && !isEmitterMethod(call));
+      const caller = trace.calls.find((call) => (isUserland(call) || call.role === 'node') && !isEmitterMethod(call));
       if (caller?.role !== 'project') return undefined;
       const event = String(resource.event);
       return {

@@ -8,6 +8,9 @@ import { closeSpawn, runningChild, SPAWNS, type Spawn } from '../tracking/spawns
 import { Trace } from '../tracking/trace';
 import { build, fixFor, usersCalls, type Details, type Provenance, type TrackedProbe } from './tracked';
 
+// tsx starts it from a thread of its own, where no call is seen.
+const LOADERS_COMPILER = /\besbuild(\.exe)? --service=/;
+
 const idOf = ({ pid, started }: Descendant<unknown>): string => `process:${pid}:${started}`;
 
 /** One entry for each tree of processes; the others in it are its parts. */
@@ -74,6 +77,12 @@ export const processes: TrackedProbe = {
       return calls ? describe(family, { ...tracked, calls }, spawn) : [];
     });
     const unseen = thorough ? [...families].flatMap(([claim, family]) => (claim === UNSEEN_SPAWN ? family : [])) : [];
-    return [...found, ...describe(unseen, { scope: undefined, trace: new Trace(undefined), calls: [] })];
+    return [
+      ...found,
+      ...describe(
+        unseen.filter(({ command }) => !LOADERS_COMPILER.test(command)),
+        { scope: undefined, trace: new Trace(undefined), calls: [] },
+      ),
+    ];
   },
 };

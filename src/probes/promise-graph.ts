@@ -1,4 +1,5 @@
 import { positionKey, type Call } from '../tracking/calls';
+import { compiledFunction, isHelper, learnHelpers } from '../tracking/compiled-async';
 import type { PromiseRecord } from '../tracking/promises';
 
 /** A pending promise, and how it hangs together with the others. */
@@ -10,6 +11,11 @@ export interface PromiseNode {
   readonly combinator: string | undefined;
   /** It is the result of an async function. */
   readonly isTask: boolean;
+  readonly isAwait: boolean;
+  /** A compiler's helper made it for an async function, whose current line is not on the stack. */
+  readonly isCompiled: boolean;
+  /** V8 made it, so that a promise follows the one that it was resolved with. */
+  readonly isAdoption: boolean;
   /** What it needs in order to settle. */
   readonly upstream: PromiseNode[];
   readonly downstream: PromiseNode[];
@@ -19,11 +25,7 @@ export type Direction = 'upstream' | 'downstream';
 
 const COMBINATORS = new Set(['race', 'any', 'all', 'allSettled']);
 
-// Code compiled for an older target runs its async functions through helpers that stand between it and its promises.
-const COMPILER_RUNTIMES = new Set(['tslib', '@babel/runtime', '@swc/helpers']);
-
-function isMaker({ role, file, package: name }: Call): boolean {
-  if (role === 'transparent') return !COMPILER_RUNTIMES.has(name ?? '');
+function isMaker({ role, file }: Call): boolean {
   return role !== 'builtin' && !/^node:internal\/(promise_hooks|async_hooks)/.test(file);
 }
 
@@ -31,11 +33,16 @@ function toNode(record: PromiseRecord): PromiseNode {
   const calls = record.hasStack ? (record.trace?.calls ?? []) : [];
   const index = calls.findIndex(isMaker);
   const builtins = calls.slice(0, Math.max(index, 0)).filter(({ role }) => role === 'builtin');
+  const top = calls[index];
+  const isCompiled = top !== undefined && isHelper(top);
   return {
     record,
-    maker: calls[index],
+    maker: isCompiled && record.trace ? compiledFunction(record.trace) : top,
+    isCompiled,
+    isAwait: record.type === 'await' || (isCompiled && record.type === 'then'),
     combinator: builtins.find(({ name }) => COMBINATORS.has(name ?? ''))?.name,
-    isTask: record.type === 'root' && index >= 0 && builtins.length === 0,
+    isTask: record.type === 'root' && index >= 0 && (builtins.length === 0 || isCompiled),
+    isAdoption: record.type === 'then' && (record.hasStack ? index < 0 : record.madeInJobOf?.type === 'root'),
     upstream: [],
     downstream: [],
   };
@@ -49,6 +56,8 @@ function link(from: PromiseNode | undefined, to: PromiseNode | undefined): void 
 
 /** Links each wait to what it waits on, and to the promise that it will help to settle. */
 export function buildGraph(records: readonly PromiseRecord[]): PromiseNode[] {
+  for (const { hasStack, trace } of records)
+    if (hasStack && trace) for (const { calls } of [trace, trace.cause ?? trace]) learnHelpers(calls);
   const nodes = new Map(records.map((record) => [record, toNode(record)]));
   // A spy only looks on.
   for (const [record, { maker }] of nodes)
@@ -59,7 +68,7 @@ export function buildGraph(records: readonly PromiseRecord[]): PromiseNode[] {
   for (const node of nodes.values()) {
     const { record, maker } = node;
     link(nodeOf(record.waitsOn), node);
-    link(node, nodeOf(record.adoptedBy));
+    if (node.isAdoption) link(node, nodeOf(record.madeInJobOf));
     if (node.isTask && maker) {
       const key = functionOf(maker);
       const tasks = tasksByFunction.get(key) ?? [];
@@ -68,7 +77,7 @@ export function buildGraph(records: readonly PromiseRecord[]): PromiseNode[] {
     } else if (node.combinator && maker) {
       if (record.type === 'root') resultsByPosition.set(positionKey(maker), node);
       else link(node, resultsByPosition.get(positionKey(maker)));
-    } else if (record.type === 'await') {
+    } else if (node.isAwait) {
       // Each call of an async function is suspended at one `await` at most.
       link(node, nodeOf(record.task) ?? (maker && tasksByFunction.get(functionOf(maker))?.pop()));
     }

@@ -11,24 +11,27 @@ export interface PromiseVerdicts {
 const isProjects = ({ maker }: PromiseNode): boolean => maker?.role === 'project';
 const isWait = ({ record }: PromiseNode): boolean => record.type !== 'root';
 
+// Linking a module that has a top-level await makes a promise which V8 then never uses.
+const isModuleArtifact = ({ isTask, maker, upstream }: PromiseNode): boolean =>
+  isTask && maker?.line === 1 && maker.column === 1 && !maker.name && upstream.length === 0;
+
 /** Whether it is pending only because a check, or the runner, is still at work. */
-function awaitsTooling({ record, maker, isTask, upstream }: PromiseNode): boolean {
-  if (
-    record.waitsOnDetector ||
-    upstream.some(
-      (source) => source.record === record.waitsOn && source.maker?.role === 'runner' && source.upstream.length === 0,
-    )
-  )
-    return true;
+function awaitsTooling({ record, maker, isTask, isAwait, upstream }: PromiseNode): boolean {
+  const source = upstream.find((other) => other.record === record.waitsOn);
+  if (record.waitsOnDetector || source?.maker?.package === 'haveleaked') return true;
+  if (source?.maker?.role === 'runner' && source.upstream.length === 0) return true;
   if (maker?.role !== 'project') return false;
-  return record.type === 'await' || isTask
-    ? isCheckingFunction(maker)
-    : record.type === 'root' && isCheckingCall(maker);
+  return isAwait || isTask ? isCheckingFunction(maker) : record.type === 'root' && isCheckingCall(maker);
 }
 
 export function judgePromises(nodes: readonly PromiseNode[]): PromiseVerdicts {
   const tooling = nodes.filter(awaitsTooling);
-  const excused = new Set([...losers(nodes), ...tooling, ...reachable(tooling, 'downstream')]);
+  const excused = new Set([
+    ...nodes.filter(isModuleArtifact),
+    ...losers(nodes),
+    ...tooling,
+    ...reachable(tooling, 'downstream'),
+  ]);
   const projects = nodes.filter((node) => isProjects(node) && !excused.has(node));
   const waits = projects.filter(isWait);
   const behindWait = reachable(waits, 'downstream');
@@ -37,7 +40,7 @@ export function judgePromises(nodes: readonly PromiseNode[]): PromiseVerdicts {
   // Without its stack a waiter could be a decided race.
   const mayHaveLost = (node: PromiseNode): boolean =>
     node.downstream.length > 0 &&
-    node.downstream.every(({ record, maker }) => !maker && record.type === 'then' && !record.adoptedBy);
+    node.downstream.every(({ record, maker, isAdoption }) => !maker && record.type === 'then' && !isAdoption);
   const candidates = projects.filter((node) =>
     isWait(node) ? !behindWait.has(node) : !awaited.has(node) && !behindAny.has(node) && !mayHaveLost(node),
   );
@@ -49,15 +52,13 @@ export function judgePromises(nodes: readonly PromiseNode[]): PromiseVerdicts {
   const unknown = nodes.filter(
     (node) =>
       !node.maker &&
-      !node.record.adoptedBy &&
+      !node.isAdoption &&
       !explained(node) &&
       !awaitedByKnown.has(node) &&
       node.upstream.every(({ maker }) => maker),
   );
   // An `await` whose function got no stack accounts for one of the unknown roots.
-  const strayAwaits = known.filter(
-    ({ record, downstream }) => record.type === 'await' && downstream.length === 0,
-  ).length;
+  const strayAwaits = known.filter((node) => node.isAwait && node.downstream.length === 0 && !excused.has(node)).length;
   return { leaks, unattributed: unknown.slice(strayAwaits) };
 }
 

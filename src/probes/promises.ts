@@ -1,6 +1,7 @@
 import type { Resource } from '../model/resource';
 import { count, printable } from '../model/text';
 import { locateAwaits } from '../tracking/awaiters';
+import type { Call } from '../tracking/calls';
 import { callsBehind } from '../tracking/origin';
 import { listPending } from '../tracking/promises';
 import type { Trace } from '../tracking/trace';
@@ -12,12 +13,19 @@ import { build, type Details, type TrackedProbe } from './tracked';
 
 const idOf = ({ record }: PromiseNode): string => `promise:${record.serial}`;
 
-function describe({ record, maker, isTask }: PromiseNode, awaited: string): Details<'promise'> {
+function describe({ record, maker, isTask, isAwait }: PromiseNode, awaited: string): Details<'promise'> {
   const task = `async function${maker?.name ? ` ${printable(maker.name)}` : ''}`;
   if (record.type === 'root' && !isTask)
     return { state: 'pending', description: 'promise that never settled', fix: 'resolve or reject it' };
-  const description = `${record.type === 'then' ? 'callback' : task} waits for ${awaited}`;
+  const description = `${isAwait || isTask ? task : 'callback'} waits for ${awaited}`;
   return { state: 'awaiting', description, fix: 'settle what it waits for, or cancel the wait with an AbortSignal' };
+}
+
+// A compiled `await` is best placed by what it waits on, which is nearly always made on the same line.
+function callsOf({ isCompiled, record: { waitsOn } }: PromiseNode, trace: Trace): Call[] {
+  const awaited = isCompiled && waitsOn?.hasStack && waitsOn.trace ? callsBehind(waitsOn.trace) : [];
+  const project = awaited.findIndex(({ role }) => role === 'project');
+  return project < 0 ? callsBehind(trace) : awaited.slice(project);
 }
 
 export const promises: TrackedProbe = {
@@ -26,7 +34,7 @@ export const promises: TrackedProbe = {
     let records = listPending(request.selection);
     if (records.some(({ awaited }) => awaited)) {
       await locateAwaits(records);
-      records = records.filter(({ listedAt }) => listedAt);
+      records = records.filter(({ listed }) => listed);
     }
     if (records.length === 0) return [];
     const nodes = buildGraph(records);
@@ -46,7 +54,9 @@ export const promises: TrackedProbe = {
       const whole = findResource(cause);
       if (whole) bequeath(trace, whole);
       const details = { ...describe(node, describeCause(cause)), partOf: whole?.id };
-      found.push(build('promise', idOf(node), details, { scope: node.record.scope, trace, calls: callsBehind(trace) }));
+      found.push(
+        build('promise', idOf(node), details, { scope: node.record.scope, trace, calls: callsOf(node, trace) }),
+      );
     }
     keepIdsAcrossRounds(found, nodes.map(idOf));
     return found;

@@ -69,7 +69,11 @@ function describeStream(
       emitter: socket,
     };
   }
-  const pooled = !acceptedBy && (calls[0]?.role !== 'project' || passesThrough(trace, HTTP_CLIENTS));
+  const pooled =
+    !acceptedBy &&
+    (calls[0]?.role !== 'project' ||
+      passesThrough(trace, HTTP_CLIENTS) ||
+      Boolean(socket?.listenerCount('agentRemove')));
   if (!socket || (pooled && handle.hasRef?.() === false)) return undefined;
 
   const protocol = socketProtocol(type, socket);

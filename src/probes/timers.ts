@@ -35,7 +35,12 @@ function describe(
   const nodesOwn = calls.length === 0 || above.some(({ file }) => NODE_FEATURES.test(file));
   if (nodesOwn && (unrefed || (calls.length === 0 && trace.scope?.type !== 'test'))) return undefined;
   const delay = timer._idleTimeout;
-  const type = delay === undefined ? 'immediate' : timer._repeat ? 'interval' : 'timeout';
+  const type =
+    delay === undefined
+      ? 'immediate'
+      : timer._repeat || calls.some(({ package: name, name: fn }) => name === 'jsdom' && fn?.endsWith('setInterval'))
+        ? 'interval'
+        : 'timeout';
   const timing = { immediate: '', interval: `, every ${delay} ms`, timeout: `, after ${delay} ms` }[type];
   const release = passesThrough(trace, /^node:timers\/promises/) ? 'pass { signal } and abort it' : RELEASES[type];
   return {

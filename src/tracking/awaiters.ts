@@ -16,7 +16,7 @@ export function locateAwaits(records: readonly PromiseRecord[]): Promise<void> {
       const { awaited } = record;
       if (!awaited) continue;
       const helper = Promise.resolve().then(function look(): Promise<never> {
-        if (record.listedAt) supplyStack(record, captureStack(STACK_DEPTH, look));
+        if (record.listed) supplyStack(record, captureStack(STACK_DEPTH, look));
         return new Promise(nothing);
       });
       const species = function (executor: (resolve: unknown, reject: unknown) => void): object {

@@ -22,13 +22,15 @@ export interface Call extends Source {
   readonly column: number;
   readonly name: string | undefined;
   readonly className: string | undefined;
+  /** The function is not on the stack, but waits for what is. */
+  readonly isAsync: boolean;
   /** The same for every position inside one function. */
   readonly functionKey: string;
 }
 
 const RUNNERS =
   /^(haveleaked|vitest|@vitest\/.*|vite-node|tinypool|birpc|jest|jest-(circus|cli|runner|runtime|util|worker|snapshot|config|each|resolve|haste-map|environment-.*)|@jest\/.*|expect|mocha|@sinonjs\/fake-timers|tsx|ts-node|ts-jest|babel-jest|@babel\/register|jiti|nyc|c8)$/;
-const SPIES = /^(@vitest\/spy|tinyspy|jest-mock|sinon|graceful-fs|tslib|@babel\/runtime|@swc\/helpers)$/;
+const SPIES = /^(@vitest\/spy|tinyspy|jest-mock|sinon|graceful-fs)$/;
 const OWN_ROOT = dirname(__dirname) + sep;
 
 const sources = new Map<string, Source>();
@@ -47,7 +49,8 @@ function classify(script: string): Source {
   const name = /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1];
   if (name === undefined) return { file, role: script.startsWith('wasm:') ? 'transparent' : 'project' };
   const isRunner = RUNNERS.test(name) || path.endsWith('/vite/dist/node/module-runner.js');
-  return { file, role: SPIES.test(name) ? 'transparent' : isRunner ? 'runner' : 'dependency', package: name };
+  const passesOn = SPIES.test(name) || path.includes('/haveleaked/dist/tracking/');
+  return { file, role: passesOn ? 'transparent' : isRunner ? 'runner' : 'dependency', package: name };
 }
 
 export function parseStack({ stack }: RawStack): Call[] {
@@ -65,6 +68,7 @@ export function parseStack({ stack }: RawStack): Call[] {
       package: source.package,
       name: site.getFunctionName() ?? undefined,
       className: (positioned && site.getTypeName()) || undefined,
+      isAsync: source.role === 'project' && site.isAsync(),
       line: (positioned && site.getLineNumber()) || 0,
       column: (positioned && site.getColumnNumber()) || 0,
       functionKey: positioned ? `${script}:${site.getEnclosingLineNumber()}:${site.getEnclosingColumnNumber()}` : '',

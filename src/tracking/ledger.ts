@@ -34,7 +34,7 @@ interface Entry {
 }
 
 export const EVERYTHING: Selection = { since: 0, includes: () => true };
-export const STACK_DEPTH = 32;
+const STACK_DEPTH = 32;
 const SMALLEST_SWEEP = 256;
 const nextTick = process.nextTick.bind(process);
 
@@ -50,7 +50,7 @@ export const latestSerial = (): number => lastSerial;
 export function traceHere(boundary: Boundary, context: Trace | undefined = currentTrace()): Trace {
   if (context?.scope?.exempt) return context;
   const stack = captureStack(STACK_DEPTH, boundary);
-  return context ? context.extend(stack) : new Trace(undefined, stack);
+  return context ? context.extend(stack, STACK_DEPTH) : new Trace(undefined, stack);
 }
 
 /** Starts following `resource`. Its trace hangs on the resource itself, so that both are collected together. */

@@ -28,18 +28,20 @@ export const LISTENERS: Family<ProcessListener> = {
 export function watchListeners(emitter: NodeJS.EventEmitter): () => void {
   function onNewListener(event: string | symbol, fn: object): void {
     safely(() => {
-      // One that was removed must not come back to life when the same function is added again.
-      for (const added of held) if (added.event === event) LISTENERS.isOpen(added);
       const listener = new WeakRef(fn);
       adding = { emitter, event, listener, earlier: occurrences({ emitter, event, listener }) };
       held.add(adding);
-      track(LISTENERS, adding, traceHere(onNewListener));
+      // Runners and signal handlers wrap emit(), and their frames would hide the caller.
+      track(LISTENERS, adding, traceHere(Reflect.get(emitter, 'emit')));
     });
     adding = undefined;
   }
-  emitter.on('newListener', onNewListener);
+  function onRemoveListener(event: string | symbol): void {
+    safely(() => held.forEach((added) => added.event === event && LISTENERS.isOpen(added)));
+  }
+  emitter.on('removeListener', onRemoveListener).on('newListener', onNewListener);
   return () => {
-    emitter.off('newListener', onNewListener);
+    emitter.off('newListener', onNewListener).off('removeListener', onRemoveListener);
     for (const added of held) if (added.emitter === emitter) held.delete(added);
   };
 }

@@ -1,21 +1,38 @@
 import type { Frame } from '../model/resource';
 import { isUserland, type Call } from './calls';
+import { isHelper, learnHelpers } from './compiled-async';
 import { originalPosition } from './source-maps';
 import type { Trace } from './trace';
 
 const MOST_FRAMES = 40;
 
-// What compilers put in a project's files to run async functions on older targets.
-const COMPILER_HELPERS = /^(__awaiter|__generator|__async|_?asyncToGenerator|asyncGeneratorStep|_async_to_generator)$/;
-
 /** The calls outside Node that led to a resource, followed back through async hops as far as the project. */
 export function callsBehind(trace: Trace): Call[] {
   const found: Call[] = [];
-  for (const { calls } of trace.chain()) {
-    found.push(...calls.filter((call) => isUserland(call) && !COMPILER_HELPERS.test(call.name ?? '')));
-    if (found.some(({ role }) => role === 'project')) break;
+  for (const link of trace.chain()) {
+    found.push(...userland(link));
+    const index = found.findIndex(({ role }) => role === 'project');
+    const nearest = found[index];
+    if (!nearest) continue;
+    if (nearest.isAsync && index > 0) found[index] = startingCall(link, nearest) ?? nearest;
+    break;
   }
   return found;
+}
+
+function userland({ calls }: Trace): Call[] {
+  learnHelpers(calls);
+  return calls.filter((call) => isUserland(call) && !isHelper(call));
+}
+
+/** Where the function that now waits for a dependency's work started it. */
+function startingCall(trace: Trace, waiter: Call): Call | undefined {
+  for (const link of trace.chain()) {
+    const calls = userland(link);
+    const index = calls.findIndex(({ role, isAsync }) => role === 'project' && !isAsync);
+    if (index >= 0) return index > 0 && calls[index]?.functionKey === waiter.functionKey ? calls[index] : undefined;
+  }
+  return undefined;
 }
 
 /** Whether the test tool made it for its own ends, as with a timeout or the compiler behind a loader. */

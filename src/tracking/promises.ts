@@ -1,9 +1,9 @@
 import { spendStack, spendStackOrOverdraw } from './budget';
 import { carrierOf, currentTrace, DETECTOR, runningResource, stamp } from './context';
-import { latestSerial, nextSerial, type Selection } from './ledger';
+import { nextSerial, type Selection } from './ledger';
 import type { Scope } from './scope';
 import { captureStack, type Boundary, type RawStack } from './stacks';
-import type { Trace } from './trace';
+import { enclosingCall, endCall, noteCall, type Trace } from './trace';
 
 /** How a promise came about: on its own, or as a wait on another. */
 export type PromiseType = 'root' | 'then' | 'await';
@@ -15,14 +15,12 @@ export class PromiseRecord {
   readonly serial: number = nextSerial();
   /** Whether `trace` has this promise's own stack. Otherwise it is borrowed from the code around it. */
   hasStack: boolean = false;
-  /** V8 reports a promise as settled once it is resolved, even with another that is pending. */
-  settled: boolean = false;
-  /** Its place in the list of pending promises, or 0. One that turns out to follow another is listed anew. */
-  listedAt: number = 0;
+  pending: boolean = true;
+  listed: boolean = false;
   waitsOnDetector: boolean = false;
   waitsOn: PromiseRecord | undefined = undefined;
-  /** The promise that was resolved with the one that this waits on, and so settles with it. */
-  adoptedBy: PromiseRecord | undefined = undefined;
+  /** For a `then`: the promise whose job called it. If V8 itself did, that one settles with this. */
+  madeInJobOf: PromiseRecord | undefined = undefined;
   /** The async function that this `await` suspends, where that is certain. */
   task: PromiseRecord | undefined = undefined;
   /** For an `await` without a stack: V8 can still be asked who waits on this promise. */
@@ -31,7 +29,7 @@ export class PromiseRecord {
   next: PromiseRecord | undefined = undefined;
 
   constructor(
-    readonly type: PromiseType,
+    public type: PromiseType,
     readonly scope: Scope,
     public trace: Trace | undefined,
   ) {}
@@ -39,12 +37,10 @@ export class PromiseRecord {
 
 let newest: PromiseRecord | undefined;
 let thenWasCalled = false;
-// The promise that V8 wraps an awaited non-promise in is the child of the async function's own.
-let justSettled: PromiseRecord | undefined;
-let justSettledParent: PromiseRecord | undefined;
+let parentOfLastSettled: PromiseRecord | undefined;
 
 function list(record: PromiseRecord): void {
-  record.listedAt = latestSerial();
+  record.listed = true;
   record.previous = newest;
   if (newest) newest.next = record;
   newest = record;
@@ -55,8 +51,8 @@ function unlist(record: PromiseRecord): void {
   if (previous) previous.next = next;
   if (next) next.previous = previous;
   else newest = previous;
-  record.listedAt = 0;
-  record.previous = record.next = record.waitsOn = record.adoptedBy = record.task = record.awaited = undefined;
+  record.listed = false;
+  record.previous = record.next = record.waitsOn = record.madeInJobOf = record.task = record.awaited = undefined;
 }
 
 /** Says that the next promise comes from `.then()`, which V8's hooks cannot tell from `await`. */
@@ -73,10 +69,12 @@ export function observePromise(promise: object, parent: object | undefined, hook
   const scope = context.scope as Scope;
   if (!scope.tracksPromises) return stamp(promise, context);
 
-  const record = new PromiseRecord(type, scope, context);
   const job = running instanceof PromiseRecord ? running : undefined;
+
+  const record = new PromiseRecord(type, scope, context);
   if (parent === undefined) {
     if (spendStack(scope)) takeStack(record, context, hook);
+    noteCall(record.hasStack ? record.trace : undefined, context);
   } else {
     observeWait(record, parent, job, context, hook);
   }
@@ -93,35 +91,45 @@ function observeWait(
 ): void {
   const carrier = carrierOf(parent);
   const waitsOn = carrier instanceof PromiseRecord ? carrier : undefined;
+  const { scope } = record;
   record.waitsOn = waitsOn;
   record.waitsOnDetector = carrier === DETECTOR.root;
-  const parentSettled = waitsOn?.settled === true;
 
   if (record.type === 'then') {
-    // Only the job that makes a promise follow another runs for a promise that is already resolved.
-    if (job?.settled) return adopt(job, record);
-    if (parentSettled ? spendStack(record.scope) : spendStackOrOverdraw(record.scope)) takeStack(record, context, hook);
+    record.madeInJobOf = job;
+    // The only job that a root has is the one that makes it follow the promise it was resolved with.
+    if (job?.type === 'root') return;
+    if (waitsOn?.pending === false ? spendStack(scope) : spendStackOrOverdraw(scope)) takeStack(record, context, hook);
     return;
   }
   record.awaited = parent;
-  if (parentSettled) {
-    if (waitsOn === justSettled) record.task = justSettledParent;
+  if (waitsOn?.type === 'await') {
+    awaitWrapper(record, waitsOn);
+  } else if (waitsOn?.pending === false) {
     // The function resumes under the stack of its call, which is where a dependency's work leads back to.
-    const call = record.task ?? (newest?.type === 'root' && newest.serial > (job?.serial ?? 0) ? newest : undefined);
-    if (call?.hasStack && call.scope === record.scope && call !== job?.task) record.trace = call.trace;
-  } else if (waitsOn === undefined || waitsOn !== job?.task) {
-    if (spendStack(record.scope)) takeStack(record, context, hook);
+    record.trace = enclosingCall(context) ?? context;
+  } else if ((waitsOn === undefined || waitsOn !== job?.task) && spendStack(scope)) {
+    takeStack(record, context, hook);
   }
 }
 
-function adopt(follower: PromiseRecord, subscription: PromiseRecord): void {
-  subscription.adoptedBy = follower;
-  follower.settled = false;
-  list(follower);
+// V8 wraps an awaited non-promise in a child of the async function's own promise, which at first looks like an await.
+function awaitWrapper(record: PromiseRecord, wrapper: PromiseRecord): void {
+  record.task = wrapper.pending ? wrapper.waitsOn : parentOfLastSettled;
+  if (wrapper.hasStack) {
+    record.trace = wrapper.trace;
+    record.hasStack = true;
+    record.awaited = undefined;
+  } else if (record.task?.hasStack && record.task.serial === wrapper.serial - 1) {
+    record.trace = record.task.trace;
+  }
+  wrapper.type = 'root';
+  wrapper.hasStack = wrapper.waitsOnDetector = false;
+  wrapper.waitsOn = wrapper.awaited = undefined;
 }
 
 function takeStack(record: PromiseRecord, context: Trace, hook: Boundary): void {
-  record.trace = context.extend(captureStack(STACK_DEPTH, hook));
+  record.trace = context.extend(captureStack(STACK_DEPTH, hook), STACK_DEPTH);
   record.hasStack = true;
   record.awaited = undefined;
 }
@@ -129,26 +137,26 @@ function takeStack(record: PromiseRecord, context: Trace, hook: Boundary): void 
 export function observeSettled(promise: object): void {
   const record = carrierOf(promise);
   if (!(record instanceof PromiseRecord)) return;
-  const wraps = record === newest && record.type === 'await';
-  justSettled = wraps ? record : undefined;
-  justSettledParent = wraps ? record.waitsOn : undefined;
-  record.settled = true;
-  if (record.listedAt) unlist(record);
+  parentOfLastSettled = record.waitsOn;
+  record.pending = false;
+  if (record.hasStack && record.type === 'root') endCall(record.trace);
+  if (record.listed) unlist(record);
 }
 
 /** The pending promises, oldest first. */
 export function listPending(selection: Selection): PromiseRecord[] {
   const found: PromiseRecord[] = [];
-  for (let record = newest; record && record.listedAt > selection.since; record = record.previous) {
+  for (let record = newest; record && record.serial > selection.since; record = record.previous) {
     if (selection.includes(record.scope, record.trace)) found.push(record);
   }
-  return found.sort((a, b) => a.serial - b.serial);
+  return found.reverse();
 }
 
 /** Stops following promises that have been judged. */
 export function forgetPromises(records: Iterable<PromiseRecord>): void {
-  for (const record of records) if (record.listedAt) unlist(record);
-  justSettled = justSettledParent = undefined;
+  for (const record of records) if (record.listed) unlist(record);
+  parentOfLastSettled = undefined;
+  noteCall(undefined, undefined);
 }
 
 /** Gives an `await` the stack that was found for it afterwards. */

@@ -53,7 +53,7 @@ export function whenNodeTestIsMade(listener: typeof onNodeTest): void {
 /** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
 export function observeResource(type: string, resource: object, hook: Boundary): void {
   const context = currentTrace();
-  if (type === 'TickObject') return observeTick(resource, context, hook);
+  if (type === 'TickObject' || type === 'Microtask') return observeTick(resource, context, hook);
   if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
   if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));
   if (type === 'Test') onNodeTest?.(resource);
@@ -148,6 +148,8 @@ function observeHandle(
     forgottenServers.register(handle, asyncId);
   }
   if (family === WATCHERS) watchMethod(handle, 'start', ([path]) => (known.path = String(path)));
+  // Standard output opens on first use and stays for good, so its raw stack must not hold on to that user.
+  if (type === 'PIPEWRAP') void trace.calls;
   if (type === 'PIPEWRAP') watchMethod(handle, 'connect', ([, path]) => (known.path = String(path)));
   if (family === DIRECTORIES) watchMethod(handle, 'close', () => (known.closed = true));
   if (trace.scope?.released) queueMicrotask(() => family.isOpen(handle) && family.unref?.(handle));

@@ -25,7 +25,8 @@ function endTracking(released: boolean): void {
   else stopTracking();
 }
 
-export function addMatcher(expect: Expect): void {
+export function addMatcher(sandbox: object, expect: Expect): void {
+  circusState(sandbox);
   expect.extend({ toHaveLeaked });
 }
 
@@ -38,7 +39,7 @@ export function guardBlock(sandbox: object, expect: Expect, options: GuardOption
   if (isSwitchedOff(testPath, options)) return;
   let file = files.get(state);
   if (!file) {
-    // Jest runs no hook of a file that failed to load, or whose tests are all skipped.
+    // Jest runs no hook of a file that failed to load.
     if (isUnfinished && !hasReleased) stopTracking();
     isUnfinished = true;
     files.set(state, (file = new JestFile(state, testPath, endTracking)));

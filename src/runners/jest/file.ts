@@ -21,6 +21,7 @@ export class JestFile {
   readonly #running = new Map<Test, TestGuard>();
   readonly #leaked = new Map<Test, Error>();
   readonly #concurrentChecks: Promise<void>[] = [];
+  #hasStarted: boolean = false;
 
   constructor(
     private readonly state: State,
@@ -33,10 +34,28 @@ export class JestFile {
     this.#guard = new FileGuard(path, config, { runsOneFileAtATime: !isWorker });
     const root = state.rootDescribeBlock;
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
+    this.#endIfNothingRuns();
     // Jest lists a block's afterAll hooks before it runs any hook, so this one cannot be added, or moved, later.
     const push = root.hooks.push.bind(root.hooks);
     push(makeHook('afterAll', root, () => this.#finish()));
     root.hooks.push = (...hooks) => (root.hooks.splice(-1, 0, ...hooks), root.hooks.length);
+  }
+
+  // When every test is skipped Jest runs no hook. All that it still does is to read the state's errors.
+  #endIfNothingRuns(): void {
+    const { state } = this;
+    const errors = state.unhandledErrors;
+    const get = (): unknown[] => {
+      if (state.hasStarted && !this.#hasStarted) this.onEnd(this.#guard.giveUp());
+      this.#hasStarted ||= state.hasStarted;
+      return errors;
+    };
+    Object.defineProperty(state, 'unhandledErrors', {
+      get,
+      set: (next: unknown[]) => errors.splice(0, errors.length, ...next),
+      configurable: true,
+      enumerable: true,
+    });
   }
 
   guard(options: GuardOptions): void {
@@ -46,6 +65,7 @@ export class JestFile {
 
   async #start(): Promise<void> {
     const root = this.state.rootDescribeBlock;
+    this.#hasStarted = true;
     this.#guard.endLoading();
     const baselines = this.#instrument(root);
     await Promise.all(baselines);

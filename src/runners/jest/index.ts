@@ -26,7 +26,7 @@ const adapter = load('./runners/jest/adapter.js') as typeof Adapter;
 // Jest answers for this module itself, also with injectGlobals off.
 const { expect } = require('@jest/globals') as { expect: Adapter.Expect };
 
-adapter.addMatcher(expect);
+adapter.addMatcher(globalThis, expect);
 
 /**
  * Guards the tests of this file or `describe` block. Under `haveleaked/jest/auto`, it sets their options.

@@ -1,0 +1,50 @@
+import { expect, test } from 'vitest';
+import { Project } from '../support/project';
+import { nodeTest, QUICK, runFile } from '../support/runners';
+
+test('judges each subtest, after t.after and the abort of t.signal', async () => {
+  const run = await runFile(
+    nodeTest,
+    `const leak = () => setInterval(() => {}, 5000);
+    test('parent', async (t) => {
+      const shared = leak(); t.after(() => clearInterval(shared));
+      await t.test('clean', (t) => { const timer = leak(); t.signal.onabort = () => clearInterval(timer); });
+      await t.test('leaks', () => { leak(); });
+      await t.test('mocks', (t) => { t.mock.timers.enable(); leak(); });
+    });`,
+  );
+  expect(run.failed, run.output).toEqual(['leaks', 'parent']);
+  expect(run.tests.parent?.message).not.toContain('leaked');
+});
+
+test('waits for a top level that awaits its tests', async () => {
+  using project = new Project({
+    ...QUICK,
+    'a.test.mjs': `import { test } from 'node:test'; import { setTimeout as sleep } from 'node:timers/promises';
+    const timer = setInterval(() => {}, 5000); await test('one', () => {}); await sleep(500); await test('two', () => {}); clearInterval(timer);`,
+  });
+  const run = await nodeTest.run(project);
+  expect(run.code, run.output).toBe(0);
+  expect(run.tests.two?.status).toBe('passed');
+});
+
+test("adds nothing to the output of a test's own child", async () => {
+  const run = await runFile(
+    nodeTest,
+    `test('forks', async () => {
+    const child = require('node:child_process').fork('child.cjs', { silent: true });
+    require('node:assert').equal(await require('node:stream/consumers').text(child.stdout), 'hello\\n'); });`,
+    { files: { 'child.cjs': "console.log('hello');" } },
+  );
+  expect(run.code, run.output).toBe(0);
+});
+
+test.each([[[]], [['--test', '--test-force-exit']]])('fails for a leak at the top level with %j', async (flags) => {
+  using project = new Project({
+    ...QUICK,
+    'a.test.js': `setInterval(() => {}, 5000); require('node:test')('t', () => {});`,
+  });
+  const run = await project.node(['--import', 'haveleaked/node-test/auto', ...flags, 'a.test.js']);
+  expect(run.output).toContain('1 resource leaked');
+  expect(run.code).toBe(1);
+});
