@@ -1,14 +1,28 @@
 import { defineConfig } from 'vitest/config';
 
+// Namespaces and mounts are the whole machine's, so the tests that make them take turns.
+const SYSTEM = ['test/**/*.system.test.ts'];
+
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
     // The suite runs under its own guard.
     setupFiles: ['./dist/runners/vitest/auto.mjs'],
     // Tests import the build, since that is what holds the one tracker.
     server: { deps: { external: [/\/dist\/.*\.c?js$/] } },
     testTimeout: 120_000,
     hookTimeout: 180_000,
-    maxWorkers: 2,
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'main',
+          include: ['test/**/*.test.ts'],
+          exclude: SYSTEM,
+          maxWorkers: 3,
+          sequence: { groupOrder: 0 },
+        },
+      },
+      { extends: true, test: { name: 'system', include: SYSTEM, maxWorkers: 1, sequence: { groupOrder: 1 } } },
+    ],
   },
 });

@@ -7,7 +7,7 @@ import type * as Realms from './tracking/realms';
 
 type Load = (path: string) => unknown;
 
-const { version } = require('../package.json') as { version: string };
+export const { version } = require('../package.json') as { version: string };
 const KEY = Symbol.for(`haveleaked@${version}`);
 const mainRealm = runInThisContext('globalThis') as typeof globalThis & { [KEY]?: Load };
 

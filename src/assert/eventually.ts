@@ -3,7 +3,7 @@ import { brief, UsageError } from '../model/errors';
 import { aCount, aDuration, rule } from '../model/validate';
 import { isSnapshot } from '../snapshot/snapshot';
 import { noteCheckers } from '../tracking/checkers';
-import { callerContext, runAsDetector } from '../tracking/context';
+import { callerContext, currentTrace, runAsDetector } from '../tracking/context';
 import { isTracking } from '../tracking/tracker';
 import { toMatcher, type MatcherLike } from './matcher';
 import { Poll, type PollSettings } from './poll';
@@ -68,9 +68,10 @@ export class Assertion<Args extends unknown[], T> {
   #run(matcher: MatcherLike<T>, negated: boolean, description: string | undefined): Promise<void> {
     if (isTracking()) noteCheckers(this.#run);
     const asCaller = callerContext();
+    const scope = currentTrace()?.scope;
     return runAsDetector(async () => {
       const judge = toMatcher(matcher as MatcherLike<unknown>, `the argument of ${negated ? 'shouldNot' : 'should'}()`);
-      await new Poll(this.#settings, { matcher: judge, negated, description, asCaller }).run();
+      await new Poll(this.#settings, { matcher: judge, negated, description, scope, asCaller }).run();
     });
   }
 }

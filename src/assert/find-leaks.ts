@@ -1,5 +1,6 @@
 import { brief, UsageError } from '../model/errors';
 import type { Resource } from '../model/resource';
+import { UNATTRIBUTED } from '../probes/promises';
 import { warn } from '../report/warn';
 import { isSnapshot, type Snapshot } from '../snapshot/snapshot';
 import { retake } from '../snapshot/take';
@@ -13,8 +14,14 @@ import { LeakError } from './leak-error';
 import { waitFor } from './leak-wait';
 import { Pacer } from './pacer';
 
+const said = new Set<string>();
+
+/** What holds for every check, such as a lack of rights, is said once. */
 export function sayNotes(notes: readonly string[]): void {
-  for (const note of notes) warn(`haveleaked: ${note}`);
+  for (const note of notes) {
+    if (note.startsWith(UNATTRIBUTED) || !said.has(note)) warn(`haveleaked: ${note}`);
+    said.add(note);
+  }
 }
 
 /** Looks until nothing new is left or time is up, and then hands the last result to `conclude`. */

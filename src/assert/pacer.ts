@@ -35,11 +35,14 @@ export class Pacer {
     return this.#looks;
   }
 
+  // A long wait is for an engine or a cluster, which must not be asked all the time.
+  #growingPause(): number {
+    const doubling = Math.min(LONGEST_LEAK_PAUSE, (1 << Math.min(this.#looks, 8)) >> 2);
+    return this.elapsed < 1000 ? doubling : Math.min(500, this.elapsed / 10);
+  }
+
   /** Waits until the next look is due, and says whether there is one. */
-  async next(
-    signal?: AbortSignal,
-    pause: number = this.polling ?? Math.min(LONGEST_LEAK_PAUSE, (1 << Math.min(this.#looks, 8)) >> 2),
-  ): Promise<boolean> {
+  async next(signal?: AbortSignal, pause: number = this.polling ?? this.#growingPause()): Promise<boolean> {
     const wasLast = this.lastLookAt >= this.timeout;
     if (wasLast && this.#looksOwed <= 0) return false;
     const planned = wasLast

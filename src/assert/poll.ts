@@ -1,6 +1,8 @@
 import { messageOf } from '../model/errors';
 import { count, seconds } from '../model/text';
 import { snapshot } from '../snapshot/take';
+import type { Scope } from '../tracking/scope';
+import { activePolls } from './active-polls';
 import { attempt, causeOf, explain, type Attempt } from './attempt';
 import { defaults } from './defaults';
 import { sayNotes } from './find-leaks';
@@ -25,6 +27,7 @@ export interface Expectation {
   readonly matcher: Matcher<unknown>;
   readonly negated: boolean;
   readonly description: string | undefined;
+  readonly scope: Scope | undefined;
   /** Runs the user's code in the caller's scope. */
   readonly asCaller: <T>(fn: () => T) => T;
 }
@@ -44,12 +47,28 @@ export class Poll {
     this.#leakCheck = eventual && expectation.matcher instanceof LeakMatcher ? expectation.matcher : undefined;
     this.#pacer = new Pacer(
       settings.timeout ?? this.#leakCheck?.timeout ?? (eventual ? eventuallyTimeout : consistentlyDuration),
-      settings.polling ?? (eventual ? eventuallyPolling : consistentlyPolling),
+      settings.polling ?? (this.#leakCheck ? undefined : eventual ? eventuallyPolling : consistentlyPolling),
       this.#leakCheck !== undefined,
     );
   }
 
   async run(): Promise<void> {
+    const active = { scope: this.expectation.scope, describe: () => this.#progress() };
+    activePolls.add(active);
+    try {
+      await this.#poll();
+    } finally {
+      activePolls.delete(active);
+    }
+  }
+
+  #progress(): string {
+    const { negated, description } = this.expectation;
+    const latest = this.#last ? `; ${explain(this.#last, negated).split('\n')[0]}` : '';
+    return `${this.settings.mode}${description ? ` "${description}"` : ''}, for ${seconds(this.#pacer.elapsed)} of ${seconds(this.#pacer.timeout)}${latest}`;
+  }
+
+  async #poll(): Promise<void> {
     const { mode, signal, passesNeeded } = this.settings;
     let streak = 0;
     let pause: number | undefined;

@@ -1,14 +1,16 @@
+import { inspect } from 'node:util';
 import type { SnapshotOptions } from '../model/probe';
-import type { Resource } from '../model/resource';
+import { allIdsOf } from '../model/resource';
 import { isTracked } from '../probes/tracked';
-import { enabledProbes, look, type NamedProbe } from '../snapshot/look';
+import { enabledProbes, look, type NamedProbe, type Source } from '../snapshot/look';
 import { EVERYTHING } from '../tracking/ledger';
 
 /** For each probe that needs a baseline, the ids that it saw. */
 export type Baseline = ReadonlyMap<string, Seen>;
 
-interface Seen {
+export interface Seen {
   readonly ids: ReadonlySet<string>;
+  readonly source?: Source;
   readonly activity?: number;
 }
 
@@ -16,7 +18,7 @@ interface Seen {
 export class Baselines {
   /** The first look of each probe, which the end of the file is compared with. */
   readonly first: Map<string, Seen & { readonly options: SnapshotOptions }> = new Map();
-  readonly #latest = new Map<string, Seen>();
+  readonly #latest = new Map<string, { readonly activity?: number; readonly seen: Promise<Seen> }>();
 
   /** What is there now, or nothing if no probe needs a baseline. Call it in the detector's scope. */
   take(options: SnapshotOptions): Promise<Baseline> | undefined {
@@ -30,24 +32,31 @@ export class Baselines {
     );
   }
 
-  async #see(probe: NamedProbe, options: SnapshotOptions): Promise<Seen> {
-    const latest = this.#latest.get(probe.name);
-    if (latest && isUnchanged(probe, latest)) return latest;
+  // A failure is remembered too, so that a hung engine does not cost every test its time limit.
+  #see(probe: NamedProbe, options: SnapshotOptions): Promise<Seen> {
+    const key = probe.name + inspect(options, { depth: 4 });
+    const latest = this.#latest.get(key);
+    if (latest && isUnchanged(probe, latest)) return latest.seen;
     const activity = probe.plugin.activity?.();
-    const { resources } = await look([probe], {
+    const seen = this.#look(probe, options, activity);
+    this.#latest.set(key, { activity, seen });
+    return seen;
+  }
+
+  async #look(probe: NamedProbe, options: SnapshotOptions, activity: number | undefined): Promise<Seen> {
+    const { resources, sources } = await look([probe], {
       options,
       selection: EVERYTHING,
       thorough: false,
       baselineSerial: 0,
       isKnown: () => false,
     });
-    const seen = { ids: new Set(resources.map(({ id }: Resource) => id)), activity };
-    this.#latest.set(probe.name, seen);
+    const seen = { ids: new Set(resources.flatMap(allIdsOf)), source: sources.get(probe.name), activity };
     if (!this.first.has(probe.name)) this.first.set(probe.name, { ...seen, options });
     return seen;
   }
 }
 
-export function isUnchanged({ plugin }: NamedProbe, { activity }: Seen): boolean {
+export function isUnchanged({ plugin }: NamedProbe, { activity }: Pick<Seen, 'activity'>): boolean {
   return activity !== undefined && plugin.activity?.() === activity;
 }

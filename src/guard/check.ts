@@ -1,9 +1,9 @@
 import { defaults } from '../assert/defaults';
 import { waitFor } from '../assert/leak-wait';
 import { Pacer } from '../assert/pacer';
-import { withoutParts, type Resource } from '../model/resource';
+import { isAmong, withoutParts, type Resource } from '../model/resource';
 import { provenanceOf } from '../probes/tracked';
-import { look, type LookRequest, type NamedProbe } from '../snapshot/look';
+import { assertSameSource, look, type LookRequest, type NamedProbe, type Source } from '../snapshot/look';
 import type { Baseline } from './baselines';
 import type { GuardedScope } from './guarded-scope';
 
@@ -32,8 +32,11 @@ export interface CheckResult {
   /** Known leaks included. */
   readonly found: readonly Blamed[];
   readonly fresh: readonly Blamed[];
-  /** The ids of the shared resources that someone has answered for, as a leak or not. */
-  readonly answered: readonly string[];
+  /** Everything that is new, parts included. */
+  readonly added: readonly Resource[];
+  readonly sources: ReadonlyMap<string, Source>;
+  /** What the end of the run can see too, and someone has now answered for, as a leak or not. */
+  readonly answered: readonly Resource[];
   /** What is new and shared, and was blamed on nobody. */
   readonly unblamed: readonly Resource[];
   readonly notes: readonly string[];
@@ -45,20 +48,22 @@ export async function check(plan: CheckPlan): Promise<CheckResult> {
   const pacer = new Pacer(0);
   for (;;) {
     plan.prepare();
-    const { resources, notes, probeOf } = await look(plan.probes, plan.request);
+    const { resources, notes, sources, probeOf } = await look(plan.probes, plan.request);
+    for (const [name, source] of sources) assertSameSource(plan.baseline?.get(name)?.source, source);
     const scopes = new Map<Resource, GuardedScope>();
     const unblamed: Resource[] = [];
-    const answered: string[] = [];
+    const answered: Resource[] = [];
     const added: Resource[] = [];
     for (const resource of resources) {
       const probe = probeOf(resource);
-      const maker = provenanceOf(resource)?.scope;
+      const { scope: maker, isCertainlyNew } = provenanceOf(resource) ?? {};
+      const before = plan.baseline?.get(probe.name)?.ids;
       // What was seen being made is new, even if the baseline took so long that it is in there.
-      if (!maker && plan.baseline?.get(probe.name)?.ids.has(resource.id)) continue;
+      if (before && !isCertainlyNew && isAmong(resource, before)) continue;
       const scope = plan.blame(resource, probe);
       added.push(resource);
       if (scope) scopes.set(resource, scope);
-      if (probe.plugin.shared && (scope ?? maker)) answered.push(resource.id);
+      if ((probe.plugin.shared || resource.kind === 'process') && (scope ?? maker)) answered.push(resource);
       else if (probe.plugin.shared) unblamed.push(resource);
     }
     const found = withoutParts(added).flatMap((resource) => {
@@ -72,6 +77,6 @@ export async function check(plan: CheckPlan): Promise<CheckResult> {
     pacer.timeout = waitFor(left, plan.request.options, plan.timeout ?? defaults().eventuallyTimeout);
     if (left.length > 0) plan.onWaiting?.(left, pacer.elapsed);
     if (fresh.length === 0 || !(await pacer.next()))
-      return { found, fresh, answered, unblamed, notes, waited: pacer.elapsed };
+      return { found, fresh, added, sources, answered, unblamed, notes, waited: pacer.elapsed };
   }
 }

@@ -4,6 +4,7 @@ import { isTracked, provenanceOf } from '../probes/tracked';
 import type { NamedProbe } from '../snapshot/look';
 import { creditTest, setStackBudget } from '../tracking/budget';
 import { isUserland } from '../tracking/calls';
+import { announce } from '../tracking/claims';
 import { nextTurn } from '../tracking/clock';
 import { ambient, runAsDetector, runningResource, runWith, stamp } from '../tracking/context';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
@@ -12,7 +13,7 @@ import { forgetPromises, listPending } from '../tracking/promises';
 import type { Scope } from '../tracking/scope';
 import { forgetPositions } from '../tracking/source-maps';
 import type { Trace } from '../tracking/trace';
-import { startTracking } from '../tracking/tracker';
+import { isTracking, startTracking } from '../tracking/tracker';
 import { Baselines } from './baselines';
 import { check } from './check';
 import type { LoadedConfig } from './config';
@@ -35,7 +36,7 @@ export interface RunnerTraits {
 const STACKS_WHILE_LOADING = 20_000;
 const STACKS_IN_HOOKS = 2000;
 
-/** The life cycle of one test file, the same under every runner. Tracking starts when it is made. */
+/** The life cycle of one test file, the same under every runner. Tracking starts with the first guard that is not off. */
 export class FileGuard {
   readonly topLevel: GuardedScope;
   readonly baselines: Baselines = new Baselines();
@@ -47,6 +48,9 @@ export class FileGuard {
   readonly #since: number;
   readonly #pendingBaselines: Promise<unknown>[] = [];
   #countsUnrefed: boolean = false;
+  #announcesOwner: boolean = false;
+  #isLoading: boolean = true;
+  #isActive: boolean = false;
 
   /** `file` is missing for a runner that loads all its files into one run. */
   constructor(
@@ -55,14 +59,12 @@ export class FileGuard {
     readonly runner: RunnerTraits,
   ) {
     this.outcomes = new Outcomes(config, file);
-    startTracking();
-    forgetPositions();
     setStackBudget(config.stackBudget);
-    scanDescriptors(undefined, 'quick');
+    if (isTracking()) scanDescriptors(undefined, 'quick');
     this.#since = latestSerial();
     this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
     this.topLevel.spareStacks = STACKS_WHILE_LOADING;
-    ambient.scope = ambient.suspect = this.topLevel;
+    ambient.suspect = this.topLevel;
   }
 
   /** Sets how the top level is judged. Await the result where possible, before more of the file runs. */
@@ -79,6 +81,7 @@ export class FileGuard {
 
   /** Call it when the file's top level has run, before its first hook or test. */
   endLoading(): void {
+    this.#isLoading = false;
     if (ambient.scope !== this.topLevel) return;
     ambient.scope = undefined;
     this.topLevel.spareStacks = 0;
@@ -104,8 +107,8 @@ export class FileGuard {
 
   beginTest(name: string, settings: Settings, file: string | undefined = this.file, parent?: TestGuard): TestGuard {
     creditTest();
-    this.#countsUnrefed ||= settings.options.unrefed === true;
-    scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
+    this.#activate(settings);
+    if (this.#isActive) scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
     const test = new TestGuard(this, new GuardedScope('test', { file, test: name }, this, settings), parent);
     // A test stands aside while its subtests run.
     if (parent) this.#running.delete(parent);
@@ -118,7 +121,7 @@ export class FileGuard {
   testEnded(test: TestGuard): void {
     this.#running.delete(test);
     const { parent } = test;
-    if (parent && !parent.hasEnded && ![...this.#running].some((other) => other.parent === parent))
+    if (parent && !parent.scope.hasEnded && ![...this.#running].some((other) => other.parent === parent))
       this.#running.add(parent);
     this.#updateSuspect();
   }
@@ -127,10 +130,9 @@ export class FileGuard {
   finish(inventory: Inventory = {}): Promise<Error[]> {
     this.endLoading();
     return runAsDetector(async () => {
-      const errors = [
-        await this.#judge().catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel)),
-        await this.outcomes.record(inventory),
-      ];
+      const judge = (): Promise<Error | undefined> =>
+        this.#judge().catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel));
+      const errors = this.#isActive ? [await judge(), await this.outcomes.record(inventory)] : [];
       forgetPromises(listPending({ since: this.#since, includes: (scope) => this.#has(scope) }));
       this.topLevel.tracksPromises = false;
       if (ambient.suspect === this.topLevel) ambient.suspect = undefined;
@@ -157,8 +159,23 @@ export class FileGuard {
     return this.outcomes.leakers.size > 0;
   }
 
-  #prepare({ mode, options }: Settings): Promise<void> {
+  #activate({ mode, options }: Settings): void {
+    if (mode === 'off') return;
     this.#countsUnrefed ||= options.unrefed === true;
+    if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
+      this.#announcesOwner = true;
+      this.#updateSuspect();
+    }
+    if (this.#isActive) return;
+    this.#isActive = true;
+    startTracking();
+    forgetPositions();
+    if (this.#isLoading) ambient.scope = this.topLevel;
+  }
+
+  #prepare(settings: Settings): Promise<void> {
+    const { mode, options } = settings;
+    this.#activate(settings);
     return runAsDetector(async () => {
       const baseline = mode === 'off' ? undefined : this.baselines.take(options);
       if (!baseline) return;
@@ -174,6 +191,7 @@ export class FileGuard {
 
   #updateSuspect(): void {
     ambient.suspect = this.#soleTest() ?? this.topLevel;
+    if (this.#announcesOwner) announce(ambient.suspect);
   }
 
   #has(scope: Scope | undefined): scope is GuardedScope {
@@ -219,7 +237,7 @@ export class FileGuard {
   }
 
   #blame(resource: Resource, { plugin }: NamedProbe): GuardedScope | undefined {
-    const maker = provenanceOf(resource)?.scope ?? this.claims.get(resource.id);
+    const maker = this.claims.get(resource.id) ?? provenanceOf(resource)?.scope;
     if (maker === this.topLevel)
       return resource.origin.map(({ file }) => this.#topLevelsByFile.get(file)).findLast(Boolean) ?? this.topLevel;
     if (maker) return this.#has(maker) ? maker : undefined;

@@ -3,7 +3,9 @@ import { UsageError } from '../model/errors';
 import type { Owner, Resource } from '../model/resource';
 import { ambient, currentTrace } from '../tracking/context';
 import { Scope } from '../tracking/scope';
+import { isTracking } from '../tracking/tracker';
 import type { Settings } from './settings';
+import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
 export class GuardedScope extends Scope {
@@ -11,6 +13,11 @@ export class GuardedScope extends Scope {
   optedOut: boolean = false;
   /** Whatever it goes on to make is an effect of those leaks, and no news. */
   hasLeaked: boolean = false;
+  hasEnded: boolean = false;
+  isInterrupted: boolean = false;
+  /** Only a test that uses the harness has one. */
+  life: TestLife | undefined;
+  deadline: Deadline | undefined;
 
   constructor(
     type: 'test' | 'file',
@@ -33,16 +40,21 @@ export class GuardedScope extends Scope {
   }
 }
 
-function currentTest(caller: string): GuardedScope | undefined {
-  const scope = currentTrace()?.scope ?? ambient.suspect;
-  // With no guard, or with HAVELEAKED_MODE=off, there is nothing to opt out of.
-  if (!(scope instanceof GuardedScope)) return undefined;
+/** The test whose code is calling. */
+export function runningTest(caller: string): GuardedScope {
+  const own = currentTrace()?.scope;
+  const scope = own instanceof GuardedScope ? own : ambient.suspect;
+  if (!(scope instanceof GuardedScope))
+    throw new UsageError(`${caller}() needs the guard: add your runner's haveleaked/…/auto, or call guardLeaks()`);
   if (scope.type !== 'test')
-    throw new UsageError(
-      `${caller}() works inside a test or its beforeEach and afterEach; elsewhere, pass options to guardLeaks()`,
-    );
+    throw new UsageError(`${caller}() works only inside a test or its beforeEach and afterEach`);
+  if (scope.hasEnded) throw new UsageError(`${caller}() was called after its test had ended`);
   return scope;
 }
+
+// With no guard, or one that is off, there is nothing to opt out of.
+const judgedTest = (caller: string): GuardedScope | undefined =>
+  ambient.suspect && isTracking() ? runningTest(caller) : undefined;
 
 /**
  * Adds filters for the running test alone.
@@ -53,7 +65,7 @@ export function ignoreLeaks(...filters: FilterLike[]): void {
   if (filters.length === 0)
     throw new UsageError('ignoreLeaks() needs a filter; to ignore everything, call skipLeakCheck()');
   const checked = toFilters(filters, 'ignoreLeaks');
-  currentTest('ignoreLeaks')?.ownFilters.push(...checked);
+  judgedTest('ignoreLeaks')?.ownFilters.push(...checked);
 }
 
 /**
@@ -62,6 +74,6 @@ export function ignoreLeaks(...filters: FilterLike[]): void {
  *     test('leaks on purpose', () => { skipLeakCheck(); … });
  */
 export function skipLeakCheck(): void {
-  const scope = currentTest('skipLeakCheck');
+  const scope = judgedTest('skipLeakCheck');
   if (scope) scope.optedOut = true;
 }

@@ -1,5 +1,8 @@
 import { LeakError } from '../assert/leak-error';
 import { CheckError, messageOf, UsageError } from '../model/errors';
+import { allIdsOf, withoutParts, type Resource } from '../model/resource';
+import { UNATTRIBUTED } from '../probes/promises';
+import { provenanceOf } from '../probes/tracked';
 import { ownerName } from '../report/format';
 import { warn } from '../report/warn';
 import { tallyLeaks } from '../report/summary';
@@ -17,6 +20,7 @@ export type { Inventory };
 export class Outcomes {
   readonly leakers: Set<GuardedScope> = new Set();
   readonly #known: KnownLeaks;
+  readonly #said = new Set<string>();
   readonly #updating: boolean = isUpdating();
   readonly #results: Results = emptyResults();
 
@@ -36,16 +40,25 @@ export class Outcomes {
     return this.#known.withoutKnown(leaks);
   }
 
-  conclude({ found, fresh, answered, notes, waited }: CheckResult, judged: GuardedScope): Error | undefined {
+  conclude({ found, fresh, answered, unblamed, notes, waited }: CheckResult, judged: GuardedScope): Error | undefined {
     this.#known.noteFound(resourcesOf(found));
     this.#results.known += found.length - fresh.length;
     for (const { scope } of found) {
       scope.hasLeaked = true;
       this.leakers.add(scope);
     }
-    this.#results.answered.push(...answered);
-    this.#results.reported.push(...answered.filter((id) => fresh.some(({ resource }) => resource.id === id)));
-    for (const note of notes) this.#say(`${ownerName(judged.owner) ?? 'this run'}: ${note}`);
+    this.#noteAnswered(answered, found);
+    for (const note of notes)
+      this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
+    if (
+      judged.type === 'file' &&
+      !runFolder() &&
+      withoutParts([...answered, ...unblamed]).some((resource) => unblamed.includes(resource))
+    ) {
+      this.#say(
+        'new containers or namespaces that no test could be blamed for were not judged; that takes the run set-up (see docs/adopting.md)',
+      );
+    }
     if (this.#updating) return undefined;
 
     const report = (leaks: readonly Blamed[]): LeakError => {
@@ -96,7 +109,18 @@ export class Outcomes {
       warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
   }
 
+  #noteAnswered(answered: readonly Resource[], found: readonly Blamed[]): void {
+    const leaked = new Set(found.map(({ resource }) => resource.id));
+    for (const resource of runFolder() ? answered : []) {
+      this.#results.answered.push(...allIdsOf(resource));
+      if (leaked.has(resource.id)) this.#results.reported.push(resource.id);
+      if (provenanceOf(resource)?.isCertainlyNew) this.#results.proven.push(resource.id);
+    }
+  }
+
   #say(note: string): void {
+    if (this.#said.has(note)) return;
+    this.#said.add(note);
     if (runFolder()) this.#results.notes.push(note);
     else warn(`haveleaked: ${note}`);
   }

@@ -15,6 +15,8 @@ export interface Results {
   answered: string[];
   /** Those of them that were leaks. */
   reported: string[];
+  /** Those of them whose id a test was told when it made them. */
+  proven: string[];
   stale: KnownLeak[];
   notes: string[];
   errors: { message: string; fails: boolean }[];
@@ -28,6 +30,7 @@ export const emptyResults = (): Results => ({
   known: 0,
   answered: [],
   reported: [],
+  proven: [],
   stale: [],
   notes: [],
   errors: [],
@@ -61,6 +64,7 @@ export function collectResults(folder: string): Results {
     leaks: all.flatMap(({ leaks }) => leaks),
     answered: all.flatMap(({ answered }) => answered),
     reported: all.flatMap(({ reported }) => reported),
+    proven: all.flatMap(({ proven }) => proven),
     stale: all.flatMap(({ stale }) => stale),
     notes: [...new Set(all.flatMap(({ notes }) => notes))].sort(),
     errors: all.flatMap(({ errors }) => errors),

@@ -3,15 +3,17 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../model/errors';
-import type { Resource } from '../model/resource';
-import { RUN_VARIABLE } from '../model/run-id';
+import { isAmong, type Resource } from '../model/resource';
+import { currentRunId, RUN_VARIABLE, runIdIn, TEST_SEPARATOR } from '../model/run-id';
 import { count } from '../model/text';
+import { provenanceOf } from '../probes/tracked';
 import { tallyLeaks } from '../report/summary';
 import { enabledProbes, type NamedProbe } from '../snapshot/look';
 import { runAsDetector } from '../tracking/context';
 import { EVERYTHING } from '../tracking/ledger';
+import { OWN_MARK } from '../tracking/spawns';
 import { Baselines, type Baseline } from './baselines';
-import { check, resourcesOf } from './check';
+import { check, resourcesOf, type CheckResult } from './check';
 import type { LoadedConfig } from './config';
 import { GuardedScope } from './guarded-scope';
 import { KnownLeaks } from './known-leaks';
@@ -19,49 +21,69 @@ import { publish } from './publish';
 import { collectResults, RUN_FOLDER_VARIABLE, type Results } from './results';
 import { isUpdating, resolveSettings, type Settings } from './settings';
 
+/** A leak that is still there when the run ends. */
+export interface Leftover {
+  readonly resource: Resource;
+  readonly parts: readonly Resource[];
+  /** There is proof, and not just likelihood, that this run made it. */
+  readonly isProven: boolean;
+}
+
 export interface RunResult {
   readonly outcome: 'clean' | 'leaked' | 'unchecked';
-  /** What the end of the run found, and what tests had answered for that is still there. */
-  readonly left: readonly Resource[];
+  readonly leftovers: readonly Leftover[];
 }
 
 export interface RunOptions {
-  /** Probes to run besides the shared ones that the config turns on. */
-  readonly probes?: readonly NamedProbe[];
+  /** Stands in for the probe of that name, which knows only this thread's processes. */
+  readonly processes?: NamedProbe;
   /** A baseline from an earlier process. */
   readonly baseline?: Baseline;
-  readonly id?: string;
+  readonly fromCommandLine?: boolean;
   readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
+}
+
+/** The probes that can see what other processes left behind. */
+export function runProbes({ options }: Settings, processes: NamedProbe | undefined): NamedProbe[] {
+  return enabledProbes(options).flatMap((probe) =>
+    probe.name === 'processes' ? (processes ?? []) : probe.plugin.shared ? probe : [],
+  );
 }
 
 /** A whole run: it collects the workers' results, judges what none of them could be blamed for, and sums up. */
 export class Run {
-  readonly #folder: string = mkdtempSync(join(tmpdir(), 'haveleaked-run-'));
-  readonly #outerEnvironment: [string, string | undefined][] = [RUN_VARIABLE, RUN_FOLDER_VARIABLE].map((name) => [
-    name,
-    process.env[name],
-  ]);
+  readonly #settings: Settings;
+  readonly #probes: readonly NamedProbe[];
+  readonly #known: KnownLeaks;
+  readonly #outerEnvironment = new Map([RUN_VARIABLE, RUN_FOLDER_VARIABLE].map((name) => [name, process.env[name]]));
+  readonly #folder: string;
+  #baseline: Baseline | undefined;
 
   private constructor(
-    readonly id: string,
     private readonly config: LoadedConfig,
-    private readonly settings: Settings,
-    private readonly probes: readonly NamedProbe[],
-    readonly baseline: Baseline,
-    private readonly known: KnownLeaks,
-    private readonly onWaiting: RunOptions['onWaiting'],
+    private readonly options: RunOptions,
   ) {
-    process.env[RUN_VARIABLE] = id;
+    this.#settings = resolveSettings(config);
+    this.#probes = runProbes(this.#settings, options.processes);
+    this.#known = new KnownLeaks(config.knownLeaks, isUpdating());
+    this.#folder = mkdtempSync(join(tmpdir(), 'haveleaked-run-'));
+    // A job may choose its own id, and so may a guard of this thread that came first. Another test's value is that of an outer run.
+    const chosen = process.env[RUN_VARIABLE];
+    const isOuter = chosen?.includes(TEST_SEPARATOR) && !chosen.includes(TEST_SEPARATOR + OWN_MARK);
+    if (!options.baseline && (!chosen || isOuter)) process.env[RUN_VARIABLE] = randomBytes(8).toString('hex');
     process.env[RUN_FOLDER_VARIABLE] = this.#folder;
   }
 
-  static begin(config: LoadedConfig, { probes: extra = [], baseline, id, onWaiting }: RunOptions = {}): Promise<Run> {
+  static begin(config: LoadedConfig, options: RunOptions = {}): Promise<Run> {
     return runAsDetector(async () => {
-      const settings = resolveSettings(config);
-      const known = new KnownLeaks(config.knownLeaks, isUpdating());
-      const probes = [...extra, ...enabledProbes(settings.options).filter(({ plugin }) => plugin.shared)];
-      const seen = baseline ?? (await new Baselines().takeWith(probes, settings.options));
-      return new Run(id ?? randomBytes(8).toString('hex'), config, settings, probes, seen, known, onWaiting);
+      const run = new Run(config, options);
+      try {
+        run.#baseline = options.baseline ?? (await new Baselines().takeWith(run.#probes, run.#settings.options));
+        return run;
+      } catch (error) {
+        run.discard();
+        throw error;
+      }
     });
   }
 
@@ -77,38 +99,42 @@ export class Run {
   end(): Promise<RunResult> {
     return runAsDetector(async () => {
       const results = collectResults(this.#folder);
-      const left = await this.#judge(results).catch((error: unknown) => {
-        results.errors.push({ message: messageOf(error), fails: this.settings.mode === 'fail' });
-        return undefined;
+      const found = await this.#judge(results).catch((error: unknown) => {
+        results.errors.push({ message: messageOf(error), fails: this.#settings.mode === 'fail' });
       });
+      const leftovers = found ? leftoversOf(found, results) : [];
       this.discard();
-      const subjects = left
-        ? this.probes.map(({ name, plugin }) => plugin.subject?.(this.settings.options) ?? name)
-        : [];
+      const subjects = found ? this.#probes.map(({ name }) => found.sources.get(name)?.label ?? name) : [];
       const checked = [
-        ...(results.tests > 0 || this.probes.length === 0 ? [count(results.tests, 'test')] : []),
+        ...(results.tests > 0 || this.#probes.length === 0 ? [count(results.tests, 'test')] : []),
         ...subjects,
       ];
+      const errors = [...new Set(results.errors.map(({ message }) => message))].sort();
       publish(
-        { ...results, checked, errors: [...new Set(results.errors.map(({ message }) => message))].sort() },
+        {
+          ...results,
+          checked,
+          errors,
+          notes: [...new Set(results.notes)],
+          fromCommandLine: this.options.fromCommandLine,
+        },
         this.config.report,
       );
-      const outcome: RunResult['outcome'] = results.errors.some(({ fails }) => fails)
-        ? 'unchecked'
-        : results.leaks.some(({ fails }) => fails)
-          ? 'leaked'
-          : 'clean';
-      return { outcome, left: left ?? [] };
+      const fails = (items: readonly { fails: boolean }[]): boolean => items.some((item) => item.fails);
+      return {
+        outcome: fails(results.errors) ? 'unchecked' : fails(results.leaks) ? 'leaked' : 'clean',
+        leftovers,
+      } as const;
     });
   }
 
-  async #judge(results: Results): Promise<Resource[]> {
-    const { settings, known } = this;
+  async #judge(results: Results): Promise<CheckResult> {
+    const [settings, known] = [this.#settings, this.#known];
     const scope = new GuardedScope('file', {}, this, settings);
     const answered = new Set(results.answered);
-    const { found, fresh, notes, unblamed } = await check({
-      probes: this.probes,
-      baseline: this.baseline,
+    const result = await check({
+      probes: this.#probes,
+      baseline: this.#baseline,
       request: {
         options: settings.options,
         selection: EVERYTHING,
@@ -118,10 +144,11 @@ export class Run {
       },
       timeout: settings.timeout,
       prepare: () => {},
-      blame: ({ id }) => (answered.has(id) ? undefined : scope),
+      blame: (resource) => (isAmong(resource, answered) ? undefined : scope),
       withoutKnown: (leaks) => known.withoutKnown(leaks),
-      onWaiting: this.onWaiting,
+      onWaiting: this.options.onWaiting,
     });
+    const { found, fresh, notes } = result;
     known.noteFound(resourcesOf(found));
     results.notes.push(...notes);
     if (isUpdating()) {
@@ -131,7 +158,17 @@ export class Run {
       results.stale.push(...known.stale({ run: true }));
       results.leaks.push(...tallyLeaks(resourcesOf(fresh), settings.mode === 'fail'));
     }
-    const reported = new Set(results.reported);
-    return [...resourcesOf(fresh), ...unblamed.filter(({ id }) => reported.has(id))];
+    return result;
   }
+}
+
+function leftoversOf({ found, added }: CheckResult, { reported, proven }: Results): Leftover[] {
+  const leaked = new Set([...reported, ...found.map(({ resource }) => resource.id)]);
+  return added
+    .filter(({ id }) => leaked.has(id))
+    .map((resource) => {
+      const run = runIdIn(provenanceOf(resource)?.runValue);
+      const isProven = proven.includes(resource.id) || (run !== undefined && run === currentRunId());
+      return { resource, parts: added.filter(({ partOf }) => partOf === resource.id), isProven };
+    });
 }

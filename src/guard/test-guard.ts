@@ -1,28 +1,34 @@
 import type { Resource } from '../model/resource';
 import { isTracked, provenanceOf } from '../probes/tracked';
+import { warn } from '../report/warn';
 import { enabledProbes, type NamedProbe } from '../snapshot/look';
-import { nextTurn } from '../tracking/clock';
+import { nextTurn, now } from '../tracking/clock';
 import { runAsDetector, runWith } from '../tracking/context';
 import { hasFault } from '../tracking/faults';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
 import { latestSerial, listOpen, sweep, type Selection } from '../tracking/ledger';
 import { forgetPromises, listPending } from '../tracking/promises';
+import { isTracking } from '../tracking/tracker';
 import { isUnchanged, type Baseline } from './baselines';
 import { check } from './check';
 import type { FileGuard } from './file-guard';
 import type { GuardedScope } from './guarded-scope';
+import { joinErrors } from './test-life';
 
 /** The error that fails the test, if any. It is a promise only when there was something to wait for. */
 export type Verdict = Error | undefined | Promise<Error | undefined>;
+
+export type TestStatus = 'passed' | 'failed' | 'skipped';
 
 /** Guards one test, from before its first `beforeEach` until after its last teardown. */
 export class TestGuard {
   /** No other test of this thread ran at the same time, so what has no owner is this one's. */
   wasAlone: boolean = true;
-  hasEnded: boolean = false;
+
   /** Await it before the test starts. */
   readonly ready: Promise<void> | undefined;
   readonly #selection: Selection;
+  #unshownLogs: string | undefined;
   #baseline: Baseline | undefined;
   #baselineFailure: { readonly error: unknown } | undefined;
 
@@ -50,9 +56,48 @@ export class TestGuard {
     return runWith(this.scope.root, fn);
   }
 
-  /** Judges the test. `ran` is false for one that skipped itself. */
-  finish(ran: boolean = true): Verdict {
-    if (ran && this.scope.isJudged) this.file.outcomes.testRan(this.scope);
+  /** Runs the test's body, which the runner times out after `limit()` milliseconds. */
+  runBody<T>(fn: () => T, limit: () => number | undefined): T {
+    this.scope.deadline = { began: now(), limit };
+    this.scope.life?.watch(this.scope.deadline);
+    return this.run(fn);
+  }
+
+  /** Runs the cleanups of one attempt. Only a runner that judges after the last of its retries needs to call it. */
+  endAttempt(status: TestStatus): Verdict {
+    const { scope } = this;
+    const { life } = scope;
+    scope.deadline = undefined;
+    if (!life) return undefined;
+    return runAsDetector(async () => {
+      const error = await life.end(status === 'failed');
+      // The process is about to exit, and the next test must not start.
+      if (scope.isInterrupted) await new Promise(() => {});
+      scope.life = undefined;
+      this.#unshownLogs = life.logs.length > 0 ? life.describeLogs(scope.owner?.test) : undefined;
+      if (error || status === 'failed') this.#showLogs();
+      return error;
+    });
+  }
+
+  /** Runs the cleanups, and judges the test. */
+  finish(status: TestStatus): Verdict {
+    const cleaning = this.endAttempt(status);
+    if (!cleaning && !this.#unshownLogs) return this.#finishCheck(status);
+    return runAsDetector(async () => {
+      const errors = [await cleaning, await this.#finishCheck(status)].filter((error) => error !== undefined);
+      if (errors.length > 0) this.#showLogs();
+      return errors.length > 1 ? joinErrors(errors, 'the test did not end well') : errors[0];
+    });
+  }
+
+  #showLogs(): void {
+    if (this.#unshownLogs) warn(this.#unshownLogs);
+    this.#unshownLogs = undefined;
+  }
+
+  #finishCheck(status: TestStatus): Verdict {
+    if (status !== 'skipped' && this.scope.isJudged) this.file.outcomes.testRan(this.scope);
     const slowProbes = this.#slowProbes();
     this.#scan();
     if (slowProbes.length > 0 || this.#baselineFailure || this.scope.hasTicked || !this.#isQuiet()) {
@@ -64,6 +109,7 @@ export class TestGuard {
 
   /** Leaves the judging to the end of the file. */
   abandon(): void {
+    void Promise.resolve(this.endAttempt('failed')).then((error) => error && warn(`haveleaked: ${error.message}`));
     this.#scan();
     this.#end();
   }
@@ -78,7 +124,7 @@ export class TestGuard {
   }
 
   #scan(): void {
-    scanDescriptors(this.wasAlone ? this.scope : this.file.topLevel, 'quick');
+    if (isTracking()) scanDescriptors(this.wasAlone ? this.scope : this.file.topLevel, 'quick');
   }
 
   #isQuiet(): boolean {
@@ -116,10 +162,11 @@ export class TestGuard {
 
   #owns(resource: Resource, { plugin }: NamedProbe): boolean {
     const maker = provenanceOf(resource)?.scope;
-    if (maker) return maker === this.scope;
+    if (isTracked(plugin)) return maker === this.scope;
     const alone = this.wasAlone && (!plugin.shared || this.file.runner.runsOneFileAtATime);
-    // A subtest may have claimed it.
-    if (alone && !this.file.claims.has(resource.id)) this.file.claims.set(resource.id, this.scope);
+    // The first claim stands, whoever uses the same name later.
+    if ((maker ? maker === this.scope : alone) && !this.file.claims.has(resource.id))
+      this.file.claims.set(resource.id, this.scope);
     return this.file.claims.get(resource.id) === this.scope;
   }
 
@@ -134,7 +181,7 @@ export class TestGuard {
   }
 
   #end(): void {
-    this.hasEnded = true;
+    this.scope.hasEnded = true;
     this.file.testEnded(this);
   }
 }

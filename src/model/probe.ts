@@ -1,9 +1,48 @@
+import type { EngineOptions } from './container';
+import type { LabelSelector } from './labels';
 import type { Resource } from './resource';
+
+export interface ContainerOptions extends EngineOptions {
+  /** Look only at what has these labels, to keep other jobs' containers out. */
+  readonly label?: LabelSelector;
+  /** Milliseconds that containers, networks and volumes get to go away. Default: 10,000. */
+  readonly timeout?: number;
+  /** Count Testcontainers' reaper and reusable containers too. */
+  readonly testcontainers?: boolean;
+}
+
+/** Which cluster to talk to. Default: as kubectl finds it, or else the pod's service account. */
+export interface ClusterOptions {
+  readonly kubeconfig?: string;
+  readonly context?: string;
+  /** Milliseconds that the API server has for each answer. Default: 10,000. */
+  readonly requestTimeout?: number;
+}
+
+export interface KubernetesOptions extends ClusterOptions {
+  /** Look only at namespaces with this name: exact, `prefix*` or a RegExp. */
+  readonly name?: string | RegExp;
+  /** Look only at namespaces with these labels. */
+  readonly label?: LabelSelector;
+  /** Milliseconds that a terminating namespace gets to go away. Default: 60,000. */
+  readonly timeout?: number;
+}
+
+/** The options behind a switch that may also be just `true`. */
+export function optionsOf<T extends object>(value: boolean | T | undefined): Partial<T> {
+  return typeof value === 'object' ? value : {};
+}
 
 /** What a snapshot looks for. */
 export interface SnapshotOptions {
   /** Count unref'd timers too. */
   readonly unrefed?: boolean;
+  /** Look for containers, networks and volumes. */
+  readonly containers?: boolean | ContainerOptions;
+  /** Look for Linux namespaces and mounts. */
+  readonly namespaces?: boolean;
+  /** Look for Kubernetes namespaces. */
+  readonly kubernetes?: boolean | KubernetesOptions;
 }
 
 /** What a probe is given each time it looks. */
@@ -13,6 +52,8 @@ export interface ProbeRequest {
   readonly found: readonly Resource[];
   /** Tells the user about something that could not be seen. Throw instead if the probe could not look at all. */
   note(message: string): void;
+  /** Says what was looked at. A baseline from a source with another id is refused; the label is for people. */
+  source(id: string, label: string): void;
 }
 
 /** Finds one family of resources. */
@@ -28,8 +69,7 @@ export interface Probe {
    * looks only at the end of the file. For probes whose looks are slow.
    */
   activity?(): number;
-  /** What it looks at, for the summary of a run. Default: its name. */
-  subject?(options: SnapshotOptions): string;
+
   /** Lists what is there now. */
   collect(request: ProbeRequest): Iterable<Resource> | Promise<Iterable<Resource>>;
 }

@@ -1,3 +1,7 @@
+import type { Container } from './container';
+import type { Labels } from './labels';
+import type { Holder, NamespaceType } from './namespace';
+
 /** One call on the way to a resource, at its position in the original source. */
 export interface Frame {
   readonly file: string;
@@ -34,6 +38,8 @@ export interface ResourceBase<Kind extends string, State extends string = string
   readonly fix?: string;
   /** The id of the resource that this one is a mere part of. It is reported only when that one is not new. */
   readonly partOf?: string;
+  /** Other ids that it goes by. It is not new if a baseline holds any of them. */
+  readonly aliases?: readonly string[];
 }
 
 /**
@@ -57,6 +63,33 @@ export interface ResourceKinds {
   request: ResourceBase<'request', 'pending'>;
   file: ResourceBase<'file', 'open'> & { readonly fd?: number; readonly path?: string };
   listener: ResourceBase<'listener', 'listening'> & { readonly event: string };
+  container: ResourceBase<'container', Container['state']> &
+    Pick<Container, 'name' | 'image' | 'labels' | 'ports' | 'pid' | 'project' | 'pod'> & {
+      readonly containerId: string;
+    };
+  network: ResourceBase<'network', 'present'> & EngineObject;
+  volume: ResourceBase<'volume', 'present'> & EngineObject;
+  namespace: ResourceBase<'namespace', 'held'> & {
+    readonly type: NamespaceType | 'unknown';
+    readonly inode: number;
+    /** At most 16. */
+    readonly holders: readonly Holder[];
+  };
+  mount: ResourceBase<'mount', 'mounted'> & { readonly path: string; readonly source: string; readonly type: string };
+  'k8s-namespace': ResourceBase<'k8s-namespace', 'active' | 'terminating'> & {
+    readonly name: string;
+    readonly uid: string;
+    readonly labels: Labels;
+    readonly finalizers: readonly string[];
+    readonly conditions: readonly string[];
+  };
+}
+
+interface EngineObject {
+  readonly engineId: string;
+  readonly name: string;
+  readonly labels: Labels;
+  readonly project?: string;
 }
 
 interface Endpoint {
@@ -84,7 +117,19 @@ export const BUILT_IN_KINDS: readonly Kind[] = [
   'request',
   'file',
   'listener',
+  'container',
+  'network',
+  'volume',
+  'namespace',
+  'mount',
+  'k8s-namespace',
 ];
+
+export const allIdsOf = ({ id, aliases = [] }: Resource): string[] => [id, ...aliases];
+
+/** Whether a set of ids holds this resource. */
+export const isAmong = (resource: Resource, ids: { has(id: string): boolean }): boolean =>
+  ids.has(resource.id) || (resource.aliases?.some((alias) => ids.has(alias)) ?? false);
 
 /** The nearest project line. */
 export function projectFrame({ origin }: Pick<Resource, 'origin'>): Frame | undefined {

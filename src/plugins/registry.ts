@@ -1,3 +1,4 @@
+import type { Decorator } from '../model/container';
 import type { Probe } from '../model/probe';
 import { aFunction, aText, rule } from '../model/validate';
 import { PluginGroup } from './group';
@@ -9,6 +10,7 @@ import { PluginGroup } from './group';
  */
 export interface PluginTypes {
   probe: Probe;
+  decorator: Decorator;
 }
 
 const anObject = rule('an object', (value) => typeof value === 'object' && value !== null);
@@ -20,7 +22,10 @@ function withMethod(method: string) {
   };
 }
 
-const groups = new Map<string, PluginGroup<unknown>>([['probe', new PluginGroup('probe', withMethod('collect'))]]);
+const groups = new Map<string, PluginGroup<unknown>>([
+  ['probe', new PluginGroup('probe', withMethod('collect'))],
+  ['decorator', new PluginGroup('decorator', withMethod('decorate'))],
+]);
 
 /**
  * The group of plugins of one type.

@@ -1,6 +1,9 @@
 import { plugins } from '../plugins/registry';
+import { containers } from './containers';
 import { files } from './files';
+import { kubernetes } from './kubernetes';
 import { listeners } from './listeners';
+import { namespaces } from './namespaces';
 import { ports } from './ports';
 import { processes } from './processes';
 import { promises } from './promises';
@@ -28,4 +31,7 @@ for (const [name, probe] of Object.entries({
 }
 probes.register('sockets', sockets, { after: 'servers' });
 probes.register('timers', timers, { after: 'sockets' });
+probes.register('containers', containers);
+probes.register('kubernetes', kubernetes);
+probes.register('namespaces', namespaces, { after: 'processes' });
 probes.register('promises', promises, 'last');

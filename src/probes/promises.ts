@@ -11,6 +11,9 @@ import { judgePromises } from './promise-verdicts';
 import { bequeath, keepIdsAcrossRounds } from './succession';
 import { build, type Details, type TrackedProbe } from './tracked';
 
+/** How the note about promises without a stack begins. */
+export const UNATTRIBUTED = 'could not attribute';
+
 const idOf = ({ record }: PromiseNode): string => `promise:${record.serial}`;
 
 function describe({ record, maker, isTask, isAwait }: PromiseNode, awaited: string): Details<'promise'> {
@@ -42,7 +45,7 @@ export const promises: TrackedProbe = {
     const unknown = unattributed.filter(({ record }) => record.serial > request.baselineSerial).length;
     if (unknown > 0) {
       request.note(
-        `could not attribute ${count(unknown, 'pending promise')} made past the stack budget; raise stackBudget to judge them`,
+        `${UNATTRIBUTED} ${count(unknown, 'pending promise')} made past the stack budget; raise stackBudget to judge them`,
       );
     }
 

@@ -34,6 +34,10 @@ export interface Provenance {
   readonly trace: Trace;
   readonly calls: readonly Call[];
   readonly keepsAlive?: boolean;
+  /** This thread was told its id when it was made. */
+  readonly isCertainlyNew?: boolean;
+  /** The value of HAVELEAKED_RUN that it carries. */
+  readonly runValue?: string;
   /** The object that reports on it by events. */
   readonly emitter?: NodeJS.EventEmitter;
 }
@@ -63,13 +67,14 @@ export function build<K extends Kind>(
   kind: K,
   id: string,
   { emitter, ...details }: Details<K>,
-  { scope, trace, calls, keepsAlive }: Provenance,
+  provenance: Provenance,
 ): Resource {
+  const { scope, trace, calls, keepsAlive, isCertainlyNew, runValue } = provenance;
   const owner = ownerOfScope(scope, trace);
   const createdBy = dependencyCalled(calls);
   const fields = Object.entries({ kind, id, ...details, origin: framesOf(calls), owner, createdBy });
   const resource = Object.fromEntries(fields.filter(([, value]) => value !== undefined)) as unknown as Resource;
-  provenances.set(resource, { scope, trace, calls, keepsAlive, emitter });
+  provenances.set(resource, { scope, trace, calls, keepsAlive, isCertainlyNew, runValue, emitter });
   return resource;
 }
 

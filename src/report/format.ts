@@ -3,7 +3,7 @@ import { count, displayPath, printable, seconds, shorten } from '../model/text';
 import { codeFrame } from './code-frame';
 import { groupByCause, type Group } from './group';
 import { terminalStyle, type Style } from './style';
-import { suggestFilter } from './suggestion';
+import { suggestFilter, suggestFlag } from './suggestion';
 
 export interface ReportOptions {
   /** Who leaked, as it reads after "leaked by". */
@@ -15,6 +15,8 @@ export interface ReportOptions {
   /** Name each entry's owner, where the heading does not. */
   readonly showOwners?: boolean;
   readonly suggestFilters?: boolean;
+  /** Suggest a flag of the command line where one will do. */
+  readonly suggestFlags?: boolean;
   readonly notes?: readonly string[];
   readonly style?: Style;
 }
@@ -60,7 +62,7 @@ function originLines(resource: Resource, style: Style): string[] {
 
 export function formatEntry(
   group: Group,
-  { showOwners, suggestFilters = true, style = terminalStyle() }: ReportOptions,
+  { showOwners, suggestFilters = true, suggestFlags, style = terminalStyle() }: ReportOptions,
   size: number = group.length,
 ): string {
   const [first] = group;
@@ -73,7 +75,9 @@ export function formatEntry(
     ...(owners.length > 0 ? [`by:     ${owners.join(', ')}`] : []),
     ...(steps.length > 0 ? [`step:   ${steps.join(', ')}`] : []),
     ...(first.fix ? [`fix:    ${printable(first.fix)}`] : []),
-    ...(suggestFilters ? [`ignore: ${suggestFilter(first)}`] : []),
+    ...(suggestFilters
+      ? [`ignore: ${(suggestFlags && !first.owner?.file && suggestFlag(first)) || suggestFilter(first)}`]
+      : []),
   ];
   const kind = style.strong(printable(first.kind) + (size > 1 ? ` x${size}` : ''));
   return [`  ${kind}  ${title}`, ...body.map((line) => `    ${line}`)].join('\n');

@@ -21,6 +21,7 @@ export interface Summary {
   readonly known: number;
   readonly stale: readonly object[];
   readonly notes: readonly string[];
+  readonly fromCommandLine?: boolean;
   /** Why a check could not run. */
   readonly errors: readonly string[];
 }
@@ -58,14 +59,14 @@ export function causesOf({ leaks }: Summary): Cause[] {
       count: total(tallies),
       fails: tallies.some(({ fails }) => fails),
       owners: tallies.flatMap(({ resource: { owner }, count }) =>
-        owner ? [{ ...owner, file: owner.file && displayPath(owner.file), count }] : [],
+        (owner?.file ?? owner?.test) ? [{ ...owner, file: owner.file && displayPath(owner.file), count }] : [],
       ),
     }))
     .sort((a, b) => b.count - a.count);
 }
 
-export function formatCause({ examples, count }: Cause, style: Style): string {
-  return formatEntry(examples, { showOwners: true, style }, count);
+export function formatCause({ examples, count }: Cause, style: Style, suggestFlags?: boolean): string {
+  return formatEntry(examples, { showOwners: true, suggestFlags, style }, count);
 }
 
 export function formatSummary(summary: Summary, style: Style = terminalStyle()): string {
@@ -86,7 +87,7 @@ export function formatSummary(summary: Summary, style: Style = terminalStyle()):
   const hidden = causes.length - MOST_CAUSES;
   return [
     style.strong(`haveleaked: ${heading}`),
-    ...causes.slice(0, MOST_CAUSES).map((cause) => formatCause(cause, style)),
+    ...causes.slice(0, MOST_CAUSES).map((cause) => formatCause(cause, style, summary.fromCommandLine)),
     ...(hidden > 0 ? [`  and ${count(hidden, 'more cause')}; the JSON report has them all`] : []),
     ...notes.map((note) => `  note: ${printable(note)}`),
     ...errors.map((error) => `  ${printable(error)}`),

@@ -1,10 +1,11 @@
 import { brief, CheckError, messageOf, UsageError } from '../model/errors';
 import type { Probe, SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
+import { printable } from '../model/text';
 import { isText } from '../model/validate';
 import { probes } from '../probes';
 import { isTracked, provenanceOf, type TrackedRequest } from '../probes/tracked';
-import { after } from '../tracking/clock';
+import { withDeadline } from '../tracking/deadline';
 import { throwIfFaulted } from '../tracking/faults';
 
 export interface NamedProbe {
@@ -12,20 +13,38 @@ export interface NamedProbe {
   readonly plugin: Probe;
 }
 
+/** What a probe looked at, such as one engine. */
+export interface Source {
+  readonly id: string;
+  readonly label: string;
+}
+
+export function assertSameSource(before: Source | undefined, now: Source | undefined): void {
+  if (before && now && before.id !== now.id) {
+    throw new CheckError(
+      printable(
+        `the baseline is from another engine, cluster or machine: it has ${before.label} (${before.id}), and these are ${now.label} (${now.id})`,
+      ),
+    );
+  }
+}
+
 /** What one run of the probes saw. */
 export interface Look {
   /** Parts included. */
   readonly resources: readonly Resource[];
   readonly notes: readonly string[];
+  /** By probe. */
+  readonly sources: ReadonlyMap<string, Source>;
 }
 
 export interface AttributedLook extends Look {
   readonly probeOf: (resource: Resource) => NamedProbe;
 }
 
-export type LookRequest = Omit<TrackedRequest, 'found' | 'note'>;
+export type LookRequest = Omit<TrackedRequest, 'found' | 'note' | 'source'>;
 
-const PROBE_TIME_LIMIT = 30_000;
+const PROBE_TIME_LIMIT = 60_000;
 
 export function enabledProbes(options: SnapshotOptions): NamedProbe[] {
   return probes.entries().filter(({ plugin }) => plugin.enabled?.(options) ?? true);
@@ -36,12 +55,22 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
   throwIfFaulted();
   const found: Resource[] = [];
   const notes = new Set<string>();
-  const full: TrackedRequest = { ...request, found, note: (message) => void notes.add(message) };
+  const sources = new Map<string, Source>();
+  let name = '';
+  const full: TrackedRequest = {
+    ...request,
+    found,
+    note: (message) => void notes.add(message),
+    source: (id, label) => void sources.set(name, { id, label }),
+  };
   const finders = new Map<Resource, NamedProbe>();
   for (const probe of selected) {
-    const { name, plugin } = probe;
+    const { plugin } = probe;
+    name = probe.name;
     try {
-      const result = isTracked(plugin) ? plugin.collect(full) : bounded(plugin.collect(full)).then(validated);
+      const result = isTracked(plugin)
+        ? plugin.collect(full)
+        : withDeadline(PROBE_TIME_LIMIT, async () => validated(await plugin.collect(full)));
       for (const resource of Array.isArray(result) ? result : await result) {
         found.push(resource);
         finders.set(resource, probe);
@@ -51,16 +80,7 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
       throw new CheckError(`probe ${brief(name)} failed: ${messageOf(error)}`, { cause: error });
     }
   }
-  return { resources: found, notes: [...notes], probeOf: (resource) => finders.get(resource) as NamedProbe };
-}
-
-function bounded<T>(result: T | Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const cancel = after(PROBE_TIME_LIMIT, () =>
-      reject(new Error(`it gave no answer in ${PROBE_TIME_LIMIT / 1000} s`)),
-    );
-    Promise.resolve(result).then(resolve, reject).finally(cancel);
-  });
+  return { resources: found, notes: [...notes], sources, probeOf: (resource) => finders.get(resource) as NamedProbe };
 }
 
 function validated(result: Iterable<Resource>): Resource[] {

@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
 import { UsageError } from '../model/errors';
 import type { SnapshotOptions } from '../model/probe';
-import { withoutParts, type Resource } from '../model/resource';
-import type { Look } from './look';
+import { allIdsOf, isAmong, withoutParts, type Resource } from '../model/resource';
+import { assertSameSource, type Look } from './look';
 
 /** The resources that were there at one moment. */
 export interface Snapshot extends Iterable<Resource> {
@@ -16,7 +16,7 @@ export interface Snapshot extends Iterable<Resource> {
   has(id: string): boolean;
 }
 
-export function deepFreeze<T>(value: T, depth: number = 3): T {
+function deepFreeze<T>(value: T, depth: number = 3): T {
   if (typeof value !== 'object' || value === null || depth === 0 || Object.isFrozen(value)) return value;
   // A plugin's resource may point at live objects, which are not ours to freeze.
   if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return value;
@@ -29,9 +29,10 @@ export class TakenSnapshot implements Snapshot {
   readonly #all: readonly Resource[];
   readonly #entries: readonly Resource[];
   readonly #ids: ReadonlySet<string>;
+  readonly #sources: Look['sources'];
 
   constructor(
-    { resources, notes }: Look,
+    { resources, notes, sources }: Look,
     readonly probes: readonly string[],
     readonly options: SnapshotOptions,
     /** The tracker's latest serial number, and 0 if tracking began with this snapshot. */
@@ -41,7 +42,8 @@ export class TakenSnapshot implements Snapshot {
     this.notes = Object.freeze([...notes]);
     this.#all = resources;
     this.#entries = withoutParts(resources);
-    this.#ids = new Set(resources.map(({ id }) => id));
+    this.#ids = new Set(resources.flatMap(allIdsOf));
+    this.#sources = sources;
     Object.freeze(probes);
     Object.freeze(this);
   }
@@ -55,8 +57,10 @@ export class TakenSnapshot implements Snapshot {
   }
 
   /** What none of the baselines holds. */
-  newSince(baselines: readonly Snapshot[]): Resource[] {
-    return withoutParts(this.#all.filter(({ id }) => !baselines.some((baseline) => baseline.has(id))));
+  newSince(baselines: readonly TakenSnapshot[]): Resource[] {
+    for (const baseline of baselines)
+      for (const [name, source] of this.#sources) assertSameSource(baseline.#sources.get(name), source);
+    return withoutParts(this.#all.filter((resource) => !baselines.some((baseline) => isAmong(resource, baseline))));
   }
 
   [Symbol.iterator](): Iterator<Resource> {

@@ -2,6 +2,7 @@ import { UsageError } from '../model/errors';
 import type { SnapshotOptions } from '../model/probe';
 import { shape } from '../model/validate';
 import { probes } from '../probes';
+import { provenanceOf } from '../probes/tracked';
 import { refillStackBudget } from '../tracking/budget';
 import { noteCheckers } from '../tracking/checkers';
 import { nextTurn } from '../tracking/clock';
@@ -70,8 +71,12 @@ async function take(
     baselineSerial: Math.max(0, ...baselines.map(({ serial }) => serial)),
     isKnown: (id) => baselines.some((baseline) => baseline.has(id)),
   });
+  // The probes that look outside the process list everything, with what evidence there is of its owner.
+  const resources = seen.resources.filter((resource) => selection.includes(provenanceOf(resource)?.scope, undefined));
+  const ids = new Set(resources.map(({ id }) => id));
+  const dropped = new Set(seen.resources.map(({ id }) => id).filter((id) => !ids.has(id)));
   return new TakenSnapshot(
-    seen,
+    { ...seen, resources: resources.filter(({ partOf }) => !dropped.has(partOf ?? '')) },
     selected.map(({ name }) => name),
     options,
     first ? 0 : latestSerial() || nextSerial(),

@@ -27,6 +27,7 @@ export const FOREIGN_DESCRIPTORS: Family<ForeignDescriptor> = {
 
 export function resetForeignDescriptors(): void {
   seen.clear();
+
   if (!table) return;
   for (const fd of table.numbers()) {
     const target = table.target(fd);

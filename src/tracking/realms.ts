@@ -16,7 +16,7 @@ export function adoptRealm(realm: Realm): void {
 }
 
 /** The current sandbox, if any, and the main realm. */
-export function realms(): Realm[] {
+export function realms(): [Realm, ...Realm[]] {
   const realm = sandbox?.deref();
   return realm ? [realm, globalThis] : [globalThis];
 }

@@ -16,9 +16,9 @@ import {
 import { EVERYTHING, listOpen, traceHere, track, untrack, type Family } from './ledger';
 import { callsBehind, madeByRunner } from './origin';
 import { Scope } from './scope';
-import { watchChild } from './spawns';
+import { noteOutwardActivity, watchChild } from './spawns';
 import type { Boundary } from './stacks';
-import type { Trace } from './trace';
+import { Trace } from './trace';
 
 const FAMILIES = new Map<string, Family<object>>([
   ['TCPSERVERWRAP', SERVERS],
@@ -148,8 +148,10 @@ function observeHandle(
     forgottenServers.register(handle, asyncId);
   }
   if (family === WATCHERS) watchMethod(handle, 'start', ([path]) => (known.path = String(path)));
-  // Standard output opens on first use and stays for good, so its raw stack must not hold on to that user.
-  if (type === 'PIPEWRAP') void trace.calls;
+  if (type === 'PIPEWRAP' && !trace.scope?.exempt) noteOutwardActivity();
+  // Standard output opens on first use and stays for good, so it must not hold on to that user's stacks.
+  if (type === 'PIPEWRAP' && trace.calls.some(({ file }) => file.includes('bootstrap/switches')))
+    stamp(handle, new Trace(trace.scope));
   if (type === 'PIPEWRAP') watchMethod(handle, 'connect', ([, path]) => (known.path = String(path)));
   if (family === DIRECTORIES) watchMethod(handle, 'close', () => (known.closed = true));
   if (trace.scope?.released) queueMicrotask(() => family.isOpen(handle) && family.unref?.(handle));

@@ -22,6 +22,29 @@ export interface Spawn {
 const spawns = new Map<number, Spawn>();
 let lastNumber = 0;
 
+/** Is told of each spawn, and may ask how it goes on. */
+export type SpawnObserver = (
+  spawn: Spawn,
+  trace: Trace,
+  folder: string | undefined,
+) =>
+  | { ended(result: { status: number | null; output?: (Buffer | null)[] | null }): void; started(handle: object): void }
+  | undefined;
+
+let observer: SpawnObserver | undefined;
+let otherActivity = 0;
+
+export function whenSpawning(listener: SpawnObserver): void {
+  observer = listener;
+}
+
+/** For the other ways out of this thread: a Unix socket, or a thread of its own. */
+export function noteOutwardActivity(): void {
+  otherActivity++;
+}
+
+export const outwardActivity = (): number => lastNumber + otherActivity;
+
 export const SPAWNS: Family<Spawn> = {
   isOpen: (spawn) => spawns.has(spawn.number),
   unref: (spawn) => runningChild(spawn)?.unref?.(),
@@ -38,11 +61,12 @@ export function withMark(marks: string | undefined, mark: string): string {
   return [...(marks?.split(',') ?? []).filter((other) => other !== '' && other !== OWN_MARK), mark].join(',');
 }
 
-function noteSpawn(callArguments: unknown[], trace: Trace): Spawn {
+function noteSpawn(callArguments: unknown[], trace: Trace): { spawn: Spawn; follower: ReturnType<SpawnObserver> } {
   // Newer Nodes pass the file, arguments, folder and environment one by one.
-  const [first, second, , fourth] = callArguments;
-  const options = (typeof first === 'string' ? { args: second, envPairs: fourth } : first) as {
+  const [first, second, third, fourth] = callArguments;
+  const options = (typeof first === 'string' ? { args: second, cwd: third, envPairs: fourth } : first) as {
     args?: string[];
+    cwd?: string;
     envPairs?: string[];
   };
   const spawn: Spawn = { number: ++lastNumber, args: [...(options.args ?? [])] };
@@ -53,20 +77,30 @@ function noteSpawn(callArguments: unknown[], trace: Trace): Spawn {
   if (index >= 0) pairs[index] = prefix + withMark(pairs[index]?.slice(prefix.length), `${OWN_MARK}.${spawn.number}`);
   spawns.set(spawn.number, spawn);
   track(SPAWNS, spawn, trace);
-  return spawn;
+  return { spawn, follower: observer?.(spawn, trace, options.cwd) };
 }
 
 /** Follows the handle of an asynchronous spawn. */
 export function watchChild(handle: object, trace: Trace): void {
   stamp(handle, trace);
-  watchMethod(handle, 'spawn', (args) => safely(() => (noteSpawn(args, trace).child = handle as NativeHandle)));
+  watchMethod(handle, 'spawn', (args) =>
+    safely(() => {
+      const { spawn, follower } = noteSpawn(args, trace);
+      spawn.child = handle as NativeHandle;
+      // The child's streams are made after this call, and get no data before the next turn.
+      if (follower) queueMicrotask(() => safely(() => follower.started(handle)));
+    }),
+  );
 }
 
 /** Follows `spawnSync` and `execSync`. */
 export function watchSyncSpawns(): () => void {
   const undo = intercept('spawn_sync', 'spawn', (args, call, wrapper) => {
-    safely(() => noteSpawn(args, traceHere(wrapper)));
-    return call();
+    let follower: ReturnType<SpawnObserver>;
+    safely(() => ({ follower } = noteSpawn(args, traceHere(wrapper))));
+    const result = call();
+    safely(() => follower?.ended(result as { status: number | null }));
+    return result;
   });
   return () => {
     undo?.();

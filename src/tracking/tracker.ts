@@ -1,3 +1,5 @@
+import { forgetClaims } from './claims';
+import { forgetCommands } from './commands';
 import { ambient, currentTrace, runWith } from './context';
 import { resetDescendants } from './descendants';
 import { watchFiles } from './files';
@@ -57,6 +59,8 @@ export function forgetAll(): void {
   undoSandbox?.();
   undoSandbox = ambient.scope = ambient.suspect = undefined;
   clearLedger();
+  forgetClaims();
+  forgetCommands();
   forgetPromises(listPending(EVERYTHING));
 }
 
@@ -69,6 +73,8 @@ export function stopTracking(): void {
 
 /** With no guard to say whose code is running, a snapshot taken by hand has to follow all of it. */
 export function trackUnownedCode(): void {
+  // Under a guard that is off, code that is already running has lost its scope.
+  if (!undos) ambient.scope = UNOWNED;
   startTracking();
   const scope = currentTrace()?.scope;
   if (scope?.type === 'unowned') scope.tracksPromises = true;

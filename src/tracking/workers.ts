@@ -2,6 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { Worker } from 'node:worker_threads';
 import { safely } from './faults';
 import { traceHere, track, type Family } from './ledger';
+import { noteOutwardActivity } from './spawns';
 
 export const WORKERS: Family<Worker> = {
   isOpen: (worker) => worker.threadId > 0,
@@ -9,6 +10,7 @@ export const WORKERS: Family<Worker> = {
 };
 
 function onWorker(message: unknown): void {
+  noteOutwardActivity();
   safely(() => track(WORKERS, (message as { worker: Worker }).worker, traceHere(onWorker)));
 }
 

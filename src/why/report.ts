@@ -60,6 +60,7 @@ function keepingAlive(): Resource[] {
       options: {},
       found,
       note: () => {},
+      source: () => {},
       thorough: false,
       baselineSerial: 0,
       isKnown: () => false,

@@ -1,6 +1,5 @@
 import { toHaveLeaked } from '../../assert/to-have-leaked';
 import { guardOptions, type GuardOptions } from '../../guard/options';
-import { isSwitchedOff } from '../../guard/switch';
 import { UsageError } from '../../model/errors';
 import { forgetAll, stopTracking } from '../../tracking/tracker';
 import { circusState, type State } from './circus';
@@ -36,7 +35,6 @@ export function guardBlock(sandbox: object, expect: Expect, options: GuardOption
   if (state.hasStarted)
     throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
   const { testPath } = expect.getState();
-  if (isSwitchedOff(testPath, options)) return;
   let file = files.get(state);
   if (!file) {
     // Jest runs no hook of a file that failed to load.

@@ -16,7 +16,7 @@ export interface Test {
   readonly name: string;
   readonly parent: Block;
   readonly concurrent?: boolean;
-  readonly invocations: number;
+  readonly timeout?: number;
   readonly status?: string | null;
   readonly errors: unknown[];
   fn?: UserFunction;
@@ -32,6 +32,7 @@ export interface State {
   readonly currentDescribeBlock: Block;
   readonly currentlyRunningTest?: Test | null;
   readonly hasStarted: boolean;
+  readonly testTimeout: number;
   readonly unhandledErrors: unknown[];
 }
 

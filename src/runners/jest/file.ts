@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
+import { LeakError } from '../../assert/leak-error';
 import { loadConfig } from '../../guard/config';
 import { FileGuard } from '../../guard/file-guard';
 import type { GuardOptions } from '../../guard/options';
@@ -92,7 +93,7 @@ export class JestFile {
         this.#all.push(child);
         if (child.fn)
           child.fn = wrapUserFunction(child.fn, (call) =>
-            child.concurrent ? this.#runConcurrent(child, call) : this.#begin(child).run(call),
+            child.concurrent ? this.#runConcurrent(child, call) : this.#runBody(child, call),
           );
         return [];
       }),
@@ -110,29 +111,38 @@ export class JestFile {
     return guard;
   }
 
+  #runBody(test: Test, call: () => unknown): unknown {
+    return this.#begin(test).runBody(call, () => test.timeout || this.state.testTimeout);
+  }
+
   // Jest runs no afterEach for a concurrent test, and a check inside the test would use up its time.
   #runConcurrent(test: Test, call: () => unknown): unknown {
     const guard = this.#begin(test);
-    const end = (): void => void this.#concurrentChecks.push(Promise.resolve(this.#end(test)));
+    const end = (failed: boolean): void => void this.#concurrentChecks.push(Promise.resolve(this.#end(test, failed)));
     try {
-      const result = whenSettled(guard.ready, () => guard.run(call));
-      void runAsDetector(() => Promise.resolve(result).then(end, end));
+      const result = whenSettled(guard.ready, () => this.#runBody(test, call));
+      void runAsDetector(() =>
+        Promise.resolve(result).then(
+          () => end(false),
+          () => end(true),
+        ),
+      );
       return result;
     } catch (error) {
-      end();
+      end(true);
       throw error;
     }
   }
 
-  #end(test: Test | null | undefined): void | Promise<void> {
+  #end(test: Test | null | undefined, failed: boolean = Boolean(test?.errors.length)): void | Promise<void> {
     if (!test) return;
-    const verdict = this.#running.get(test)?.finish();
+    const verdict = this.#running.get(test)?.finish(failed ? 'failed' : 'passed');
     this.#running.delete(test);
     return whenSettled(verdict, (error) => {
       // Jest forgets a test's errors when it retries, but what the first attempt leaked is still there.
       const leak = this.#leaked.get(test) ?? error;
       if (!leak) return;
-      this.#leaked.set(test, leak);
+      if (test.concurrent || leak instanceof LeakError) this.#leaked.set(test, leak);
       if (!test.concurrent) test.errors.push(leak);
     });
   }

@@ -1,5 +1,4 @@
 import { guardOptions, type GuardOptions } from '../../guard/options';
-import { isSwitchedOff } from '../../guard/switch';
 import { UsageError } from '../../model/errors';
 import { runWith } from '../../tracking/context';
 import { whenSettled } from '../wrap';
@@ -63,7 +62,7 @@ export function firstHook(this: { test: Runnable; timeout(milliseconds: number):
 }
 
 export function guardEverything(): void {
-  if (guardsEverything || isSwitchedOff(undefined, {})) return;
+  if (guardsEverything) return;
   guardsEverything = true;
   loadingSession();
 }
@@ -83,7 +82,6 @@ export function guardSuite(options: GuardOptions = {}): void {
       "guardLeaks() of haveleaked/mocha needs a file that Mocha loads with its 'bdd' or 'tdd' interface",
     );
   suite.suites.pop();
-  if (isSwitchedOff(undefined, options)) return;
   loadingSession().guard(suite, marker.file, options);
 
   let root = suite;

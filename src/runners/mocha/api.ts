@@ -15,6 +15,7 @@ export interface Runnable {
   fn?: UserFunction;
   titlePath(): string[];
   isPending(): boolean;
+  timeout(): number;
 }
 
 export interface Suite {

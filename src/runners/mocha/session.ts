@@ -59,7 +59,7 @@ export class MochaSession {
   holds(event: string, test: unknown): boolean {
     const held =
       test === this.#current?.test &&
-      this.#current?.guard.scope.isJudged === true &&
+      (this.#current?.guard.scope.isJudged === true || this.#current?.guard.scope.life !== undefined) &&
       (event === 'pass' || (event === 'test end' && this.#heldEvents.length > 0));
     if (held) this.#heldEvents.push(event);
     return held;
@@ -71,15 +71,18 @@ export class MochaSession {
     const held = this.#heldEvents;
     this.#current = undefined;
     this.#heldEvents = [];
-    return whenSettled(guard.finish(!test.isPending()), (verdict) => {
-      const key = `${test.file}\0${nameOf(test)}`;
-      const error = this.#leaked.get(key) ?? verdict;
-      this.#leaked.delete(key);
-      // An attempt that will be retried has no state yet. What it leaked is still there after the last one.
-      if (error && test.state === undefined && !test.isPending()) this.#leaked.set(key, error);
-      else if (error) this.#fail(runner, test, error);
-      for (const event of held) if (!error || event !== 'pass') runner.emit(event, test);
-    });
+    return whenSettled(
+      guard.finish(test.isPending() ? 'skipped' : test.state === 'passed' ? 'passed' : 'failed'),
+      (verdict) => {
+        const key = `${test.file}\0${nameOf(test)}`;
+        const error = this.#leaked.get(key) ?? verdict;
+        this.#leaked.delete(key);
+        // An attempt that will be retried has no state yet. What it leaked is still there after the last one.
+        if (error && test.state === undefined && !test.isPending()) this.#leaked.set(key, error);
+        else if (error) this.#fail(runner, test, error);
+        for (const event of held) if (!error || event !== 'pass') runner.emit(event, test);
+      },
+    );
   }
 
   async finish(runner: Runner, root: Suite): Promise<void> {
@@ -112,14 +115,22 @@ export class MochaSession {
       scopes.set(hook.file, scope);
       if (hook.fn && hook !== ownHook) hook.fn = wrapUserFunction(hook.fn, scope.run);
     }
-    for (const runnable of [...suite.getHooks('beforeEach'), ...suite.getHooks('afterEach'), ...suite.tests]) {
-      if (typeof runnable.fn === 'function') runnable.fn = wrapUserFunction(runnable.fn, runAsTest);
+    for (const hook of [...suite.getHooks('beforeEach'), ...suite.getHooks('afterEach')]) {
+      if (typeof hook.fn === 'function') hook.fn = wrapUserFunction(hook.fn, runAsTest);
     }
-    for (const test of suite.tests) this.#all.push(test);
+    for (const test of suite.tests) {
+      if (typeof test.fn === 'function') test.fn = wrapUserFunction(test.fn, (call) => this.#runBody(call));
+      this.#all.push(test);
+    }
     return [
       ...[...scopes.values()].map(({ ready }) => ready),
       ...suite.suites.flatMap((child) => this.#instrument(child, ownHook)),
     ];
+  }
+
+  #runBody(call: () => unknown): unknown {
+    const current = this.#current;
+    return current ? current.guard.runBody(call, () => current.test.timeout()) : call();
   }
 
   #settingsOf({ parent, file }: Runnable): Settings {

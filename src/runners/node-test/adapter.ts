@@ -2,13 +2,12 @@ import { createRequire } from 'node:module';
 import type * as NodeTest from 'node:test';
 import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../guard/options';
-import { isSwitchedOff } from '../../guard/switch';
 import { CheckError } from '../../model/errors';
 import { runningResource, runWith } from '../../tracking/context';
 import { whenNodeTestIsMade } from '../../tracking/resources';
 import { wrapUserFunction } from '../wrap';
 import type { Test } from './api';
-import { entryFile, NodeTestFile } from './file';
+import { NodeTestFile } from './file';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 
@@ -52,13 +51,12 @@ function guardedFile(): NodeTestFile {
 /** Waits for the first test, since using node:test in a process that has none would print an empty report there. */
 export function guardEverything(): void {
   // A test's own threads and forked children inherit --import.
-  if (!isMainThread || process.send || isSwitchedOff(entryFile(), {})) return;
+  if (!isMainThread || process.send) return;
   guardedFile().guard(undefined, {});
 }
 
 export function guardSuite(options: GuardOptions = {}): void {
   guardOptions(options, 'the options of guardLeaks()');
-  if (isSwitchedOff(entryFile(), options)) return;
   const guarded = guardedFile();
   if (!isPatched) (createRequire(__filename)('node:test') as typeof NodeTest).after(() => {});
   if (!isPatched)

@@ -16,7 +16,7 @@ const WHOLE_FILE = {} as Test;
 const FILTER_FLAGS = /^--test-(only|name-pattern|skip-pattern|tag|rerun)/;
 
 /** The test file, unless this process runs many. */
-export function entryFile(): string | undefined {
+function entryFile(): string | undefined {
   if (process.execArgv.includes('--test') && !process.env.NODE_TEST_CONTEXT) return undefined;
   try {
     return realpathSync(process.argv[1] ?? '');
@@ -55,7 +55,7 @@ export class NodeTestFile {
   /** Runs the body of a test or hook in its owner's scope. */
   runBody(node: Test, call: () => unknown): unknown {
     const test = this.#tests.get(node.hookType ? node.getRunArgs().ctx : node);
-    if (test) return test.run(call);
+    if (test) return node.hookType ? test.run(call) : test.runBody(call, () => node.timeout ?? undefined);
     if (!node.hookType) return call();
     const suite = node.parentTest?.parent ? node.parentTest : WHOLE_FILE;
     const scope =
@@ -110,7 +110,7 @@ export class NodeTestFile {
   }
 
   async #judge(test: Test, guard: TestGuard): Promise<void> {
-    const error = await guard.finish(!test.skipped);
+    const error = await guard.finish(test.error !== null ? 'failed' : test.skipped ? 'skipped' : 'passed');
     if (!error) return;
     if (test.error !== null) return test.diagnostic(error.message);
     // A skipped test cannot fail.

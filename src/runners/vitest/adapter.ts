@@ -1,6 +1,5 @@
 import { toHaveLeaked } from '../../assert/to-have-leaked';
 import { guardOptions, type GuardOptions } from '../../guard/options';
-import { isSwitchedOff } from '../../guard/switch';
 import { CheckError, UsageError } from '../../model/errors';
 import { whenSettled } from '../wrap';
 import type { Runner, Suite, VitestApi } from './api';
@@ -13,18 +12,20 @@ const patched = new WeakSet<Runner>();
 
 // The runner's life cycle, not hooks: no hook comes after fixtures' teardown in every order, and each would cost time.
 function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner']>): void {
-  const { onBeforeRunTask, runTask, onTaskFinished, onAfterRunTask, onAfterRunSuite } = runner;
+  const { onBeforeRunTask, runTask, onTaskFinished, onAfterRetryTask, onAfterRunTask, onAfterRunSuite } = runner;
   runner.onBeforeRunTask = (test) =>
     whenSettled(files.get(test.file)?.beforeTest(test), () => onBeforeRunTask?.call(runner, test));
   runner.runTask = (test) => {
     const body = runTask ? () => runTask.call(runner, test) : vitest.getTestFn(test);
     const file = files.get(test.file);
-    return file ? file.run(test, body) : body();
+    return file ? file.runBody(test, body) : body();
   };
   runner.onTaskFinished = (test) => {
     files.get(test.file)?.afterBody(test);
     return onTaskFinished?.call(runner, test);
   };
+  runner.onAfterRetryTask = (test, ...rest) =>
+    whenSettled(files.get(test.file)?.afterAttempt(test), () => onAfterRetryTask?.call(runner, test, ...rest));
   runner.onAfterRunTask = (test) =>
     whenSettled(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
   runner.onAfterRunSuite = (suite) =>
@@ -53,7 +54,6 @@ export function guardSuite(api: VitestApi, options: GuardOptions = {}): Promise<
   if (!vitest) throw new UsageError('the guard needs Vitest 4.1 or later');
   guardOptions(options, 'the options of guardLeaks()');
   const { suite, file } = vitest.getCurrentSuite();
-  if (isSwitchedOff(file.filepath, options)) return undefined;
   let guarded = files.get(file);
   if (guarded?.hasStarted)
     throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');

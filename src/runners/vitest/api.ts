@@ -35,6 +35,7 @@ export interface Runner {
   onAfterRunSuite?: (suite: Suite) => unknown;
   onBeforeRunTask?: (test: Test) => unknown;
   onTaskFinished?: (test: Test) => unknown;
+  onAfterRetryTask?: (test: Test, ...rest: unknown[]) => unknown;
   onAfterRunTask?: (test: Test) => unknown;
   runTask?: (test: Test) => unknown;
 }

@@ -3,7 +3,7 @@ import { loadConfig } from '../../guard/config';
 import { FileGuard, type RunnerTraits } from '../../guard/file-guard';
 import type { GuardOptions } from '../../guard/options';
 import { SuiteSettings } from '../../guard/settings';
-import type { TestGuard } from '../../guard/test-guard';
+import type { TestGuard, TestStatus } from '../../guard/test-guard';
 import type { Trace } from '../../tracking/trace';
 import { whenSettled } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
@@ -17,6 +17,9 @@ function nameOf(task: Suite | Test): string {
   const parent = parentOf(task);
   return parent && parent !== task.file ? `${nameOf(parent)} > ${task.name}` : task.name;
 }
+
+const statusOf = ({ result }: Test): TestStatus =>
+  result?.state === 'fail' ? 'failed' : result?.state === 'skip' ? 'skipped' : 'passed';
 
 function testsIn(suite: Suite): Test[] {
   return suite.tasks.flatMap((task) => (task.type === 'test' ? [task] : testsIn(task)));
@@ -98,13 +101,22 @@ export class VitestFile {
     return guard ? guard.run(call) : call();
   }
 
+  runBody(test: Test, call: () => unknown): unknown {
+    const guard = this.#tests.get(test);
+    return guard ? guard.runBody(call, () => test.timeout) : call();
+  }
+
+  afterAttempt(test: Test): Promise<void> | void {
+    return whenSettled(this.#tests.get(test)?.endAttempt(statusOf(test)), (error) => error && fail(test.result, error));
+  }
+
   afterBody(test: Test): void {
     if (test.onFinished) wrapAll(test.onFinished, (call) => this.run(test, call));
   }
 
   /** Comes after the retries, so that a clean second attempt cannot hide what the first left behind. */
   afterTest(test: Test): Promise<void> | void {
-    const verdict = this.#tests.get(test)?.finish();
+    const verdict = this.#tests.get(test)?.finish(statusOf(test));
     this.#tests.delete(test);
     return whenSettled(verdict, (error) => error && fail(test.result, error));
   }

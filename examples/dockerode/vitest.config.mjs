@@ -1,0 +1,7 @@
+export default {
+  test: {
+    setupFiles: ['haveleaked/vitest/auto'],
+    globalSetup: ['haveleaked/vitest/global-setup'],
+    testTimeout: 60_000,
+  },
+};

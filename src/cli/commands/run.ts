@@ -1,0 +1,50 @@
+import type { Command } from 'commander';
+import { Run, runProbes } from '../../guard/run';
+import { resolveSettings } from '../../guard/settings';
+import { messageOf } from '../../model/errors';
+import { commandProcesses } from '../../probes/job-processes';
+import { warn } from '../../report/warn';
+import { MARK_VARIABLE, OWN_MARK, withMark } from '../../tracking/spawns';
+import { runCommand } from '../child';
+import { EXIT, exitWith } from '../exit';
+import { addScopeFlags, addVerdictFlags, configFor, type Flags } from '../flags';
+import { conclude, progress, say } from '../verdict';
+
+const SCAN_INTERVAL = 200;
+
+async function run(command: string[], flags: Flags): Promise<number> {
+  const config = configFor(flags);
+  const settings = resolveSettings(config);
+  if (settings.mode === 'off') {
+    say('the mode is off, so nothing is checked');
+    return runCommand(command, process.env);
+  }
+  const mark = `${OWN_MARK}.run`;
+  const processes = flags.processes ? commandProcesses(mark) : undefined;
+  if (runProbes(settings, processes).length === 0) say("only the tests' own guards check this run");
+  const current = await Run.begin(config, { processes, fromCommandLine: true, onWaiting: progress() });
+  const scans = processes && setInterval(processes.remember, SCAN_INTERVAL);
+  let code: number;
+  try {
+    code = await runCommand(command, { ...process.env, [MARK_VARIABLE]: withMark(process.env[MARK_VARIABLE], mark) });
+  } catch (error) {
+    current.discard();
+    throw error;
+  } finally {
+    clearInterval(scans);
+  }
+  const verdict = await conclude(current, config, flags).catch(
+    (error: unknown) => (warn(messageOf(error)), EXIT.unchecked),
+  );
+  return code === 0 ? verdict : code;
+}
+
+export function addRun(program: Command): void {
+  const command = program
+    .command('run')
+    .description('run a command, and check what it leaves behind')
+    .usage('[options] -- COMMAND...')
+    .argument('<command...>')
+    .passThroughOptions();
+  addVerdictFlags(addScopeFlags(command)).action(exitWith(run));
+}

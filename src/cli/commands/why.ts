@@ -1,0 +1,54 @@
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Option, type Command } from 'commander';
+import { processTableOfThisPlatform } from '../../linux/processes';
+import { WHY_VARIABLE, type WhyInstructions } from '../../why/protocol';
+import { runCommand } from '../child';
+import { parseDelay } from '../duration';
+import { exitWith } from '../exit';
+import { say } from '../verdict';
+
+async function why(command: string[], { after, signal }: Omit<WhyInstructions, 'folder'>): Promise<number> {
+  const folder = mkdtempSync(join(tmpdir(), 'haveleaked-why-'));
+  const ask = (): void => {
+    const table = processTableOfThisPlatform();
+    table?.pids();
+    // A process that was killed leaves its file, and its pid may be another's by now.
+    const pids = readdirSync(folder)
+      .map(Number)
+      .filter((pid) => table?.variable(pid, WHY_VARIABLE)?.includes(folder));
+    if (pids.length === 0) say('no Node process of this command is running yet');
+    for (const pid of pids) process.kill(pid, signal);
+  };
+  const preload = JSON.stringify(join(__dirname, '../../why/preload.js'));
+  const env = {
+    ...process.env,
+    NODE_OPTIONS: `--require ${preload} ${process.env.NODE_OPTIONS ?? ''}`.trim(),
+    [WHY_VARIABLE]: JSON.stringify({ after, signal, folder }),
+  };
+  process.on(signal, ask);
+  if (after === undefined) say(`for a report, run: kill -${signal.slice(3)} ${process.pid}`);
+  try {
+    return await runCommand(command, env);
+  } finally {
+    process.off(signal, ask);
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+export function addWhy(program: Command): void {
+  program
+    .command('why')
+    .description('run a Node program, and report what keeps it from exiting')
+    .usage('[options] -- COMMAND...')
+    .argument('<command...>')
+    .option('--after <duration>', 'report after this long, as in 5s', parseDelay)
+    .addOption(
+      new Option('--signal <name>', 'report on this signal')
+        .choices(['SIGUSR2', 'SIGWINCH', 'SIGURG', 'SIGALRM'])
+        .default('SIGUSR2'),
+    )
+    .passThroughOptions()
+    .action(exitWith(why));
+}

@@ -1,0 +1,34 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { version } from '../loader';
+import { CheckError, UsageError } from '../model/errors';
+import { warn } from '../report/warn';
+import { addRun } from './commands/run';
+import { addSnapshotAndCheck } from './commands/snapshot';
+import { addSweep } from './commands/sweep';
+import { addWatch } from './commands/watch';
+import { addWhy } from './commands/why';
+import { EXIT } from './exit';
+
+const program = new Command('haveleaked')
+  .description('Finds the processes, containers and namespaces that a test suite leaves behind.')
+  .version(version)
+  .enablePositionalOptions()
+  .showHelpAfterError('(--help shows the usage)')
+  .addHelpText(
+    'afterAll',
+    "\nExit codes: 0 clean, 1 leaked, 2 bad usage or could not check. A failing command's own code wins.",
+  )
+  .exitOverride();
+
+for (const add of [addRun, addSnapshotAndCheck, addWatch, addWhy, addSweep]) add(program);
+
+program.parseAsync().catch((error: unknown) => {
+  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? EXIT.clean : EXIT.unchecked;
+  if (error instanceof CommanderError) return;
+  warn(
+    error instanceof UsageError || error instanceof CheckError
+      ? error.message
+      : `haveleaked could not check: ${(error as Error).stack}`,
+  );
+});

@@ -1,0 +1,51 @@
+import { clean } from '../guard/clean';
+import type { LoadedConfig } from '../guard/config';
+import type { Run, RunOptions } from '../guard/run';
+import type { Resource } from '../model/resource';
+import { count, seconds } from '../model/text';
+import { groupBy } from '../report/group';
+import { warn } from '../report/warn';
+import { exitCodeFor, onTermination } from './child';
+import { EXIT } from './exit';
+import type { Flags } from './flags';
+
+const FIRST_PROGRESS = 500;
+const PROGRESS_INTERVAL = 2000;
+
+export const say = (line: string): void => warn(`haveleaked: ${line}`);
+
+/** Says now and then what the check is waiting for. */
+export function progress(): RunOptions['onWaiting'] {
+  let due = FIRST_PROGRESS;
+  return (leaks: readonly Resource[], waited) => {
+    if (waited < due) return;
+    due = waited + PROGRESS_INTERVAL;
+    const kinds = groupBy(leaks, ({ kind }) => kind).map(([{ kind }, ...others]) =>
+      count(others.length + 1, kind, kind === 'process' ? 'processes' : undefined),
+    );
+    say(`waiting for ${kinds.join(', ')} to go (${seconds(waited)})`);
+  };
+}
+
+/** Ends the run, cleans up if asked to, and gives the exit code. */
+export async function conclude(
+  run: Run,
+  config: LoadedConfig,
+  { clean: which, dryRun = false }: Flags,
+): Promise<number> {
+  let signals = 0;
+  // The Ctrl-C that ended the command may reach us only now.
+  const stopListening = onTermination((signal) => {
+    if (++signals === 1) return say('checking for leaks; interrupt again to stop');
+    run.discard();
+    say('interrupted; nothing was checked');
+    process.exit(exitCodeFor(signal));
+  });
+  try {
+    const { outcome, leftovers } = await run.end();
+    const cleaned = !which || (await clean(leftovers, config, { which, dryRun }, say));
+    return cleaned ? EXIT[outcome] : EXIT.unchecked;
+  } finally {
+    stopListening();
+  }
+}

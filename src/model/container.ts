@@ -1,0 +1,68 @@
+import type { Labels } from './labels';
+
+export type EngineType = 'docker' | 'podman' | 'containerd' | 'cri';
+
+/** Who an engine is. */
+export interface EngineInfo {
+  /** The same after a restart, and different for another engine. */
+  readonly id: string;
+  readonly type: EngineType;
+  readonly version: string;
+  readonly endpoint: string;
+}
+
+export interface Port {
+  readonly containerPort: number;
+  readonly protocol: string;
+  readonly hostAddress?: string;
+  readonly hostPort?: number;
+}
+
+/** A container's place in a Kubernetes pod. */
+export interface PodMembership {
+  readonly namespace: string;
+  readonly name: string;
+  readonly uid?: string;
+  /** Missing for the pod's sandbox. */
+  readonly container?: string;
+}
+
+/** A container of any engine, as plain data. */
+export interface Container {
+  readonly id: string;
+  readonly name: string;
+  readonly image: string;
+  readonly state: 'running' | 'paused' | 'stopped';
+  /** Of its first process, as the engine's host sees it. */
+  readonly pid?: number;
+  readonly labels: Labels;
+  readonly ports: readonly Port[];
+  /** The containerd namespace that it is in. */
+  readonly namespace?: string;
+  /** Its Compose project. */
+  readonly project?: string;
+  readonly pod?: PodMembership;
+  /** The names of the volumes that it mounts. */
+  readonly volumes?: readonly string[];
+}
+
+/** A plugin that says which group a container belongs to. It gives the fields to add, or nothing. */
+export interface Decorator {
+  decorate(container: Container): Partial<Container> | undefined;
+}
+
+/** Which engine to talk to. */
+export interface EngineOptions {
+  /** Default: `docker`, which also finds Podman. */
+  readonly engine?: EngineType;
+  /** A socket path or a URL. Default: found as the engine's own command line finds it. */
+  readonly endpoint?: string;
+  /** The containerd namespaces to look at. Default: all but Docker's and CRI's. */
+  readonly namespaces?: readonly string[];
+  /** Milliseconds that the engine has for each answer. Default: 10,000. */
+  readonly requestTimeout?: number;
+}
+
+export function containerTitle({ name, pod }: Pick<Container, 'name' | 'pod'>): string {
+  return pod ? `${pod.namespace}/${pod.name}${pod.container === undefined ? ' (sandbox)' : `/${pod.container}`}` : name;
+}

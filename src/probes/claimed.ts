@@ -1,0 +1,28 @@
+import type { Kind, Resource } from '../model/resource';
+import { apiActivity, scopeAnnouncedAs, type Claim } from '../tracking/claims';
+import { callsBehind } from '../tracking/origin';
+import { outwardActivity } from '../tracking/spawns';
+import { Trace } from '../tracking/trace';
+import { build, type Details } from './tracked';
+
+/** Changes whenever this thread did something that can reach an engine, a cluster or the kernel's namespaces. */
+export const activity = (): number => outwardActivity() + apiActivity();
+
+/** A resource that another process made, with the owner that the evidence shows: a claim, or else a value of HAVELEAKED_RUN. */
+export function buildClaimed<K extends Kind>(
+  kind: K,
+  id: string,
+  details: Details<K>,
+  claim: (Claim & { certain?: boolean }) | undefined,
+  runValue: string | null | undefined,
+): Resource {
+  const scope = claim?.scope ?? scopeAnnouncedAs(runValue);
+  const trace = claim?.trace ?? new Trace(scope);
+  return build(kind, id, details, {
+    scope,
+    trace,
+    calls: callsBehind(trace),
+    isCertainlyNew: claim?.certain,
+    runValue: runValue ?? undefined,
+  });
+}

@@ -1,0 +1,54 @@
+import { expect, test } from 'vitest';
+import { cli, Project } from '../support/project';
+
+const APP = `const net = require('node:net');
+net.createServer().listen(0, '127.0.0.1');
+setInterval(() => {}, 5000);
+new (require('node:worker_threads').Worker)('setInterval(() => {}, 5000)', { eval: true });
+process.stdin.resume();
+net.createServer().listen(0, '127.0.0.1').unref(); new Promise(() => {}); require('node:fs').openSync(__filename);
+require('node:child_process').spawn('sleep', ['30'], { stdio: 'ignore' }).unref();
+console.log('ready');`;
+
+const REPORT =
+  /4 resources keep app\.cjs \(pid \d+\) running\n\n {2}server [^]*app\.cjs:2:[^]*timer [^]*app\.cjs:3:[^]*worker [^]*app\.cjs:4:[^]*standard input is being read/;
+
+test.each([
+  ['after a time', ['--after', '1500ms']],
+  ['on a signal', []],
+])('reports %s what keeps the app alive, and leaves it running', async (_, flags) => {
+  using project = new Project({ 'app.cjs': APP }, { linked: false });
+  const { child, seen, ended } = project.start(process.execPath, [
+    cli,
+    'why',
+    ...flags,
+    '--',
+    process.execPath,
+    'app.cjs',
+  ]);
+  await expect.poll(() => seen.stdout, { timeout: 30_000 }).toBe('ready\n');
+  if (flags.length === 0) child.kill('SIGUSR2');
+  await expect.poll(() => seen.stderr, { timeout: 30_000 }).toMatch(REPORT);
+  child.kill('SIGTERM');
+  expect((await ended).code).toBe(143);
+});
+
+test('an app that exits is not held up, and keeps its exit code', async () => {
+  using project = new Project({}, { linked: false });
+  expect(
+    await project.node([cli, 'why', '--after', '1h', '--', process.execPath, '-e', 'process.exitCode = 3']),
+  ).toMatchObject({ code: 3, output: '' });
+});
+
+test.each([
+  ['mjs', "import why from 'haveleaked/why';"],
+  ['cjs', "const why = require('haveleaked/why');"],
+])('the default export stands in for why-is-node-running in a .%s file', async (ending, head) => {
+  using project = new Project({
+    [`app.${ending}`]: `${head}\nconst timer = setInterval(() => {}, 5000);
+    setTimeout(() => { why({ error: console.log }); clearInterval(timer); why(); }, 1);`,
+  });
+  const { stdout, stderr } = await project.node([`app.${ending}`]);
+  expect(stdout).toMatch(/^1 resource keeps the process running[^]*app\.[cm]js:2:/);
+  expect(stderr).toBe('nothing that was tracked keeps the process running\n');
+});
