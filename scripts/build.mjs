@@ -1,29 +1,56 @@
-// Compiles src/ and writes the small files in dist/entries/ that package.json exports.
+// Compiles src/, makes its imports lazy, packs it (see src/module-pack.ts), and writes the entry files of package.json.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename } from 'node:path';
+import { basename, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const require = createRequire(import.meta.url);
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 
-rmSync('dist', { recursive: true, force: true });
-const { status } = spawnSync(process.execPath, [require.resolve('typescript/bin/tsc')], { stdio: 'inherit' });
-if (status !== 0) process.exit(status ?? 1);
-mkdirSync('dist/entries');
-
-const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-const entries = Object.values(exports)
-  .map((target) => target.require?.default)
-  .filter((file) => file?.startsWith('./dist/entries/'));
-
-for (const name of entries.map((file) => basename(file, '.cjs'))) {
-  const names = Object.keys(require(`../dist/${name}.js`));
-  writeFileSync(`dist/entries/${name}.cjs`, `module.exports = require('../loader.js').load('./${name}.js');\n`);
-  writeFileSync(
-    `dist/entries/${name}.mjs`,
-    `import { createRequire } from 'node:module';\n\nexport const { ${names.join(', ')} } = createRequire(import.meta.url)('./${name}.cjs');\n`,
-  );
-  writeFileSync(`dist/entries/${name}.d.mts`, `export * from '../${name}.js';\n`);
+function compile() {
+  rmSync('dist', { recursive: true, force: true });
+  const { status } = spawnSync(process.execPath, [require.resolve('typescript/bin/tsc')], { stdio: 'inherit' });
+  if (status !== 0) process.exit(status ?? 1);
 }
+
+// tsc turns a named import into `const name_1 = require(…)`, and each use of it into `name_1.member`.
+// An import for its effects alone, or of a whole namespace, stays eager.
+function withLazyImports(code) {
+  const names = [];
+  const declared = code.replace(/^(?:const|var) (\w+_\d+) = (require\("[^"]+"\));$/gm, (_, name, loading) => {
+    names.push(name);
+    return `let ${name}_loaded; const ${name} = () => (${name}_loaded ??= ${loading});`;
+  });
+  return names.length === 0 ? code : declared.replace(new RegExp(`\\b(${names.join('|')})\\.(\\w+)`, 'g'), '($1().$2)');
+}
+
+function pack() {
+  const modules = {};
+  for (const file of readdirSync('dist', { recursive: true }).filter((name) => name.endsWith('.js')).sort()) {
+    const code = withLazyImports(readFileSync(`dist/${file}`, 'utf8'));
+    writeFileSync(`dist/${file}`, code);
+    if (!file.startsWith(`cli${sep}`)) modules[file.replaceAll(sep, '/')] = code;
+  }
+  // In ASCII it is read much faster.
+  const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  writeFileSync('dist/modules.json', JSON.stringify(modules).replace(/[^ -~]/g, escape));
+}
+
+function writeEntries() {
+  mkdirSync('dist/entries');
+  const files = Object.values(manifest.exports).map((target) => target.require?.default ?? '');
+  for (const name of files.filter((file) => file.startsWith('./dist/entries/')).map((file) => basename(file, '.cjs'))) {
+    const names = Object.keys(require(`../dist/${name}.js`)).join(', ');
+    const from = `createRequire(import.meta.url)('./${name}.cjs')`;
+    writeFileSync(`dist/entries/${name}.cjs`, `module.exports = { ...require('../loader.js').load('./${name}.js') };\n`);
+    writeFileSync(`dist/entries/${name}.mjs`, `import { createRequire } from 'node:module';\n\nexport const { ${names} } = ${from};\n`);
+    writeFileSync(`dist/entries/${name}.d.mts`, `export * from '../${name}.js';\n`);
+  }
+  chmodSync(manifest.bin.haveleaked, 0o755);
+}
+
+compile();
+pack();
+writeEntries();

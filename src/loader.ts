@@ -1,4 +1,5 @@
 import { runInThisContext } from 'node:vm';
+import type * as ModulePack from './module-pack';
 import type * as Realms from './tracking/realms';
 
 // Every entry point loads the real modules through here. That gives one tracker for `import` and `require`,
@@ -12,8 +13,11 @@ const KEY = Symbol.for(`haveleaked@${version}`);
 const mainRealm = runInThisContext('globalThis') as typeof globalThis & { [KEY]?: Load };
 
 if (!mainRealm[KEY]) {
-  const value = mainRealm.process.getBuiltinModule('node:module').createRequire(__filename);
-  Object.defineProperty(mainRealm, KEY, { value });
+  const requireOutside = mainRealm.process.getBuiltinModule('node:module').createRequire(__filename);
+  const { loadPacked } = requireOutside('./module-pack.js') as typeof ModulePack;
+  Object.defineProperty(mainRealm, KEY, { value: loadPacked });
+  // These take the real timers and streams, before a test can replace them.
+  for (const path of ['./tracking/clock.js', './report/warn.js']) loadPacked(path);
 }
 
 /** Gives the module at `path`, relative to this file. */

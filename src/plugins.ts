@@ -1,3 +1,4 @@
+import './containers/decorators';
 import './probes';
 
 export type { Probe, ProbeRequest } from './model/probe';

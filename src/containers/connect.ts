@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module';
+
 import type { EngineOptions } from '../model/container';
 import { CheckError, codeOf, messageOf } from '../model/errors';
 import { printable } from '../model/text';
@@ -6,9 +6,9 @@ import { aDuration, aText, listOf, oneOf, type Rule } from '../model/validate';
 import { withDeadline } from '../tracking/deadline';
 import type { Location } from './discover';
 import type { Engine } from './engine';
-import type * as Containerd from './engines/containerd';
-import type * as Cri from './engines/cri';
-import type * as Docker from './engines/docker';
+import { ContainerdEngine } from './engines/containerd';
+import { CriEngine } from './engines/cri';
+import { DockerEngine } from './engines/docker';
 
 export const DEFAULT_REQUEST_TIMEOUT = 10_000;
 
@@ -29,12 +29,12 @@ const REASONS: Readonly<Record<string, string>> = {
 
 /** Loads the adapter, and its client library with it. It connects on first use. */
 export function openEngine(location: Location, { namespaces }: EngineOptions): Engine {
-  const load = createRequire(__filename);
+
   try {
     if (location.type === 'containerd')
-      return new (load('./engines/containerd.js') as typeof Containerd).ContainerdEngine(location, namespaces);
-    if (location.type === 'cri') return new (load('./engines/cri.js') as typeof Cri).CriEngine(location);
-    return new (load('./engines/docker.js') as typeof Docker).DockerEngine(location);
+      return new ContainerdEngine(location, namespaces);
+    if (location.type === 'cri') return new CriEngine(location);
+    return new DockerEngine(location);
   } catch (error) {
     throw engineFailure(location, error);
   }

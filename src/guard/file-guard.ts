@@ -33,7 +33,7 @@ export interface RunnerTraits {
 }
 
 // Loading modules takes many promises, and so long that their stacks hardly count.
-const STACKS_WHILE_LOADING = 20_000;
+const STACKS_WHILE_LOADING = 200_000;
 const STACKS_IN_HOOKS = 2000;
 
 /** The life cycle of one test file, the same under every runner. Tracking starts with the first guard that is not off. */
@@ -51,6 +51,7 @@ export class FileGuard {
   #announcesOwner: boolean = false;
   #isLoading: boolean = true;
   #isActive: boolean = false;
+  #hasRunHooks: boolean = true;
 
   /** `file` is missing for a runner that loads all its files into one run. */
   constructor(
@@ -102,13 +103,19 @@ export class FileGuard {
   ): { run: <T>(fn: () => T) => T; ready: Promise<void> } {
     const scope = new GuardedScope('file', { file }, this, settings);
     scope.spareStacks = STACKS_IN_HOOKS;
-    return { run: (fn) => runWith(scope.root, fn), ready: this.#prepare(settings) };
+    const run = <T>(fn: () => T): T => {
+      this.#hasRunHooks = true;
+      return runWith(scope.root, fn);
+    };
+    return { run, ready: this.#prepare(settings) };
   }
 
   beginTest(name: string, settings: Settings, file: string | undefined = this.file, parent?: TestGuard): TestGuard {
     creditTest();
     this.#activate(settings);
-    if (this.#isActive) scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
+    // The end of each test has a scan of its own.
+    if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0)) scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
+    this.#hasRunHooks = false;
     const test = new TestGuard(this, new GuardedScope('test', { file, test: name }, this, settings), parent);
     // A test stands aside while its subtests run.
     if (parent) this.#running.delete(parent);

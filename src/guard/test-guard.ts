@@ -38,9 +38,10 @@ export class TestGuard {
     readonly parent?: TestGuard,
   ) {
     const { isShared } = file.runner;
+    // What was opened outside every scope while the test ran is mostly the runner's, and waits for the end of the file.
     this.#selection = {
       since: latestSerial(),
-      includes: (other, trace) => other === scope && !(trace && isShared?.(trace)),
+      includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
     };
     if (!scope.isJudged) return;
     this.ready = runAsDetector(() =>
@@ -129,9 +130,7 @@ export class TestGuard {
 
   #isQuiet(): boolean {
     if (!this.scope.isJudged) return true;
-    return (
-      !hasFault() && listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0
-    );
+    return listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0 && !hasFault();
   }
 
   async #judge(slowProbes: readonly NamedProbe[]): Promise<Error | undefined> {

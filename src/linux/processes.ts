@@ -1,5 +1,4 @@
-import { createRequire } from 'node:module';
-import type * as ChildProcess from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 
 const { existsSync, readdirSync, readFileSync } = fs;
@@ -63,7 +62,7 @@ export function psTable(): ProcessTable {
   let infos = new Map<number, ProcessInfo>();
   let environments = new Map<number, string>();
   const ps = (...args: string[]): RegExpExecArray[] => {
-    const { spawnSync } = createRequire(__filename)('node:child_process') as typeof ChildProcess;
+
     const { stdout, error, status, pid } = spawnSync('ps', args, {
       encoding: 'utf8',
       maxBuffer: 2 ** 28,

@@ -2,17 +2,23 @@ import { siteOf, type Resource } from '../model/resource';
 import { displayPath, printable } from '../model/text';
 import { isUserland, positionKey, type Call } from '../tracking/calls';
 import { dependencyCalled, framesOf } from '../tracking/origin';
+import type { PromiseRecord } from '../tracking/promises';
 import type { PromiseNode } from './promise-graph';
 import { provenanceOf } from './tracked';
 
 const LONGEST_WALK = 1000;
 
-/** The calls that made the promise at the far end of a wait, on which everything else hangs. */
-export function causeOf(node: PromiseNode): readonly Call[] {
+/** The promise at the far end of a wait, on which everything else hangs. */
+export function farEndOf(node: PromiseNode): PromiseRecord {
   let cause = node;
   for (let steps = 0, next; steps < LONGEST_WALK && (next = cause.upstream[0]); steps++) cause = next;
   // The promise that is waited on may be another scope's.
-  const record = cause.record.waitsOn?.hasStack ? cause.record.waitsOn : cause.record;
+  return cause.record.waitsOn ?? cause.record;
+}
+
+/** The calls that made that promise. */
+export function causeOf(node: PromiseNode): readonly Call[] {
+  const record = farEndOf(node);
   return record.hasStack && (record.type === 'root' || record !== node.record) ? (record.trace?.calls ?? []) : [];
 }
 

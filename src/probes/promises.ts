@@ -3,9 +3,9 @@ import { count, printable } from '../model/text';
 import { locateAwaits } from '../tracking/awaiters';
 import type { Call } from '../tracking/calls';
 import { callsBehind } from '../tracking/origin';
-import { listPending } from '../tracking/promises';
+import { listPending, type PromiseRecord } from '../tracking/promises';
 import type { Trace } from '../tracking/trace';
-import { causeOf, describeCause, resourceFinder } from './promise-causes';
+import { causeOf, describeCause, farEndOf, resourceFinder } from './promise-causes';
 import { buildGraph, type PromiseNode } from './promise-graph';
 import { judgePromises } from './promise-verdicts';
 import { bequeath, keepIdsAcrossRounds } from './succession';
@@ -51,12 +51,16 @@ export const promises: TrackedProbe = {
 
     const findResource = resourceFinder(request.found);
     const found: Resource[] = [];
-    for (const node of leaks.filter((leak) => !request.isKnown(idOf(leak)))) {
+    // Each suspended function is a leak of its own, but callbacks on the same promise go with the first wait.
+    const firstWaits = new Map<PromiseRecord, string>();
+    for (const node of leaks.filter((leak) => !request.isKnown(idOf(leak))).sort((a, b) => Number(b.isAwait) - Number(a.isAwait))) {
+      const firstWait = firstWaits.get(farEndOf(node));
+      if (firstWait === undefined) firstWaits.set(farEndOf(node), idOf(node));
       const trace = node.record.trace as Trace;
       const cause = causeOf(node);
       const whole = findResource(cause);
       if (whole) bequeath(trace, whole);
-      const details = { ...describe(node, describeCause(cause)), partOf: whole?.id };
+      const details = { ...describe(node, describeCause(cause)), partOf: whole?.id ?? (node.isAwait ? undefined : firstWait) };
       found.push(
         build('promise', idOf(node), details, { scope: node.record.scope, trace, calls: callsOf(node, trace) }),
       );

@@ -39,6 +39,8 @@ export const requests: TrackedProbe = {
 function describeAll(request: TrackedRequest): Resource[] {
   const found = collectFamily(request, REQUESTS, 'request', ({ resource, trace }, calls) => {
     if (calls.length === 0 && trace.scope?.type !== 'test') return undefined;
+    // Node keeps the request that read a file-backed Blob, for the next.
+    if (details.get(resource)?.type === 'FSREQCALLBACK' && !('oncomplete' in resource)) return undefined;
     const description = `unfinished ${operation(trace, details.get(resource)?.type)}`;
     return { state: 'pending', description, fix: 'await it, or end what it is blocked on' };
   });

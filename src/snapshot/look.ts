@@ -52,7 +52,7 @@ export function enabledProbes(options: SnapshotOptions): NamedProbe[] {
 
 /** Runs the probes once, in order. Call it in the detector's scope. */
 export async function look(selected: readonly NamedProbe[], request: LookRequest): Promise<AttributedLook> {
-  throwIfFaulted();
+
   const found: Resource[] = [];
   const notes = new Set<string>();
   const sources = new Map<string, Source>();
@@ -80,6 +80,7 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
       throw new CheckError(`probe ${brief(name)} failed: ${messageOf(error)}`, { cause: error });
     }
   }
+  throwIfFaulted();
   return { resources: found, notes: [...notes], sources, probeOf: (resource) => finders.get(resource) as NamedProbe };
 }
 

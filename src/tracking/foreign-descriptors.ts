@@ -1,5 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { DescriptorTable } from '../linux/descriptors';
+import { safely } from './faults';
 import { DESCRIPTORS, FILE_HANDLES } from './files';
 import { SERVERS, SOCKETS } from './handles';
 import { EVERYTHING, listOpen, track, type Family } from './ledger';
@@ -48,7 +49,11 @@ export function claimedDescriptors(
  * count and numbers; a thorough one also finds a descriptor that took the number of another.
  */
 export function scanDescriptors(scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
-  if (!table) return;
+  // It takes a descriptor to list them, and a test may have used up all.
+  if (table) safely(() => scan(table, scope, thoroughness));
+}
+
+function scan(table: DescriptorTable, scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
   const count = table.count();
   if (thoroughness === 'quick' && count > 0 && count === lastCount) return;
   lastCount = count;

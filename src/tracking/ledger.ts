@@ -1,4 +1,5 @@
 import { ambient, carrierOf, currentTrace, runAsDetector, stamp, traceIn } from './context';
+import { recordFault, safely } from './faults';
 import type { Scope } from './scope';
 import { captureStack, type Boundary } from './stacks';
 import { Trace } from './trace';
@@ -47,10 +48,10 @@ export const nextSerial = (): number => ++lastSerial;
 export const latestSerial = (): number => lastSerial;
 
 /** The trace for a resource that the caller of `boundary` is making. */
-export function traceHere(boundary: Boundary, context: Trace | undefined = currentTrace()): Trace {
+export function traceHere(boundary: Boundary, context: Trace | undefined = currentTrace(), depth: number = STACK_DEPTH): Trace {
   if (context?.scope?.exempt) return context;
-  const stack = captureStack(STACK_DEPTH, boundary);
-  return context ? context.extend(stack, STACK_DEPTH) : new Trace(undefined, stack);
+  const stack = captureStack(depth, boundary);
+  return context ? context.extend(stack, depth) : new Trace(undefined, stack);
 }
 
 /** Starts following `resource`. Its trace hangs on the resource itself, so that both are collected together. */
@@ -77,14 +78,24 @@ export function track<T extends object>(
 function weaken(): void {
   weakening = false;
   for (let index = entries.length - 1, entry; (entry = entries[index])?.strong; index--) {
-    if (entry.family.isOpen(entry.strong)) entry.weak = new WeakRef(entry.strong);
+    if (isOpen(entry.family, entry.strong)) entry.weak = new WeakRef(entry.strong);
     entry.strong = undefined;
+  }
+}
+
+// This runs outside the hooks too, where an error would be an uncaught exception in the user's test.
+function isOpen(family: Family<object>, resource: object): boolean {
+  try {
+    return family.isOpen(resource);
+  } catch (error) {
+    recordFault(error);
+    return false;
   }
 }
 
 function openResource({ family, strong, weak }: Entry): object | undefined {
   const resource = strong ?? weak?.deref();
-  return resource && family.isOpen(resource) ? resource : undefined;
+  return resource && isOpen(family, resource) ? resource : undefined;
 }
 
 function firstIndexAfter(serial: number): number {
@@ -127,7 +138,7 @@ export function untrack(resource: object): void {
 export function unrefReleased(): void {
   for (const entry of entries) {
     const resource = entry.scope?.released ? openResource(entry) : undefined;
-    if (resource) entry.family.unref?.(resource);
+    if (resource) safely(() => entry.family.unref?.(resource));
   }
 }
 

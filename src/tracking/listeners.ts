@@ -1,47 +1,65 @@
+import { carrierOf, currentTrace, runAsDetector, traceIn } from './context';
 import { safely } from './faults';
 import { traceHere, track, type Family } from './ledger';
+import type { Trace } from './trace';
 
 export interface ProcessListener {
   readonly emitter: NodeJS.EventEmitter;
   readonly event: string | symbol;
-  readonly listener: WeakRef<object>;
+  readonly listener: object;
   /** How many times the same function was on this event before. */
   readonly earlier: number;
 }
 
-const occurrences = ({ emitter, event, listener }: Omit<ProcessListener, 'earlier'>): number =>
-  emitter.listeners(event).filter((other) => other === listener.deref()).length;
-
-// 'newListener' fires before the listener is added, so the latest counts as there until the ledger has taken it.
-let adding: ProcessListener | undefined;
 const held = new Set<ProcessListener>();
 
-export const LISTENERS: Family<ProcessListener> = {
-  isOpen(added) {
-    if (added === adding || (held.has(added) && occurrences(added) > added.earlier)) return true;
-    held.delete(added);
-    return false;
-  },
-};
+export const LISTENERS: Family<ProcessListener> = { isOpen: (added) => held.has(added) };
+
+const occurrences = (emitter: NodeJS.EventEmitter, event: string | symbol, listener: object): number =>
+  emitter.listeners(event).filter((other) => other === listener).length;
 
 /** Follows the listeners that are added to one realm's `process`. */
 export function watchListeners(emitter: NodeJS.EventEmitter): () => void {
-  function onNewListener(event: string | symbol, fn: object): void {
+  // A test may take the runner's listener off for a while. Putting it back makes nothing new.
+  const borrowed = new WeakMap<object, { readonly event: string | symbol; readonly trace: Trace | undefined }>();
+  let isWatching = true;
+
+  function onAdd(event: string | symbol, listener: object): void {
     safely(() => {
-      const listener = new WeakRef(fn);
-      adding = { emitter, event, listener, earlier: occurrences({ emitter, event, listener }) };
-      held.add(adding);
+      const loan = borrowed.get(listener)?.event === event ? borrowed.get(listener) : undefined;
+      if (loan) borrowed.delete(listener);
       // Runners and signal handlers wrap emit(), and their frames would hide the caller.
-      track(LISTENERS, adding, traceHere(Reflect.get(emitter, 'emit')));
+      const trace = loan ? loan.trace : traceHere(Reflect.get(emitter, 'emit'));
+      if (!trace) return;
+      const added = { emitter, event, listener, earlier: occurrences(emitter, event, listener) };
+      held.add(added);
+      track(LISTENERS, added, trace);
     });
-    adding = undefined;
   }
-  function onRemoveListener(event: string | symbol): void {
-    safely(() => held.forEach((added) => added.event === event && LISTENERS.isOpen(added)));
+
+  function onRemove(event: string | symbol, removed: object & { listener?: object }): void {
+    safely(() => {
+      // removeAllListeners() takes ours too.
+      if (removed === onAdd) runAsDetector(() => queueMicrotask(attach));
+      const listener = removed.listener ?? removed;
+      const left = occurrences(emitter, event, listener);
+      const added = [...held].find((one) => one.emitter === emitter && one.event === event && one.listener === listener && one.earlier >= left);
+      if (added) held.delete(added);
+      const trace = added && traceIn(carrierOf(added));
+      if (!trace || trace.scope !== currentTrace()?.scope) borrowed.set(listener, { event, trace });
+    });
   }
-  emitter.on('removeListener', onRemoveListener).on('newListener', onNewListener);
+
+  function attach(): void {
+    if (!isWatching) return;
+    if (occurrences(emitter, 'removeListener', onRemove) === 0) emitter.on('removeListener', onRemove);
+    if (occurrences(emitter, 'newListener', onAdd) === 0) emitter.on('newListener', onAdd);
+  }
+
+  attach();
   return () => {
-    emitter.off('newListener', onNewListener).off('removeListener', onRemoveListener);
+    isWatching = false;
+    emitter.off('removeListener', onRemove).off('newListener', onAdd);
     for (const added of held) if (added.emitter === emitter) held.delete(added);
   };
 }

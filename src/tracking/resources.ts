@@ -1,5 +1,5 @@
 import { creditOperation, spendStack } from './budget';
-import { ambient, carrierOf, currentTrace, runningResource, stamp, traceIn } from './context';
+import { ambient, carrierOf, currentTrace, runAsDetector, runningResource, stamp, traceIn } from './context';
 import {
   details,
   DIRECTORIES,
@@ -14,6 +14,7 @@ import {
   type TimerHandle,
 } from './handles';
 import { EVERYTHING, listOpen, traceHere, track, untrack, type Family } from './ledger';
+import { safely } from './faults';
 import { callsBehind, madeByRunner } from './origin';
 import { Scope } from './scope';
 import { noteOutwardActivity, watchChild } from './spawns';
@@ -41,6 +42,9 @@ const FAMILIES = new Map<string, Family<object>>([
 const STREAM_PLUMBING =
   /^(afterWrite(Tick)?|emitReadable_|maybeReadMore_|resume_|nReadingNextTick|end(Readable|Writable)NT|emit(Close|Error|ErrorClose|Listening|Free)NT|finish|onFinish)$/;
 
+// Outside every scope a timer is nearly always the runner's, and counts only if project code set it directly.
+const STRAY_TIMER_DEPTH = 7;
+
 const BEFORE_TRACKING = new Scope('background');
 
 let onNodeTest: ((test: object) => void) | undefined;
@@ -58,9 +62,12 @@ export function observeResource(type: string, resource: object, hook: Boundary):
   if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));
   if (type === 'Test') onNodeTest?.(resource);
   const family = FAMILIES.get(type);
-  if (family) observeHandle(type, family, resource, context, hook);
+  // A request that Node reuses, to read a file-backed Blob, is announced with a plain object.
+  if (family && (family !== REQUESTS || 'getAsyncId' in resource)) observeHandle(type, family, resource, context, hook);
   else stamp(resource, context);
 }
+
+
 
 function observeTick(
   tick: { callback?: { name: string }; args?: unknown[] },
@@ -91,7 +98,7 @@ function observeTimer(type: string, timer: TimerHandle, context: Trace | undefin
   else if (type === 'Timeout' && !timer.hasRef()) return stamp(timer, context);
   else if (rearmsUntrackedTimer(timer)) return stamp(timer, BEFORE_TRACKING.root);
   creditOperation();
-  track(TIMERS, timer, traceHere(hook, context));
+  track(TIMERS, timer, traceHere(hook, context, context ? undefined : STRAY_TIMER_DEPTH));
 }
 
 function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
@@ -154,7 +161,7 @@ function observeHandle(
     stamp(handle, new Trace(trace.scope));
   if (type === 'PIPEWRAP') watchMethod(handle, 'connect', ([, path]) => (known.path = String(path)));
   if (family === DIRECTORIES) watchMethod(handle, 'close', () => (known.closed = true));
-  if (trace.scope?.released) queueMicrotask(() => family.isOpen(handle) && family.unref?.(handle));
+  if (trace.scope?.released) runAsDetector(() => queueMicrotask(() => safely(() => family.isOpen(handle) && family.unref?.(handle))));
 }
 
 // An asynchronous opendir() makes its handle outside any callback, while its request is still alive.

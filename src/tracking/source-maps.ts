@@ -1,6 +1,6 @@
-import { createRequire, findSourceMap } from 'node:module';
+import { findSourceMap } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import type * as SourceMapSupport from 'source-map-support';
+import { mapSourcePosition } from 'source-map-support';
 import { positionKey, type Call } from './calls';
 import { runAsDetector } from './context';
 import { realms, type Realm } from './realms';
@@ -17,7 +17,7 @@ const formatterOf = (realm: Realm): Formatter | undefined =>
   (realm.Error as { prepareStackTrace?: Formatter }).prepareStackTrace;
 const runnerFormatters = new WeakMap<Realm, Formatter | undefined>();
 const positions = new Map<string, Position>();
-let support: typeof SourceMapSupport | undefined;
+
 
 /** Keeps the runner's stack formatter, which knows the maps of code compiled in memory, in case a test replaces it. */
 export function rememberFormatter(realm: Realm): void {
@@ -104,7 +104,6 @@ function byNode({ script, line, column }: Call): Position | undefined {
 }
 
 function fromDisk({ file, line, column }: Call): Position {
-  support ??= createRequire(__filename)('source-map-support') as typeof SourceMapSupport;
-  const mapped = support.mapSourcePosition({ source: file, line, column: column - 1 });
+  const mapped = mapSourcePosition({ source: file, line, column: column - 1 });
   return { file: mapped.source, line: mapped.line, column: mapped.column + 1 };
 }

@@ -49,6 +49,7 @@ test('an error inside a hook ends in "could not check", not in a crash', async (
   const { output, code } = await runScript(`const before = await hl.snapshot();
     const { AsyncResource } = require('node:async_hooks');
     new AsyncResource('Timeout');
+    new AsyncResource('TCPSERVERWRAP');
     await hl.findLeaks(before).catch((error) => console.log(error.name, error.message));
     console.log(await hl.findLeaks(before));`);
   expect(output).toMatch(/^CheckError haveleaked could not check: tracking failed.*\n\[\]\n$/);

@@ -2,7 +2,7 @@ import { toHaveLeaked } from '../../assert/to-have-leaked';
 import { guardOptions, type GuardOptions } from '../../guard/options';
 import { UsageError } from '../../model/errors';
 import { forgetAll, stopTracking } from '../../tracking/tracker';
-import { circusState, type State } from './circus';
+import { circusState, eventHandlers, type State } from './circus';
 import { JestFile } from './file';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
@@ -40,7 +40,7 @@ export function guardBlock(sandbox: object, expect: Expect, options: GuardOption
     // Jest runs no hook of a file that failed to load.
     if (isUnfinished && !hasReleased) stopTracking();
     isUnfinished = true;
-    files.set(state, (file = new JestFile(state, testPath, endTracking)));
+    files.set(state, (file = new JestFile(state, eventHandlers(sandbox), testPath, endTracking)));
   }
   file.guard(options);
 }

@@ -1,7 +1,7 @@
 import { UsageError } from '../../model/errors';
 import type { UserFunction } from '../wrap';
 
-// The part of jest-circus's state that the adapter uses. Only a test environment is offered its events.
+// The part of jest-circus's state that the adapter uses. Jest 29 offers its events only to a test environment.
 
 export interface Block {
   readonly type: 'describeBlock';
@@ -43,6 +43,13 @@ export function circusState(sandbox: object): State {
       "haveleaked/jest works in a test file or in setupFilesAfterEnv (not setupFiles), under Jest's default runner, jest-circus",
     );
   return (sandbox as Record<symbol, State>)[key] as State;
+}
+
+export type EventHandler = (event: { readonly name: string; readonly test?: Test }) => unknown;
+
+/** From Jest 30 on. */
+export function eventHandlers(sandbox: object): EventHandler[] | undefined {
+  return (sandbox as Record<symbol, EventHandler[] | undefined>)[Symbol.for('EVENT_HANDLERS')];
 }
 
 /** A hook without a time limit: the check has its own. */

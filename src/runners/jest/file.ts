@@ -8,7 +8,7 @@ import { SuiteSettings } from '../../guard/settings';
 import type { TestGuard } from '../../guard/test-guard';
 import { runAsDetector } from '../../tracking/context';
 import { whenSettled, wrapUserFunction } from '../wrap';
-import { makeHook, type Block, type State, type Test } from './circus';
+import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
 
 function nameOf({ name, parent }: Block | Test): string {
   return parent?.parent ? `${nameOf(parent)} > ${name}` : name;
@@ -26,6 +26,7 @@ export class JestFile {
 
   constructor(
     private readonly state: State,
+    private readonly handlers: EventHandler[] | undefined,
     path: string,
     private readonly onEnd: (released: boolean) => void,
   ) {
@@ -73,7 +74,9 @@ export class JestFile {
     // Each hook costs time, so without baselines to wait for, a test's first function begins it.
     if (this.#guard.baselines.first.size > 0)
       root.hooks.unshift(makeHook('beforeEach', root, () => this.#current()?.ready));
-    root.hooks.push(makeHook('afterEach', root, () => this.#end(this.state.currentlyRunningTest)));
+    // A handler costs less still. It goes first, before the result is reported.
+    if (this.handlers) this.handlers.unshift(({ name, test }) => (name === 'test_done' && !test?.concurrent ? this.#end(test) : undefined));
+    else root.hooks.push(makeHook('afterEach', root, () => this.#end(this.state.currentlyRunningTest)));
   }
 
   #instrument(block: Block): Promise<void>[] {

@@ -1,5 +1,4 @@
-import { createRequire } from 'node:module';
-import type * as NodeTest from 'node:test';
+import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../guard/options';
 import { CheckError } from '../../model/errors';
@@ -58,7 +57,7 @@ export function guardEverything(): void {
 export function guardSuite(options: GuardOptions = {}): void {
   guardOptions(options, 'the options of guardLeaks()');
   const guarded = guardedFile();
-  if (!isPatched) (createRequire(__filename)('node:test') as typeof NodeTest).after(() => {});
+  if (!isPatched) after(() => {});
   if (!isPatched)
     throw new CheckError(`node:test of Node ${process.version} works in a way that this release does not know`);
   const running = runningResource() as Partial<Test>;
