@@ -27,15 +27,19 @@ function withLazyImports(code) {
 }
 
 function pack() {
-  const modules = {};
-  for (const file of readdirSync('dist', { recursive: true }).filter((name) => name.endsWith('.js')).sort()) {
+  const ranges = {};
+  let sources = Buffer.alloc(0);
+  for (const file of readdirSync('dist', { recursive: true })
+    .filter((name) => name.endsWith('.js'))
+    .sort()) {
     const code = withLazyImports(readFileSync(`dist/${file}`, 'utf8'));
     writeFileSync(`dist/${file}`, code);
-    if (!file.startsWith(`cli${sep}`)) modules[file.replaceAll(sep, '/')] = code;
+    if (file.startsWith(`cli${sep}`)) continue;
+    const start = sources.length;
+    sources = Buffer.concat([sources, Buffer.from(code)]);
+    ranges[file.replaceAll(sep, '/')] = [start, sources.length];
   }
-  // In ASCII it is read much faster.
-  const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  writeFileSync('dist/modules.json', JSON.stringify(modules).replace(/[^ -~]/g, escape));
+  writeFileSync('dist/modules.pack', `${JSON.stringify(ranges)}\n${sources}`);
 }
 
 function writeEntries() {
@@ -44,8 +48,14 @@ function writeEntries() {
   for (const name of files.filter((file) => file.startsWith('./dist/entries/')).map((file) => basename(file, '.cjs'))) {
     const names = Object.keys(require(`../dist/${name}.js`)).join(', ');
     const from = `createRequire(import.meta.url)('./${name}.cjs')`;
-    writeFileSync(`dist/entries/${name}.cjs`, `module.exports = { ...require('../loader.js').load('./${name}.js') };\n`);
-    writeFileSync(`dist/entries/${name}.mjs`, `import { createRequire } from 'node:module';\n\nexport const { ${names} } = ${from};\n`);
+    writeFileSync(
+      `dist/entries/${name}.cjs`,
+      `module.exports = { ...require('../loader.js').load('./${name}.js') };\n`,
+    );
+    writeFileSync(
+      `dist/entries/${name}.mjs`,
+      `import { createRequire } from 'node:module';\n\nexport const { ${names} } = ${from};\n`,
+    );
     writeFileSync(`dist/entries/${name}.d.mts`, `export * from '../${name}.js';\n`);
   }
   chmodSync(manifest.bin.haveleaked, 0o755);

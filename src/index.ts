@@ -3,7 +3,7 @@ export { consistently, eventually, type Assertion } from './assert/eventually';
 export { findLeaks, verifyNoLeaks } from './assert/find-leaks';
 export { haveLeaked, type LeakArgument } from './assert/have-leaked';
 export { LeakError } from './assert/leak-error';
-export type { Matcher, MatcherLike, MatchResult } from './assert/matcher';
+export type { Matcher, MatcherLike, MatchResult } from './model/matcher';
 export { stopTrying, tryAgainAfter, type PollingSignal } from './assert/signals';
 export { background } from './filters/background';
 export { allOf, anyOf, not } from './filters/combine';

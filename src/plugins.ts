@@ -2,6 +2,6 @@ import './containers/decorators';
 import './probes';
 
 export type { Probe, ProbeRequest } from './model/probe';
-export type { Placement, PluginBackup, PluginGroup } from './plugins/group';
+export type { PluginGroup } from './plugins/group';
 export { loadPlugins } from './plugins/load';
 export { plugins, type PluginTypes } from './plugins/registry';

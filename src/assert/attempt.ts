@@ -1,6 +1,6 @@
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import { after } from '../tracking/clock';
-import type { MatchResult } from './matcher';
+import type { MatchResult } from '../model/matcher';
 import { PollingSignal } from './signals';
 
 /** How one try of a polled function and its matcher ended. */

@@ -1,11 +1,11 @@
-import { isThenable } from '../filters/filter';
+import { isThenable, type MatcherLike } from '../model/matcher';
 import { brief, UsageError } from '../model/errors';
 import { aCount, aDuration, rule } from '../model/validate';
 import { isSnapshot } from '../snapshot/snapshot';
 import { noteCheckers } from '../tracking/checkers';
 import { callerContext, currentTrace, runAsDetector } from '../tracking/context';
 import { isTracking } from '../tracking/tracker';
-import { toMatcher, type MatcherLike } from './matcher';
+import { toMatcher } from './matcher';
 import { Poll, type PollSettings } from './poll';
 import type { PollingSignal } from './signals';
 
@@ -92,7 +92,7 @@ function begin<Args extends unknown[], R>(
       `${mode}() needs a function to call again and again, but got ${given}; pass the function itself, as in ${mode}(snapshot)`,
     );
   }
-  return new Assertion({ mode, fn: fn as PollSettings['fn'], args: [], passesNeeded: 1 });
+  return new Assertion({ mode, fn: fn, args: [], passesNeeded: 1 });
 }
 
 /**

@@ -7,7 +7,7 @@ import { retake } from '../snapshot/take';
 import { noteCheckers } from '../tracking/checkers';
 import { currentTrace, runAsDetector } from '../tracking/context';
 import type { Boundary } from '../tracking/stacks';
-import { isThenable } from '../filters/filter';
+import { isThenable } from '../model/matcher';
 import { defaults } from './defaults';
 import { LeakMatcher, type LeakArgument, type LeakResult } from './have-leaked';
 import { LeakError } from './leak-error';

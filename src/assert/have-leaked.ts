@@ -6,7 +6,7 @@ import { formatLeaks } from '../report/format';
 import { assertCovers, isSnapshot, type Snapshot, type TakenSnapshot } from '../snapshot/snapshot';
 import { retake } from '../snapshot/take';
 import { currentTrace, runAsDetector } from '../tracking/context';
-import type { Matcher, MatchResult } from './matcher';
+import type { Matcher, MatchResult } from '../model/matcher';
 
 /** How a leak check waits. */
 export interface WaitOptions {

@@ -1,30 +1,9 @@
 import { inspect } from 'node:util';
-import { isAsymmetricMatcher, isThenable, type AsymmetricMatcher } from '../filters/filter';
 import { brief, UsageError } from '../model/errors';
-
-/** A matcher's answer for one value. */
-export interface MatchResult {
-  readonly pass: boolean;
-  /** Why the assertion failed. `negated` is true under `shouldNot`. */
-  message(negated: boolean): string;
-  /** The answer will not change, so polling can stop. */
-  readonly final?: boolean;
-}
-
-/** Judges a value. */
-export interface Matcher<T> {
-  match(actual: T): MatchResult | Promise<MatchResult>;
-}
-
-/** A matcher, a predicate, or a runner's asymmetric matcher. */
-export type MatcherLike<T> = Matcher<T> | AsymmetricMatcher | ((actual: T) => boolean | Promise<boolean>);
+import { isAsymmetricMatcher, isMatcher, isThenable, type Matcher, type MatcherLike } from '../model/matcher';
 
 export function show(value: unknown): string {
   return inspect(value, { depth: 4, breakLength: 100, maxArrayLength: 30, maxStringLength: 1000 });
-}
-
-export function isMatcher(value: unknown): value is Matcher<unknown> {
-  return typeof value === 'object' && typeof (value as Partial<Matcher<unknown>> | null)?.match === 'function';
 }
 
 /** Applies `next` at once to a plain value, so that a synchronous matcher stays synchronous. */

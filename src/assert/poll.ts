@@ -9,7 +9,7 @@ import { sayNotes } from './find-leaks';
 import { LeakMatcher, type LeakResult } from './have-leaked';
 import { LeakError } from './leak-error';
 import { waitFor } from './leak-wait';
-import type { Matcher, MatchResult } from './matcher';
+import type { Matcher, MatchResult } from '../model/matcher';
 import { Pacer } from './pacer';
 import { PollingSignal } from './signals';
 
@@ -104,7 +104,13 @@ export class Poll {
     const { fn, args, signal } = this.settings;
     const { matcher, asCaller } = this.expectation;
     const run = async (): Promise<MatchResult> => {
-      const actual = await asCaller(() => Reflect.apply(fn, undefined, args) as unknown);
+      let actual: unknown;
+      try {
+        actual = await asCaller(() => Reflect.apply(fn, undefined, args) as unknown);
+      } catch (error) {
+        if (error instanceof PollingSignal || !matcher.matchError) throw error;
+        return matcher.matchError(error);
+      }
       if (actual instanceof PollingSignal) throw actual;
       return asCaller(() => matcher.match(actual));
     };

@@ -3,6 +3,7 @@ import { Command, CommanderError } from 'commander';
 import { version } from '../loader';
 import { CheckError, UsageError } from '../model/errors';
 import { warn } from '../report/warn';
+import { addOutlines } from './commands/outlines';
 import { addRun } from './commands/run';
 import { addSnapshotAndCheck } from './commands/snapshot';
 import { addSweep } from './commands/sweep';
@@ -21,7 +22,7 @@ const program = new Command('haveleaked')
   )
   .exitOverride();
 
-for (const add of [addRun, addSnapshotAndCheck, addWatch, addWhy, addSweep]) add(program);
+for (const add of [addRun, addSnapshotAndCheck, addWatch, addWhy, addSweep, addOutlines]) add(program);
 
 program.parseAsync().catch((error: unknown) => {
   process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? EXIT.clean : EXIT.unchecked;

@@ -1,4 +1,3 @@
-
 import type { EngineOptions } from '../model/container';
 import { CheckError, codeOf, messageOf } from '../model/errors';
 import { printable } from '../model/text';
@@ -29,10 +28,8 @@ const REASONS: Readonly<Record<string, string>> = {
 
 /** Loads the adapter, and its client library with it. It connects on first use. */
 export function openEngine(location: Location, { namespaces }: EngineOptions): Engine {
-
   try {
-    if (location.type === 'containerd')
-      return new ContainerdEngine(location, namespaces);
+    if (location.type === 'containerd') return new ContainerdEngine(location, namespaces);
     if (location.type === 'cri') return new CriEngine(location);
     return new DockerEngine(location);
   } catch (error) {

@@ -16,6 +16,7 @@ export interface Backoff {
   readonly attempts?: number;
 }
 
+/** Which engine to watch, and how to reconnect. */
 export interface WatchOptions extends EngineOptions {
   readonly backoff?: Backoff;
   /** Called with the reason when the picture goes stale, and with nothing when it is live again. */

@@ -1,6 +1,6 @@
+import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
 import type { Filter } from './filter';
-import { textMatcher } from './function-name';
 
 /**
  * Ignores containers by image, with or without its tag and registry.

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { brief, messageOf, UsageError } from '../model/errors';
+import { isAsymmetricMatcher, isMatcher, isThenable, type AsymmetricMatcher, type Matcher } from '../model/matcher';
 import type { Resource } from '../model/resource';
 import { isText } from '../model/validate';
 import { isSnapshot } from '../snapshot/snapshot';
@@ -8,30 +9,18 @@ import { ignoringTopFunction } from './top-function';
 /** Says whether a resource is to be ignored. */
 export type Filter = (resource: Resource) => boolean;
 
-/** `expect.objectContaining(…)` and its kin, from any runner. */
-export interface AsymmetricMatcher {
-  asymmetricMatch(actual: unknown): boolean;
-}
-
 /**
- * Anything that picks resources to ignore: a filter or predicate, a snapshot or list of resources, an asymmetric
- * matcher, or a string or RegExp for the top function or the description.
+ * Anything that picks resources to ignore: a filter or predicate, a snapshot or list of resources, a matcher,
+ * an asymmetric matcher, or a string or RegExp for the top function or the description.
  */
-export type FilterLike = Filter | Iterable<Resource> | AsymmetricMatcher | string | RegExp;
+export type FilterLike = Filter | Iterable<Resource> | Matcher<Resource> | AsymmetricMatcher | string | RegExp;
 
-export function isAsymmetricMatcher(value: unknown): value is AsymmetricMatcher {
-  return typeof (value as Partial<AsymmetricMatcher> | null | undefined)?.asymmetricMatch === 'function';
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
-}
-
-const ALLOWED = 'a filter, a predicate, a snapshot, a string, a RegExp or an asymmetric matcher';
+const ALLOWED = 'a filter, a predicate, a snapshot, a string, a RegExp or a matcher';
 
 /** `name` says where the value stands, for the error. */
 export function toFilter(value: unknown, name: string): Filter {
   if (isAsymmetricMatcher(value)) return (resource) => value.asymmetricMatch(resource);
+  if (isMatcher(value)) return checked((resource) => passOf(value.match(resource)), name);
   if (typeof value === 'function') return checked(value as (resource: Resource) => unknown, name);
   if (isText(value) || types.isRegExp(value)) {
     const byFunction = ignoringTopFunction(value);
@@ -58,6 +47,8 @@ export function idsOf(value: unknown): { has(id: string): boolean } | undefined 
   const ids = [...(value as Iterable<Partial<Resource> | undefined>)].map((resource) => resource?.id);
   return ids.every(isText) ? new Set(ids) : undefined;
 }
+
+const passOf = (result: ReturnType<Matcher<unknown>['match']>): unknown => (isThenable(result) ? result : result.pass);
 
 // A promise or a function is truthy, and would quietly hide every leak.
 function checked(predicate: (resource: Resource) => unknown, name: string): Filter {

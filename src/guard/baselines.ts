@@ -1,8 +1,9 @@
 import { inspect } from 'node:util';
-import type { SnapshotOptions } from '../model/probe';
+import type { SnapshotOptions, NamedProbe } from '../model/probe';
 import { allIdsOf } from '../model/resource';
+import { probes } from '../probes';
 import { isTracked } from '../probes/tracked';
-import { enabledProbes, look, type NamedProbe, type Source } from '../snapshot/look';
+import { enabledProbes, look, type Source } from '../snapshot/look';
 import { EVERYTHING } from '../tracking/ledger';
 
 /** For each probe that needs a baseline, the ids that it saw. */
@@ -55,6 +56,23 @@ export class Baselines {
     if (!this.first.has(probe.name)) this.first.set(probe.name, { ...seen, options });
     return seen;
   }
+}
+
+const answers = new WeakMap<SnapshotOptions, { readonly registered: unknown; readonly isNeeded: boolean }>();
+
+/** It is asked before every test, so the answer is kept until a probe is registered. */
+export function needsBaseline(options: SnapshotOptions): boolean {
+  let answer = answers.get(options);
+  if (answer?.registered !== probes.entries()) {
+    answers.set(
+      options,
+      (answer = {
+        registered: probes.entries(),
+        isNeeded: enabledProbes(options).some(({ plugin }) => !isTracked(plugin)),
+      }),
+    );
+  }
+  return answer.isNeeded;
 }
 
 export function isUnchanged({ plugin }: NamedProbe, { activity }: Pick<Seen, 'activity'>): boolean {

@@ -1,9 +1,10 @@
 import { defaults } from '../assert/defaults';
 import { waitFor } from '../assert/leak-wait';
 import { Pacer } from '../assert/pacer';
+import type { NamedProbe } from '../model/probe';
 import { isAmong, withoutParts, type Resource } from '../model/resource';
 import { provenanceOf } from '../probes/tracked';
-import { assertSameSource, look, type LookRequest, type NamedProbe, type Source } from '../snapshot/look';
+import { assertSameSource, look, type LookRequest, type Source } from '../snapshot/look';
 import type { Baseline } from './baselines';
 import type { GuardedScope } from './guarded-scope';
 

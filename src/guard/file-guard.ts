@@ -1,7 +1,7 @@
+import type { NamedProbe } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { probes } from '../probes';
 import { isTracked, provenanceOf } from '../probes/tracked';
-import type { NamedProbe } from '../snapshot/look';
 import { creditTest, setStackBudget } from '../tracking/budget';
 import { isUserland } from '../tracking/calls';
 import { announce } from '../tracking/claims';
@@ -114,7 +114,8 @@ export class FileGuard {
     creditTest();
     this.#activate(settings);
     // The end of each test has a scan of its own.
-    if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0)) scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
+    if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0))
+      scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
     this.#hasRunHooks = false;
     const test = new TestGuard(this, new GuardedScope('test', { file, test: name }, this, settings), parent);
     // A test stands aside while its subtests run.

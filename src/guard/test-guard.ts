@@ -1,15 +1,16 @@
+import type { NamedProbe } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { warn } from '../report/warn';
-import { enabledProbes, type NamedProbe } from '../snapshot/look';
+import { enabledProbes } from '../snapshot/look';
 import { nextTurn, now } from '../tracking/clock';
 import { runAsDetector, runWith } from '../tracking/context';
 import { hasFault } from '../tracking/faults';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
 import { latestSerial, listOpen, sweep, type Selection } from '../tracking/ledger';
 import { forgetPromises, listPending } from '../tracking/promises';
-import { isTracking } from '../tracking/tracker';
-import { isUnchanged, type Baseline } from './baselines';
+import { isTracking, restIfIdle } from '../tracking/tracker';
+import { isUnchanged, needsBaseline, type Baseline } from './baselines';
 import { check } from './check';
 import type { FileGuard } from './file-guard';
 import type { GuardedScope } from './guarded-scope';
@@ -43,7 +44,7 @@ export class TestGuard {
       since: latestSerial(),
       includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
     };
-    if (!scope.isJudged) return;
+    if (!scope.isJudged || !needsBaseline(scope.settings.options)) return;
     this.ready = runAsDetector(() =>
       file.baselines.take(scope.settings.options)?.then(
         (baseline) => void (this.#baseline = baseline),
@@ -105,6 +106,7 @@ export class TestGuard {
       return runAsDetector(() => this.#judge(slowProbes).finally(() => this.#close()));
     }
     this.#close();
+    if (this.wasAlone && !this.parent) restIfIdle();
     return undefined;
   }
 
@@ -130,7 +132,9 @@ export class TestGuard {
 
   #isQuiet(): boolean {
     if (!this.scope.isJudged) return true;
-    return listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0 && !hasFault();
+    return (
+      listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0 && !hasFault()
+    );
   }
 
   async #judge(slowProbes: readonly NamedProbe[]): Promise<Error | undefined> {

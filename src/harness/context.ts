@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { format } from 'node:util';
 import { consistently, eventually } from '../assert/eventually';
-import { isThenable } from '../filters/filter';
+import { isThenable } from '../model/matcher';
 import { runningTest } from '../guard/guarded-scope';
 import { joinErrors, type Cleanup, type TestLife } from '../guard/test-life';
 import { UsageError } from '../model/errors';

@@ -13,6 +13,7 @@ import { runAsDetector, runWith } from '../tracking/context';
 import { traceHere } from '../tracking/ledger';
 import { lifeOf } from './interrupts';
 
+/** The cluster is by default that of the guard's `kubernetes` option. */
 export interface UseNamespaceOptions extends ClusterOptions {
   /** When to leave it in place. Default: `never`. */
   readonly keep?: 'never' | 'on-failure' | 'always';

@@ -62,7 +62,6 @@ export function psTable(): ProcessTable {
   let infos = new Map<number, ProcessInfo>();
   let environments = new Map<number, string>();
   const ps = (...args: string[]): RegExpExecArray[] => {
-
     const { stdout, error, status, pid } = spawnSync('ps', args, {
       encoding: 'utf8',
       maxBuffer: 2 ** 28,

@@ -73,3 +73,8 @@ export interface Probe {
   /** Lists what is there now. */
   collect(request: ProbeRequest): Iterable<Resource> | Promise<Iterable<Resource>>;
 }
+
+export interface NamedProbe {
+  readonly name: string;
+  readonly plugin: Probe;
+}

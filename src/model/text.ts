@@ -42,3 +42,11 @@ export function displayPath(file: string): string {
   const path = portablePath(file, process.cwd());
   return path.startsWith('../') ? file : path;
 }
+
+/** Matches a whole text, a prefix that ends in `...` or `*`, or a RegExp. */
+export function textMatcher(pattern: string | RegExp): (text: string | undefined) => boolean {
+  // search() ignores lastIndex, which a global RegExp would carry from one call to the next.
+  if (typeof pattern !== 'string') return (text) => text !== undefined && text.search(pattern) >= 0;
+  const prefix = /^(.*?)(\.\.\.|\*)$/s.exec(pattern)?.[1];
+  return (text) => text === pattern || (prefix !== undefined && text?.startsWith(prefix) === true);
+}

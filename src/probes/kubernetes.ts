@@ -1,10 +1,9 @@
-import { textMatcher } from '../filters/function-name';
 import { Cluster, type ClusterNamespace } from '../kubernetes/cluster';
 import { ANNOTATIONS } from '../kubernetes/marks';
 import { hasLabels } from '../model/labels';
 import { optionsOf, type Probe } from '../model/probe';
 import { isOtherRun, ownRunLabel, RUN_LABEL } from '../model/run-id';
-import { printable, shellWord } from '../model/text';
+import { printable, shellWord, textMatcher } from '../model/text';
 import { recentApiCalls, watchApiCalls } from '../tracking/claims';
 import { recentCommands, simpleCommands, watchCommands } from '../tracking/commands';
 import { NameClaims, type NamingClaim } from '../tracking/name-claims';

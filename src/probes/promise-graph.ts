@@ -31,7 +31,9 @@ function isMaker({ role, file }: Call): boolean {
 
 function toNode(record: PromiseRecord): PromiseNode {
   const calls = record.hasStack ? (record.trace?.calls ?? []) : [];
-  const index = calls.findIndex(isMaker);
+  // Beneath a promise job lies whatever happened to drain the queue.
+  const queue = calls.findIndex(({ file }) => file === 'node:internal/process/task_queues');
+  const index = calls.findIndex((call, at) => isMaker(call) && (queue < 0 || at < queue || call.isAsync));
   const builtins = calls.slice(0, Math.max(index, 0)).filter(({ role }) => role === 'builtin');
   const top = calls[index];
   const isCompiled = top !== undefined && isHelper(top);

@@ -53,6 +53,7 @@ export function judgePromises(nodes: readonly PromiseNode[]): PromiseVerdicts {
     (node) =>
       !node.maker &&
       !node.isAdoption &&
+      !node.record.isPlumbing &&
       !explained(node) &&
       !awaitedByKnown.has(node) &&
       node.upstream.every(({ maker }) => maker),

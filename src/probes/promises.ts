@@ -14,6 +14,8 @@ import { build, type Details, type TrackedProbe } from './tracked';
 /** How the note about promises without a stack begins. */
 export const UNATTRIBUTED = 'could not attribute';
 
+const MOST_ROUNDS = 20;
+
 const idOf = ({ record }: PromiseNode): string => `promise:${record.serial}`;
 
 function describe({ record, maker, isTask, isAwait }: PromiseNode, awaited: string): Details<'promise'> {
@@ -35,9 +37,10 @@ export const promises: TrackedProbe = {
   tracked: true,
   async collect(request) {
     let records = listPending(request.selection);
-    if (records.some(({ awaited }) => awaited)) {
+    // A function that was about to resume does so meanwhile, and is then at another await.
+    for (let round = 0; round < MOST_ROUNDS && records.some(({ awaited }) => awaited); round++) {
       await locateAwaits(records);
-      records = records.filter(({ listed }) => listed);
+      records = listPending(request.selection);
     }
     if (records.length === 0) return [];
     const nodes = buildGraph(records);
@@ -53,14 +56,19 @@ export const promises: TrackedProbe = {
     const found: Resource[] = [];
     // Each suspended function is a leak of its own, but callbacks on the same promise go with the first wait.
     const firstWaits = new Map<PromiseRecord, string>();
-    for (const node of leaks.filter((leak) => !request.isKnown(idOf(leak))).sort((a, b) => Number(b.isAwait) - Number(a.isAwait))) {
+    for (const node of leaks
+      .filter((leak) => !request.isKnown(idOf(leak)))
+      .sort((a, b) => Number(b.isAwait) - Number(a.isAwait))) {
       const firstWait = firstWaits.get(farEndOf(node));
       if (firstWait === undefined) firstWaits.set(farEndOf(node), idOf(node));
       const trace = node.record.trace as Trace;
       const cause = causeOf(node);
       const whole = findResource(cause);
       if (whole) bequeath(trace, whole);
-      const details = { ...describe(node, describeCause(cause)), partOf: whole?.id ?? (node.isAwait ? undefined : firstWait) };
+      const details = {
+        ...describe(node, describeCause(cause)),
+        partOf: whole?.id ?? (node.isAwait ? undefined : firstWait),
+      };
       found.push(
         build('promise', idOf(node), details, { scope: node.record.scope, trace, calls: callsOf(node, trace) }),
       );

@@ -1,15 +1,15 @@
+import { types } from 'node:util';
 import { runWith } from '../tracking/context';
+import { withPlumbing } from '../tracking/promises';
 
 export type UserFunction = (this: never, ...args: never[]) => unknown;
 
 /** A stand-in for a test or hook that looks the same to its runner, and calls it through `run`. */
-export function wrapUserFunction<Fn extends UserFunction>(
-  fn: Fn,
-  run: (call: () => unknown, receiver: unknown) => unknown,
-): Fn {
+export function wrapUserFunction<Fn extends UserFunction>(fn: Fn, run: (call: () => unknown) => unknown): Fn {
+  const ownPromises = types.isAsyncFunction(fn) && !types.isGeneratorFunction(fn) ? 1 : 0;
   return new Proxy(fn, {
     apply: (target, receiver, args: unknown[]) =>
-      run(() => Reflect.apply(target, receiver, args.map(outsideScope)), receiver),
+      run(() => withPlumbing(ownPromises, () => Reflect.apply(target, receiver, args.map(outsideScope)) as unknown)),
   });
 }
 

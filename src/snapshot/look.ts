@@ -1,5 +1,5 @@
 import { brief, CheckError, messageOf, UsageError } from '../model/errors';
-import type { Probe, SnapshotOptions } from '../model/probe';
+import type { NamedProbe, SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { printable } from '../model/text';
 import { isText } from '../model/validate';
@@ -7,11 +7,6 @@ import { probes } from '../probes';
 import { isTracked, provenanceOf, type TrackedRequest } from '../probes/tracked';
 import { withDeadline } from '../tracking/deadline';
 import { throwIfFaulted } from '../tracking/faults';
-
-export interface NamedProbe {
-  readonly name: string;
-  readonly plugin: Probe;
-}
 
 /** What a probe looked at, such as one engine. */
 export interface Source {
@@ -52,7 +47,6 @@ export function enabledProbes(options: SnapshotOptions): NamedProbe[] {
 
 /** Runs the probes once, in order. Call it in the detector's scope. */
 export async function look(selected: readonly NamedProbe[], request: LookRequest): Promise<AttributedLook> {
-
   const found: Resource[] = [];
   const notes = new Set<string>();
   const sources = new Map<string, Source>();

@@ -1,5 +1,5 @@
 import { UsageError } from '../model/errors';
-import type { SnapshotOptions } from '../model/probe';
+import type { SnapshotOptions, NamedProbe } from '../model/probe';
 import { shape } from '../model/validate';
 import { probes } from '../probes';
 import { provenanceOf } from '../probes/tracked';
@@ -11,7 +11,7 @@ import { scanDescriptors } from '../tracking/foreign-descriptors';
 import { latestSerial, nextSerial, type Selection } from '../tracking/ledger';
 import type { Scope } from '../tracking/scope';
 import { isTracking, trackUnownedCode } from '../tracking/tracker';
-import { enabledProbes, look, type NamedProbe } from './look';
+import { enabledProbes, look } from './look';
 import { SNAPSHOT_OPTION_RULES } from './options';
 import { TakenSnapshot, type Snapshot } from './snapshot';
 

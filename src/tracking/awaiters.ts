@@ -23,7 +23,7 @@ export function locateAwaits(records: readonly PromiseRecord[]): Promise<void> {
         executor(nothing, nothing);
         return awaited;
       };
-      Object.defineProperty(helper, 'constructor', { value: { [Symbol.species]: species } });
+      void Object.defineProperty(helper, 'constructor', { value: { [Symbol.species]: species } });
       void helper.then(nothing);
     }
     await Promise.resolve();

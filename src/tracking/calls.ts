@@ -68,7 +68,7 @@ export function parseStack({ stack }: RawStack): Call[] {
       package: source.package,
       name: site.getFunctionName() ?? undefined,
       className: (positioned && site.getTypeName()) || undefined,
-      isAsync: source.role === 'project' && site.isAsync(),
+      isAsync: site.isAsync(),
       line: (positioned && site.getLineNumber()) || 0,
       column: (positioned && site.getColumnNumber()) || 0,
       functionKey: positioned ? `${script}:${site.getEnclosingLineNumber()}:${site.getEnclosingColumnNumber()}` : '',

@@ -42,7 +42,9 @@ export const ambient: {
   scope: Scope | undefined;
   /** Who answers for a handle that such code opens. */
   suspect: Scope | undefined;
-} = { scope: undefined, suspect: undefined };
+  /** Set while the promise hooks rest. Call it before any code runs in a scope. */
+  resume: (() => void) | undefined;
+} = { scope: undefined, suspect: undefined, resume: undefined };
 
 let runningPromise: object | undefined;
 let runningPromiseAsyncId = 0;
@@ -76,6 +78,7 @@ export function currentTrace(carrier: Carrier | undefined = carrierOf(runningRes
 
 /** Runs `fn`, and all that it starts, under `trace`. */
 export function runWith<T>(trace: Trace | undefined, fn: () => T): T {
+  if (trace) ambient.resume?.();
   const resource = runningResource();
   const previous = carrierOf(resource);
   stamp(resource, trace);

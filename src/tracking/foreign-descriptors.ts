@@ -1,9 +1,11 @@
 import { isMainThread } from 'node:worker_threads';
 import { DescriptorTable } from '../linux/descriptors';
+
 import { safely } from './faults';
 import { DESCRIPTORS, FILE_HANDLES } from './files';
 import { SERVERS, SOCKETS } from './handles';
 import { EVERYTHING, listOpen, track, type Family } from './ledger';
+import { hasNativeCode } from './native-code';
 import type { Scope } from './scope';
 import { Trace } from './trace';
 import { WORKERS } from './workers';
@@ -30,11 +32,11 @@ export function resetForeignDescriptors(): void {
   seen.clear();
 
   if (!table) return;
+  lastCount = table.count();
   for (const fd of table.numbers()) {
     const target = table.target(fd);
     if (target !== undefined) seen.set(fd, { fd, target });
   }
-  lastCount = table.count();
 }
 
 /** The descriptors that belong to a tracked handle or file. */
@@ -49,6 +51,7 @@ export function claimedDescriptors(
  * count and numbers; a thorough one also finds a descriptor that took the number of another.
  */
 export function scanDescriptors(scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
+  if (thoroughness === 'quick' && !hasNativeCode()) return;
   // It takes a descriptor to list them, and a test may have used up all.
   if (table) safely(() => scan(table, scope, thoroughness));
 }

@@ -1,7 +1,7 @@
 import { createHook, type HookCallbacks } from 'node:async_hooks';
 import { promiseHooks } from 'node:v8';
-import { enterPromise, leavePromise } from './context';
-import { recordFault } from './faults';
+import { ambient, enterPromise, leavePromise } from './context';
+import { recordFault, safely } from './faults';
 import { noteThen, observePromise, observeSettled } from './promises';
 import type { Realm } from './realms';
 import { observeResource, setAsyncIds } from './resources';
@@ -39,19 +39,49 @@ function onSettled(promise: object): void {
   }
 }
 
-/** Installs the hooks, and gives the function that removes them. */
-export function installHooks(): () => void {
+export interface Hooks {
+  /** Turns the promise hooks off until code runs in a scope again. A runner makes a hundred promises between two tests. */
+  rest(): void;
+  remove(): void;
+}
+
+export function installHooks(): Hooks {
   const hook = createHook({ init: onResource, trackPromises: false } as HookCallbacks).enable();
   sawPromise = false;
   void Promise.resolve();
   // Older Nodes ignore trackPromises, and in return keep track of the running promise for us.
   const jobs = sawPromise ? {} : { before: enterPromise, after: leavePromise };
-  const stop = promiseHooks.createHook({ init: onPromise, settled: onSettled, ...jobs }) as () => void;
-  return () => {
-    stop();
-    hook.disable();
-    leavePromise();
+  const callbacks = { init: onPromise, settled: onSettled, ...jobs };
+  let stop: (() => void) | undefined;
+  const resume = (): void => {
+    ambient.resume = undefined;
+    stop = promiseHooks.createHook(callbacks) as () => void;
   };
+  const rest = (): void => {
+    stop?.();
+    stop = undefined;
+    leavePromise();
+    ambient.resume = resume;
+  };
+  resume();
+  return {
+    rest,
+    remove() {
+      rest();
+      hook.disable();
+      ambient.resume = undefined;
+    },
+  };
+}
+
+/** node:test's tests, suites and hooks are asynchronous resources, which is the only way to get hold of one. */
+export function onNextNodeTest(listener: (test: object) => void): void {
+  const init = (_id: number, type: string, _trigger: number, resource: object): void => {
+    if (type !== 'Test') return;
+    hook.disable();
+    safely(() => listener(resource));
+  };
+  const hook = createHook({ init, trackPromises: false } as HookCallbacks).enable();
 }
 
 /** `then` reads `Symbol.species` and `await` does not. This getter answers as the built-in one does. */

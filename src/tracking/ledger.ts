@@ -36,6 +36,7 @@ interface Entry {
 
 export const EVERYTHING: Selection = { since: 0, includes: () => true };
 const STACK_DEPTH = 32;
+const FEW_ENTRIES = 16;
 const SMALLEST_SWEEP = 256;
 const nextTick = process.nextTick.bind(process);
 
@@ -48,7 +49,11 @@ export const nextSerial = (): number => ++lastSerial;
 export const latestSerial = (): number => lastSerial;
 
 /** The trace for a resource that the caller of `boundary` is making. */
-export function traceHere(boundary: Boundary, context: Trace | undefined = currentTrace(), depth: number = STACK_DEPTH): Trace {
+export function traceHere(
+  boundary: Boundary,
+  context: Trace | undefined = currentTrace(),
+  depth: number = STACK_DEPTH,
+): Trace {
   if (context?.scope?.exempt) return context;
   const stack = captureStack(depth, boundary);
   return context ? context.extend(stack, depth) : new Trace(undefined, stack);
@@ -126,6 +131,15 @@ export function listOpen<T extends object>(family: Family<T> | undefined, select
       found.push({ serial: entry.serial, resource, trace, scope: entry.scope });
   }
   return found;
+}
+
+/** Whether something that was opened in a scope may still be open. With many entries it does not look. */
+export function mayCallBack(): boolean {
+  if (entries.length > FEW_ENTRIES) return true;
+  return entries.some((entry) => {
+    const resource = openResource(entry);
+    return resource !== undefined && traceIn(carrierOf(resource))?.scope !== undefined;
+  });
 }
 
 /** Drops the earlier entry of a resource that is put to a new use. */

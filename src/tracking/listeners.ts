@@ -43,7 +43,9 @@ export function watchListeners(emitter: NodeJS.EventEmitter): () => void {
       if (removed === onAdd) runAsDetector(() => queueMicrotask(attach));
       const listener = removed.listener ?? removed;
       const left = occurrences(emitter, event, listener);
-      const added = [...held].find((one) => one.emitter === emitter && one.event === event && one.listener === listener && one.earlier >= left);
+      const added = [...held].find(
+        (one) => one.emitter === emitter && one.event === event && one.listener === listener && one.earlier >= left,
+      );
       if (added) held.delete(added);
       const trace = added && traceIn(carrierOf(added));
       if (!trace || trace.scope !== currentTrace()?.scope) borrowed.set(listener, { event, trace });

@@ -18,6 +18,8 @@ export class PromiseRecord {
   pending: boolean = true;
   listed: boolean = false;
   waitsOnDetector: boolean = false;
+  /** It carries a test's or hook's result to the runner, and is of no interest in itself. */
+  isPlumbing: boolean = false;
   waitsOn: PromiseRecord | undefined = undefined;
   /** For a `then`: the promise whose job called it. If V8 itself did, that one settles with this. */
   madeInJobOf: PromiseRecord | undefined = undefined;
@@ -55,6 +57,18 @@ function unlist(record: PromiseRecord): void {
   record.previous = record.next = record.waitsOn = record.madeInJobOf = record.task = record.awaited = undefined;
 }
 
+let plumbingLeft = 0;
+
+/** Runs `fn`, whose first few promises are known to be plumbing, and need no stack. */
+export function withPlumbing<T>(promises: number, fn: () => T): T {
+  plumbingLeft = promises;
+  try {
+    return fn();
+  } finally {
+    plumbingLeft = 0;
+  }
+}
+
 /** Says that the next promise comes from `.then()`, which V8's hooks cannot tell from `await`. */
 export function noteThen(): void {
   thenWasCalled = true;
@@ -72,7 +86,10 @@ export function observePromise(promise: object, parent: object | undefined, hook
   const job = running instanceof PromiseRecord ? running : undefined;
 
   const record = new PromiseRecord(type, scope, context);
-  if (parent === undefined) {
+  if (parent === undefined && plumbingLeft > 0) {
+    plumbingLeft--;
+    record.isPlumbing = true;
+  } else if (parent === undefined) {
     if (spendStack(scope)) takeStack(record, context, hook);
     noteCall(record.hasStack ? record.trace : undefined, context);
   } else {
@@ -98,7 +115,8 @@ function observeWait(
   if (record.type === 'then') {
     record.madeInJobOf = job;
     // The only job that a root has is the one that makes it follow the promise it was resolved with.
-    if (job?.type === 'root') return;
+    record.isPlumbing = waitsOn?.isPlumbing === true;
+    if (job?.type === 'root' || record.isPlumbing) return;
     if (waitsOn?.pending === false ? spendStack(scope) : spendStackOrOverdraw(scope)) takeStack(record, context, hook);
     return;
   }
@@ -108,6 +126,9 @@ function observeWait(
   } else if (waitsOn?.pending === false) {
     // The function resumes under the stack of its call, which is where a dependency's work leads back to.
     record.trace = enclosingCall(context) ?? context;
+  } else if (waitsOn?.type === 'root' && (waitsOn === newest || waitsOn.isPlumbing)) {
+    // It is the only waiter so far, so V8 can still be asked for its line.
+    record.trace = (waitsOn.hasStack && waitsOn.trace?.enclosing) || context;
   } else if ((waitsOn === undefined || waitsOn !== job?.task) && spendStack(scope)) {
     takeStack(record, context, hook);
   }
@@ -142,6 +163,8 @@ export function observeSettled(promise: object): void {
   if (record.hasStack && record.type === 'root') endCall(record.trace);
   if (record.listed) unlist(record);
 }
+
+export const hasPendingPromises = (): boolean => newest !== undefined;
 
 /** The pending promises, oldest first. */
 export function listPending(selection: Selection): PromiseRecord[] {

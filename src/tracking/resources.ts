@@ -15,7 +15,9 @@ import {
 } from './handles';
 import { EVERYTHING, listOpen, traceHere, track, untrack, type Family } from './ledger';
 import { safely } from './faults';
+import { noteNativeCode } from './native-code';
 import { callsBehind, madeByRunner } from './origin';
+import { isRunnersCallback, learnCallback, sourceOf } from './runner-timers';
 import { Scope } from './scope';
 import { noteOutwardActivity, watchChild } from './spawns';
 import type { Boundary } from './stacks';
@@ -43,31 +45,23 @@ const STREAM_PLUMBING =
   /^(afterWrite(Tick)?|emitReadable_|maybeReadMore_|resume_|nReadingNextTick|end(Readable|Writable)NT|emit(Close|Error|ErrorClose|Listening|Free)NT|finish|onFinish)$/;
 
 // Outside every scope a timer is nearly always the runner's, and counts only if project code set it directly.
-const STRAY_TIMER_DEPTH = 7;
+const STRAY_TIMER_DEPTH = 12;
 
 const BEFORE_TRACKING = new Scope('background');
-
-let onNodeTest: ((test: object) => void) | undefined;
-
-/** node:test's tests, suites and hooks are asynchronous resources, which is the only way to get hold of one. */
-export function whenNodeTestIsMade(listener: typeof onNodeTest): void {
-  onNodeTest = listener;
-}
 
 /** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
 export function observeResource(type: string, resource: object, hook: Boundary): void {
   const context = currentTrace();
+  if (context) ambient.resume?.();
   if (type === 'TickObject' || type === 'Microtask') return observeTick(resource, context, hook);
   if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
   if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));
-  if (type === 'Test') onNodeTest?.(resource);
+
   const family = FAMILIES.get(type);
   // A request that Node reuses, to read a file-backed Blob, is announced with a plain object.
   if (family && (family !== REQUESTS || 'getAsyncId' in resource)) observeHandle(type, family, resource, context, hook);
   else stamp(resource, context);
 }
-
-
 
 function observeTick(
   tick: { callback?: { name: string }; args?: unknown[] },
@@ -91,6 +85,8 @@ function observeTimer(type: string, timer: TimerHandle, context: Trace | undefin
     if (!madeByRunner(callsBehind(traceHere(hook, context)))) timer.unref();
     return stamp(timer, context);
   }
+  const source = type === 'Timeout' ? sourceOf(timer._onTimeout) : '';
+  if (isRunnersCallback(source)) return stamp(timer, context);
   // refresh() on a timer that has fired.
   const earlier = traceIn(carrierOf(timer));
   if (earlier) untrack(timer);
@@ -98,16 +94,18 @@ function observeTimer(type: string, timer: TimerHandle, context: Trace | undefin
   else if (type === 'Timeout' && !timer.hasRef()) return stamp(timer, context);
   else if (rearmsUntrackedTimer(timer)) return stamp(timer, BEFORE_TRACKING.root);
   creditOperation();
-  track(TIMERS, timer, traceHere(hook, context, context ? undefined : STRAY_TIMER_DEPTH));
+  const trace = traceHere(hook, context, context ? undefined : STRAY_TIMER_DEPTH);
+  track(TIMERS, timer, trace);
+  learnCallback(source, trace);
 }
 
 function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
   const running = runningResource() as Partial<TimerHandle>;
   if (typeof running._onTimeout !== 'function' || typeof callback !== 'function' || carrierOf(running)) return false;
-  const source = (fn: unknown): string => Function.prototype.toString.call(fn);
+
   return (
     running._onTimeout === callback ||
-    (source(running._onTimeout) === source(callback) && !source(callback).includes('[native code]'))
+    (sourceOf(running._onTimeout) === sourceOf(callback) && !sourceOf(callback).includes('[native code]'))
   );
 }
 
@@ -160,8 +158,10 @@ function observeHandle(
   if (type === 'PIPEWRAP' && trace.calls.some(({ file }) => file.includes('bootstrap/switches')))
     stamp(handle, new Trace(trace.scope));
   if (type === 'PIPEWRAP') watchMethod(handle, 'connect', ([, path]) => (known.path = String(path)));
+  if (family === DIRECTORIES) noteNativeCode();
   if (family === DIRECTORIES) watchMethod(handle, 'close', () => (known.closed = true));
-  if (trace.scope?.released) runAsDetector(() => queueMicrotask(() => safely(() => family.isOpen(handle) && family.unref?.(handle))));
+  if (trace.scope?.released)
+    runAsDetector(() => queueMicrotask(() => safely(() => family.isOpen(handle) && family.unref?.(handle))));
 }
 
 // An asynchronous opendir() makes its handle outside any callback, while its request is still alive.

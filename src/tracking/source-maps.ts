@@ -18,7 +18,6 @@ const formatterOf = (realm: Realm): Formatter | undefined =>
 const runnerFormatters = new WeakMap<Realm, Formatter | undefined>();
 const positions = new Map<string, Position>();
 
-
 /** Keeps the runner's stack formatter, which knows the maps of code compiled in memory, in case a test replaces it. */
 export function rememberFormatter(realm: Realm): void {
   runnerFormatters.set(realm, formatterOf(realm));

@@ -4,10 +4,11 @@ import { ambient, currentTrace, runWith } from './context';
 import { resetDescendants } from './descendants';
 import { watchFiles } from './files';
 import { resetForeignDescriptors, scanDescriptors } from './foreign-descriptors';
-import { installHooks, watchThen } from './hooks';
-import { clearLedger, EVERYTHING } from './ledger';
+import { installHooks, watchThen, type Hooks } from './hooks';
+import { clearLedger, EVERYTHING, mayCallBack } from './ledger';
 import { watchListeners } from './listeners';
-import { forgetPromises, listPending } from './promises';
+import { noteNativeCode, watchAddons } from './native-code';
+import { forgetPromises, hasPendingPromises, listPending } from './promises';
 import { realms, whenSandboxAdopted, type Realm } from './realms';
 import { Scope } from './scope';
 import { rememberFormatter } from './source-maps';
@@ -21,7 +22,9 @@ const UNOWNED = new Scope('unowned');
 
 let undos: Undo[] | undefined;
 let undoSandbox: Undo | undefined;
+let hooks: Hooks | undefined;
 let seesFiles = false;
+let hasBackground = false;
 
 function watchRealm(realm: Realm): Undo {
   rememberFormatter(realm);
@@ -40,12 +43,15 @@ export const isTracking = (): boolean => undos !== undefined;
 export const seesFileCalls = (): boolean => seesFiles;
 
 export function startTracking(): void {
+  ambient.resume?.();
   if (undos) return;
   resetForeignDescriptors();
   resetDescendants();
   const undoFiles = watchFiles();
   seesFiles = undoFiles !== undefined;
-  undos = [watchRealm(globalThis), watchSyncSpawns(), watchWorkers(), installHooks(), () => undoFiles?.()];
+  if (!seesFiles) noteNativeCode();
+  undos = [watchRealm(globalThis), watchSyncSpawns(), watchWorkers(), watchAddons(), () => undoFiles?.()];
+  hooks = installHooks();
   for (const realm of realms()) if (realm !== globalThis) watchSandbox(realm);
   whenSandboxAdopted((realm) => {
     // The test file before this one is over.
@@ -68,7 +74,13 @@ export function stopTracking(): void {
   forgetAll();
   whenSandboxAdopted(undefined);
   undos?.forEach((undo) => undo());
-  undos = undefined;
+  hooks?.remove();
+  undos = hooks = undefined;
+}
+
+/** Lets the promise hooks rest if nothing is left that could call back into a scope. */
+export function restIfIdle(): void {
+  if (!ambient.scope && !hasBackground && !hasPendingPromises() && !mayCallBack()) hooks?.rest();
 }
 
 /** With no guard to say whose code is running, a snapshot taken by hand has to follow all of it. */
@@ -91,6 +103,7 @@ export function trackHandlesOnly(): void {
 
 export function runInBackground<T>(fn: () => T): T {
   startTracking();
+  hasBackground = true;
   scanDescriptors(currentTrace()?.scope, 'quick');
   try {
     return runWith(BACKGROUND.root, fn);

@@ -126,17 +126,10 @@ describe.each([
       cause,
       message: expect.stringMatching(/Told to stop trying .* 1 try: job crashed: disk full\njob: { id: 7 }/),
     };
-    await expect(poll(signal).withTimeout(LONG)[verb](always)).rejects.toMatchObject(failure);
-    await expect(
-      poll(() => signal().now())
-        .withTimeout(LONG)
-        [verb](always),
-    ).rejects.toMatchObject(failure);
-    await expect(
-      poll(always)
-        .withTimeout(LONG)
-        [verb](() => signal().now()),
-    ).rejects.toMatchObject(failure);
+    const run = (fn: () => unknown, matcher: () => boolean) => poll(fn).withTimeout(LONG)[verb](matcher);
+    await expect(run(signal, always)).rejects.toMatchObject(failure);
+    await expect(run(() => signal().now(), always)).rejects.toMatchObject(failure);
+    await expect(run(always, () => signal().now())).rejects.toMatchObject(failure);
   });
 
   test('tryAgainAfter sets the next pause, and fails if time runs out', async () => {

@@ -6,6 +6,7 @@ import { background, findLeaks, snapshot } from '../../dist';
 import { watchContainers } from '../../dist/containers';
 import { IMAGE, run } from '../support/engines/daemon';
 import { DOCKER_NEEDS, startDocker, type DockerDriver } from '../support/engines/docker';
+import { expectPageToRun } from '../support/docs';
 import { describeWith } from '../support/needs';
 import { cli, Project, root } from '../support/project';
 import { mocha, runners, testFiles, vitest } from '../support/runners';
@@ -293,6 +294,10 @@ describeWith([...DOCKER_NEEDS, 'docker-compose'], 'docker', () => {
     child.kill('SIGINT');
     expect((await ended).code).toBe(0);
   });
+
+  test.each(['docs/containers.md', 'docs/namespaces.md'])('the examples of %s run', (page) =>
+    expectPageToRun(page, docker.env),
+  );
 
   test.each(['dockerode', 'testcontainers'])(
     'the %s example fails for its leak and passes once fixed',

@@ -32,6 +32,14 @@ test.each(['stack', 'list', 'parallel'])(
   },
 );
 
+test("a test's very first promise is its own, with a time limit or without", async () => {
+  const run = await runFile(
+    vitest,
+    [5000, 0].map((limit) => `test('${limit}', () => { new Promise(() => {}); }, ${limit});`).join(''),
+  );
+  expect(run.failed).toEqual(['0', '5000']);
+});
+
 test('reports a file-scoped fixture that is not torn down', async () => {
   const run = await runFile(
     vitest,

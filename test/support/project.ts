@@ -9,7 +9,7 @@ export const cli = path.join(root, 'dist/cli/main.js');
 
 // CI points this at a folder with other versions of the runners.
 const moduleFolders = [process.env.TEST_RUNNERS_FROM, path.join(root, 'node_modules')].filter(
-  (folder) => folder !== undefined,
+  (folder): folder is string => Boolean(folder),
 );
 
 export interface Outcome {
@@ -61,7 +61,7 @@ export class Project {
   }
 
   /** Starts a command in a process group of its own, which is ended when the command is. */
-  start(command: string, args: string[], env: NodeJS.ProcessEnv = {}) {
+  start(command: string, args: string[], env: NodeJS.ProcessEnv = {}, timeLimit = 110_000) {
     const inherited = Object.entries(process.env).filter(
       ([name]) => !/^(HAVELEAKED_|VITEST|NODE_OPTIONS|NODE_ENV|FORCE_|GITHUB_|DOCKER_|KUBE|npm_(?!config))/.test(name),
     );
@@ -85,7 +85,7 @@ export class Project {
         // Nothing was left.
       }
     };
-    const limit = setTimeout(endGroup, 110_000);
+    const limit = setTimeout(endGroup, timeLimit);
     child.on('exit', () => {
       clearTimeout(limit);
       endGroup();

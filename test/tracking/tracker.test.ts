@@ -162,3 +162,11 @@ test('reports every handle that why-is-node-running lists and that keeps the pro
   expect(ours).toEqual(expect.arrayContaining(listed));
   expect(ours).toHaveLength(starts.length);
 });
+
+test('finds the line of an await whatever drains the promise queue', async () => {
+  const { output } = await runScript(`await hl.snapshot();
+    (async function blocked() { await new Promise(() => {}); })();
+    require('haveleaked/plugins').plugins('probe').register('ticks', { collect: () => new Promise((done) => process.nextTick(done, [])) });
+    console.log([...(await hl.snapshot())].map(({ description }) => description).join());`);
+  expect(output).toMatch(/^async function blocked waits for the promise made at main\.cjs:2\n$/);
+});

@@ -45,7 +45,7 @@ export function circusState(sandbox: object): State {
   return (sandbox as Record<symbol, State>)[key] as State;
 }
 
-export type EventHandler = (event: { readonly name: string; readonly test?: Test }) => unknown;
+export type EventHandler = (event: { readonly name: string; readonly test?: Test }, state: State) => unknown;
 
 /** From Jest 30 on. */
 export function eventHandlers(sandbox: object): EventHandler[] | undefined {

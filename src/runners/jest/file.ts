@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { types } from 'node:util';
 import { isMainThread } from 'node:worker_threads';
 import { LeakError } from '../../assert/leak-error';
 import { loadConfig } from '../../guard/config';
@@ -7,6 +8,7 @@ import type { GuardOptions } from '../../guard/options';
 import { SuiteSettings } from '../../guard/settings';
 import type { TestGuard } from '../../guard/test-guard';
 import { runAsDetector } from '../../tracking/context';
+import { withPlumbing } from '../../tracking/promises';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
 
@@ -37,6 +39,13 @@ export class JestFile {
     const root = state.rootDescribeBlock;
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
     this.#endIfNothingRuns();
+    // Each declaration of a test calls these, and their promises would each get a stack.
+    for (const [index, handler] of (handlers ?? []).entries()) {
+      const plumbing = types.isAsyncFunction(handler) ? 1 : 0;
+      if (handlers && plumbing)
+        handlers[index] = (event, current) =>
+          this.#hasStarted ? handler(event, current) : withPlumbing(plumbing, () => handler(event, current));
+    }
     // Jest lists a block's afterAll hooks before it runs any hook, so this one cannot be added, or moved, later.
     const push = root.hooks.push.bind(root.hooks);
     push(makeHook('afterAll', root, () => this.#finish()));
@@ -74,8 +83,13 @@ export class JestFile {
     // Each hook costs time, so without baselines to wait for, a test's first function begins it.
     if (this.#guard.baselines.first.size > 0)
       root.hooks.unshift(makeHook('beforeEach', root, () => this.#current()?.ready));
-    // A handler costs less still. It goes first, before the result is reported.
-    if (this.handlers) this.handlers.unshift(({ name, test }) => (name === 'test_done' && !test?.concurrent ? this.#end(test) : undefined));
+    // A handler costs less still. It comes before Jest's own, which report the result.
+    const [first] = this.handlers ?? [];
+    if (this.handlers && first)
+      this.handlers[0] = (event, state) =>
+        event.name === 'test_done' && !event.test?.concurrent
+          ? whenSettled(this.#end(event.test), () => first(event, state))
+          : first(event, state);
     else root.hooks.push(makeHook('afterEach', root, () => this.#end(this.state.currentlyRunningTest)));
   }
 

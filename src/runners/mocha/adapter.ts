@@ -88,7 +88,7 @@ export function guardSuite(options: GuardOptions = {}): void {
   while (root.parent) root = root.parent;
   if (hooked.has(root) || guardsEverything) return;
   hooked.add(root);
-  root.beforeAll('haveleaked', firstHook as () => unknown);
+  root.beforeAll('haveleaked', firstHook);
   const hooks = root.getHooks('beforeAll');
   hooks.unshift(hooks.pop() as Runnable);
 }

@@ -2,8 +2,10 @@ import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../guard/options';
 import { CheckError } from '../../model/errors';
+import { warn } from '../../report/warn';
 import { runningResource, runWith } from '../../tracking/context';
-import { whenNodeTestIsMade } from '../../tracking/resources';
+import { onNextNodeTest } from '../../tracking/hooks';
+import { failProcess } from '../run-hooks';
 import { wrapUserFunction } from '../wrap';
 import type { Test } from './api';
 import { NodeTestFile } from './file';
@@ -13,13 +15,19 @@ export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 let file: NodeTestFile | undefined;
 let isPatched = false;
 
+const unknownVersion = (): CheckError =>
+  new CheckError(`node:test of Node ${process.version} works in a way that this release does not know`);
+
 function patch(instance: object, guarded: NodeTestFile): void {
   let prototype = Object.getPrototypeOf(instance) as Test | null;
   while (prototype && prototype.constructor.name !== 'Test')
     prototype = Object.getPrototypeOf(prototype) as Test | null;
-  if (!prototype || !('postRun' in prototype)) return;
+  if (!prototype || !('postRun' in prototype)) {
+    warn(unknownVersion().message);
+    return failProcess();
+  }
   isPatched = true;
-  whenNodeTestIsMade(undefined);
+
   const { run, postRun, runInAsyncScope } = prototype;
   prototype.postRun = function (this: Test, cancellation): void {
     if (this.reportedType === 'suite' && (this.skipped || this.error !== null)) guarded.noteUnknownTests();
@@ -42,7 +50,7 @@ function patch(instance: object, guarded: NodeTestFile): void {
 function guardedFile(): NodeTestFile {
   if (!file) {
     const created = (file = new NodeTestFile());
-    whenNodeTestIsMade((test) => patch(test, created));
+    onNextNodeTest((test) => patch(test, created));
   }
   return file;
 }
@@ -58,8 +66,7 @@ export function guardSuite(options: GuardOptions = {}): void {
   guardOptions(options, 'the options of guardLeaks()');
   const guarded = guardedFile();
   if (!isPatched) after(() => {});
-  if (!isPatched)
-    throw new CheckError(`node:test of Node ${process.version} works in a way that this release does not know`);
+  if (!isPatched) throw unknownVersion();
   const running = runningResource() as Partial<Test>;
   guarded.guard(running.reportedType === 'suite' ? (running as Test) : undefined, options);
 }

@@ -1,8 +1,9 @@
 import { toHaveLeaked } from '../../assert/to-have-leaked';
 import { guardOptions, type GuardOptions } from '../../guard/options';
 import { CheckError, UsageError } from '../../model/errors';
+import { withPlumbing } from '../../tracking/promises';
 import { whenSettled } from '../wrap';
-import type { Runner, Suite, VitestApi } from './api';
+import type { Runner, Suite, Test, VitestApi } from './api';
 import { VitestFile } from './file';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
@@ -10,13 +11,18 @@ export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 const files = new WeakMap<Suite, VitestFile>();
 const patched = new WeakSet<Runner>();
 
+// Before a test's own function, Vitest makes a promise each for its time limit, cancelling, assertions and fixtures.
+const wrapperPromises = ({ timeout }: Test): number => (timeout > 0 && timeout < Infinity ? 4 : 3);
+
 // The runner's life cycle, not hooks: no hook comes after fixtures' teardown in every order, and each would cost time.
 function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner']>): void {
   const { onBeforeRunTask, runTask, onTaskFinished, onAfterRetryTask, onAfterRunTask, onAfterRunSuite } = runner;
   runner.onBeforeRunTask = (test) =>
     whenSettled(files.get(test.file)?.beforeTest(test), () => onBeforeRunTask?.call(runner, test));
   runner.runTask = (test) => {
-    const body = runTask ? () => runTask.call(runner, test) : vitest.getTestFn(test);
+    const body = runTask
+      ? () => runTask.call(runner, test)
+      : () => withPlumbing(wrapperPromises(test), vitest.getTestFn(test));
     const file = files.get(test.file);
     return file ? file.runBody(test, body) : body();
   };

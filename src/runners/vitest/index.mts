@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import * as vitest from 'vitest';
 import type { LeakArgument } from '../../assert/have-leaked.js';
+import type * as Scopes from '../../guard/guarded-scope.js';
 import type { GuardOptions } from '../../guard/options.js';
 import type * as Loader from '../../loader.js';
 import type * as Adapter from './adapter.js';
@@ -29,4 +30,7 @@ export function guardLeaks(options?: GuardOptions): void {
   void adapter.guardSuite(api, options);
 }
 
-export const { ignoreLeaks, skipLeakCheck } = adapter;
+/** Adds filters for the running test alone. */
+export const ignoreLeaks: typeof Scopes.ignoreLeaks = adapter.ignoreLeaks;
+/** Turns the check off for the running test. */
+export const skipLeakCheck: typeof Scopes.skipLeakCheck = adapter.skipLeakCheck;

@@ -1,0 +1,20 @@
+// npm run bench [-- [--runs N] detection overhead scale containers steadiness]
+import { existsSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+
+const PARTS = ['detection', 'overhead', 'scale', 'containers', 'steadiness'];
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { runs: { type: 'string', default: '9' } },
+});
+const runs = Number(values.runs);
+if (!(runs >= 1) || positionals.some((name) => !PARTS.includes(name)))
+  throw new Error(`usage: [--runs N] [${PARTS.join('] [')}]`);
+
+console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0]?.model}`);
+for (const part of positionals.length > 0 ? positionals : PARTS) {
+  const hasEngine = process.getuid?.() === 0 && ['/usr/sbin/dockerd', '/usr/bin/dockerd'].some(existsSync);
+  if (part === 'containers' && !hasEngine) console.log('\nContainers were not measured: that needs root and dockerd.');
+  else await (await import(`./${part}.mjs`)).default({ runs });
+}

@@ -1,0 +1,43 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { formatOutline, parseOutline } from '../../dist/outline/outline';
+import { startStandIn } from '../support/cluster';
+import { expectPageToRun, filesIn, PAGES, readPage } from '../support/docs';
+import { cli, Project, root } from '../support/project';
+
+// The system tests run these two.
+const NEED_ROOT = ['docs/containers.md', 'docs/namespaces.md'];
+
+test.each(PAGES.filter((page) => !NEED_ROOT.includes(page) && Object.keys(filesIn(page)).length > 0))(
+  'the examples of %s run',
+  async (page) => {
+    using cluster = await startStandIn();
+    await expectPageToRun(page, { KUBECONFIG: cluster.kubeconfig });
+  },
+);
+
+test('the outline example is a valid outline', () => {
+  const outline = /```text\n([^]*?)```/.exec(readPage('docs/outlines.md'))![1]!;
+  expect(formatOutline(parseOutline(outline, 'page'))).toBe(outline);
+});
+
+test('every link leads to a file, and the README lists every page', () => {
+  const broken = PAGES.flatMap((page) =>
+    [...readPage(page).matchAll(/\]\((?!http)([^)#]+)/g)]
+      .map(([, target]) => path.join(root, page, '..', target!))
+      .filter((file) => !fs.existsSync(file)),
+  );
+  expect(broken).toEqual([]);
+  expect(PAGES.slice(1).filter((page) => !readPage('README.md').includes(`(${page})`))).toEqual([]);
+});
+
+test('every flag in a command that is shown exists', async () => {
+  using project = new Project({}, { linked: false });
+  const shown = PAGES.flatMap((page) => [...readPage(page).matchAll(/^npx haveleaked (\w+)(.*?)(?: -- .*|#.*)?$/gm)]);
+  expect(shown.length).toBeGreaterThan(8);
+  for (const [, command, flags] of shown) {
+    const { stdout } = await project.node([cli, command!, '--help']);
+    for (const flag of flags!.match(/--[\w-]+/g) ?? []) expect(stdout).toContain(flag);
+  }
+});

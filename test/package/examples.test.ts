@@ -1,0 +1,36 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { cli, Project, root } from '../support/project';
+
+test('the demo catches three leaks, as the README shows, and its fixed tests pass', async () => {
+  using project = new Project({}, { linked: false });
+  const { code, output } = await project.node([path.join(root, 'examples/demo/run.mjs')]);
+  expect(output).toMatch(/Tests {2}3 failed[^]*Tests {2}3 passed/);
+  const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
+  expect(steady(output)).toContain(
+    steady(/```text\n([^]*?)```/.exec(fs.readFileSync(path.join(root, 'README.md'), 'utf8'))![1]!),
+  );
+  expect(code).toBe(0);
+});
+
+test('the pool probe finds the lease that was not released', async () => {
+  using project = new Project();
+  fs.cpSync(path.join(root, 'examples/pool-probe'), project.dir, { recursive: true });
+  const { output } = await project.node(['--import', 'haveleaked/node-test/auto', '--test', '--test-reporter=tap']);
+  expect(output).toMatch(/lease {2}pool connection for the report[^]*# pass 1\n# fail 1/);
+});
+
+test('the commands of the GitHub workflow are understood', async () => {
+  using project = new Project({}, { linked: false });
+  const commands = [
+    ...fs.readFileSync(path.join(root, 'examples/github-actions/leaks.yml'), 'utf8').matchAll(/npx haveleaked (.*)/g),
+  ];
+  expect(commands).toHaveLength(3);
+  for (const [, command] of commands) {
+    // They get as far as the engine, or the file, which is not there.
+    expect(
+      (await project.node([cli, ...command!.split(' ')], { DOCKER_HOST: `unix://${project.path('none')}` })).stderr,
+    ).toMatch(/no such socket|cannot read baseline\.json/);
+  }
+});

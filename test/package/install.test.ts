@@ -1,0 +1,145 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Project, root } from '../support/project';
+
+// These install for real, from the npm registry or its cache.
+
+const INSTALL = ['install', '--prefer-offline', '--no-audit', '--no-fund'];
+const versionOf = (name: string) =>
+  `${name}@${JSON.parse(fs.readFileSync(path.join(root, 'node_modules', name, 'package.json'), 'utf8')).version}`;
+
+async function succeed(project: Project, command: string, ...args: string[]) {
+  const result = await project.start(command, args, {}, 400_000).ended;
+  expect(result.code, result.output).toBe(0);
+  return result.stdout;
+}
+
+const LEAK = "('leaks', () => {\n  setInterval(() => {}, 5000);\n});\n";
+const TYPED = `import { eventually, findLeaks, haveLeaked, ignoringKind, snapshot, type ResourceBase } from 'haveleaked';
+import { plugins } from 'haveleaked/plugins';
+import { consistOf, haveField, haveLen } from 'haveleaked/matchers';
+import { testContext } from 'haveleaked/harness';
+import { ignoringImage } from 'haveleaked/containers';
+import why from 'haveleaked/why';
+import { guardLeaks } from 'haveleaked/vitest';
+import 'haveleaked/jest';
+import { expect as jestExpect } from '@jest/globals';
+declare module 'haveleaked' { interface ResourceKinds { lease: ResourceBase<'lease'> } }
+declare module 'haveleaked/plugins' { interface PluginTypes { greeter: () => string } }
+export async function check() {
+  const { expect } = await import('vitest');
+  const before = await snapshot({ containers: { label: 'a' } });
+  guardLeaks({ ignore: [ignoringKind('lease'), ignoringImage('x'), haveField('port', 1), (leak) => leak.kind === 'server' && leak.port === 80] });
+  plugins('greeter').register('a', () => 'hello');
+  await expect(before).not.toHaveLeaked('name', /x/, expect.objectContaining({}));
+  await jestExpect(before).not.toHaveLeaked();
+  await eventually(snapshot).shouldNot(haveLeaked(before));
+  await testContext().eventually(() => [1]).should(consistOf(1, (n) => n > 0));
+  await eventually((a: number) => [a]).withArguments(1).should(haveLen(1));
+  // @ts-expect-error a wrong argument
+  eventually((a: number) => a).withArguments('1');
+  // @ts-expect-error a missing argument
+  await eventually((a: number) => a).should(() => true);
+  // @ts-expect-error no filter
+  await expect(before).toHaveLeaked(3);
+  // @ts-expect-error no baseline
+  await findLeaks(snapshot);
+  why();
+}`;
+
+let packed: Project;
+let tarball: string;
+
+beforeAll(async () => {
+  const tsconfig = {
+    compilerOptions: {
+      strict: true,
+      module: 'nodenext',
+      target: 'es2022',
+      noEmit: true,
+      skipLibCheck: true,
+      types: ['node'],
+    },
+    files: ['typed.mts', 'typed.cts'],
+  };
+  packed = new Project(
+    { 'typed.mts': TYPED, 'typed.cts': TYPED, 'tsconfig.json': JSON.stringify(tsconfig) },
+    { linked: false },
+  );
+  // Packing the checkout itself would build it again under the other tests.
+  const manifest = JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8'));
+  using copy = new Project({ 'package.json': JSON.stringify({ ...manifest, scripts: {} }) }, { linked: false });
+  for (const name of [...manifest.files, 'README.md', 'LICENSE'])
+    fs.cpSync(path.join(root, name), copy.path(name), { recursive: true });
+  tarball = packed.path((await succeed(copy, 'npm', 'pack', '--silent', '--pack-destination', packed.dir)).trim());
+  await succeed(
+    packed,
+    'npm',
+    ...INSTALL,
+    tarball,
+    ...['vitest', 'jest', 'mocha', 'typescript', '@types/node'].map(versionOf),
+  );
+}, 500_000);
+afterAll(() => packed[Symbol.dispose]());
+
+test.each([
+  [
+    'vitest',
+    {
+      'v.test.ts': `import { test } from 'vitest'; test${LEAK}`,
+      'vitest.config.mjs': "export default { test: { setupFiles: ['haveleaked/vitest/auto'] } };",
+    },
+    ['node_modules/vitest/vitest.mjs', 'run', 'v.test'],
+  ],
+  [
+    'jest',
+    {
+      'j.test.js': `test${LEAK}`,
+      'jest.config.js': "module.exports = { setupFilesAfterEnv: ['haveleaked/jest/auto'] };",
+    },
+    ['node_modules/jest/bin/jest.js', 'j.test'],
+  ],
+  [
+    'mocha',
+    { 'm.test.js': `it${LEAK}` },
+    ['node_modules/mocha/bin/mocha.js', '--require', 'haveleaked/mocha/auto', 'm.test.js'],
+  ],
+  [
+    'node:test',
+    { 'n.test.js': `require('node:test')${LEAK}` },
+    ['--import', 'haveleaked/node-test/auto', '--test', 'n.test.js'],
+  ],
+])('from a tarball, the one line guards %s', async (_, files, args) => {
+  packed.write(files);
+  const { code, output } = await packed.node(args);
+  expect(output).toMatch(/1 resource leaked by "leaks"[^]*\.test\.[jt]s:2:3/);
+  expect(code).toBe(1);
+});
+
+test('the types hold for ES modules and CommonJS', async () => {
+  expect(await packed.node(['node_modules/typescript/bin/tsc'])).toMatchObject({ output: '', code: 0 });
+});
+
+test.each([['publint', 'run', '--strict'], ['attw']])('%s finds nothing', async (tool, ...flags) => {
+  const { code, output } = await packed.start(path.join(root, 'node_modules/.bin', tool), [...flags, tarball]).ended;
+  expect(code, output).toBe(0);
+});
+
+test('from a git URL it builds itself, and the command works', async () => {
+  using repository = new Project({}, { linked: false });
+  for (const name of ['src', 'scripts', 'package.json', 'package-lock.json', 'tsconfig.json'])
+    fs.cpSync(path.join(root, name), repository.path(name), { recursive: true });
+  await succeed(
+    repository,
+    'sh',
+    '-c',
+    'git init -q && git add -A && git -c user.name=test -c user.email=test@localhost -c commit.gpgsign=false commit -qm test',
+  );
+  using project = new Project({}, { linked: false });
+  await succeed(project, 'npm', ...INSTALL, `git+file://${repository.dir}`);
+  expect(await succeed(project, process.execPath, '-p', "typeof require('haveleaked').snapshot")).toBe('function\n');
+  expect((await project.start('node_modules/.bin/haveleaked', ['run', '--', 'true']).ended).stderr).toContain(
+    'no leaks',
+  );
+}, 500_000);
