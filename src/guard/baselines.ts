@@ -49,8 +49,6 @@ export class Baselines {
       options,
       selection: EVERYTHING,
       thorough: false,
-      baselineSerial: 0,
-      isKnown: () => false,
     });
     const seen = { ids: new Set(resources.flatMap(allIdsOf)), source: sources.get(probe.name), activity };
     if (!this.first.has(probe.name)) this.first.set(probe.name, { ...seen, options });

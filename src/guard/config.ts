@@ -28,7 +28,7 @@ function findUp(folder: string, names: readonly string[]): string | undefined {
 function read(file: string): LoadedConfig {
   const absolute = (path: string): string => resolve(dirname(file), path);
   return checkingKindsAfter(() => {
-    const content = file.endsWith('.json') ? readJson(file, LIMIT_IN_MEBIBYTES) : loadModule(file);
+    const content = /\.json$/i.test(file) ? readJson(file, LIMIT_IN_MEBIBYTES) : loadModule(file);
     aConfig(content, displayPath(file));
     const config = content as Config;
     for (const path of config.plugins ?? []) loadPlugins(absolute(path));

@@ -1,22 +1,17 @@
-import type { NamedProbe } from '../model/probe';
-import type { Resource } from '../model/resource';
-import { probes } from '../probes';
-import { isTracked, provenanceOf } from '../probes/tracked';
 import { creditTest, setStackBudget } from '../tracking/budget';
 import { isUserland } from '../tracking/calls';
 import { announce } from '../tracking/claims';
-import { nextTurn } from '../tracking/clock';
 import { ambient, runAsDetector, runningResource, runWith, stamp } from '../tracking/context';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
-import { latestSerial, listOpen, unrefReleased, type Selection } from '../tracking/ledger';
+import { latestSerial, listOpen, unrefReleased } from '../tracking/ledger';
 import { forgetPromises, listPending } from '../tracking/promises';
 import type { Scope } from '../tracking/scope';
 import { forgetPositions } from '../tracking/source-maps';
 import type { Trace } from '../tracking/trace';
 import { isTracking, startTracking } from '../tracking/tracker';
 import { Baselines } from './baselines';
-import { check } from './check';
 import type { LoadedConfig } from './config';
+import { FileCheck } from './file-check';
 import { GuardedScope } from './guarded-scope';
 import { Outcomes, type Inventory } from './outcomes';
 import { UNGUARDED, type Settings } from './settings';
@@ -44,9 +39,8 @@ export class FileGuard {
   /** The tests that answer for resources which the tracker did not see being made. */
   readonly claims: Map<string, GuardedScope> = new Map();
   readonly #running = new Set<TestGuard>();
-  readonly #topLevelsByFile = new Map<string, GuardedScope>();
   readonly #since: number;
-  readonly #pendingBaselines: Promise<unknown>[] = [];
+  readonly #fileCheck: FileCheck;
   #countsUnrefed: boolean = false;
   #announcesOwner: boolean = false;
   #isLoading: boolean = true;
@@ -63,9 +57,14 @@ export class FileGuard {
     setStackBudget(config.stackBudget);
     if (isTracking()) scanDescriptors(undefined, 'quick');
     this.#since = latestSerial();
+    this.#fileCheck = new FileCheck(this, this.#since);
     this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
     this.topLevel.spareStacks = STACKS_WHILE_LOADING;
     ambient.suspect = this.topLevel;
+  }
+
+  has(scope: Scope | undefined): scope is GuardedScope {
+    return scope instanceof GuardedScope && scope.guard === this;
   }
 
   /** Sets how the top level is judged. Await the result where possible, before more of the file runs. */
@@ -76,7 +75,7 @@ export class FileGuard {
 
   /** For a runner that loads many files as one: what the top level of `file` makes is judged by its own settings. */
   guardTopLevelOf(file: string, settings: Settings): void {
-    this.#topLevelsByFile.set(file, new GuardedScope('file', { file }, this, settings));
+    this.#fileCheck.topLevelsByFile.set(file, new GuardedScope('file', { file }, this, settings));
     void this.#prepare(settings);
   }
 
@@ -139,9 +138,11 @@ export class FileGuard {
     this.endLoading();
     return runAsDetector(async () => {
       const judge = (): Promise<Error | undefined> =>
-        this.#judge().catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel));
+        this.#fileCheck
+          .run(this.#countsUnrefed)
+          .catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel));
       const errors = this.#isActive ? [await judge(), await this.outcomes.record(inventory)] : [];
-      forgetPromises(listPending({ since: this.#since, includes: (scope) => this.#has(scope) }));
+      forgetPromises(listPending({ since: this.#since, includes: (scope) => this.has(scope) }));
       this.topLevel.tracksPromises = false;
       if (ambient.suspect === this.topLevel) ambient.suspect = undefined;
       return errors.filter((error) => error !== undefined);
@@ -160,7 +161,7 @@ export class FileGuard {
   release(): boolean {
     for (const scope of this.outcomes.leakers) {
       scope.released = true;
-      if (scope.type === 'file' && this.#topLevelsByFile.get(scope.owner?.file ?? '') === scope)
+      if (scope.type === 'file' && this.#fileCheck.topLevelsByFile.get(scope.owner?.file ?? '') === scope)
         this.topLevel.released = true;
     }
     unrefReleased();
@@ -187,7 +188,7 @@ export class FileGuard {
     return runAsDetector(async () => {
       const baseline = mode === 'off' ? undefined : this.baselines.take(options);
       if (!baseline) return;
-      this.#pendingBaselines.push(baseline);
+      this.#fileCheck.pendingBaselines.push(baseline);
       // Its failure is the verdict at the end of the file.
       await baseline.catch(() => {});
     });
@@ -201,64 +202,4 @@ export class FileGuard {
     ambient.suspect = this.#soleTest() ?? this.topLevel;
     if (this.#announcesOwner) announce(ambient.suspect);
   }
-
-  #has(scope: Scope | undefined): scope is GuardedScope {
-    return scope instanceof GuardedScope && scope.guard === this;
-  }
-
-  async #judge(): Promise<Error | undefined> {
-    await Promise.all(this.#pendingBaselines);
-    await nextTurn();
-    const { first } = this.baselines;
-    const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
-      unrefed: this.#countsUnrefed,
-    }) as Settings['options'];
-    const result = await check({
-      probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
-      baseline: first,
-      request: { options, selection: this.#leftovers(), thorough: true, baselineSerial: 0, isKnown: () => false },
-      timeout: this.topLevel.settings.timeout,
-      prepare: () => scanDescriptors(this.topLevel, 'thorough'),
-      blame: (resource, probe) => this.#blame(resource, probe),
-      withoutKnown: (leaks) => this.outcomes.withoutKnown(leaks),
-    });
-    return this.outcomes.conclude(result, this.topLevel);
-  }
-
-  #leftovers(): Selection {
-    const { isShared, outlivesFile } = this.runner;
-    const isJudged = (scope: GuardedScope): boolean =>
-      scope.isJudged || (scope === this.topLevel && this.#topLevelsByFile.size > 0);
-    const mine: Selection = {
-      since: this.#since,
-      includes: (scope, trace) => this.#has(scope) && isJudged(scope) && !(trace && outlivesFile?.(trace)),
-    };
-    // A shared fixture that is still suspended lives as long as the worker, and is torn down after the last check.
-    const outliving = new Set(
-      listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
-    );
-    return {
-      ...mine,
-      includes: (scope, trace) =>
-        mine.includes(scope, trace) && !(scope && trace && outliving.has(scope) && isShared?.(trace)),
-    };
-  }
-
-  #blame(resource: Resource, { plugin }: NamedProbe): GuardedScope | undefined {
-    const maker = this.claims.get(resource.id) ?? provenanceOf(resource)?.scope;
-    if (maker === this.topLevel)
-      return resource.origin.map(({ file }) => this.#topLevelsByFile.get(file)).findLast(Boolean) ?? this.topLevel;
-    if (maker) return this.#has(maker) ? maker : undefined;
-    if (plugin.shared && !this.runner.runsOneFileAtATime) return undefined;
-    return isUnseenAgain(resource) ? undefined : this.topLevel;
-  }
-}
-
-// A process that no call was seen for has no serial number, so each later file of this thread would find it too.
-const firstBlame = new Map<string, Scope | undefined>();
-
-function isUnseenAgain({ kind, id }: Resource): boolean {
-  if (kind !== 'process') return false;
-  if (!firstBlame.has(id)) firstBlame.set(id, ambient.suspect);
-  return firstBlame.get(id) !== ambient.suspect;
 }

@@ -140,8 +140,6 @@ export class Run {
         options: settings.options,
         selection: EVERYTHING,
         thorough: true,
-        baselineSerial: 0,
-        isKnown: () => false,
       },
       timeout: settings.timeout,
       prepare: () => {},

@@ -15,7 +15,7 @@ export interface Settings {
 
 export const UNGUARDED: Settings = { mode: 'off', filters: [], timeout: undefined, scope: 'test', options: {} };
 
-export function modeFromEnvironment(): Mode | undefined {
+function modeFromEnvironment(): Mode | undefined {
   const mode = process.env.HAVELEAKED_MODE || undefined;
   if (mode !== undefined) aMode(mode, 'HAVELEAKED_MODE');
   return mode as Mode | undefined;

@@ -151,7 +151,7 @@ export class TestGuard {
           isTracked(plugin) ? judgedNow : slowProbes.some((slow) => slow.name === name),
         ),
         baseline: this.#baseline,
-        request: { options, selection: this.#selection, thorough: false, baselineSerial: 0, isKnown: () => false },
+        request: { options, selection: this.#selection, thorough: false },
         timeout,
         prepare: () => this.#scan(),
         blame: (resource, probe) => (this.#owns(resource, probe) && judgedNow ? scope : undefined),

@@ -15,8 +15,7 @@ async function liveResources(scope: GuardedScope): Promise<string> {
   const selection = { since: 0, includes: (other: unknown) => other === scope };
   const probes = enabledProbes({}).filter(({ plugin }) => isTracked(plugin));
   const live = withoutParts(
-    (await look(probes, { options: {}, selection, thorough: false, baselineSerial: Infinity, isKnown: () => false }))
-      .resources,
+    (await look(probes, { options: {}, selection, thorough: false, baselineSerial: Infinity })).resources,
   );
   return formatLeaks(live, { heading: `${count(live.length, 'live resource')}`, suggestFilters: false });
 }

@@ -10,7 +10,7 @@ export interface Target {
 
 /** A comment before a suite that gives its keyword, where its title does not. */
 export const KEYWORD_MARK = 'outline:';
-export const DEFAULT_TEMPLATE = '{{header}}\n\n{{tests}}\n';
+const DEFAULT_TEMPLATE = '{{header}}\n\n{{tests}}\n';
 export const TESTS_PLACEHOLDER = /^([ \t]*)\{\{\s*tests\s*\}\}/m;
 
 const RUNNER_MODULES: Readonly<Record<Target['runner'], string | undefined>> = {

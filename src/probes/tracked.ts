@@ -59,7 +59,7 @@ export function usersCalls({ trace }: Pick<Provenance, 'trace'>): Call[] | undef
   return trace.scope || calls.some(({ role }) => role === 'project') ? calls : undefined;
 }
 
-export function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner | undefined {
+function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner | undefined {
   return trace?.step === undefined ? scope?.owner : { ...scope?.owner, step: trace.step };
 }
 

@@ -1,7 +1,7 @@
 import { WORKERS } from '../tracking/workers';
 import { collectFamily, fixFor, passesThrough, type TrackedProbe } from './tracked';
 
-export const MODULE_LOADER = /^node:internal\/modules\/esm\/(hooks|loader)/;
+const MODULE_LOADER = /^node:internal\/modules\/esm\/(hooks|loader)/;
 
 export const workers: TrackedProbe = {
   tracked: true,

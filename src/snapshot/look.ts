@@ -37,7 +37,8 @@ export interface AttributedLook extends Look {
   readonly probeOf: (resource: Resource) => NamedProbe;
 }
 
-export type LookRequest = Omit<TrackedRequest, 'found' | 'note' | 'source'>;
+export type LookRequest = Pick<TrackedRequest, 'options' | 'selection' | 'thorough'> &
+  Partial<Pick<TrackedRequest, 'baselineSerial' | 'isKnown'>>;
 
 const PROBE_TIME_LIMIT = 60_000;
 
@@ -52,6 +53,8 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
   const sources = new Map<string, Source>();
   let name = '';
   const full: TrackedRequest = {
+    baselineSerial: 0,
+    isKnown: () => false,
     ...request,
     found,
     note: (message) => void notes.add(message),

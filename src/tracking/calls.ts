@@ -49,7 +49,7 @@ function classify(script: string): Source {
   const name = /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1];
   if (name === undefined) return { file, role: script.startsWith('wasm:') ? 'transparent' : 'project' };
   const isRunner = RUNNERS.test(name) || path.endsWith('/vite/dist/node/module-runner.js');
-  const passesOn = SPIES.test(name) || path.includes('/haveleaked/dist/tracking/');
+  const passesOn = SPIES.test(name) || /\/(haveleaked\/dist\/tracking\/|vitest\/dist\/chunks\/spy\.)/.test(path);
   return { file, role: passesOn ? 'transparent' : isRunner ? 'runner' : 'dependency', package: name };
 }
 

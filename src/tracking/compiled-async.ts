@@ -4,7 +4,7 @@ import type { Trace } from './trace';
 // For an older target, TypeScript, Babel and esbuild run each async function through a helper that they put in the same
 // file. Its frames are known by their shape on the stack, and from then on by their functions.
 
-const STARTERS = /^(__awaiter|__async)$/;
+const STARTERS = /(^|\.)(__awaiter|__async)$/;
 const STEPPERS = /^(asyncGeneratorStep|__generator)$/;
 const RESUMERS = /^(fulfilled|rejected|_next|_throw)$/;
 

@@ -7,7 +7,6 @@ import {
   REQUESTS,
   SERVERS,
   SOCKETS,
-  TIMERS,
   WATCHERS,
   watchMethod,
   type HandleDetails,
@@ -16,11 +15,9 @@ import {
 import { EVERYTHING, listOpen, traceHere, track, untrack, type Family } from './ledger';
 import { safely } from './faults';
 import { noteNativeCode } from './native-code';
-import { callsBehind, madeByRunner } from './origin';
-import { isRunnersCallback, learnCallback, sourceOf } from './runner-timers';
-import { Scope } from './scope';
 import { noteOutwardActivity, watchChild } from './spawns';
 import type { Boundary } from './stacks';
+import { observeTimer } from './timers';
 import { Trace } from './trace';
 
 const FAMILIES = new Map<string, Family<object>>([
@@ -43,11 +40,6 @@ const FAMILIES = new Map<string, Family<object>>([
 // Most ticks only move a stream's data or events along, and their stacks would never be asked for.
 const STREAM_PLUMBING =
   /^(afterWrite(Tick)?|emitReadable_|maybeReadMore_|resume_|nReadingNextTick|end(Readable|Writable)NT|emit(Close|Error|ErrorClose|Listening|Free)NT|finish|onFinish)$/;
-
-// Outside every scope a timer is nearly always the runner's, and counts only if project code set it directly.
-const STRAY_TIMER_DEPTH = 12;
-
-const BEFORE_TRACKING = new Scope('background');
 
 /** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
 export function observeResource(type: string, resource: object, hook: Boundary): void {
@@ -77,36 +69,6 @@ function observeTick(
   const name = tick.callback?.name;
   const wanted = isLookup || name === 'constructNT' || (!STREAM_PLUMBING.test(name ?? '') && spendStack(scope));
   stamp(tick, wanted ? traceHere(hook, context) : context);
-}
-
-function observeTimer(type: string, timer: TimerHandle, context: Trace | undefined, hook: Boundary): void {
-  if (context?.scope?.exempt || (!context && type === 'Immediate')) return stamp(timer, context);
-  if (context?.scope?.released) {
-    if (!madeByRunner(callsBehind(traceHere(hook, context)))) timer.unref();
-    return stamp(timer, context);
-  }
-  const source = type === 'Timeout' ? sourceOf(timer._onTimeout) : '';
-  if (isRunnersCallback(source)) return stamp(timer, context);
-  // refresh() on a timer that has fired.
-  const earlier = traceIn(carrierOf(timer));
-  if (earlier) untrack(timer);
-  // Only Node's own timers, such as a socket's idle timeout, are unref'd from birth.
-  else if (type === 'Timeout' && !timer.hasRef()) return stamp(timer, context);
-  else if (rearmsUntrackedTimer(timer)) return stamp(timer, BEFORE_TRACKING.root);
-  creditOperation();
-  const trace = traceHere(hook, context, context ? undefined : STRAY_TIMER_DEPTH);
-  track(TIMERS, timer, trace);
-  learnCallback(source, trace);
-}
-
-function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
-  const running = runningResource() as Partial<TimerHandle>;
-  if (typeof running._onTimeout !== 'function' || typeof callback !== 'function' || carrierOf(running)) return false;
-
-  return (
-    running._onTimeout === callback ||
-    (sourceOf(running._onTimeout) === sourceOf(callback) && !sourceOf(callback).includes('[native code]'))
-  );
 }
 
 const serversByAsyncId = new Map<number, WeakRef<object>>();

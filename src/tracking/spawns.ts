@@ -50,7 +50,6 @@ export const SPAWNS: Family<Spawn> = {
   unref: (spawn) => runningChild(spawn)?.unref?.(),
 };
 
-export const spawnNumbered = (number: number): Spawn | undefined => spawns.get(number);
 export const closeSpawn = (spawn: Spawn): boolean => spawns.delete(spawn.number);
 
 export function runningChild({ child }: Spawn): Spawn['child'] {

@@ -1,7 +1,7 @@
 import { Client, credentials, Metadata, status, type ClientReadableStream } from '@grpc/grpc-js';
 import { parse, type Root } from 'protobufjs';
 
-export const isNotFound = (error: unknown): boolean => (error as { code?: unknown }).code === status.NOT_FOUND;
+const isNotFound = (error: unknown): boolean => (error as { code?: unknown }).code === status.NOT_FOUND;
 export const isUnimplemented = (error: unknown): boolean => (error as { code?: unknown }).code === status.UNIMPLEMENTED;
 
 /** Gives nothing for what is gone. */

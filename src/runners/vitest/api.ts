@@ -25,6 +25,7 @@ export interface Test {
 export interface Result {
   state: string;
   errors?: unknown[];
+  attempts?: Result[];
 }
 
 export type Hook = (...args: never[]) => unknown;

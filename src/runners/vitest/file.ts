@@ -118,7 +118,11 @@ export class VitestFile {
   afterTest(test: Test): Promise<void> | void {
     const verdict = this.#tests.get(test)?.finish(statusOf(test));
     this.#tests.delete(test);
-    return whenSettled(verdict, (error) => error && fail(test.result, error));
+    // Vitest 5 shows the errors of each attempt, not those of the result.
+    return whenSettled(
+      verdict,
+      (error) => error && [test.result, test.result?.attempts?.at(-1)].forEach((result) => fail(result, error)),
+    );
   }
 
   async afterFile(): Promise<void> {

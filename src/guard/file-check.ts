@@ -1,0 +1,81 @@
+import type { NamedProbe, SnapshotOptions } from '../model/probe';
+import type { Resource } from '../model/resource';
+import { probes } from '../probes';
+import { isTracked, provenanceOf } from '../probes/tracked';
+import { nextTurn } from '../tracking/clock';
+import { scanDescriptors } from '../tracking/foreign-descriptors';
+import type { Selection } from '../tracking/ledger';
+import { listPending } from '../tracking/promises';
+import { check } from './check';
+import type { FileGuard } from './file-guard';
+import type { GuardedScope } from './guarded-scope';
+
+// A process that no call was seen for has no serial number, so each later file of this thread would find it too.
+const firstFinders = new Map<string, WeakRef<FileGuard>>();
+
+/** The check after a file's last `afterAll`: of what its top level and hooks made, and what its tests left for later. */
+export class FileCheck {
+  /** For a runner that loads many files as one. */
+  readonly topLevelsByFile: Map<string, GuardedScope> = new Map();
+  readonly pendingBaselines: Promise<unknown>[] = [];
+
+  constructor(
+    private readonly file: FileGuard,
+    private readonly since: number,
+  ) {}
+
+  async run(unrefed: boolean): Promise<Error | undefined> {
+    const {
+      baselines: { first },
+      outcomes,
+      topLevel,
+    } = this.file;
+    await Promise.all(this.pendingBaselines);
+    await nextTurn();
+    const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
+      unrefed,
+    }) as SnapshotOptions;
+    const result = await check({
+      probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
+      baseline: first,
+      request: { options, selection: this.#leftovers(), thorough: true },
+      timeout: topLevel.settings.timeout,
+      prepare: () => scanDescriptors(topLevel, 'thorough'),
+      blame: (resource, probe) => this.#blame(resource, probe),
+      withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
+    });
+    return outcomes.conclude(result, topLevel);
+  }
+
+  #leftovers(): Selection {
+    const { file } = this;
+    const { isShared, outlivesFile } = file.runner;
+    const isJudged = (scope: GuardedScope): boolean =>
+      scope.isJudged || (scope === file.topLevel && this.topLevelsByFile.size > 0);
+    const mine: Selection = {
+      since: this.since,
+      includes: (scope, trace) => file.has(scope) && isJudged(scope) && !(trace && outlivesFile?.(trace)),
+    };
+    // A shared fixture that is still suspended lives as long as the worker, and is torn down after the last check.
+    const outliving = new Set(
+      listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
+    );
+    return {
+      ...mine,
+      includes: (scope, trace) =>
+        mine.includes(scope, trace) && !(scope && trace && outliving.has(scope) && isShared?.(trace)),
+    };
+  }
+
+  #blame(resource: Resource, { plugin }: NamedProbe): GuardedScope | undefined {
+    const { file } = this;
+    const maker = file.claims.get(resource.id) ?? provenanceOf(resource)?.scope;
+    if (maker === file.topLevel)
+      return resource.origin.map((frame) => this.topLevelsByFile.get(frame.file)).findLast(Boolean) ?? file.topLevel;
+    if (maker) return file.has(maker) ? maker : undefined;
+    if (plugin.shared && !file.runner.runsOneFileAtATime) return undefined;
+    if (resource.kind !== 'process') return file.topLevel;
+    if (!firstFinders.has(resource.id)) firstFinders.set(resource.id, new WeakRef(file));
+    return firstFinders.get(resource.id)?.deref() === file ? file.topLevel : undefined;
+  }
+}

@@ -1,0 +1,44 @@
+import { creditOperation } from './budget';
+import { carrierOf, runningResource, stamp, traceIn } from './context';
+import { TIMERS, type TimerHandle } from './handles';
+import { traceHere, track, untrack } from './ledger';
+import { callsBehind, madeByRunner } from './origin';
+import { isRunnersCallback, learnCallback, sourceOf } from './runner-timers';
+import { Scope } from './scope';
+import type { Boundary } from './stacks';
+import type { Trace } from './trace';
+
+// Outside every scope a timer is nearly always the runner's, and counts only if project code set it directly.
+const STRAY_TIMER_DEPTH = 12;
+
+const BEFORE_TRACKING = new Scope('background');
+
+export function observeTimer(type: string, timer: TimerHandle, context: Trace | undefined, hook: Boundary): void {
+  if (context?.scope?.exempt || (!context && type === 'Immediate')) return stamp(timer, context);
+  if (context?.scope?.released) {
+    if (!madeByRunner(callsBehind(traceHere(hook, context)))) timer.unref();
+    return stamp(timer, context);
+  }
+  const source = type === 'Timeout' ? sourceOf(timer._onTimeout) : '';
+  if (isRunnersCallback(source)) return stamp(timer, context);
+  // refresh() on a timer that has fired.
+  const earlier = traceIn(carrierOf(timer));
+  if (earlier) untrack(timer);
+  // Only Node's own timers, such as a socket's idle timeout, are unref'd from birth.
+  else if (type === 'Timeout' && !timer.hasRef()) return stamp(timer, context);
+  else if (rearmsUntrackedTimer(timer)) return stamp(timer, BEFORE_TRACKING.root);
+  creditOperation();
+  const trace = traceHere(hook, context, context ? undefined : STRAY_TIMER_DEPTH);
+  track(TIMERS, timer, trace);
+  learnCallback(source, trace);
+}
+
+function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
+  const running = runningResource() as Partial<TimerHandle>;
+  if (typeof running._onTimeout !== 'function' || typeof callback !== 'function' || carrierOf(running)) return false;
+
+  return (
+    running._onTimeout === callback ||
+    (sourceOf(running._onTimeout) === sourceOf(callback) && !sourceOf(callback).includes('[native code]'))
+  );
+}
