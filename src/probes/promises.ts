@@ -27,7 +27,7 @@ function describe({ record, maker, isTask, isAwait }: PromiseNode, awaited: stri
 }
 
 // A compiled `await` is best placed by what it waits on, which is nearly always made on the same line.
-function callsOf({ isCompiled, record: { waitsOn } }: PromiseNode, trace: Trace): Call[] {
+function callsOf({ isCompiled, record: { waitsOn } }: PromiseNode, trace: Trace): readonly Call[] {
   const awaited = isCompiled && waitsOn?.hasStack && waitsOn.trace ? callsBehind(waitsOn.trace) : [];
   const project = awaited.findIndex(({ role }) => role === 'project');
   return project < 0 ? callsBehind(trace) : awaited.slice(project);
@@ -52,6 +52,7 @@ export const promises: TrackedProbe = {
       );
     }
 
+    if (leaks.length === 0) return [];
     const findResource = resourceFinder(request.found);
     const found: Resource[] = [];
     // Each suspended function is a leak of its own, but callbacks on the same promise go with the first wait.

@@ -1,6 +1,7 @@
 import type { Probe, ProbeRequest } from '../model/probe';
 import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from '../model/resource';
 import type { Call } from '../tracking/calls';
+import { Identity } from '../tracking/context';
 import { hasRef } from '../tracking/handles';
 import { listOpen, type Family, type Selection, type Tracked } from '../tracking/ledger';
 import { callsBehind, dependencyCalled, framesOf, madeByRunner } from '../tracking/origin';
@@ -42,9 +43,21 @@ export interface Provenance {
   readonly emitter?: NodeJS.EventEmitter;
 }
 
-const provenances = new WeakMap<Resource, Provenance>();
+// A private field keeps a resource plain data, and unlike a WeakMap stays fast with a hundred thousand of them.
+class WithProvenance extends Identity {
+  readonly #provenance: Provenance;
 
-export const provenanceOf = (resource: Resource): Provenance | undefined => provenances.get(resource);
+  constructor(resource: Resource, provenance: Provenance) {
+    super(resource);
+    this.#provenance = provenance;
+  }
+
+  static read(this: void, resource: Resource): Provenance | undefined {
+    return #provenance in resource ? (resource as WithProvenance).#provenance : undefined;
+  }
+}
+
+export const provenanceOf: (resource: Resource) => Provenance | undefined = WithProvenance.read;
 
 /** What a probe says of a resource itself. The rest follows from its trace. */
 export type Details<K extends Kind> = Omit<ResourceKinds[K], 'kind' | 'id' | 'origin' | 'owner' | 'createdBy'> & {
@@ -52,7 +65,7 @@ export type Details<K extends Kind> = Omit<ResourceKinds[K], 'kind' | 'id' | 'or
 };
 
 /** The calls behind a resource, or nothing when it is not the user's. */
-export function usersCalls({ trace }: Pick<Provenance, 'trace'>): Call[] | undefined {
+export function usersCalls({ trace }: Pick<Provenance, 'trace'>): readonly Call[] | undefined {
   const calls = callsBehind(trace);
   if (madeByRunner(calls)) return undefined;
   // What starts outside every scope is the runner's, unless the project's code shows.
@@ -72,9 +85,13 @@ export function build<K extends Kind>(
   const { scope, trace, calls, keepsAlive, isCertainlyNew, runValue } = provenance;
   const owner = ownerOfScope(scope, trace);
   const createdBy = dependencyCalled(calls);
-  const fields = Object.entries({ kind, id, ...details, origin: framesOf(calls), owner, createdBy });
-  const resource = Object.fromEntries(fields.filter(([, value]) => value !== undefined)) as unknown as Resource;
-  provenances.set(resource, { scope, trace, calls, keepsAlive, isCertainlyNew, runValue, emitter });
+  const fields: Record<string, unknown> = { kind, id };
+  for (const [key, value] of Object.entries(details)) if (value !== undefined) fields[key] = value;
+  fields.origin = framesOf(calls);
+  if (owner) fields.owner = owner;
+  if (createdBy) fields.createdBy = createdBy;
+  const resource = fields as unknown as Resource;
+  new WithProvenance(resource, { scope, trace, calls, keepsAlive, isCertainlyNew, runValue, emitter });
   return resource;
 }
 

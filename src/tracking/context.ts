@@ -5,14 +5,14 @@ import { Trace } from './trace';
 /** What is stamped on an asynchronous resource: its trace, or a record that has one. */
 export type Carrier = Trace | { trace: Trace | undefined };
 
-class Identity {
+/** A base constructor that returns its argument lets a private field go on any object. */
+export class Identity {
   constructor(target: object) {
     return target;
   }
 }
 
-// A base constructor that returns its argument lets a private field go on any object:
-// as fast as a property, and invisible to inspection and deep equality.
+// As fast as a property, and invisible to inspection and deep equality.
 class Stamp extends Identity {
   #carrier: Carrier | undefined;
 

@@ -37,6 +37,8 @@ export class PromiseRecord {
   ) {}
 }
 
+const SETTLED = Object.assign(new PromiseRecord('root', DETECTOR, undefined), { pending: false });
+
 let newest: PromiseRecord | undefined;
 let thenWasCalled = false;
 let parentOfLastSettled: PromiseRecord | undefined;
@@ -162,6 +164,8 @@ export function observeSettled(promise: object): void {
   record.pending = false;
   if (record.hasStack && record.type === 'root') endCall(record.trace);
   if (record.listed) unlist(record);
+  // Whoever keeps the promise must not keep its stack and its test. Nobody else gets hold of an await's.
+  if (record.type !== 'await') stamp(promise, SETTLED);
 }
 
 export const hasPendingPromises = (): boolean => newest !== undefined;
