@@ -4,20 +4,19 @@ import { ambient, enterPromise, leavePromise } from './context';
 import { recordFault, safely } from './faults';
 import { noteThen, observePromise, observeSettled } from './promises';
 import type { Realm } from './realms';
-import { observeResource, setAsyncIds } from './resources';
+import { observeResource } from './resources';
 
 // The only file that talks to async_hooks and to V8's promise hooks. An error thrown in either ends the process.
 
 let sawPromise = false;
 
-function onResource(asyncId: number, type: string, triggerAsyncId: number, resource: object): void {
+function onResource(_asyncId: number, type: string, triggerAsyncId: number, resource: object): void {
   if (type === 'PROMISE') {
     sawPromise = true;
     return;
   }
   try {
-    setAsyncIds(asyncId, triggerAsyncId);
-    observeResource(type, resource, onResource);
+    observeResource(type, resource, triggerAsyncId, onResource);
   } catch (error) {
     recordFault(error);
   }

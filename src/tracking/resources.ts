@@ -10,6 +10,7 @@ import {
   WATCHERS,
   watchMethod,
   type HandleDetails,
+  type NativeHandle,
   type TimerHandle,
 } from './handles';
 import { EVERYTHING, listOpen, traceHere, track, untrack, type Family } from './ledger';
@@ -39,24 +40,26 @@ const FAMILIES = new Map<string, Family<object>>([
 
 // Most ticks only move a stream's data or events along, and their stacks would never be asked for.
 const STREAM_PLUMBING =
-  /^(afterWrite(Tick)?|emitReadable_|maybeReadMore_|resume_|nReadingNextTick|end(Readable|Writable)NT|emit(Close|Error|ErrorClose|Listening|Free)NT|finish|onFinish)$/;
+  /^(afterWrite(Tick)?|emitReadable_|maybeReadMore_|resume_|nReadingNextTick|end(Readable|Writable)NT|emit(Close|Error|ErrorClose|Listening|Free)NT|finish|onFinish|onError)$/;
 
 /** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
-export function observeResource(type: string, resource: object, hook: Boundary): void {
+export function observeResource(type: string, resource: object, triggerAsyncId: number, hook: Boundary): void {
   const context = currentTrace();
   if (context) ambient.resume?.();
-  if (type === 'TickObject' || type === 'Microtask') return observeTick(resource, context, hook);
+  if (type === 'TickObject' || type === 'Microtask') return observeTick(resource, triggerAsyncId, context, hook);
   if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
   if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));
 
   const family = FAMILIES.get(type);
   // A request that Node reuses, to read a file-backed Blob, is announced with a plain object.
-  if (family && (family !== REQUESTS || 'getAsyncId' in resource)) observeHandle(type, family, resource, context, hook);
+  if (family && (family !== REQUESTS || 'getAsyncId' in resource))
+    observeHandle(type, family, resource, triggerAsyncId, context, hook);
   else stamp(resource, context);
 }
 
 function observeTick(
   tick: { callback?: { name: string }; args?: unknown[] },
+  triggerAsyncId: number,
   context: Trace | undefined,
   hook: Boundary,
 ): void {
@@ -67,25 +70,26 @@ function observeTick(
   if (scope.exempt) return stamp(tick, context);
   scope.hasTicked = true;
   const name = tick.callback?.name;
+  // connect() and an HTTP request go on in ticks, right after the socket whose stack says it all.
+  const socket = latestSocket?.deref();
+  const socketTrace =
+    socket && (name === 'onSocketNT' || (name === '' && triggerAsyncId === socket.getAsyncId()))
+      ? traceIn(carrierOf(socket))
+      : undefined;
+  if (socketTrace?.cause === context && !isLookup) return stamp(tick, socketTrace);
   const wanted = isLookup || name === 'constructNT' || (!STREAM_PLUMBING.test(name ?? '') && spendStack(scope));
   stamp(tick, wanted ? traceHere(hook, context) : context);
 }
 
 const serversByAsyncId = new Map<number, WeakRef<object>>();
 const forgottenServers = new FinalizationRegistry<number>((asyncId) => serversByAsyncId.delete(asyncId));
-let triggerAsyncId = 0;
-let asyncId = 0;
-
-/** The ids of the resource that is observed next. */
-export function setAsyncIds(own: number, trigger: number): void {
-  asyncId = own;
-  triggerAsyncId = trigger;
-}
+let latestSocket: WeakRef<NativeHandle> | undefined;
 
 function observeHandle(
   type: string,
   family: Family<object>,
   resource: object,
+  triggerAsyncId: number,
   context: Trace | undefined,
   hook: Boundary,
 ): void {
@@ -108,9 +112,11 @@ function observeHandle(
   const trace = serverTrace ?? opener ?? traceHere(hook, context ?? strayTrace());
   creditOperation();
   track(family, handle, trace);
+  if (family === SOCKETS) latestSocket = new WeakRef(handle as NativeHandle);
   if (reused) return stamp(resource, trace);
 
   if (family === SERVERS) {
+    const asyncId = (handle as NativeHandle).getAsyncId();
     serversByAsyncId.set(asyncId, new WeakRef(handle));
     forgottenServers.register(handle, asyncId);
   }

@@ -1,5 +1,4 @@
 import { dirname } from 'node:path';
-import { types } from 'node:util';
 import { isMainThread } from 'node:worker_threads';
 import { LeakError } from '../../assert/leak-error';
 import { loadConfig } from '../../guard/config';
@@ -8,7 +7,6 @@ import type { GuardOptions } from '../../guard/options';
 import { SuiteSettings } from '../../guard/settings';
 import type { TestGuard } from '../../guard/test-guard';
 import { runAsDetector } from '../../tracking/context';
-import { withPlumbing } from '../../tracking/promises';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
 
@@ -24,6 +22,7 @@ export class JestFile {
   readonly #running = new Map<Test, TestGuard>();
   readonly #leaked = new Map<Test, Error>();
   readonly #concurrentChecks: Promise<void>[] = [];
+  readonly #ownHandlers: readonly EventHandler[];
   #hasStarted: boolean = false;
 
   constructor(
@@ -40,12 +39,8 @@ export class JestFile {
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
     this.#endIfNothingRuns();
     // Each declaration of a test calls these, and their promises would each get a stack.
-    for (const [index, handler] of (handlers ?? []).entries()) {
-      const plumbing = types.isAsyncFunction(handler) ? 1 : 0;
-      if (handlers && plumbing)
-        handlers[index] = (event, current) =>
-          this.#hasStarted ? handler(event, current) : withPlumbing(plumbing, () => handler(event, current));
-    }
+    this.#ownHandlers = [...(handlers ?? [])];
+    handlers?.splice(0, Infinity, ...handlers.map((handler) => wrapUserFunction(handler, (call) => call())));
     // Jest lists a block's afterAll hooks before it runs any hook, so this one cannot be added, or moved, later.
     const push = root.hooks.push.bind(root.hooks);
     push(makeHook('afterAll', root, () => this.#finish()));
@@ -77,6 +72,7 @@ export class JestFile {
   async #start(): Promise<void> {
     const root = this.state.rootDescribeBlock;
     this.#hasStarted = true;
+    this.handlers?.splice(0, this.#ownHandlers.length, ...this.#ownHandlers);
     this.#guard.endLoading();
     const baselines = this.#instrument(root);
     await Promise.all(baselines);
