@@ -1,11 +1,6 @@
 import fs from 'node:fs';
-import path from 'node:path';
 import { describe, test } from 'vitest';
-
-const SEARCH_PATH = [...process.env.PATH!.split(path.delimiter), '/usr/sbin', '/sbin'];
-
-export const locate = (program: string) =>
-  SEARCH_PATH.map((folder) => path.join(folder, program)).find((file) => fs.existsSync(file));
+import { locate } from './locate';
 
 /** A suite that needs root or some programs. Without them it is skipped by name, and under .ci/run it fails. */
 export function describeWith(needs: string[], title: string, body: () => void) {

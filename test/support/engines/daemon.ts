@@ -6,7 +6,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { parseMounts } from '../../../dist/linux/mounts';
-import { locate } from '../needs';
+import { locate } from '../locate';
 
 export const IMAGE = 'localhost/busybox:test';
 
