@@ -70,11 +70,13 @@ export class VitestFile {
     return this.#guard.guardTopLevel(this.#settings.of(this.file));
   }
 
-  beforeSuite(suite: Suite, { config }: Runner): Promise<void> {
+  beforeSuite(suite: Suite, { config }: Runner): Promise<void> | undefined {
     this.hasStarted = true;
     this.#traits.runsOneFileAtATime = config.maxWorkers === 1 || config.fileParallelism === false;
     this.#guard.endLoading();
     this.#endSkippedTests();
+    // A file that failed to load has no hooks, and nothing of it runs.
+    if (suite.result?.state === 'fail') return undefined;
     const hooks = this.vitest.getSuiteHooks(suite);
     const scope = this.#guard.beginSuite(this.#settings.of(suite));
     for (const list of [hooks.beforeAll, hooks.afterAll]) {
