@@ -4,7 +4,7 @@ import { probes } from '../probes';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { nextTurn } from '../tracking/clock';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
-import type { Selection } from '../tracking/ledger';
+import { listOpen, type Selection } from '../tracking/ledger';
 import { listPending } from '../tracking/promises';
 import { check } from './check';
 import type { FileGuard } from './file-guard';
@@ -17,6 +17,8 @@ const firstFinders = new Map<string, WeakRef<FileGuard>>();
 export class FileCheck {
   /** For a runner that loads many files as one. */
   readonly topLevelsByFile: Map<string, GuardedScope> = new Map();
+  /** The scopes that have no check of their own, which would let their queued ticks run. */
+  readonly unchecked: Set<GuardedScope> = new Set();
   readonly pendingBaselines: Promise<unknown>[] = [];
 
   constructor(
@@ -31,7 +33,7 @@ export class FileCheck {
       topLevel,
     } = this.file;
     await Promise.all(this.pendingBaselines);
-    await nextTurn();
+    if (this.#mayStillOpen()) await nextTurn();
     const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
       unrefed,
     }) as SnapshotOptions;
@@ -45,6 +47,16 @@ export class FileCheck {
       withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
     });
     return outcomes.conclude(result, topLevel);
+  }
+
+  // A needless turn of the event loop restarts the timer of Jest's reporter, and so adds 100 ms to the run.
+  #mayStillOpen(): boolean {
+    const mine: Selection = { since: this.since, includes: (scope, trace) => this.file.has(scope) && !!trace?.scope };
+    return (
+      [this.file.topLevel, ...this.unchecked].some(({ hasTicked }) => hasTicked) ||
+      listPending(mine).length > 0 ||
+      listOpen(undefined, mine).length > 0
+    );
   }
 
   #leftovers(): Selection {

@@ -1,10 +1,10 @@
 import { creditTest, setStackBudget } from '../tracking/budget';
-import { isUserland } from '../tracking/calls';
 import { announce } from '../tracking/claims';
 import { ambient, runAsDetector, runningResource, runWith, stamp } from '../tracking/context';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
 import { latestSerial, listOpen, unrefReleased } from '../tracking/ledger';
 import { forgetPromises, listPending } from '../tracking/promises';
+import { disownRunnersPromises } from '../tracking/runner-promises';
 import type { Scope } from '../tracking/scope';
 import { forgetPositions } from '../tracking/source-maps';
 import type { Trace } from '../tracking/trace';
@@ -86,12 +86,7 @@ export class FileGuard {
     ambient.scope = undefined;
     this.topLevel.spareStacks = 0;
     // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
-    const pending = listPending({ since: this.#since, includes: (scope) => scope === this.topLevel });
-    const runners = pending.filter(
-      ({ hasStack, trace }) => hasStack && trace?.calls.find(isUserland)?.role === 'runner',
-    );
-    for (const record of runners) record.trace = undefined;
-    forgetPromises(runners);
+    disownRunnersPromises({ since: this.#since, includes: (scope) => scope === this.topLevel });
     stamp(runningResource(), undefined);
   }
 
@@ -102,6 +97,7 @@ export class FileGuard {
   ): { run: <T>(fn: () => T) => T; ready: Promise<void> } {
     const scope = new GuardedScope('file', { file }, this, settings);
     scope.spareStacks = STACKS_IN_HOOKS;
+    this.#fileCheck.unchecked.add(scope);
     const run = <T>(fn: () => T): T => {
       this.#hasRunHooks = true;
       return runWith(scope.root, fn);
@@ -125,7 +121,8 @@ export class FileGuard {
     return test;
   }
 
-  testEnded(test: TestGuard): void {
+  testEnded(test: TestGuard, wasChecked: boolean): void {
+    if (!wasChecked) this.#fileCheck.unchecked.add(test.scope);
     this.#running.delete(test);
     const { parent } = test;
     if (parent && !parent.scope.hasEnded && ![...this.#running].some((other) => other.parent === parent))

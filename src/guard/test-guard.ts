@@ -114,7 +114,7 @@ export class TestGuard {
   abandon(): void {
     void Promise.resolve(this.endAttempt('failed')).then((error) => error && warn(`haveleaked: ${error.message}`));
     this.#scan();
-    this.#end();
+    this.#end(false);
   }
 
   #slowProbes(): NamedProbe[] {
@@ -180,11 +180,11 @@ export class TestGuard {
       forgetPromises(listPending(this.#selection));
     }
     sweep(this.#selection.since);
-    this.#end();
+    this.#end(true);
   }
 
-  #end(): void {
+  #end(wasChecked: boolean): void {
     this.scope.hasEnded = true;
-    this.file.testEnded(this);
+    this.file.testEnded(this, wasChecked);
   }
 }

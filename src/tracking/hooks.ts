@@ -1,5 +1,6 @@
-import { createHook, type HookCallbacks } from 'node:async_hooks';
+import { createHook, type AsyncHook, type HookCallbacks } from 'node:async_hooks';
 import { promiseHooks } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { ambient, enterPromise, leavePromise } from './context';
 import { recordFault, safely } from './faults';
 import { noteThen, observePromise, observeSettled } from './promises';
@@ -44,17 +45,41 @@ export interface Hooks {
   remove(): void;
 }
 
+// While any async hook follows promises, Node puts an id on each, at the latest when its job runs.
+function othersFollowPromises(): boolean {
+  const hasId = (promise: object): boolean => Object.getOwnPropertySymbols(promise).length > 0;
+  return (
+    hasId(Promise.resolve()) ||
+    hasId(runInNewContext('Promise.resolve().then()', undefined, { microtaskMode: 'afterEvaluate' }) as object)
+  );
+}
+
+/**
+ * Older Nodes ignore `trackPromises`, and make every promise in the process pay for any async hook. They subscribe
+ * through the public `promiseHooks`, anew each time a hook is enabled, so we can decline for ourselves alone.
+ */
+function enableWithoutPromises(init: HookCallbacks['init']): AsyncHook {
+  const hook = createHook({ init, trackPromises: false } as HookCallbacks);
+  if (othersFollowPromises()) return hook.enable();
+  const subscribe = Reflect.get(promiseHooks, 'createHook');
+  Reflect.set(promiseHooks, 'createHook', () => () => {});
+  try {
+    return hook.enable();
+  } finally {
+    Reflect.set(promiseHooks, 'createHook', subscribe);
+  }
+}
+
 export function installHooks(): Hooks {
-  const hook = createHook({ init: onResource, trackPromises: false } as HookCallbacks).enable();
+  const hook = enableWithoutPromises(onResource);
   sawPromise = false;
   void Promise.resolve();
-  // Older Nodes ignore trackPromises, and in return keep track of the running promise for us.
-  const jobs = sawPromise ? {} : { before: enterPromise, after: leavePromise };
-  const callbacks = { init: onPromise, settled: onSettled, ...jobs };
   let stop: (() => void) | undefined;
   const resume = (): void => {
     ambient.resume = undefined;
-    stop = promiseHooks.createHook(callbacks) as () => void;
+    // Once async hooks follow promises, they know which one is running, and go on doing so while ours is enabled.
+    const jobs = sawPromise ? {} : { before: enterPromise, after: leavePromise };
+    stop = promiseHooks.createHook({ init: onPromise, settled: onSettled, ...jobs }) as () => void;
   };
   const rest = (): void => {
     stop?.();

@@ -7,6 +7,8 @@ import { Trace } from './trace';
 /** A type of resource that the ledger keeps. */
 export interface Family<T extends object> {
   isOpen(resource: T): boolean;
+  /** No callback ever runs under its trace. */
+  readonly isInert?: boolean;
   /** Stops it from keeping the process alive, without stopping it. */
   unref?(resource: T): void;
 }
@@ -137,7 +139,7 @@ export function listOpen<T extends object>(family: Family<T> | undefined, select
 export function mayCallBack(): boolean {
   if (entries.length > FEW_ENTRIES) return true;
   return entries.some((entry) => {
-    const resource = openResource(entry);
+    const resource = entry.family.isInert ? undefined : openResource(entry);
     return resource !== undefined && traceIn(carrierOf(resource))?.scope !== undefined;
   });
 }

@@ -13,7 +13,7 @@ export interface ProcessListener {
 
 const held = new Set<ProcessListener>();
 
-export const LISTENERS: Family<ProcessListener> = { isOpen: (added) => held.has(added) };
+export const LISTENERS: Family<ProcessListener> = { isOpen: (added) => held.has(added), isInert: true };
 
 const occurrences = (emitter: NodeJS.EventEmitter, event: string | symbol, listener: object): number =>
   emitter.listeners(event).filter((other) => other === listener).length;
