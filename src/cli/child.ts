@@ -1,5 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
+import path from 'node:path';
 import { readProc } from '../linux/processes';
 import { brief, codeOf, messageOf, UsageError } from '../model/errors';
 
@@ -16,6 +18,17 @@ function terminalSends(signal: NodeJS.Signals): boolean {
   return group === foregroundGroup;
 }
 
+function whyNotStarted(error: unknown, program: string, env: NodeJS.ProcessEnv): string {
+  const code = codeOf(error);
+  if (code === 'ENOENT') return 'no such command';
+  if (code !== 'EACCES') return messageOf(error);
+  // The search also ends in EACCES when it finds nothing and one folder of PATH is closed to us, as after `su`.
+  const isMissing =
+    path.basename(program) === program &&
+    !env.PATH?.split(path.delimiter).some((folder) => existsSync(path.join(folder, program)));
+  return isMissing ? 'no such command' : 'it is not executable, or permission is denied';
+}
+
 /** Runs the user's command on our own standard streams, passes signals on to it, and gives its exit code. */
 export function runCommand([program = '', ...args]: readonly string[], env: NodeJS.ProcessEnv): Promise<number> {
   return new Promise((resolve, reject) => {
@@ -28,12 +41,7 @@ export function runCommand([program = '', ...args]: readonly string[], env: Node
     };
     const fail = (error: unknown): void =>
       settle(() =>
-        reject(
-          new UsageError(
-            `cannot run ${brief(program)}: ${codeOf(error) === 'ENOENT' ? 'no such command' : messageOf(error)}`,
-            { cause: error },
-          ),
-        ),
+        reject(new UsageError(`cannot run ${brief(program)}: ${whyNotStarted(error, program, env)}`, { cause: error })),
       );
     for (const signal of FORWARDED) process.on(signal, forward);
     try {

@@ -165,6 +165,7 @@ test.each([
   [['run', '--dry-run', '--', 'true'], '--dry-run needs --clean'],
   [['run', '--engine', 'podman', '--', 'true'], 'need --containers'],
   [['run', '--', 'no-such-program'], "cannot run 'no-such-program': no such command"],
+  [['run', '--', './package.json'], "cannot run './package.json': it is not executable"],
   [['run', '--containers', '--endpoint', 'none.sock', '--', 'echo', 'ran'], 'none.sock: there is no such socket'],
   [['watch', '--endpoint', 'none.sock'], 'none.sock: there is no such socket'],
   [['check', 'missing.json'], 'cannot read missing.json'],
@@ -172,6 +173,19 @@ test.each([
   [['snapshot', '--out', 'package.json/x'], 'cannot write package.json/x'],
 ])('%j exits with 2', async (args, message) => {
   expect(await haveleaked(...args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
+});
+
+test.each([
+  ['no-such-program', 'no such command'],
+  ['package.json', 'it is not executable'],
+])('says why %s did not start when a folder of PATH is closed', async (program, message) => {
+  using project = bare();
+  fs.mkdirSync(path.join(project.dir, 'closed'), { mode: 0o600 });
+  const PATH = [path.join(project.dir, 'closed'), project.dir, process.env.PATH].join(path.delimiter);
+  expect(await project.node([cli, 'run', '--', program], { PATH })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining(`cannot run '${program}': ${message}`),
+  });
 });
 
 test('--help exits with 0 and gives the exit codes', async () => {
