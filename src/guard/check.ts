@@ -5,6 +5,7 @@ import type { NamedProbe } from '../model/probe';
 import { isAmong, withoutParts, type Resource } from '../model/resource';
 import { provenanceOf } from '../probes/tracked';
 import { assertSameSource, look, type LookRequest, type Source } from '../snapshot/look';
+import { letClosingFinish } from '../tracking/closing';
 import type { Baseline } from './baselines';
 import type { GuardedScope } from './guarded-scope';
 
@@ -48,6 +49,7 @@ export interface CheckResult {
 export async function check(plan: CheckPlan): Promise<CheckResult> {
   const pacer = new Pacer(0);
   for (;;) {
+    await letClosingFinish(plan.request.selection);
     plan.prepare();
     const { resources, notes, sources, probeOf } = await look(plan.probes, plan.request);
     for (const [name, source] of sources) assertSameSource(plan.baseline?.get(name)?.source, source);

@@ -4,6 +4,7 @@ import { isTracked, provenanceOf } from '../probes/tracked';
 import { warn } from '../report/warn';
 import { enabledProbes } from '../snapshot/look';
 import { nextTurn, now } from '../tracking/clock';
+import { letClosingFinish } from '../tracking/closing';
 import { runAsDetector, runWith } from '../tracking/context';
 import { hasFault } from '../tracking/faults';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
@@ -142,6 +143,7 @@ export class TestGuard {
     const { options, timeout } = scope.settings;
     // What has been closed or queued finishes first.
     await nextTurn();
+    await letClosingFinish(this.#selection);
     if (this.#baselineFailure) return file.outcomes.couldNotCheck(this.#baselineFailure.error, scope);
     if (slowProbes.length === 0 && this.#isQuiet()) return undefined;
     const judgedNow = scope.settings.scope === 'test';

@@ -6,6 +6,7 @@ import { provenanceOf } from '../probes/tracked';
 import { refillStackBudget } from '../tracking/budget';
 import { noteCheckers } from '../tracking/checkers';
 import { nextTurn } from '../tracking/clock';
+import { letClosingFinish } from '../tracking/closing';
 import { currentTrace, runAsDetector } from '../tracking/context';
 import { scanDescriptors } from '../tracking/foreign-descriptors';
 import { latestSerial, nextSerial, type Selection } from '../tracking/ledger';
@@ -56,14 +57,15 @@ async function take(
   first: boolean,
 ): Promise<TakenSnapshot> {
   if (selected.length === 0) throw new UsageError('no probe is registered, so a snapshot would see nothing');
-  // What has been closed or queued finishes first.
-  await nextTurn();
-  scanDescriptors(caller, 'thorough');
   const selection: Selection = {
     since: 0,
     // Under a guard, other tests' resources are theirs to answer for.
     includes: (scope) => !scope?.exempt && (scope?.type !== 'test' || caller?.type !== 'test' || scope === caller),
   };
+  // What has been closed or queued finishes first.
+  await nextTurn();
+  await letClosingFinish(selection);
+  scanDescriptors(caller, 'thorough');
   const seen = await look(selected, {
     options,
     selection,

@@ -76,6 +76,7 @@ export const SERVERS: Family<NetworkHandle> = {
 };
 export const SOCKETS: Family<NetworkHandle> = {
   isOpen: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed !== true,
+  isClosing: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed === true,
   unref,
 };
 export const WATCHERS: Family<NativeHandle> = { isOpen: isAlive, unref };

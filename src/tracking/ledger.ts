@@ -7,6 +7,8 @@ import { Trace } from './trace';
 /** A type of resource that the ledger keeps. */
 export interface Family<T extends object> {
   isOpen(resource: T): boolean;
+  /** No longer open, but its last callback is still to run. */
+  isClosing?(resource: T): boolean;
   /** No callback ever runs under its trace. */
   readonly isInert?: boolean;
   /** Stops it from keeping the process alive, without stopping it. */
@@ -85,24 +87,29 @@ export function track<T extends object>(
 function weaken(): void {
   weakening = false;
   for (let index = entries.length - 1, entry; (entry = entries[index])?.strong; index--) {
-    if (isOpen(entry.family, entry.strong)) entry.weak = new WeakRef(entry.strong);
+    if (isFollowed(entry.family, entry.strong)) entry.weak = new WeakRef(entry.strong);
     entry.strong = undefined;
   }
 }
 
 // This runs outside the hooks too, where an error would be an uncaught exception in the user's test.
-function isOpen(family: Family<object>, resource: object): boolean {
+function ask(family: Family<object>, question: 'isOpen' | 'isClosing', resource: object | undefined): boolean {
   try {
-    return family.isOpen(resource);
+    return resource !== undefined && family[question]?.(resource) === true;
   } catch (error) {
     recordFault(error);
     return false;
   }
 }
 
-function openResource({ family, strong, weak }: Entry): object | undefined {
-  const resource = strong ?? weak?.deref();
-  return resource && isOpen(family, resource) ? resource : undefined;
+const resourceOf = ({ strong, weak }: Entry): object | undefined => strong ?? weak?.deref();
+
+const isFollowed = (family: Family<object>, resource: object | undefined): boolean =>
+  ask(family, 'isOpen', resource) || ask(family, 'isClosing', resource);
+
+function openResource(entry: Entry): object | undefined {
+  const resource = resourceOf(entry);
+  return ask(entry.family, 'isOpen', resource) ? resource : undefined;
 }
 
 function firstIndexAfter(serial: number): number {
@@ -116,7 +123,7 @@ export function sweep(since: number): void {
   let kept = firstIndexAfter(since);
   for (let index = kept; index < entries.length; index++) {
     const entry = entries[index] as Entry;
-    if (openResource(entry)) entries[kept++] = entry;
+    if (isFollowed(entry.family, resourceOf(entry))) entries[kept++] = entry;
   }
   entries.length = kept;
 }
@@ -135,6 +142,16 @@ export function listOpen<T extends object>(family: Family<T> | undefined, select
   return found;
 }
 
+export function hasClosing(selection: Selection): boolean {
+  for (let index = firstIndexAfter(selection.since); index < entries.length; index++) {
+    const entry = entries[index] as Entry;
+    const resource = entry.family.isClosing && resourceOf(entry);
+    const trace = resource && ask(entry.family, 'isClosing', resource) && traceIn(carrierOf(resource));
+    if (trace && selection.includes(entry.scope, trace)) return true;
+  }
+  return false;
+}
+
 /** Whether something that was opened in a scope may still be open. With many entries it does not look. */
 export function mayCallBack(): boolean {
   if (entries.length > FEW_ENTRIES) return true;
@@ -146,7 +163,7 @@ export function mayCallBack(): boolean {
 
 /** Drops the earlier entry of a resource that is put to a new use. */
 export function untrack(resource: object): void {
-  const index = entries.findLastIndex(({ strong, weak }) => (strong ?? weak?.deref()) === resource);
+  const index = entries.findLastIndex((entry) => resourceOf(entry) === resource);
   if (index >= 0) entries.splice(index, 1);
 }
 

@@ -122,3 +122,26 @@ test('refuses what is no baseline', async () => {
   await expect(hl.haveLeaked(await before).match(await before)).rejects.toThrow('its own baseline');
   await expect(hl.snapshot({ container: true } as any)).rejects.toThrow("unknown key 'container'");
 });
+
+test.each([
+  ['timer', (dial) => setTimeout(dial, 60_000)],
+  ['socket', (dial) => void dial()],
+])('finds the %s of a client that reconnects when its refused socket has closed', async (kind, retry) => {
+  const server = net.createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as net.AddressInfo;
+  await once(server.close(), 'close');
+  const before = await hl.snapshot();
+  let socket, timer;
+  const dial = () =>
+    (socket = net
+      .connect(port, '127.0.0.1')
+      .on('error', () => {})
+      .on('close', () => (timer = retry(dial))));
+  onTestFinished(() => {
+    socket.removeAllListeners('close').destroy();
+    clearTimeout(timer);
+  });
+  await once(dial(), 'error');
+  expect(await hl.findLeaks(before, QUICK)).toMatchObject([{ kind }]);
+});
