@@ -30,6 +30,8 @@ export interface Selection {
   includes(scope: Scope | undefined, trace: Trace | undefined): boolean;
 }
 
+type Question = 'isOpen' | 'isClosing';
+
 interface Entry {
   readonly serial: number;
   readonly family: Family<object>;
@@ -87,30 +89,25 @@ export function track<T extends object>(
 function weaken(): void {
   weakening = false;
   for (let index = entries.length - 1, entry; (entry = entries[index])?.strong; index--) {
-    if (isFollowed(entry.family, entry.strong)) entry.weak = new WeakRef(entry.strong);
+    if (isFollowed(entry)) entry.weak = new WeakRef(entry.strong);
     entry.strong = undefined;
-  }
-}
-
-// This runs outside the hooks too, where an error would be an uncaught exception in the user's test.
-function ask(family: Family<object>, question: 'isOpen' | 'isClosing', resource: object | undefined): boolean {
-  try {
-    return resource !== undefined && family[question]?.(resource) === true;
-  } catch (error) {
-    recordFault(error);
-    return false;
   }
 }
 
 const resourceOf = ({ strong, weak }: Entry): object | undefined => strong ?? weak?.deref();
 
-const isFollowed = (family: Family<object>, resource: object | undefined): boolean =>
-  ask(family, 'isOpen', resource) || ask(family, 'isClosing', resource);
-
-function openResource(entry: Entry): object | undefined {
+// This runs outside the hooks too, where an error would be an uncaught exception in the user's test.
+function resourceIf(question: Question, entry: Entry): object | undefined {
   const resource = resourceOf(entry);
-  return ask(entry.family, 'isOpen', resource) ? resource : undefined;
+  try {
+    return resource && entry.family[question]?.(resource) ? resource : undefined;
+  } catch (error) {
+    recordFault(error);
+    return undefined;
+  }
 }
+
+const isFollowed = (entry: Entry): boolean => Boolean(resourceIf('isOpen', entry) ?? resourceIf('isClosing', entry));
 
 function firstIndexAfter(serial: number): number {
   let index = entries.length;
@@ -123,18 +120,17 @@ export function sweep(since: number): void {
   let kept = firstIndexAfter(since);
   for (let index = kept; index < entries.length; index++) {
     const entry = entries[index] as Entry;
-    if (isFollowed(entry.family, resourceOf(entry))) entries[kept++] = entry;
+    if (isFollowed(entry)) entries[kept++] = entry;
   }
   entries.length = kept;
 }
 
-/** The open resources of one family, or of all, oldest first. */
-export function listOpen<T extends object>(family: Family<T> | undefined, selection: Selection): Tracked<T>[] {
+function list<T extends object>(question: Question, family: Family<T> | undefined, selection: Selection): Tracked<T>[] {
   const found: Tracked<T>[] = [];
   for (let index = firstIndexAfter(selection.since); index < entries.length; index++) {
     const entry = entries[index] as Entry;
     if (family && entry.family !== family) continue;
-    const resource = openResource(entry) as T | undefined;
+    const resource = resourceIf(question, entry) as T | undefined;
     const trace = resource && traceIn(carrierOf(resource));
     if (trace && selection.includes(entry.scope, trace))
       found.push({ serial: entry.serial, resource, trace, scope: entry.scope });
@@ -142,21 +138,20 @@ export function listOpen<T extends object>(family: Family<T> | undefined, select
   return found;
 }
 
-export function hasClosing(selection: Selection): boolean {
-  for (let index = firstIndexAfter(selection.since); index < entries.length; index++) {
-    const entry = entries[index] as Entry;
-    const resource = entry.family.isClosing && resourceOf(entry);
-    const trace = resource && ask(entry.family, 'isClosing', resource) && traceIn(carrierOf(resource));
-    if (trace && selection.includes(entry.scope, trace)) return true;
-  }
-  return false;
+/** The open resources of one family, or of all, oldest first. */
+export function listOpen<T extends object>(family: Family<T> | undefined, selection: Selection): Tracked<T>[] {
+  return list('isOpen', family, selection);
+}
+
+export function hasClosing(family: Family<object>, selection: Selection): boolean {
+  return list('isClosing', family, selection).length > 0;
 }
 
 /** Whether something that was opened in a scope may still be open. With many entries it does not look. */
 export function mayCallBack(): boolean {
   if (entries.length > FEW_ENTRIES) return true;
   return entries.some((entry) => {
-    const resource = entry.family.isInert ? undefined : openResource(entry);
+    const resource = entry.family.isInert ? undefined : resourceIf('isOpen', entry);
     return resource !== undefined && traceIn(carrierOf(resource))?.scope !== undefined;
   });
 }
@@ -170,7 +165,7 @@ export function untrack(resource: object): void {
 /** Unrefs what released scopes hold. */
 export function unrefReleased(): void {
   for (const entry of entries) {
-    const resource = entry.scope?.released ? openResource(entry) : undefined;
+    const resource = entry.scope?.released ? resourceIf('isOpen', entry) : undefined;
     if (resource) safely(() => entry.family.unref?.(resource));
   }
 }
