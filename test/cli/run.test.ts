@@ -175,16 +175,22 @@ test.each([
   expect(await haveleaked(...args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
 });
 
-test.each([
-  ['no-such-program', 'no such command'],
-  ['package.json', 'it is not executable'],
-])('says why %s did not start when a folder of PATH is closed', async (program, message) => {
-  using project = bare();
-  fs.mkdirSync(path.join(project.dir, 'closed'), { mode: 0o600 });
-  const PATH = [path.join(project.dir, 'closed'), project.dir, process.env.PATH].join(path.delimiter);
-  expect(await project.node([cli, 'run', '--', program], { PATH })).toMatchObject({
-    code: 2,
-    stderr: expect.stringContaining(`cannot run '${program}': ${message}`),
+// No folder is closed to root until it gives up these capabilities.
+const UNPRIVILEGED = process.getuid?.() === 0 ? ['setpriv', '--bounding-set=-dac_override,-dac_read_search'] : [];
+
+describeWith(UNPRIVILEGED.slice(0, 1), 'when a folder of PATH is closed', () => {
+  test.each([
+    ['no-such-program', 'no such command'],
+    ['package.json', 'it is not executable'],
+  ])('says why %s did not start', async (program, message) => {
+    using project = bare();
+    fs.mkdirSync(project.path('closed'), { mode: 0o600 });
+    const PATH = [project.path('closed'), project.dir, process.env.PATH].join(path.delimiter);
+    const [command, ...args] = [...UNPRIVILEGED, process.execPath, cli, 'run', '--', program];
+    expect(await project.start(command, args, { PATH }).ended).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(`cannot run '${program}': ${message}`),
+    });
   });
 });
 
