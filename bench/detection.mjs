@@ -30,7 +30,12 @@ export default async function detection() {
     const reported = new Set();
     const queue = [...titles];
     const work = async () => {
-      for (let title; (title = queue.shift());) if (says.test((await run(only(title))).output)) reported.add(title);
+      for (let title; (title = queue.shift());) {
+        const { output } = await run(only(title));
+        if (says.test(output)) reported.add(title);
+        // Silence is a verdict only if the case ran.
+        else if (!/Tests:? +1 passed/.test(output)) throw new Error(`${name} did not run "${title}":\n${output}`);
+      }
     };
     await Promise.all([work(), work()]);
     const found = leaky.filter((title) => reported.has(title)).length;
