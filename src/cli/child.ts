@@ -30,7 +30,11 @@ function whyNotStarted(error: unknown, program: string, env: NodeJS.ProcessEnv):
 }
 
 /** Runs the user's command on our own standard streams, passes signals on to it, and gives its exit code. */
-export function runCommand([program = '', ...args]: readonly string[], env: NodeJS.ProcessEnv): Promise<number> {
+export function runCommand(
+  [program = '', ...args]: readonly string[],
+  env: NodeJS.ProcessEnv,
+  onStart?: (pid: number | undefined) => void,
+): Promise<number> {
   return new Promise((resolve, reject) => {
     let child: ChildProcess | undefined;
     const forward = (signal: NodeJS.Signals): void => void (terminalSends(signal) || child?.kill(signal));
@@ -46,6 +50,7 @@ export function runCommand([program = '', ...args]: readonly string[], env: Node
     for (const signal of FORWARDED) process.on(signal, forward);
     try {
       child = spawn(program, args, { stdio: 'inherit', env }).on('error', fail);
+      onStart?.(child.pid);
       child.on('exit', (code, signal) => settle(() => resolve(signal ? exitCodeFor(signal) : (code ?? 1))));
     } catch (error) {
       fail(error);

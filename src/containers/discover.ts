@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path';
 import type { EngineOptions, EngineType } from '../model/container';
 import { brief, CheckError, messageOf } from '../model/errors';
 import { readJson } from '../model/read-text';
+import type { Environment } from '../model/shell';
 
 export interface Tls {
   readonly ca?: string;
@@ -20,14 +21,19 @@ export interface Location {
   readonly tls?: Tls;
 }
 
-type Environment = Readonly<Record<string, string | undefined>>;
-
 const asUrl = (endpoint: string): string =>
   endpoint.includes('://')
     ? endpoint
     : /^[\w.-]+:\d+$/.test(endpoint)
       ? `tcp://${endpoint}`
       : `unix://${resolve(endpoint)}`;
+// To Docker's command line, what has no scheme is a host. A path is accepted too.
+function fromDockerHost(value: string | undefined): string | undefined {
+  const host = value?.trim();
+  if (host === 'unix://') return 'unix:///var/run/docker.sock';
+  return !host || /:\/\/|^[./]|\.sock$/.test(host) ? host : `tcp://${host}`;
+}
+
 const home = (env: Environment): string => env.HOME ?? homedir();
 const dockerFolder = (env: Environment): string => env.DOCKER_CONFIG || join(home(env), '.docker');
 
@@ -93,7 +99,7 @@ function configured(
   env: Environment,
 ): Omit<Location, 'type'> | undefined {
   const variable = {
-    docker: env.DOCKER_HOST,
+    docker: fromDockerHost(env.DOCKER_HOST),
     podman: env.CONTAINER_HOST,
     containerd: env.CONTAINERD_ADDRESS,
     cri: env.CONTAINER_RUNTIME_ENDPOINT,

@@ -1,5 +1,6 @@
 import type { Container, EngineInfo, EngineType } from '../model/container';
 import type { Labels } from '../model/labels';
+import type { Tie } from '../model/tie';
 
 export type Transition = 'started' | 'exited' | 'paused' | 'unpaused';
 
@@ -33,6 +34,8 @@ export interface Engine {
   subscribe(signal: AbortSignal): Promise<AsyncIterable<EngineEvent>>;
   networks?(signal: AbortSignal): Promise<Attachment[]>;
   volumes?(signal: AbortSignal): Promise<Attachment[]>;
+  /** What the removal of a container, network or volume would take along or break. */
+  ties?(containers: readonly Container[], signal: AbortSignal): Promise<Tie[]>;
   /** `name` is the id of a container or network, or the name of a volume. What is gone already is no error. */
   remove(kind: Removable, name: string, signal: AbortSignal): Promise<void>;
   close(): void;

@@ -1,15 +1,20 @@
-import { dirname, resolve } from 'node:path';
+import type { EngineInfo } from '../model/container';
 import type { Labels } from '../model/labels';
-import { recentApiCalls, watchApiCalls, type Claim } from '../tracking/claims';
-import { flagValues, recentCommands, simpleCommands, watchCommands, type Command } from '../tracking/commands';
+import type { SimpleCommand } from '../model/shell';
+import { recentApiCalls, watchApiCalls, type ApiCall, type Claim } from '../tracking/claims';
+import { recentCommands, watchCommands, type Command } from '../tracking/commands';
 import { NameClaims, type NamingClaim } from '../tracking/name-claims';
+import { isSameEndpoint } from './address';
+import { withoutPassword } from './connect';
 import { projectOf } from './decorators/compose';
+import { locateEngine } from './discover';
 import type { Removable } from './engine';
+import { creationBy, ENGINE_PROGRAMS, type Creation } from './engine-commands';
 
 // Starting an old container is activity too, but only creating one is evidence.
 const ENGINE_CALLS = /\/(containers|networks|volumes|pods)\/(create|[^/]+\/start)(\?|$)/;
-const ENGINE_PROGRAMS = /(^|[\\/])(docker|podman|nerdctl|ctr|crictl|docker-compose|podman-compose)(\.exe)?$/;
-const COMPOSE_FOLDER = 'com.docker.compose.project.working_dir';
+const CREATING_CALL = /\/(container|network|volume)s\/create(?:\?(.*))?$/;
+const SILENT_PROGRAMS = /^(set|true|:|sleep|wait|exit|test|\[|mkdir|touch|fi|done|\})$/;
 
 export function gatherEvidence(): void {
   watchApiCalls(ENGINE_CALLS);
@@ -23,86 +28,95 @@ export interface Subject {
   readonly labels: Labels;
 }
 
-function keysOfCommand({ words, body, folder }: Command): string[] {
-  const parts = simpleCommands(words).filter((part) => part.some((word) => ENGINE_PROGRAMS.test(word)));
-  const creates = (part: readonly string[]): boolean =>
-    part.some((word) => /^(run|runp|create)$/.test(word)) && !part.includes('exec');
-  // The ids that a listing prints are other people's.
-  const printed = parts.every(creates) ? (body.match(/^[0-9a-f]{64}$/gm) ?? []) : [];
-  const named = parts.flatMap((part) => {
-    const after = (word: string): string[] =>
-      part.slice(part.indexOf(word) + 1).filter((other) => !other.startsWith('-') && !/^\d?[<>]/.test(other));
-    if (part.some((word) => word.endsWith('compose')) && part.some((word) => /^(up|create|run)$/.test(word))) {
-      const projects = flagValues(part, '-p', '--project-name');
-      const [file] = flagValues(part, '-f', '--file');
-      return projects.length > 0
-        ? projects.map((name) => `project ${name}`)
-        : [`folder ${file ? dirname(resolve(folder, file)) : resolve(folder)}`];
-    }
-    if (!creates(part)) return [];
-    const kind = ['network', 'volume'].find((word) => part[part.indexOf('create') - 1] === word);
-    if (kind) return [...flagValues(part, '--name'), ...after('create').slice(-1)].map((name) => `${kind} ${name}`);
-    // ctr takes the id right after the image.
-    const positional = part.some((word) => /(^|\/)ctr$/.test(word))
-      ? after(part.includes('run') ? 'run' : 'create')
-      : [];
-    return [...flagValues(part, '--name'), ...positional].map((name) => `container ${name}`);
-  });
-  return [...printed.map((id) => `id ${id}`), ...named];
+const creations = new WeakMap<SimpleCommand, Creation | undefined>();
+
+function creationOf(part: SimpleCommand, { folder }: Command): Creation | undefined {
+  if (!creations.has(part)) creations.set(part, creationBy(part, folder));
+  return creations.get(part);
 }
 
-function keysOfCall(path: string, body: string): string[] {
-  const [, kind, query] = /\/(container|network|volume)s\/create(?:\?(.*))?$/.exec(path) ?? [];
-  if (!kind) return [];
-  const id = /"Id"\s*:\s*"([0-9a-f]+)"/i.exec(body)?.[1];
+const creationsOf = (command: Command): Creation[] => command.parts.flatMap((part) => creationOf(part, command) ?? []);
+
+/** The ids that an engine gave in answer to making something. This, and no name, is proof. */
+export function idsToldTo(claim: ApiCall | Command): string[] {
+  if ('path' in claim)
+    return (CREATING_CALL.test(claim.path) && /"Id"\s*:\s*"([0-9a-f]+)"/i.exec(claim.body)?.slice(1)) || [];
+  // If anything else writes to the same output, such as a listing, an id in it may be someone else's.
+  const printsOnlyNewIds = claim.parts.every(
+    (part) => !part.isHeard || SILENT_PROGRAMS.test(part.words[0] ?? '') || creationOf(part, claim)?.printsId,
+  );
+  return printsOnlyNewIds ? (claim.body.match(/^[0-9a-f]{64}(?=\r?$)/gm) ?? []) : [];
+}
+
+function namesInCall({ path, body }: ApiCall): string[] {
+  const [, kind, query] = CREATING_CALL.exec(path) ?? [];
   const name = new URLSearchParams(query).get('name') || /"Name"\s*:\s*"([^"]+)"/.exec(body)?.[1];
-  return id ? [`id ${id}`] : name ? [`${kind} ${name}`] : [];
+  return kind && name ? [`${kind} ${name}`] : [];
 }
 
 const names = new NameClaims();
 
 /** What this thread has asked engines for so far. Take it before the listing that it is matched with. */
 export function evidenceSoFar(): NamingClaim[] {
+  const idKeys = (claim: ApiCall | Command): string[] => idsToldTo(claim).map((id) => `id ${id}`);
   return [
-    ...recentApiCalls().map((claim) => ({
+    ...recentApiCalls().map((claim) => {
+      const ids = idKeys(claim);
+      return { claim, keys: ids.length > 0 ? ids : namesInCall(claim), isOver: claim.body !== '' };
+    }),
+    // A command that failed may have found its name taken. An id that it printed is its own all the same.
+    ...recentCommands().map((claim) => ({
       claim,
-      keys: keysOfCall(claim.path, claim.body),
-      isOver: claim.body !== '',
+      keys: [...idKeys(claim), ...(claim.hasFailed() ? [] : creationsOf(claim).flatMap(({ keys }) => keys))],
+      isOver: claim.isOver(),
     })),
-    ...recentCommands().map((claim) => ({ claim, keys: keysOfCommand(claim), isOver: claim.isOver() })),
   ];
 }
 
-/** Who asked for each subject, by `kind:id`. `certain` is for a claim on its id. */
+/** Who asked for each subject, by `kind:id`. */
 export function matchEvidence(
   evidence: readonly NamingClaim[],
   subjects: readonly Subject[],
-): Map<string, Claim & { readonly certain: boolean }> {
-  // Only a project's containers say which folder it came from.
-  const folders = new Map(
-    subjects
-      .filter(({ labels }) => labels[COMPOSE_FOLDER])
-      .map(({ labels }) => [projectOf(labels), labels[COMPOSE_FOLDER]]),
-  );
+): Map<string, { readonly claim: Claim; readonly toldId?: string }> {
   const keyed = subjects.map(({ kind, id, name, labels }) => {
     const project = projectOf(labels);
-    return {
-      id: `${kind}:${id}`,
-      keys: [
-        `${kind} ${name}`,
-        ...(project === undefined ? [] : [`project ${project}`, `folder ${folders.get(project)}`]),
-      ],
-    };
+    return { id: `${kind}:${id}`, keys: [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${project}`])] };
   });
   const byKey = new Map(evidence.flatMap(({ claim, keys }) => keys.map((key) => [key, claim])));
   const byName = names.resolve(evidence, keyed);
   return new Map(
     subjects.flatMap(({ kind, id }) => {
-      const certain = byKey.get(`id ${id}`);
-      const claim = certain ?? byName.get(`${kind}:${id}`);
-      return claim
-        ? [[`${kind}:${id}`, { scope: claim.scope, trace: claim.trace, certain: certain !== undefined }]]
-        : [];
+      // nerdctl prints an id without its namespace.
+      const bare = id.split('/').at(-1);
+      const told = byKey.get(`id ${bare}`);
+      const claim = told ?? byName.get(`${kind}:${id}`);
+      return claim ? [[`${kind}:${id}`, { claim, toldId: told && bare }]] : [];
     }),
   );
+}
+
+function otherEngineOf({ target, env }: Creation, checked: EngineInfo): string | undefined {
+  const { engine, endpoint } = target;
+  // Without an address, Podman's command line uses no socket at all.
+  if (engine === 'podman' && !endpoint && !env.CONTAINER_HOST) return checked.type === 'podman' ? undefined : engine;
+  try {
+    const location = locateEngine(target, env);
+    return isSameEndpoint(location.endpoint, checked.endpoint) ? undefined : location.endpoint;
+  } catch {
+    return engine;
+  }
+}
+
+/** The other engines that this thread made something on. One that `matched` shows to be the checked one is not among them. */
+export function otherEngines(checked: EngineInfo, matched: ReadonlySet<Claim>): string[] {
+  const enginesOf = (claim: ApiCall | Command): string[] => {
+    if (claim.scope?.exempt) return [];
+    if (!('path' in claim))
+      return claim.hasFailed() ? [] : creationsOf(claim).flatMap((creation) => otherEngineOf(creation, checked) ?? []);
+    const { path, endpoint } = claim;
+    return CREATING_CALL.test(path) && endpoint && !isSameEndpoint(endpoint, checked.endpoint) ? [endpoint] : [];
+  };
+  const claims = [...recentApiCalls(), ...recentCommands()];
+  const aliases = new Set(claims.filter((claim) => matched.has(claim)).flatMap(enginesOf));
+  return [...new Set(claims.flatMap(enginesOf))].filter((engine) => !aliases.has(engine)).map(withoutPassword);
 }

@@ -1,4 +1,5 @@
 import type { Container, EngineInfo, EngineOptions } from '../model/container';
+import type { Tie } from '../model/tie';
 import { realms } from '../tracking/realms';
 import { ask, openEngine } from './connect';
 import { decorate } from './decorators';
@@ -35,6 +36,13 @@ export function takeInventory(options: EngineOptions): Promise<Inventory> {
       engine.volumes?.(signal),
     ]);
     return { info, containers: containers.map(decorate), networks, volumes };
+  });
+}
+
+export function tiesInEngine(options: EngineOptions): Promise<{ containers: Container[]; ties: Tie[] }> {
+  return withEngine(options, async (engine, signal) => {
+    const containers = await engine.list(signal);
+    return { containers, ties: (await engine.ties?.(containers, signal)) ?? [] };
   });
 }
 

@@ -4,6 +4,8 @@ import { allIdsOf } from '../model/resource';
 import { probes } from '../probes';
 import { isTracked } from '../probes/tracked';
 import { enabledProbes, look, type Source } from '../snapshot/look';
+import { now } from '../tracking/clock';
+import { withDeadline } from '../tracking/deadline';
 import { EVERYTHING } from '../tracking/ledger';
 
 /** For each probe that needs a baseline, the ids that it saw. */
@@ -15,11 +17,22 @@ export interface Seen {
   readonly activity?: number;
 }
 
+const PATIENCE_AFTER_HANG = 1000;
+
 /** Baselines for the probes that do not read the tracker, within one test file. */
 export class Baselines {
   /** The first look of each probe, which the end of the file is compared with. */
   readonly first: Map<string, Seen & { readonly options: SnapshotOptions }> = new Map();
   readonly #latest = new Map<string, { readonly activity?: number; readonly seen: Promise<Seen> }>();
+
+  /** For each probe whose last look failed only after a long time, that failure. */
+  readonly #hangs = new Map<string, unknown>();
+
+  /** Takes the first look of each probe that has had none. Call it in the detector's scope. */
+  takeFirst(options: SnapshotOptions): Promise<Baseline> | undefined {
+    const selected = enabledProbes(options).filter(({ name, plugin }) => !isTracked(plugin) && !this.first.has(name));
+    return selected.length === 0 ? undefined : this.takeWith(selected, options);
+  }
 
   /** What is there now, or nothing if no probe needs a baseline. Call it in the detector's scope. */
   take(options: SnapshotOptions): Promise<Baseline> | undefined {
@@ -33,24 +46,40 @@ export class Baselines {
     );
   }
 
-  // A failure is remembered too, so that a hung engine does not cost every test its time limit.
   #see(probe: NamedProbe, options: SnapshotOptions): Promise<Seen> {
     const key = probe.name + inspect(options, { depth: 4 });
-    const latest = this.#latest.get(key);
-    if (latest && isUnchanged(probe, latest)) return latest.seen;
-    const activity = probe.plugin.activity?.();
-    const seen = this.#look(probe, options, activity);
-    this.#latest.set(key, { activity, seen });
-    return seen;
+    let latest = this.#latest.get(key);
+    if (!latest || !isUnchanged(probe, latest)) {
+      const [activity, began] = [probe.plugin.activity?.(), now()];
+      this.#latest.set(key, (latest = { activity, seen: this.#look(probe, options, activity) }));
+      latest.seen.then(
+        () => this.#hangs.delete(key),
+        (error: unknown) => {
+          this.#latest.delete(key);
+          if (now() - began > PATIENCE_AFTER_HANG) this.#hangs.set(key, error);
+          else this.#hangs.delete(key);
+        },
+      );
+    }
+    const { seen } = latest;
+    if (!this.#hangs.has(key)) return seen;
+    // A hung engine is asked again, but must not cost every test its whole time limit.
+    return withDeadline(PATIENCE_AFTER_HANG, () => seen).catch((error: unknown) => {
+      throw this.#hangs.get(key) ?? error;
+    });
   }
 
   async #look(probe: NamedProbe, options: SnapshotOptions, activity: number | undefined): Promise<Seen> {
-    const { resources, sources } = await look([probe], {
+    const { resources, excusedIds, sources } = await look([probe], {
       options,
       selection: EVERYTHING,
       thorough: false,
     });
-    const seen = { ids: new Set(resources.flatMap(allIdsOf)), source: sources.get(probe.name), activity };
+    const seen = {
+      ids: new Set([...resources.flatMap(allIdsOf), ...excusedIds]),
+      source: sources.get(probe.name),
+      activity,
+    };
     if (!this.first.has(probe.name)) this.first.set(probe.name, { ...seen, options });
     return seen;
   }

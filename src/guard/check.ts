@@ -39,6 +39,8 @@ export interface CheckResult {
   readonly sources: ReadonlyMap<string, Source>;
   /** What the end of the run can see too, and someone has now answered for, as a leak or not. */
   readonly answered: readonly Resource[];
+  /** Those of them, parts included, that their owner's filters ignore. */
+  readonly ignored: readonly Resource[];
   /** What is new and shared, and was blamed on nobody. */
   readonly unblamed: readonly Resource[];
   readonly notes: readonly string[];
@@ -59,14 +61,16 @@ export async function check(plan: CheckPlan): Promise<CheckResult> {
     const added: Resource[] = [];
     for (const resource of resources) {
       const probe = probeOf(resource);
-      const { scope: maker, isCertainlyNew } = provenanceOf(resource) ?? {};
+      const { scope: maker, toldId } = provenanceOf(resource) ?? {};
       const before = plan.baseline?.get(probe.name)?.ids;
       // What was seen being made is new, even if the baseline took so long that it is in there.
-      if (before && !isCertainlyNew && isAmong(resource, before)) continue;
+      if (before && toldId === undefined && isAmong(resource, before)) continue;
       const scope = plan.blame(resource, probe);
       added.push(resource);
       if (scope) scopes.set(resource, scope);
-      if ((probe.plugin.shared || resource.kind === 'process') && (scope ?? maker)) answered.push(resource);
+      const isPartOfAnswered = answered.some(({ id }) => id === resource.partOf);
+      if ((probe.plugin.shared || resource.kind === 'process') && ((scope ?? maker) || isPartOfAnswered))
+        answered.push(resource);
       else if (probe.plugin.shared) unblamed.push(resource);
     }
     const found = withoutParts(added).flatMap((resource) => {
@@ -79,7 +83,12 @@ export async function check(plan: CheckPlan): Promise<CheckResult> {
     const left = resourcesOf(fresh);
     pacer.timeout = waitFor(left, plan.request.options, plan.timeout ?? defaults().eventuallyTimeout);
     if (left.length > 0) plan.onWaiting?.(left, pacer.elapsed);
-    if (fresh.length === 0 || !(await pacer.next()))
-      return { found, fresh, added, sources, answered, unblamed, notes, waited: pacer.elapsed };
+    if (fresh.length === 0 || !(await pacer.next())) {
+      const ignored = answered.filter((resource) => {
+        const scope = scopes.get(resource) ?? found.find((leak) => leak.resource.id === resource.partOf)?.scope;
+        return scope?.ignores(resource);
+      });
+      return { found, fresh, added, sources, answered, ignored, unblamed, notes, waited: pacer.elapsed };
+    }
   }
 }

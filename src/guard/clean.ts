@@ -3,72 +3,74 @@ import { Cluster } from '../kubernetes/cluster';
 import { processTableOfThisPlatform } from '../linux/processes';
 import { codeOf, messageOf } from '../model/errors';
 import { optionsOf, type SnapshotOptions } from '../model/probe';
-import type { Kind, Resource } from '../model/resource';
+import type { Resource } from '../model/resource';
 import { printable } from '../model/text';
 import { now, sleep } from '../tracking/clock';
-import type { Leftover } from './run';
+import { planCleanUp } from './clean-plan';
+import { findTies } from './clean-ties';
+import type { Leftover } from './leftovers';
 
 export interface CleanOptions {
   readonly which: 'proven' | 'new';
   readonly dryRun: boolean;
 }
 
-// A process could make more, and a network or volume cannot go while a container uses it.
-const ORDER: readonly Kind[] = ['process', 'container', 'network', 'volume', 'k8s-namespace'];
 const GRACE = 2000;
 
-async function endProcesses(processes: readonly Resource[]): Promise<void> {
-  const table = processTableOfThisPlatform();
+/** Signals each of these processes by itself, never a group. Gives those that are left, and why. */
+async function endProcesses(resources: readonly Resource[]): Promise<Map<Resource, unknown>> {
+  const processes = resources.filter((resource) => resource.kind === 'process');
+  const table = processes.length > 0 ? processTableOfThisPlatform() : undefined;
+  const failures = new Map<Resource, unknown>();
   // A pid may have gone to another process since the check.
-  const alive = (): number[] => {
+  const alive = (): typeof processes => {
     table?.pids();
-    return processes.flatMap((one) =>
-      one.kind === 'process' && one.id === `process:${one.pid}:${table?.info(one.pid)?.started}` ? one.pid : [],
+    return processes.filter(
+      (one) => !failures.has(one) && one.id === `process:${one.pid}:${table?.info(one.pid)?.started}`,
     );
   };
   for (const signal of ['SIGTERM', 'SIGKILL']) {
-    for (const pid of alive()) {
+    for (const one of alive()) {
       try {
-        process.kill(pid, signal);
+        process.kill(one.pid, signal);
       } catch (error) {
-        if (codeOf(error) !== 'ESRCH') throw error;
+        if (codeOf(error) !== 'ESRCH') failures.set(one, error);
       }
     }
     for (const deadline = now() + GRACE; alive().length > 0 && now() < deadline;) await sleep(20);
   }
-  if (alive().length > 0) throw new Error('it outlived SIGKILL');
+  for (const one of alive()) failures.set(one, new Error('it outlived SIGKILL'));
+  return failures;
 }
 
-async function remove(resource: Resource, parts: readonly Resource[], options: SnapshotOptions): Promise<void> {
+async function remove(resource: Resource, options: SnapshotOptions): Promise<void> {
   const engine = optionsOf(options.containers);
-  if (resource.kind === 'process') await endProcesses([resource, ...parts]);
+  if (resource.kind === 'container') await removeFromEngine(engine, 'container', resource.containerId);
   if (resource.kind === 'network') await removeFromEngine(engine, 'network', resource.engineId);
   if (resource.kind === 'volume') await removeFromEngine(engine, 'volume', resource.name);
   if (resource.kind === 'k8s-namespace') await (await Cluster.open(optionsOf(options.kubernetes))).delete(resource);
-  if (resource.kind === 'container') {
-    await removeFromEngine(engine, 'container', resource.containerId);
-    for (const volume of parts.filter(({ kind }) => kind === 'volume')) await remove(volume, [], options);
-  }
 }
 
-/** Removes leaks, and says what it did with each. Gives false if a removal failed. */
+/** Makes the plan, and prints it or carries it out. Gives false if a removal failed. */
 export async function clean(
   leftovers: readonly Leftover[],
   options: SnapshotOptions,
   { which, dryRun }: CleanOptions,
   say: (line: string) => void,
 ): Promise<boolean> {
+  const plan = planCleanUp(leftovers, await findTies(leftovers, options), which);
+  const doomed = plan.filter(({ leftBecause }) => !leftBecause && !dryRun).map(({ resource }) => resource);
+  // All at once, so that none starts another in place of one that has gone.
+  const survivors = await endProcesses(doomed);
   let succeeded = true;
-  for (const { resource, parts, isProven } of leftovers.toSorted(
-    (a, b) => ORDER.indexOf(a.resource.kind) - ORDER.indexOf(b.resource.kind),
-  )) {
+  for (const { resource, leftBecause } of plan) {
     const subject = printable(`${resource.kind} ${resource.description}`);
-    if (!ORDER.includes(resource.kind)) say(`left ${subject}: --clean does not remove this kind`);
-    else if (which === 'proven' && !isProven) say(`left ${subject}: nothing proves that it is this run's`);
+    if (leftBecause) say(`left ${subject}: ${printable(leftBecause)}`);
     else if (dryRun) say(`would remove ${subject}`);
     else {
       try {
-        await remove(resource, parts, options);
+        if (survivors.has(resource)) throw survivors.get(resource);
+        await remove(resource, options);
         say(`removed ${subject}`);
       } catch (error) {
         succeeded = false;

@@ -14,6 +14,7 @@ import type { LoadedConfig } from './config';
 import { FileCheck } from './file-check';
 import { GuardedScope } from './guarded-scope';
 import { Outcomes, type Inventory } from './outcomes';
+import { recordProofAsItComes } from './proof';
 import { UNGUARDED, type Settings } from './settings';
 import { TestGuard } from './test-guard';
 
@@ -170,6 +171,7 @@ export class FileGuard {
     this.#countsUnrefed ||= options.unrefed === true;
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
       this.#announcesOwner = true;
+      recordProofAsItComes();
       this.#updateSuspect();
     }
     if (this.#isActive) return;
@@ -183,7 +185,7 @@ export class FileGuard {
     const { mode, options } = settings;
     this.#activate(settings);
     return runAsDetector(async () => {
-      const baseline = mode === 'off' ? undefined : this.baselines.take(options);
+      const baseline = mode === 'off' ? undefined : this.baselines.takeFirst(options);
       if (!baseline) return;
       this.#fileCheck.pendingBaselines.push(baseline);
       // Its failure is the verdict at the end of the file.

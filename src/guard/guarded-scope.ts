@@ -32,6 +32,11 @@ export class GuardedScope extends Scope {
     return this.settings.mode !== 'off' && !this.optedOut && !this.hasLeaked;
   }
 
+  /** Whether it has filters beyond those of the config file. */
+  get hasLocalFilters(): boolean {
+    return this.ownFilters.length > 0 || this.settings.hasLocalFilters;
+  }
+
   ignores(resource: Resource): boolean {
     if (resource.state === 'unrefed' && !this.settings.options.unrefed) return true;
     return (

@@ -22,7 +22,7 @@ export class Outcomes {
   readonly #known: KnownLeaks;
   readonly #said = new Set<string>();
   readonly #updating: boolean = isUpdating();
-  readonly #results: Results = emptyResults();
+  #results: Results = emptyResults();
 
   constructor(
     private readonly config: LoadedConfig,
@@ -40,14 +40,31 @@ export class Outcomes {
     return this.#known.withoutKnown(leaks);
   }
 
-  conclude({ found, fresh, answered, unblamed, notes, waited }: CheckResult, judged: GuardedScope): Error | undefined {
+  conclude(result: CheckResult, judged: GuardedScope): Error | undefined {
+    const error = this.#verdict(result, judged);
+    const folder = runFolder();
+    // An interrupted run never gets to the end of the file, and still has to clean up.
+    if (folder && result.answered.length > 0) this.#save(folder);
+    return error;
+  }
+
+  #save(folder: string): void {
+    saveResults(folder, this.#results);
+    this.#results = emptyResults();
+  }
+
+  #verdict(
+    { found, fresh, answered, ignored, unblamed, notes, waited }: CheckResult,
+    judged: GuardedScope,
+  ): Error | undefined {
     this.#known.noteFound(resourcesOf(found));
-    this.#results.known += found.length - fresh.length;
+    if (!this.#updating) this.#results.known += found.length - fresh.length;
     for (const { scope } of found) {
       scope.hasLeaked = true;
       this.leakers.add(scope);
     }
     this.#noteAnswered(answered, found);
+    this.#results.ignored.push(...ignored.map(({ id }) => id));
     for (const note of notes)
       this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
@@ -93,7 +110,7 @@ export class Outcomes {
       if (this.#updating) this.#results.known = await this.#known.update(coverage);
       else this.#results.stale = this.#known.stale(coverage);
       const folder = runFolder();
-      if (folder) saveResults(folder, this.#results);
+      if (folder) this.#save(folder);
       else this.#sayWithoutRun();
       return undefined;
     } catch (error) {
@@ -114,7 +131,8 @@ export class Outcomes {
     for (const resource of runFolder() ? answered : []) {
       this.#results.answered.push(...allIdsOf(resource));
       if (leaked.has(resource.id)) this.#results.reported.push(resource.id);
-      if (provenanceOf(resource)?.isCertainlyNew) this.#results.proven.push(resource.id);
+      const toldId = provenanceOf(resource)?.toldId;
+      if (toldId) this.#results.proven.push(toldId);
     }
   }
 

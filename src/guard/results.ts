@@ -15,7 +15,9 @@ export interface Results {
   answered: string[];
   /** Those of them that were leaks. */
   reported: string[];
-  /** Those of them whose id a test was told when it made them. */
+  /** Those of them that a test's filters ignore. */
+  ignored: string[];
+  /** The ids that an engine or a cluster told a test in answer to making something. */
   proven: string[];
   stale: KnownLeak[];
   notes: string[];
@@ -30,6 +32,7 @@ export const emptyResults = (): Results => ({
   known: 0,
   answered: [],
   reported: [],
+  ignored: [],
   proven: [],
   stale: [],
   notes: [],
@@ -64,6 +67,7 @@ export function collectResults(folder: string): Results {
     leaks: all.flatMap(({ leaks }) => leaks),
     answered: all.flatMap(({ answered }) => answered),
     reported: all.flatMap(({ reported }) => reported),
+    ignored: all.flatMap(({ ignored }) => ignored),
     proven: all.flatMap(({ proven }) => proven),
     stale: all.flatMap(({ stale }) => stale),
     notes: [...new Set(all.flatMap(({ notes }) => notes))].sort(),

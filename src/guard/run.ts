@@ -5,9 +5,8 @@ import { join } from 'node:path';
 import { messageOf } from '../model/errors';
 import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
-import { currentRunId, RUN_VARIABLE, runIdIn, TEST_SEPARATOR } from '../model/run-id';
+import { RUN_VARIABLE, testPartIn } from '../model/run-id';
 import { count } from '../model/text';
-import { provenanceOf } from '../probes/tracked';
 import { tallyLeaks } from '../report/summary';
 import { enabledProbes } from '../snapshot/look';
 import { runAsDetector } from '../tracking/context';
@@ -16,19 +15,12 @@ import { OWN_MARK } from '../tracking/spawns';
 import { Baselines, type Baseline } from './baselines';
 import { check, resourcesOf, type CheckResult } from './check';
 import type { LoadedConfig } from './config';
+import { leftoversOf, type Leftover } from './leftovers';
 import { GuardedScope } from './guarded-scope';
 import { KnownLeaks } from './known-leaks';
 import { publish } from './publish';
 import { collectResults, RUN_FOLDER_VARIABLE, type Results } from './results';
 import { isUpdating, resolveSettings, type Settings } from './settings';
-
-/** A leak that is still there when the run ends. */
-export interface Leftover {
-  readonly resource: Resource;
-  readonly parts: readonly Resource[];
-  /** There is proof, and not just likelihood, that this run made it. */
-  readonly isProven: boolean;
-}
 
 export interface RunResult {
   readonly outcome: 'clean' | 'leaked' | 'unchecked';
@@ -70,7 +62,7 @@ export class Run {
     this.#folder = mkdtempSync(join(tmpdir(), 'haveleaked-run-'));
     // A job may choose its own id, and so may a guard of this thread that came first. Another test's value is that of an outer run.
     const chosen = process.env[RUN_VARIABLE];
-    const isOuter = chosen?.includes(TEST_SEPARATOR) && !chosen.includes(TEST_SEPARATOR + OWN_MARK);
+    const isOuter = testPartIn(chosen)?.includes(OWN_MARK) === false;
     if (!options.baseline && (!chosen || isOuter)) process.env[RUN_VARIABLE] = randomBytes(8).toString('hex');
     process.env[RUN_FOLDER_VARIABLE] = this.#folder;
   }
@@ -103,7 +95,7 @@ export class Run {
       const found = await this.#judge(results).catch((error: unknown) => {
         results.errors.push({ message: messageOf(error), fails: this.#settings.mode === 'fail' });
       });
-      const leftovers = found ? leftoversOf(found, results) : [];
+      const leftovers = found ? leftoversOf(found, results, this.#settings.filters) : [];
       this.discard();
       const subjects = found ? this.#probes.map(({ name }) => found.sources.get(name)?.label ?? name) : [];
       const checked = [
@@ -159,15 +151,4 @@ export class Run {
     }
     return result;
   }
-}
-
-function leftoversOf({ found, added }: CheckResult, { reported, proven }: Results): Leftover[] {
-  const leaked = new Set([...reported, ...found.map(({ resource }) => resource.id)]);
-  return added
-    .filter(({ id }) => leaked.has(id))
-    .map((resource) => {
-      const run = runIdIn(provenanceOf(resource)?.runValue);
-      const isProven = proven.includes(resource.id) || (run !== undefined && run === currentRunId());
-      return { resource, parts: added.filter(({ partOf }) => partOf === resource.id), isProven };
-    });
 }

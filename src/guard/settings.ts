@@ -8,12 +8,21 @@ import { aMode, guardOptions, type GuardOptions, type Mode } from './options';
 export interface Settings {
   readonly mode: Mode;
   readonly filters: readonly Filter[];
+  /** Some of the filters come from `guardLeaks()`. */
+  readonly hasLocalFilters: boolean;
   readonly timeout: number | undefined;
   readonly scope: 'test' | 'file';
   readonly options: SnapshotOptions;
 }
 
-export const UNGUARDED: Settings = { mode: 'off', filters: [], timeout: undefined, scope: 'test', options: {} };
+export const UNGUARDED: Settings = {
+  mode: 'off',
+  filters: [],
+  hasLocalFilters: false,
+  timeout: undefined,
+  scope: 'test',
+  options: {},
+};
 
 function modeFromEnvironment(): Mode | undefined {
   const mode = process.env.HAVELEAKED_MODE || undefined;
@@ -38,6 +47,7 @@ export function resolveSettings(config: GuardOptions, layers: readonly GuardOpti
     filters: all.flatMap(({ ignore = [] }) =>
       ignore.map((filter, index) => toFilter(filter, `item ${index + 1} of 'ignore'`)),
     ),
+    hasLocalFilters: layers.some(({ ignore }) => ignore?.length),
     timeout: pick('timeout'),
     scope: pick('scope') ?? 'test',
     options: Object.fromEntries(

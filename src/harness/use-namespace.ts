@@ -4,7 +4,7 @@ import { Cluster } from '../kubernetes/cluster';
 import { ANNOTATIONS } from '../kubernetes/marks';
 import { UsageError } from '../model/errors';
 import { optionsOf, type ClusterOptions } from '../model/probe';
-import { RUN_LABEL } from '../model/run-id';
+import { asKubernetesLabel, RUN_LABEL } from '../model/run-id';
 import { displayPath, printable } from '../model/text';
 import { aDuration, aText, isRecord, oneOf, rule, shape } from '../model/validate';
 import { warn } from '../report/warn';
@@ -71,7 +71,7 @@ export function useNamespace(baseName: string, options: UseNamespaceOptions = {}
         cluster,
         // In the caller's scope, so that the request counts as its evidence.
         namespace: await runWith(call, () =>
-          cluster.create(prefix, { ...labels, [RUN_LABEL]: labelOf(scope) }, annotations),
+          cluster.create(prefix, { ...labels, [RUN_LABEL]: asKubernetesLabel(labelOf(scope)) }, annotations),
         ),
       }),
     );

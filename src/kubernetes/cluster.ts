@@ -6,6 +6,7 @@ import { printable } from '../model/text';
 import { sleep } from '../tracking/clock';
 import { withDeadline } from '../tracking/deadline';
 import { loadClientLibrary, loadClusterConfig, type ClientLibrary } from './config';
+import { forgetCredentials, withCredential } from './credentials';
 
 export interface ClusterNamespace {
   readonly name: string;
@@ -129,12 +130,15 @@ export class Cluster {
   async #call<T>(verb: string, request: (api: Client.CoreV1Api) => Promise<T>): Promise<T> {
     for (let retries = 0; ; retries++) {
       try {
-        return await withDeadline(this.options.requestTimeout ?? 10_000, (signal) => request(this.#api(signal)));
+        return await withDeadline(this.options.requestTimeout ?? 10_000, async (signal) =>
+          request(await this.#api(signal)),
+        );
       } catch (error) {
         const status = statusOf(error);
         const retryAfter = Number((error as { headers?: Record<string, string> }).headers?.['retry-after']);
         if (status === 401 && retries === 0) {
           // A token may have been rotated.
+          forgetCredentials();
           this.#config = loadClusterConfig(this.library, this.options);
         } else if (
           (status === 429 || (status !== undefined && status >= 500 && retryAfter >= 0)) &&
@@ -150,7 +154,7 @@ export class Cluster {
     }
   }
 
-  #api(signal: AbortSignal): Client.CoreV1Api {
+  async #api(signal: AbortSignal): Promise<Client.CoreV1Api> {
     const { CoreV1Api, createConfiguration, ServerConfiguration } = this.library;
     const pre = (request: Client.RequestContext): Promise<Client.RequestContext> => (
       request.setSignal(signal),
@@ -160,7 +164,7 @@ export class Cluster {
     return new CoreV1Api(
       createConfiguration({
         baseServer: new ServerConfiguration(this.server, {}),
-        authMethods: { default: this.#config },
+        authMethods: { default: await withCredential(this.#config, signal) },
         promiseMiddleware,
       }),
     );

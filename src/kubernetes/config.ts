@@ -5,16 +5,28 @@ import type * as Client from '@kubernetes/client-node' with { 'resolution-mode':
 import { brief, CheckError, codeOf, messageOf } from '../model/errors';
 import type { ClusterOptions } from '../model/probe';
 import { readText } from '../model/read-text';
+import { nextTurn } from '../tracking/clock';
 import { realms } from '../tracking/realms';
 
 export type ClientLibrary = typeof Client;
+
+// When a CommonJS file under an import() throws, Node raises the error once more, as an unhandled rejection.
+async function absorbEcho(error: unknown): Promise<void> {
+  const absorb = (reason: unknown): void => {
+    if (reason !== error && process.listenerCount('unhandledRejection') === 1) throw reason;
+  };
+  process.on('unhandledRejection', absorb);
+  await nextTurn();
+  process.off('unhandledRejection', absorb);
+}
 
 export async function loadClientLibrary(): Promise<ClientLibrary> {
   try {
     return await import('@kubernetes/client-node');
   } catch (error) {
+    await absorbEcho(error);
     const advice =
-      codeOf(error) === 'ERR_MODULE_NOT_FOUND'
+      codeOf(error) === 'ERR_MODULE_NOT_FOUND' && messageOf(error).includes("'@kubernetes/client-node'")
         ? 'is not installed; run: npm install --save-dev @kubernetes/client-node'
         : `cannot be loaded (${messageOf(error)})`;
     throw new CheckError(`the Kubernetes check needs @kubernetes/client-node, which ${advice}`, { cause: error });

@@ -1,11 +1,11 @@
 import { hostname } from 'node:os';
 import { codeOf } from '../model/errors';
-import { currentRunId, RUN_LABEL, runIdIn } from '../model/run-id';
+import { isOwnRun, RUN_LABEL } from '../model/run-id';
 import type { Cluster, ClusterNamespace } from './cluster';
 import { ANNOTATIONS } from './marks';
 
 function isStillRunning({ annotations, labels }: ClusterNamespace): boolean {
-  if (runIdIn(labels[RUN_LABEL]) === currentRunId()) return true;
+  if (isOwnRun(labels[RUN_LABEL])) return true;
   const [host, pid] = annotations[ANNOTATIONS.process]?.split('/') ?? [];
   if (host !== hostname() || !(Number(pid) > 0)) return false;
   try {

@@ -147,3 +147,14 @@ export function withoutParts(resources: readonly Resource[]): Resource[] {
   const ids = new Set(resources.map(({ id }) => id));
   return resources.filter(({ partOf }) => partOf === undefined || !ids.has(partOf));
 }
+
+/** The resources that `isChosen` picks, their parts, and the parts of those. */
+export function withParts(resources: readonly Resource[], isChosen: (resource: Resource) => boolean): Set<Resource> {
+  const chosen = new Set(resources.filter(isChosen));
+  for (let size = 0; size < chosen.size;) {
+    size = chosen.size;
+    const ids = new Set([...chosen].map(({ id }) => id));
+    for (const resource of resources) if (ids.has(resource.partOf ?? '')) chosen.add(resource);
+  }
+  return chosen;
+}

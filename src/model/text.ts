@@ -3,10 +3,17 @@ import { isAbsolute, relative, sep } from 'node:path';
 // Controls, line separators and the marks that reorder text.
 const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff\p{Cs}]/gu;
 
+/** GitHub's runner obeys `##[name]` anywhere in a line, and `::name::` at its start. The escapes are valid in JavaScript and JSON. */
+export function withoutWorkflowCommands(text: string): string {
+  return text.replaceAll('##[', '##\\u005b').replace(/^([^\S\n]*:):(?=[\w-]+( |::))/gm, '$1\\u003a');
+}
+
 /** Makes text from outside safe for one line of a terminal, log or XML file. */
 export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, (character) =>
-    character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  return withoutWorkflowCommands(
+    text.replace(UNPRINTABLE, (character) =>
+      character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    ),
   );
 }
 
@@ -17,7 +24,7 @@ export function literal(text: string): string {
 
 /** `text` as one word of a shell command. */
 export function shellWord(text: string): string {
-  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''").replaceAll('##[', "##''[")}'`;
 }
 
 export function shorten(text: string, limit: number): string {

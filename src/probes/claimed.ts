@@ -3,7 +3,7 @@ import { apiActivity, scopeAnnouncedAs, type Claim } from '../tracking/claims';
 import { callsBehind } from '../tracking/origin';
 import { outwardActivity } from '../tracking/spawns';
 import { Trace } from '../tracking/trace';
-import { build, type Details } from './tracked';
+import { build, type Details, type Provenance } from './tracked';
 
 /** Changes whenever this thread did something that can reach an engine, a cluster or the kernel's namespaces. */
 export const activity = (): number => outwardActivity() + apiActivity();
@@ -13,16 +13,10 @@ export function buildClaimed<K extends Kind>(
   kind: K,
   id: string,
   details: Details<K>,
-  claim: (Claim & { certain?: boolean }) | undefined,
-  runValue: string | null | undefined,
+  claim: Claim | undefined,
+  facts: Pick<Provenance, 'runValue' | 'toldId' | 'isExcused'> = {},
 ): Resource {
-  const scope = claim?.scope ?? scopeAnnouncedAs(runValue);
+  const scope = claim?.scope ?? scopeAnnouncedAs(facts.runValue);
   const trace = claim?.trace ?? new Trace(scope);
-  return build(kind, id, details, {
-    scope,
-    trace,
-    calls: callsBehind(trace),
-    isCertainlyNew: claim?.certain,
-    runValue: runValue ?? undefined,
-  });
+  return build(kind, id, details, { ...facts, scope, trace, calls: callsBehind(trace) });
 }

@@ -1,9 +1,11 @@
 import { projectOf } from '../containers/decorators/compose';
 import type { Attachment } from '../containers/engine';
-import { evidenceSoFar, gatherEvidence, matchEvidence, type Subject } from '../containers/evidence';
+import { ANONYMOUS_VOLUME } from '../containers/engines/docker-shapes';
+import { evidenceSoFar, gatherEvidence, matchEvidence, otherEngines, type Subject } from '../containers/evidence';
 import { takeInventory, type Inventory } from '../containers/inventory';
+import { isTestcontainersOwn } from '../containers/testcontainers';
 import { containerTitle, type Container, type EngineInfo } from '../model/container';
-import { hasLabels, type Labels } from '../model/labels';
+import { hasLabels } from '../model/labels';
 import { optionsOf, type ContainerOptions, type Probe } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { isOtherRun, ownRunLabel, RUN_LABEL } from '../model/run-id';
@@ -11,14 +13,6 @@ import { printable, shellWord } from '../model/text';
 import type { NamingClaim } from '../tracking/name-claims';
 import { activity, buildClaimed } from './claimed';
 import type { Details } from './tracked';
-
-// The reaper, the port forwarder and reusable containers outlive a test by design.
-const TESTCONTAINERS_LABELS = ['ryuk', 'sshd', 'container-hash', 'hash'].map((name) => `org.testcontainers.${name}`);
-const ANONYMOUS_VOLUME = /^[0-9a-f]{64}$/;
-
-function isTestcontainersOwn({ name, labels }: Container): boolean {
-  return name.startsWith('testcontainers-ryuk-') || TESTCONTAINERS_LABELS.some((label) => Object.hasOwn(labels, label));
-}
 
 function removal({ type }: EngineInfo, { id, name, namespace = '', pod }: Container): string {
   if (type === 'cri') return `crictl ${pod && pod.container === undefined ? 'rmp' : 'rm'} -f ${id.slice(0, 13)}`;
@@ -74,11 +68,12 @@ function describeAll(
   { info, containers, networks, volumes }: Inventory,
   { label, testcontainers }: ContainerOptions,
   evidence: readonly NamingClaim[],
+  note: (message: string) => void,
 ): Resource[] {
-  const inScope = ({ labels }: { labels: Labels }): boolean =>
-    hasLabels(labels, label) && !isOtherRun(labels[RUN_LABEL]);
-  const counts = (container: Container): boolean =>
-    inScope(container) && (testcontainers === true || !isTestcontainersOwn(container));
+  const counts = (subject: Omit<Subject, 'kind'>): boolean =>
+    hasLabels(subject.labels, label) &&
+    !isOtherRun(subject.labels[RUN_LABEL]) &&
+    (testcontainers === true || !isTestcontainersOwn(subject));
   const subjects = (kind: Subject['kind'], list: readonly Omit<Subject, 'kind'>[]): Subject[] =>
     list.map((subject) => ({ ...subject, kind }));
   const claims = matchEvidence(evidence, [
@@ -86,33 +81,42 @@ function describeAll(
     ...subjects('network', networks),
     ...subjects('volume', volumes),
   ]);
-  const claimed = <K extends Subject['kind']>(kind: K, subject: Omit<Subject, 'kind'>, details: Details<K>): Resource =>
-    buildClaimed(
-      kind,
-      `${kind}:${subject.id}`,
-      details,
-      claims.get(`${kind}:${subject.id}`),
-      ownRunLabel(subject.labels),
+  for (const other of otherEngines(info, new Set([...claims.values()].map(({ claim }) => claim))))
+    note(
+      `a test made something on ${other}, which was not checked; the check looks at ${info.endpoint}, and the option containers.endpoint changes that`,
     );
+  const claimed = <K extends Subject['kind']>(
+    kind: K,
+    subject: Omit<Subject, 'kind'>,
+    details: Details<K>,
+    isExcused: boolean,
+  ): Resource => {
+    const id = `${kind}:${subject.id}`;
+    const { claim, toldId } = claims.get(id) ?? {};
+    return buildClaimed(kind, id, details, claim, { toldId, isExcused, runValue: ownRunLabel(subject.labels) });
+  };
+  // Of the containers that share an anonymous volume, one that does not count has the last word.
   const mountedBy = new Map(
-    containers.flatMap((container) =>
-      (container.volumes ?? []).filter((name) => ANONYMOUS_VOLUME.test(name)).map((name) => [name, container]),
-    ),
+    containers
+      .toSorted((a, b) => Number(counts(b)) - Number(counts(a)))
+      .flatMap((container) =>
+        (container.volumes ?? []).filter((name) => ANONYMOUS_VOLUME.test(name)).map((name) => [name, container]),
+      ),
   );
   return [
-    ...containers
-      .filter(counts)
-      .map((container) => claimed('container', container, describeContainer(container, info))),
-    ...networks
-      .filter(inScope)
-      .map((network) => claimed('network', network, describeAttachment('network', network, info))),
-    ...volumes.flatMap((volume) => {
+    ...containers.map((container) =>
+      claimed('container', container, describeContainer(container, info), !counts(container)),
+    ),
+    ...networks.map((network) =>
+      claimed('network', network, describeAttachment('network', network, info), !counts(network)),
+    ),
+    ...volumes.map((volume) => {
       const container = mountedBy.get(volume.name);
-      if (!(container ? counts(container) : inScope(volume))) return [];
-      return claimed('volume', volume, {
+      const details = {
         ...describeAttachment('volume', volume, info),
         partOf: container && `container:${container.id}`,
-      });
+      };
+      return claimed('volume', volume, details, container ? isOtherRun(volume.labels[RUN_LABEL]) : !counts(volume));
     }),
   ];
 }
@@ -131,6 +135,6 @@ export const containers: Probe = {
     const inventory = await takeInventory(options);
     const { id, type, endpoint } = inventory.info;
     request.source(id, `containers of ${type} at ${endpoint}`);
-    return describeAll(inventory, options, evidence);
+    return describeAll(inventory, options, evidence, (message) => request.note(message));
   },
 };

@@ -6,7 +6,7 @@ import { processTableOfThisPlatform, procTable, type ProcessInfo, type ProcessTa
 import { CheckError } from '../model/errors';
 import type { NamedProbe } from '../model/probe';
 import type { Resource } from '../model/resource';
-import { currentRunId, isOtherRun, RUN_VARIABLE, runIdIn } from '../model/run-id';
+import { currentRunId, isOtherRun, isOwnRun, RUN_VARIABLE } from '../model/run-id';
 import { MARK_VARIABLE } from '../tracking/spawns';
 import { buildClaimed } from './claimed';
 import { describeTrees } from './processes';
@@ -22,20 +22,29 @@ function table(): ProcessTable {
 function describe(family: readonly Descendant<string>[]): Resource[] {
   const runValues = new Map(family.map(({ pid, claim }) => [pid, claim]));
   return describeTrees(family, () => true).map(({ id, details }) =>
-    buildClaimed('process', id, details, undefined, runValues.get(details.pid)),
+    buildClaimed('process', id, details, undefined, { runValue: runValues.get(details.pid) }),
   );
 }
 
+export interface CommandProcesses extends NamedProbe {
+  /** Says which process is the command itself, and then that it has ended. */
+  readonly follow: (pid: number | undefined) => void;
+  readonly remember: () => void;
+}
+
 /** The descendants of a command that is started with `mark` in its environment. */
-export function commandProcesses(mark: string): NamedProbe & { readonly remember: () => void } {
+export function commandProcesses(mark: string): CommandProcesses {
+  let command: number | undefined;
   const processes = table();
-  const scanner = new ProcessScanner<string>(processes, ({ pid, parent }) => {
+  const scanner = new ProcessScanner<string>(processes, ({ pid }) => {
     const marks = processes.variable(pid, MARK_VARIABLE);
-    if (parent === process.pid || marks?.split(',').includes(mark)) return currentRunId() ?? '';
+    // Being our child proves nothing: PID 1 is given every orphan.
+    if (pid === command || marks?.split(',').includes(mark)) return currentRunId() ?? '';
     return marks === undefined ? undefined : null;
   });
   return {
     name: 'processes',
+    follow: (pid) => void (command = pid),
     // A process that clears its environment is known only while its parent lives.
     remember: () => void scanner.scan(),
     plugin: {
@@ -97,11 +106,7 @@ export function jobProcesses(folder: string, purpose: 'baseline' | 'check'): Nam
           if (purpose === 'baseline') return '';
           const value = processes.variable(info.pid, RUN_VARIABLE);
           if (run)
-            return runIdIn(value) === run
-              ? run
-              : isOtherRun(value)
-                ? undefined
-                : claimOf(all.get(info.parent), depth + 1);
+            return isOwnRun(value) ? run : isOtherRun(value) ? undefined : claimOf(all.get(info.parent), depth + 1);
           const startedHere = isInFolder(link(info.pid, 'cwd')) || isInFolder(processes.variable(info.pid, 'PWD'));
           return startedHere && (processes !== procTable || isSameUser(info.pid)) ? '' : undefined;
         };

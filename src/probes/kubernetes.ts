@@ -4,8 +4,8 @@ import { hasLabels } from '../model/labels';
 import { optionsOf, type Probe } from '../model/probe';
 import { isOtherRun, ownRunLabel, RUN_LABEL } from '../model/run-id';
 import { printable, shellWord, textMatcher } from '../model/text';
-import { recentApiCalls, watchApiCalls } from '../tracking/claims';
-import { recentCommands, simpleCommands, watchCommands } from '../tracking/commands';
+import { recentApiCalls, watchApiCalls, type ApiCall } from '../tracking/claims';
+import { successfulCommands, watchCommands } from '../tracking/commands';
 import { NameClaims, type NamingClaim } from '../tracking/name-claims';
 import { activity, buildClaimed } from './claimed';
 import type { Details } from './tracked';
@@ -20,14 +20,17 @@ function gatherEvidence(): void {
   watchCommands(KUBECTL);
 }
 
+/** The uid of the namespace that a call made. */
+export function uidsToldTo({ path, body }: ApiCall): string[] {
+  return (CREATING_CALLS.test(path) && /"uid"\s*:\s*"([^"]+)"/.exec(body)?.slice(1)) || [];
+}
+
 /** By uid or by name. */
 function evidenceSoFar(): NamingClaim[] {
-  const byCall = recentApiCalls()
-    .filter(({ path }) => CREATING_CALLS.test(path))
-    .map((claim) => ({ claim, keys: /"uid"\s*:\s*"([^"]+)"/.exec(claim.body)?.slice(1) ?? [], isOver: false }));
-  const byCommand = recentCommands().map((command) => {
-    const names = simpleCommands(command.words).flatMap(
-      (words) => /\bcreate (?:namespace|ns) ([\w-]+)/.exec(words.join(' '))?.[1] ?? [],
+  const byCall = recentApiCalls().map((claim) => ({ claim, keys: uidsToldTo(claim), isOver: false }));
+  const byCommand = successfulCommands().map((command) => {
+    const names = command.parts.flatMap(
+      ({ words }) => /\bcreate (?:namespace|ns) ([\w-]+)/.exec(words.join(' '))?.[1] ?? [],
     );
     const announced = [...command.body.matchAll(/^namespace\/(\S+) created$/gm)].flatMap((match) => match.slice(1));
     return { claim: command, keys: [...names, ...announced], isOver: command.isOver() };
@@ -83,23 +86,15 @@ export const kubernetes: Probe = {
       evidence,
       all.map(({ uid, name }) => ({ id: uid, keys: [uid, name] })),
     );
-    return all
-      .filter(
-        ({ name, labels, annotations }) =>
-          isNamed(name) &&
-          hasLabels(labels, options.label) &&
-          !isOtherRun(labels[RUN_LABEL]) &&
-          !annotations[ANNOTATIONS.kept],
-      )
-      .map((namespace) => {
-        const claim = claims.get(namespace.uid);
-        return buildClaimed(
-          'k8s-namespace',
-          `k8s-namespace:${namespace.uid}`,
-          describe(namespace),
-          claim,
-          ownRunLabel(namespace.labels),
-        );
+    const told = new Set(recentApiCalls().flatMap(uidsToldTo));
+    return all.map((namespace) => {
+      const { uid, name, labels, annotations } = namespace;
+      const counts = isNamed(name) && hasLabels(labels, options.label) && !annotations[ANNOTATIONS.kept];
+      return buildClaimed('k8s-namespace', `k8s-namespace:${uid}`, describe(namespace), claims.get(uid), {
+        runValue: ownRunLabel(labels),
+        toldId: told.has(uid) ? uid : undefined,
+        isExcused: !counts || isOtherRun(labels[RUN_LABEL]),
       });
+    });
   },
 };

@@ -5,7 +5,7 @@ import type { Holder } from '../model/namespace';
 import type { Resource } from '../model/resource';
 import { RUN_VARIABLE } from '../model/run-id';
 import type { Claim } from '../tracking/claims';
-import { recentCommands, simpleCommands, watchCommands, type Command } from '../tracking/commands';
+import { successfulCommands, watchCommands, type Command } from '../tracking/commands';
 import { scanDescendants } from '../tracking/descendants';
 import { EVERYTHING, listOpen } from '../tracking/ledger';
 import { NameClaims } from '../tracking/name-claims';
@@ -18,8 +18,9 @@ export const gatherEvidence = (): void => watchCommands(MOUNTING_PROGRAMS);
 
 const nameClaims = new NameClaims();
 
-function mountsNamedBy({ words, folder }: Command): string[] {
-  return simpleCommands(words)
+function mountsNamedBy({ parts, folder }: Command): string[] {
+  return parts
+    .map(({ words }) => words)
     .filter((part) => part.some((word) => MOUNTING_PROGRAMS.test(word)))
     .flatMap((part) => {
       if (!part.includes('netns')) return part.map((word) => resolve(folder, word.replace(/^--\w+=/, '')));
@@ -48,7 +49,7 @@ export class NamespaceOwners {
       keys: [mount.path, ...(mount.type === 'nsfs' ? [`netns ${basename(mount.path)}`] : [])],
     }));
     const claims = nameClaims.resolve(
-      recentCommands().map((claim) => ({ claim, keys: mountsNamedBy(claim), isOver: claim.isOver() })),
+      successfulCommands().map((claim) => ({ claim, keys: mountsNamedBy(claim), isOver: claim.isOver() })),
       subjects,
     );
     this.#byPath = new Map(subjects.map(({ id, path }) => [path, claims.get(id)]));

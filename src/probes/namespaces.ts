@@ -42,8 +42,8 @@ function describeNamespace(
   const holders = keyed.slice(0, MOST_HOLDERS).map(({ holder }) => holder);
   const [first] = holders;
   const whole = owners.wholeOf(holders);
-  const runValue = owners.runValue(holders);
-  if (!first || (!whole && isOtherRun(runValue))) return [];
+  const runValue = owners.runValue(holders) ?? undefined;
+  if (!first) return [];
   if (whole) held.set(whole, (held.get(whole) ?? new Set<string>()).add(type));
   // Inode numbers are reused, so it is the baseline's namespace only while it shares a holder with that.
   const [id = '', ...aliases] = new Set(keyed.slice(0, MOST_HOLDERS).map(({ key }) => `namespace:${inode}:${key}`));
@@ -55,7 +55,7 @@ function describeNamespace(
       id,
       { type, inode, holders, aliases, state: 'held', description, fix: release(first), partOf: whole?.id },
       owners.claimOn(holders),
-      runValue,
+      { runValue, isExcused: !whole && isOtherRun(runValue) },
     ),
   ];
 }
@@ -78,7 +78,7 @@ function describeMount(mount: Mount, owners: NamespaceOwners, namespaces: readon
     fix: release({ by: 'mount', path }),
     partOf: (namespace ?? owners.wholeOfMount(mount))?.id,
   } as const;
-  return buildClaimed('mount', mountId(mount), details, owners.claimOnPath(path), undefined);
+  return buildClaimed('mount', mountId(mount), details, owners.claimOnPath(path));
 }
 
 export const namespaces: Probe = {

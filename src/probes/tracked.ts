@@ -35,8 +35,10 @@ export interface Provenance {
   readonly trace: Trace;
   readonly calls: readonly Call[];
   readonly keepsAlive?: boolean;
-  /** This thread was told its id when it was made. */
-  readonly isCertainlyNew?: boolean;
+  /** Its id, if this thread was told that in answer to making it. */
+  readonly toldId?: string;
+  /** It never counts, being another job's or out of scope. It is listed so that baselines hold it, and its parts go with it. */
+  readonly isExcused?: boolean;
   /** The value of HAVELEAKED_RUN that it carries. */
   readonly runValue?: string;
   /** The object that reports on it by events. */
@@ -82,7 +84,7 @@ export function build<K extends Kind>(
   { emitter, ...details }: Details<K>,
   provenance: Provenance,
 ): Resource {
-  const { scope, trace, calls, keepsAlive, isCertainlyNew, runValue } = provenance;
+  const { scope, trace, calls, keepsAlive, toldId, isExcused, runValue } = provenance;
   const owner = ownerOfScope(scope, trace);
   const createdBy = dependencyCalled(calls);
   const fields: Record<string, unknown> = { kind, id };
@@ -91,7 +93,7 @@ export function build<K extends Kind>(
   if (owner) fields.owner = owner;
   if (createdBy) fields.createdBy = createdBy;
   const resource = fields as unknown as Resource;
-  new WithProvenance(resource, { scope, trace, calls, keepsAlive, isCertainlyNew, runValue, emitter });
+  new WithProvenance(resource, { scope, trace, calls, keepsAlive, toldId, isExcused, runValue, emitter });
   return resource;
 }
 

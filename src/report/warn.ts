@@ -1,11 +1,12 @@
 import { writeSync } from 'node:fs';
 import { codeOf } from '../model/errors';
+import { withoutWorkflowCommands } from '../model/text';
 
 const write = writeSync;
 
 /** Writes to the real stderr, past any console that a runner or test has replaced. */
 export function warn(text: string): void {
-  writeTo(2, `${text}\n`);
+  writeTo(2, `${withoutWorkflowCommands(text)}\n`);
 }
 
 export function writeTo(fd: 1 | 2, text: string): void {

@@ -1,6 +1,6 @@
 import { brief, CheckError, messageOf, UsageError } from '../model/errors';
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
-import type { Resource } from '../model/resource';
+import { allIdsOf, withParts, type Resource } from '../model/resource';
 import { printable } from '../model/text';
 import { isText } from '../model/validate';
 import { probes } from '../probes';
@@ -28,6 +28,8 @@ export function assertSameSource(before: Source | undefined, now: Source | undef
 export interface Look {
   /** Parts included. */
   readonly resources: readonly Resource[];
+  /** The ids of what is there but never counts. A baseline holds them, as it may count later. */
+  readonly excusedIds: readonly string[];
   readonly notes: readonly string[];
   /** By probe. */
   readonly sources: ReadonlyMap<string, Source>;
@@ -78,7 +80,14 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
     }
   }
   throwIfFaulted();
-  return { resources: found, notes: [...notes], sources, probeOf: (resource) => finders.get(resource) as NamedProbe };
+  const excused = withParts(found, (resource) => provenanceOf(resource)?.isExcused === true);
+  return {
+    resources: excused.size > 0 ? found.filter((resource) => !excused.has(resource)) : found,
+    excusedIds: [...excused].flatMap(allIdsOf),
+    notes: [...notes],
+    sources,
+    probeOf: (resource) => finders.get(resource) as NamedProbe,
+  };
 }
 
 function validated(result: Iterable<Resource>): Resource[] {

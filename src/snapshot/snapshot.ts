@@ -32,7 +32,7 @@ export class TakenSnapshot implements Snapshot {
   readonly #sources: Look['sources'];
 
   constructor(
-    { resources, notes, sources }: Look,
+    { resources, excusedIds, notes, sources }: Look,
     readonly probes: readonly string[],
     readonly options: SnapshotOptions,
     /** The tracker's latest serial number, and 0 if tracking began with this snapshot. */
@@ -42,7 +42,7 @@ export class TakenSnapshot implements Snapshot {
     this.notes = Object.freeze([...notes]);
     this.#all = resources;
     this.#entries = withoutParts(resources);
-    this.#ids = new Set(resources.flatMap(allIdsOf));
+    this.#ids = new Set([...resources.flatMap(allIdsOf), ...excusedIds]);
     this.#sources = sources;
     Object.freeze(probes);
     Object.freeze(this);

@@ -1,5 +1,6 @@
 import { UsageError } from '../model/errors';
 import type { SnapshotOptions, NamedProbe } from '../model/probe';
+import { withParts } from '../model/resource';
 import { shape } from '../model/validate';
 import { probes } from '../probes';
 import { provenanceOf } from '../probes/tracked';
@@ -74,11 +75,9 @@ async function take(
     isKnown: (id) => baselines.some((baseline) => baseline.has(id)),
   });
   // The probes that look outside the process list everything, with what evidence there is of its owner.
-  const resources = seen.resources.filter((resource) => selection.includes(provenanceOf(resource)?.scope, undefined));
-  const ids = new Set(resources.map(({ id }) => id));
-  const dropped = new Set(seen.resources.map(({ id }) => id).filter((id) => !ids.has(id)));
+  const others = withParts(seen.resources, (resource) => !selection.includes(provenanceOf(resource)?.scope, undefined));
   return new TakenSnapshot(
-    { ...seen, resources: resources.filter(({ partOf }) => !dropped.has(partOf ?? '')) },
+    { ...seen, resources: seen.resources.filter((resource) => !others.has(resource)) },
     selected.map(({ name }) => name),
     options,
     first ? 0 : latestSerial() || nextSerial(),

@@ -1,6 +1,6 @@
 import { subscribe } from 'node:diagnostics_channel';
 import type { ClientRequest, IncomingMessage } from 'node:http';
-import { currentRunId, RUN_VARIABLE, TEST_SEPARATOR } from '../model/run-id';
+import { currentRunId, RUN_VARIABLE, testPart, testPartIn } from '../model/run-id';
 import { ambient, currentTrace } from './context';
 import { safely } from './faults';
 import { traceHere } from './ledger';
@@ -19,6 +19,8 @@ export interface Claim {
 /** One HTTP request that was answered with success. */
 export interface ApiCall extends Claim {
   readonly path: string;
+  /** Where it was sent, as a URL, if that can be told. */
+  readonly endpoint: string | undefined;
   /** The start of the response. */
   readonly body: string;
 }
@@ -31,15 +33,36 @@ const labelled = new Map<string, WeakRef<Scope>>();
 const labels = new WeakMap<Scope, string>();
 const watchedPaths: RegExp[] = [];
 const requests = new WeakMap<object, { -readonly [Key in keyof ApiCall]: ApiCall[Key] }>();
+let onAnswer: ((claim: Claim) => void) | undefined;
 let callsSeen = 0;
 let labelsMade = 0;
 
 export const recentApiCalls = (): readonly ApiCall[] => apiCalls;
 export const apiActivity = (): number => callsSeen;
 
+/** Has `listener` told of a call or command whenever more of its answer has come. */
+export function whenAnswered(listener: typeof onAnswer): void {
+  onAnswer = listener;
+}
+
+export const noteAnswer = (claim: Claim): void => safely(() => onAnswer?.(claim));
+
+type Request = Pick<ClientRequest, 'method' | 'path' | 'host'> & {
+  readonly socketPath?: string;
+  readonly origin?: string | URL;
+  getHeader?(name: string): unknown;
+};
+
+function endpointOf(request: Request): string | undefined {
+  if (request.socketPath) return `unix://${request.socketPath}`;
+  const host = request.origin ? new URL(request.origin).host : String(request.getHeader?.('host') ?? request.host);
+  // That is all that undici shows of a Unix socket.
+  return host === 'localhost' ? undefined : `tcp://${host}`;
+}
+
 function onRequest(message: unknown): void {
   safely(() => {
-    const { request } = message as { request: Pick<ClientRequest, 'method' | 'path'> };
+    const { request } = message as { request: Request };
     if (
       request.method !== 'POST' ||
       requests.has(request) ||
@@ -48,11 +71,19 @@ function onRequest(message: unknown): void {
       return;
     const scope = currentTrace()?.scope ?? ambient.suspect;
     callsSeen++;
-    requests.set(request, { path: request.path, body: '', scope, trace: traceHere(onRequest) });
+    requests.set(request, {
+      path: request.path,
+      endpoint: endpointOf(request),
+      body: '',
+      scope,
+      trace: traceHere(onRequest),
+    });
   });
 }
 
-function succeeded(request: object, status: number | undefined): { body: string } | undefined {
+type Answered = Claim & { body: string };
+
+function succeeded(request: object, status: number | undefined): Answered | undefined {
   const call = requests.get(request);
   if (!call || status === undefined || status >= 300) return undefined;
   callsSeen++;
@@ -60,13 +91,14 @@ function succeeded(request: object, status: number | undefined): { body: string 
   return call;
 }
 
-function keep(call: { body: string } | undefined, chunk: unknown): void {
-  if (call && chunk instanceof Uint8Array && call.body.length < BODY_LIMIT)
-    call.body += Buffer.from(chunk.subarray(0, BODY_LIMIT)).toString();
+function keep(call: Answered | undefined, chunk: unknown): void {
+  if (!call || !(chunk instanceof Uint8Array) || call.body.length >= BODY_LIMIT) return;
+  call.body += Buffer.from(chunk.subarray(0, BODY_LIMIT)).toString();
+  noteAnswer(call);
 }
 
 /** Copies what goes into a stream. Listening for its data would start it flowing. */
-export function tap(stream: { push(chunk: unknown, ...rest: never[]): boolean }, record: { body: string }): void {
+export function tap(stream: { push(chunk: unknown, ...rest: never[]): boolean }, record: Answered): void {
   const push = stream.push.bind(stream);
   const value = (chunk: unknown, ...rest: never[]): boolean => (keep(record, chunk), push(chunk, ...rest));
   Object.defineProperty(stream, 'push', { value, configurable: true, writable: true });
@@ -96,8 +128,9 @@ export function watchApiCalls(paths: RegExp): void {
 export function labelOf(scope: Scope): string {
   let label = labels.get(scope);
   if (!label) {
-    labels.set(scope, (label = `${currentRunId() ?? OWN_MARK}${TEST_SEPARATOR}${OWN_MARK}-${++labelsMade}`));
-    labelled.set(label, new WeakRef(scope));
+    const part = testPart(OWN_MARK, ++labelsMade);
+    labels.set(scope, (label = (currentRunId() ?? OWN_MARK) + part));
+    labelled.set(part, new WeakRef(scope));
     if (labelled.size > MOST_KEPT) labelled.delete(labelled.keys().next().value as string);
   }
   return label;
@@ -108,7 +141,7 @@ export function announce(scope: Scope): void {
 }
 
 export function scopeAnnouncedAs(value: string | null | undefined): Scope | undefined {
-  return value ? labelled.get(value)?.deref() : undefined;
+  return labelled.get(testPartIn(value) ?? '')?.deref();
 }
 
 export function forgetClaims(): void {

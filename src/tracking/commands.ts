@@ -1,12 +1,12 @@
-import { tap, type Claim } from './claims';
+import { simpleCommands, type SimpleCommand } from '../model/shell';
+import { noteAnswer, tap, type Claim } from './claims';
 import { ambient } from './context';
 import { ownerOf } from './handles';
 import { whenSpawning, type SpawnObserver } from './spawns';
 
-/** A command that this thread ran, or is running. */
+/** A command line that this thread ran, or is running. */
 export interface Command extends Claim {
-  /** Its arguments, those of a shell's script included. */
-  readonly words: readonly string[];
+  readonly parts: readonly SimpleCommand[];
   readonly folder: string;
   /** The start of its standard output, where that went to a pipe. */
   body: string;
@@ -18,12 +18,13 @@ const MOST_KEPT = 10_000;
 const commands: Command[] = [];
 const programs: RegExp[] = [];
 
-const observe: SpawnObserver = ({ args }, trace, folder) => {
-  const words = args.flatMap((argument) => argument.split(/[\s"']+|(&&|\|\||[;&|])/)).filter(Boolean);
+const observe: SpawnObserver = ({ args }, trace, { cwd, envPairs = [] }) => {
+  const words = args.flatMap((argument) => argument.split(/[\s"'`;&|()]+/));
   if (!words.some((word) => programs.some((program) => program.test(word)))) return undefined;
+  const env = Object.fromEntries(envPairs.map((pair) => pair.split(/=(.*)/s, 2) as [string, string]));
   const command: Command = {
-    words,
-    folder: folder ?? process.cwd(),
+    parts: simpleCommands(args, env),
+    folder: cwd ?? process.cwd(),
     body: '',
     scope: trace.scope ?? ambient.suspect,
     trace,
@@ -36,6 +37,7 @@ const observe: SpawnObserver = ({ args }, trace, folder) => {
       command.body = String(output?.[1]?.subarray(0, 4096) ?? '');
       command.hasFailed = () => status !== 0;
       command.isOver = () => true;
+      noteAnswer(command);
     },
     started(handle) {
       const child = ownerOf(handle);
@@ -52,28 +54,11 @@ export function watchCommands(program: RegExp): void {
   whenSpawning(observe);
 }
 
-/** Those that did not fail, oldest first. */
-export const recentCommands = (): Command[] => commands.filter((command) => !command.hasFailed());
+/** Oldest first. */
+export const recentCommands = (): readonly Command[] => commands;
+
+export const successfulCommands = (): Command[] => commands.filter((command) => !command.hasFailed());
 
 export function forgetCommands(): void {
   commands.length = 0;
-}
-
-/** The values of a flag, in both of its spellings. */
-export function flagValues(words: readonly string[], ...flags: string[]): string[] {
-  return words.flatMap((word, index) =>
-    flags.flatMap((flag) =>
-      word === flag ? (words[index + 1] ?? []) : word.startsWith(`${flag}=`) ? word.slice(flag.length + 1) : [],
-    ),
-  );
-}
-
-/** A shell's script as its simple commands. */
-export function simpleCommands(words: readonly string[]): string[][] {
-  const parts: string[][] = [[]];
-  for (const word of words) {
-    if (/^(&&|\|\||[;&|])$/.test(word)) parts.push([]);
-    else parts.at(-1)?.push(word);
-  }
-  return parts;
 }

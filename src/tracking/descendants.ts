@@ -17,8 +17,8 @@ function claim(table: ProcessTable, { pid, parent }: ProcessInfo): number | null
   const marks = table.variable(pid, MARK_VARIABLE);
   const mark = marks?.split(',').findLast((other) => other === OWN_MARK || other.startsWith(`${OWN_MARK}.`));
   if (mark) return Number(mark.slice(OWN_MARK.length + 1));
-  // In a worker thread, a child of this process may be another thread's.
-  if (isMainThread && parent === process.pid) return UNSEEN_SPAWN;
+  // In a worker thread, a child of this process may be another thread's. PID 1 is given every orphan.
+  if (isMainThread && process.pid !== 1 && parent === process.pid) return UNSEEN_SPAWN;
   return marks === undefined ? undefined : null;
 }
 

@@ -26,7 +26,7 @@ let lastNumber = 0;
 export type SpawnObserver = (
   spawn: Spawn,
   trace: Trace,
-  folder: string | undefined,
+  options: { readonly cwd?: string; readonly envPairs?: readonly string[] },
 ) =>
   | { ended(result: { status: number | null; output?: (Buffer | null)[] | null }): void; started(handle: object): void }
   | undefined;
@@ -76,7 +76,7 @@ function noteSpawn(callArguments: unknown[], trace: Trace): { spawn: Spawn; foll
   if (index >= 0) pairs[index] = prefix + withMark(pairs[index]?.slice(prefix.length), `${OWN_MARK}.${spawn.number}`);
   spawns.set(spawn.number, spawn);
   track(SPAWNS, spawn, trace);
-  return { spawn, follower: observer?.(spawn, trace, options.cwd) };
+  return { spawn, follower: observer?.(spawn, trace, options) };
 }
 
 /** Follows the handle of an asynchronous spawn. */

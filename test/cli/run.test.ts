@@ -200,3 +200,13 @@ test('--help exits with 0 and gives the exit codes', async () => {
     stdout: expect.stringMatching(/--clean[^]*Exit codes: 0 clean/),
   });
 });
+
+test('an annotation starts its own line, and the rest reach the job summary', async () => {
+  using project = bare();
+  const script = 'for n in 1 2 3 4 5 6 7 8 9 10 11; do sleep 6$n >/dev/null 2>&1 & done; printf dots';
+  const { stdout } = await project.node([cli, 'run', '--github', '--timeout=0', '--', 'sh', '-c', script], {
+    GITHUB_STEP_SUMMARY: 'summary.md',
+  });
+  expect(stdout.match(/^::error/gm)).toHaveLength(10);
+  expect(project.read('summary.md')).toContain('1 more finding');
+});

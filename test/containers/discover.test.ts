@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
+import http from 'node:http';
 import https from 'node:https';
 import { expect, test } from 'vitest';
 import { locateEngine } from '../../dist/containers/discover';
@@ -49,6 +50,24 @@ test('goes on to the rootless and Podman sockets, and names them all when there 
   expect(locate('/run/podman/podman.sock', '/rt/podman/podman.sock')).toBe('unix:///rt/podman/podman.sock');
   expect(() => locate()).toThrow(/no docker engine was found: none of \/var\/run\/docker\.sock, .*podman\.sock exists/);
 });
+
+test.each(['tcp://127.0.0.1:PORT/a/b', '127.0.0.1:PORT/a/b/', 'tcp://:PORT/a/b'])(
+  'DOCKER_HOST=%s keeps its path prefix',
+  async (host) => {
+    using project = new Project({}, { linked: false });
+    const server = http.createServer(({ url }, response) =>
+      url!.startsWith('/a/b/')
+        ? response.end(/info|volumes/.test(url!) ? '{"ServerVersion":"1"}' : '[]')
+        : response.writeHead(404).end(),
+    );
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const { stderr } = await project.node([cli, 'run', '--containers', '--', 'true'], {
+      DOCKER_HOST: host.replace('PORT', (server.address() as any).port),
+    });
+    server.close();
+    expect(stderr).toContain('no leaks');
+  },
+);
 
 describeWith(['openssl'], 'TLS', () => {
   test('presents the client certificate, and refuses an unknown server', async () => {

@@ -115,3 +115,49 @@ describeWith(['openssl'], 'in a pod', () => {
     expect([run.code, ...tokens], run.stderr).toEqual([0, 'Bearer pod-token']);
   });
 });
+
+describeWith(['linux'], 'an exec plugin', () => {
+  async function runWith(script: (token: string) => string, ...flags: string[]) {
+    using cluster = await startStandIn();
+    const config = JSON.parse(kubeconfigFor(cluster.server, ''));
+    config.users[0].user = {
+      exec: { command: 'sh', args: ['-c', `echo $$ >>calls; ${script(cluster.standIn.token)}`] },
+    };
+    using project = new Project({ config: JSON.stringify(config) }, { linked: false });
+    const result = await project.node([cli, 'run', '--kubernetes', ...flags, '--', 'true'], { KUBECONFIG: 'config' });
+    return { ...result, calls: project.read('calls').trim().split('\n').length };
+  }
+
+  test.each([
+    ['2099-01-01T00:00:00Z', 1],
+    [undefined, 1],
+    ['2001-01-01T00:00:00Z', 4],
+  ])('whose credential expires at %s runs %i times for four requests', async (expirationTimestamp, calls) => {
+    expect(
+      await runWith((token) => `echo '${JSON.stringify({ status: { token, expirationTimestamp } })}'`),
+    ).toMatchObject({ code: 0, calls });
+  });
+
+  test('that hangs is given up at the request timeout', async () => {
+    expect(await runWith(() => 'sleep 600', '--request-timeout=1s')).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('no answer in 1 s'),
+    });
+  });
+});
+
+test('a client package that cannot load is "could not check"', async () => {
+  using cluster = await startStandIn();
+  using project = new Project();
+  fs.rmSync(project.path('node_modules/@kubernetes'));
+  project.write({
+    'node_modules/@kubernetes/client-node/package.json': '{ "type": "module", "main": "index.js" }',
+    'node_modules/@kubernetes/client-node/index.js': "import './newer.cjs';",
+    'node_modules/@kubernetes/client-node/newer.cjs': "throw new TypeError('needs a newer Node');",
+  });
+  const run = await project.node(['node_modules/haveleaked/dist/cli/main.js', 'run', '--kubernetes', '--', 'true'], {
+    KUBECONFIG: cluster.kubeconfig,
+  });
+  expect(run.stderr).toMatch(/^haveleaked could not check: .*cannot be loaded.*needs a newer Node\)\n$/);
+  expect(run.code).toBe(2);
+});

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import * as hl from '../../dist';
 import { formatLeaks } from '../../dist/report/format';
-import { formatGithub } from '../../dist/report/github';
+import { formatGithub, formatJobSummary } from '../../dist/report/github';
 import { formatJunit } from '../../dist/report/junit';
 import { PLAIN, terminalStyle } from '../../dist/report/style';
 import { suggestFilter } from '../../dist/report/suggestion';
@@ -13,7 +13,13 @@ import { frame, resource } from '../support/resources';
 
 const hostile = fc.string({
   minLength: 1,
-  unit: fc.constantFrom(...'a\'"\\<>&%:,\n\r\0\u001b\u202e\u2028 é${}`'.split(''), ']]>', '::error::', '\ud800'),
+  unit: fc.constantFrom(
+    ...'a\'"\\<>&%:,\n\r\0\u001b\u202e\u2028 é${}`'.split(''),
+    ']]>',
+    '::error::',
+    '##[error]',
+    '\ud800',
+  ),
 });
 const summaryOf = (leaks: hl.Resource[], fails = true) => ({
   checked: ['1 test'],
@@ -96,6 +102,7 @@ test('names from outside stay text in every format', () => {
         errors: [text],
       };
       expect(formatSummary(summary, PLAIN)).not.toMatch(CONTROLS);
+      expect(formatSummary(summary, PLAIN)).not.toMatch(/##\[|^\s*::error/m);
       expect(JSON.parse(formatJson(summary)).causes[0].description).toBe(text);
       const xml = formatJunit(summary);
       expect(XMLValidator.validate(xml)).toBe(true);
@@ -129,4 +136,17 @@ test.each([
   [{ TERM: 'dumb' }, true, false],
 ])('colour with %j on a terminal (%s) is %s', (env, terminal, coloured) => {
   expect(terminalStyle(env, () => terminal).alarm('x') !== 'x').toBe(coloured);
+});
+
+test('what does not fit in ten annotations goes to the job summary, as text', () => {
+  const leaks = Array.from({ length: 12 }, (_, index) =>
+    resource({ description: '```<b>', origin: [frame(`f${10 + index}.js`)] }),
+  );
+  expect(formatGithub(summaryOf(leaks)).match(/^::error/gm)).toHaveLength(10);
+  expect(
+    formatJobSummary(summaryOf(leaks))
+      .match(/^ {4}.*(f\d+\.js(?=:)|<b>)/gm)
+      ?.map((line) => line.trim()),
+  ).toEqual(['timer  ```<b>', 'f20.js', 'timer  ```<b>', 'f21.js']);
+  expect(formatJobSummary(summaryOf(leaks.slice(2)))).toBe('');
 });

@@ -3,7 +3,7 @@ import { dirname, extname, join, resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import { codeOf, messageOf, UsageError } from '../../model/errors';
 import { fileError, readJson, readText } from '../../model/read-text';
-import { displayPath, printable } from '../../model/text';
+import { displayPath, printable, withoutWorkflowCommands } from '../../model/text';
 import { formatOutline, parseOutline } from '../../outline/outline';
 import { readTests } from '../../outline/read-tests';
 import { RUNNERS, scaffold, TESTS_PLACEHOLDER, type Target } from '../../outline/scaffold';
@@ -72,7 +72,7 @@ function scaffoldCommand(
 function outlineCommand(file: string, { json }: { json?: boolean }): number {
   const nodes = readTests(readText(file, LIMIT_IN_MEBIBYTES), file);
   if (nodes.length === 0) say(`found no test in ${printable(displayPath(file))}`);
-  writeTo(1, json ? `${JSON.stringify(nodes, null, 2)}\n` : formatOutline(nodes));
+  writeTo(1, json ? `${withoutWorkflowCommands(JSON.stringify(nodes, null, 2))}\n` : formatOutline(nodes));
   return EXIT.clean;
 }
 

@@ -26,12 +26,17 @@ async function run(command: string[], flags: Flags): Promise<number> {
   const scans = processes && setInterval(processes.remember, SCAN_INTERVAL);
   let code: number;
   try {
-    code = await runCommand(command, { ...process.env, [MARK_VARIABLE]: withMark(process.env[MARK_VARIABLE], mark) });
+    code = await runCommand(
+      command,
+      { ...process.env, [MARK_VARIABLE]: withMark(process.env[MARK_VARIABLE], mark) },
+      processes?.follow,
+    );
   } catch (error) {
     current.discard();
     throw error;
   } finally {
     clearInterval(scans);
+    processes?.follow(undefined);
   }
   const verdict = await conclude(current, config, flags).catch(
     (error: unknown) => (warn(messageOf(error)), EXIT.unchecked),

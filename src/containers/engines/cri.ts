@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { Container, EngineInfo } from '../../model/container';
+import type { Tie } from '../../model/tie';
 import { sleep } from '../../tracking/clock';
 import { withDeadline } from '../../tracking/deadline';
 import { DEFAULT_REQUEST_TIMEOUT } from '../connect';
@@ -66,6 +67,7 @@ export class CriEngine implements Engine {
   readonly type = 'cri';
   readonly endpoint: string;
   readonly #grpc: GrpcClient;
+  #sandboxOf = new Map<string, string>();
   #listed = new Map<string, Container>();
 
   constructor({ endpoint }: Location) {
@@ -120,6 +122,7 @@ export class CriEngine implements Engine {
         };
       }),
     ];
+    this.#sandboxOf = new Map(containers.map(({ id, sandbox }) => [id, sandbox]));
     this.#listed = new Map(all.map((container) => [container.id, container]));
     return all;
   }
@@ -141,6 +144,17 @@ export class CriEngine implements Engine {
     const notices = this.#grpc.stream(method('GetContainerEvents', 'Empty'), {}, signal);
     await this.list(signal);
     return this.#changes(notices[Symbol.asyncIterator](), signal);
+  }
+
+  /** A sandbox takes its containers along. */
+  async ties(containers: readonly Container[]): Promise<Tie[]> {
+    return containers
+      .filter(({ id }) => this.#sandboxOf.has(id))
+      .map(({ id, name }) => ({
+        dependent: `container:${id}`,
+        title: `container ${name}`,
+        needs: `container:${this.#sandboxOf.get(id)}`,
+      }));
   }
 
   async remove(_: Removable, id: string, signal: AbortSignal): Promise<void> {
@@ -165,7 +179,8 @@ export class CriEngine implements Engine {
         await sleep(POLL_INTERVAL, signal);
       } else {
         try {
-          if ((await notices.next()).done) return;
+          // CRI-O ends the stream at once, without an error, when its pod events are off.
+          polling = (await notices.next()).done === true;
         } catch (error) {
           if (!isUnimplemented(error)) throw error;
           polling = true;

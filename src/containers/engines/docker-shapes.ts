@@ -1,5 +1,6 @@
 import type Docker from 'dockerode';
 import type { Container } from '../../model/container';
+import type { Tie } from '../../model/tie';
 import type { EngineEvent } from '../engine';
 
 // From the Engine API's answers, which Podman gives too, to our own types.
@@ -75,6 +76,43 @@ export function fromInspection({
     ports,
     volumes: volumesOf(Mounts),
   };
+}
+
+export const ANONYMOUS_VOLUME = /^[0-9a-f]{64}$/;
+
+/** `all` and `networks` turn the names in an inspection into ids. `births` says when each volume was made, where the engine knows. */
+export function tiesOf(
+  { Id, Name, Created, HostConfig: host, Mounts, NetworkSettings }: Docker.ContainerInspectInfo,
+  all: readonly Container[],
+  networks: readonly { id: string; name: string }[],
+  births: ReadonlyMap<string, string>,
+): Tie[] {
+  const self = { dependent: `container:${Id}`, title: `container ${Name.replace(/^\//, '')}` };
+  const joined = [host.NetworkMode, host.PidMode, host.IpcMode].flatMap(
+    (mode) => /^container:(.+)/.exec(mode ?? '')?.[1] ?? [],
+  );
+  const attached = Object.keys({ ...NetworkSettings.Networks });
+  const askedFor = JSON.stringify([host.Binds, host.Mounts]);
+  // Podman lists every volume among the binds, but makes a container before its volumes.
+  const wasGiven = (name: string): boolean =>
+    births.has(name)
+      ? !(Date.parse(births.get(name) ?? '') >= Date.parse(Created))
+      : askedFor.includes(name) || Boolean((host.VolumesFrom as unknown[] | null | undefined)?.length);
+  return [
+    ...all
+      .filter(({ id, name }) => joined.some((other) => other === name || id.startsWith(other)))
+      .map(({ id }) => ({ ...self, needs: `container:${id}` })),
+    ...networks
+      .filter(({ id, name }) => attached.includes(name) || attached.includes(id))
+      .map(({ id }) => ({ ...self, needs: `network:${id}` })),
+    ...volumesOf(Mounts).flatMap((name) => {
+      const isAnonymous = ANONYMOUS_VOLUME.test(name);
+      const use = { ...self, needs: `volume:${name}`, madeIt: isAnonymous && !wasGiven(name) };
+      // The engine removes the anonymous volumes of a container that was started with --rm.
+      const taken = { dependent: use.needs, title: `volume ${name}`, needs: self.dependent };
+      return isAnonymous && host.AutoRemove ? [use, taken] : [use];
+    }),
+  ];
 }
 
 export function fromEvent({ Type, Action = '', Actor }: RawEvent): EngineEvent | undefined {

@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
-import { Agent } from 'node:http';
-import { Agent as SecureAgent } from 'node:https';
+import type { Agent } from 'node:http';
 import type { Readable } from 'node:stream';
-import Docker from 'dockerode';
+import type Docker from 'dockerode';
 import type { Container, EngineInfo, EngineType } from '../../model/container';
+import type { Tie } from '../../model/tie';
 import { withoutPassword } from '../connect';
 import type { Location } from '../discover';
 import type { Attachment, Engine, EngineEvent, Removable } from '../engine';
-import { fromEvent, fromInspection, fromListing, type RawEvent } from './docker-shapes';
+import { dockerClient } from './docker-client';
+import { fromEvent, fromInspection, fromListing, tiesOf, type RawEvent } from './docker-shapes';
 
 interface SystemInfo {
   readonly ID?: string;
@@ -21,41 +22,6 @@ interface SystemInfo {
 // The engine makes these itself, with new ids at each start.
 const BUILT_IN_NETWORKS = new Set(['bridge', 'host', 'none', 'podman', 'nat']);
 
-function clientOptions({ endpoint, tls }: Location): Docker.DockerOptions & { agent?: Agent } {
-  // dockerode would fill in from DOCKER_HOST whatever is left out.
-  const unset = {
-    host: undefined,
-    port: undefined,
-    ca: undefined,
-    cert: undefined,
-    key: undefined,
-    timeout: undefined,
-  };
-  const socketPath = /^(?:unix|npipe):\/\/(.+)$/.exec(endpoint)?.[1];
-  if (socketPath) return { ...unset, protocol: 'http', socketPath, agent: new Agent() };
-  const { protocol, hostname: host, port, username } = new URL(endpoint);
-  if (protocol === 'ssh:')
-    return {
-      ...unset,
-      protocol: 'ssh',
-      host,
-      port: port || 22,
-      username,
-      sshOptions: { agent: process.env.SSH_AUTH_SOCK },
-    };
-  if (!/^(tcp|https?):$/.test(protocol))
-    throw new Error('the endpoint must be a path or a unix, npipe, tcp, http, https or ssh URL');
-  if (!tls) return { ...unset, protocol: 'http', host, port: port || 2375, agent: new Agent() };
-  const { verify, ...pems } = tls;
-  return {
-    ...unset,
-    protocol: 'https',
-    host,
-    port: port || 2376,
-    agent: new SecureAgent({ ...pems, rejectUnauthorized: verify }),
-  };
-}
-
 const isGone = (error: unknown): boolean => (error as { statusCode?: number }).statusCode === 404;
 
 /** Docker, and Podman through its Docker-compatible API. */
@@ -66,11 +32,11 @@ export class DockerEngine implements Engine {
   readonly #agent: Agent | undefined;
 
   constructor(location: Location) {
-    const options = clientOptions(location);
+    const { client, agent } = dockerClient(location);
     this.type = location.type;
     this.endpoint = location.endpoint;
-    this.#agent = options.agent;
-    this.#client = new Docker(options);
+    this.#agent = agent;
+    this.#client = client;
   }
 
   async info(signal: AbortSignal): Promise<EngineInfo> {
@@ -90,12 +56,15 @@ export class DockerEngine implements Engine {
   }
 
   async inspect(id: string, abortSignal: AbortSignal): Promise<Container | undefined> {
-    try {
-      return fromInspection(await this.#client.getContainer(id).inspect({ abortSignal }));
-    } catch (error) {
-      if (isGone(error)) return undefined;
-      throw error;
-    }
+    const inspection = await this.#inspect(id, abortSignal);
+    return inspection && fromInspection(inspection);
+  }
+
+  async ties(containers: readonly Container[], abortSignal: AbortSignal): Promise<Tie[]> {
+    const networks = await this.networks(abortSignal);
+    const births = await this.#volumeBirths(abortSignal);
+    const inspections = await Promise.all(containers.map(({ id }) => this.#inspect(id, abortSignal)));
+    return inspections.flatMap((inspection) => (inspection ? tiesOf(inspection, containers, networks, births) : []));
   }
 
   async subscribe(abortSignal: AbortSignal): Promise<AsyncIterable<EngineEvent>> {
@@ -137,6 +106,25 @@ export class DockerEngine implements Engine {
 
   close(): void {
     this.#agent?.destroy();
+  }
+
+  // Only Podman's own API has times that are exact, and that stay put.
+  async #volumeBirths(abortSignal: AbortSignal): Promise<Map<string, string>> {
+    if ((await this.#system(abortSignal)).BuildahVersion === undefined) return new Map();
+    const request = { path: '/v3.0.0/libpod/volumes/json', method: 'GET', statusCodes: { 200: true }, abortSignal };
+    const volumes = await new Promise<{ Name: string; CreatedAt: string }[]>((resolve, reject) =>
+      this.#client.modem.dial(request, (error, answer) => (error ? reject(error) : resolve(answer as never))),
+    );
+    return new Map(volumes.map(({ Name, CreatedAt }) => [Name, CreatedAt]));
+  }
+
+  async #inspect(id: string, abortSignal: AbortSignal): Promise<Docker.ContainerInspectInfo | undefined> {
+    try {
+      return await this.#client.getContainer(id).inspect({ abortSignal });
+    } catch (error) {
+      if (isGone(error)) return undefined;
+      throw error;
+    }
   }
 
   async #removeContainer(id: string, abortSignal: AbortSignal): Promise<void> {
