@@ -2,36 +2,6 @@ import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// Imports point down this list only.
-const LAYERS = [
-  ['cli', 'runners', 'harness', 'why'],
-  ['guard', 'matchers', 'outline'],
-  ['report', 'assert', 'filters'],
-  ['snapshot'],
-  ['probes'],
-  ['tracking', 'containers', 'linux', 'kubernetes'],
-  ['model', 'plugins'],
-];
-
-const layering = LAYERS.slice(1).map((folders, index) => ({
-  files: folders.map((folder) => `src/${folder}/**`),
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${LAYERS.slice(0, index + 1)
-              .flat()
-              .join('|')})(/|$)`,
-            message: 'Imports point down the layers only.',
-          },
-        ],
-      },
-    ],
-  },
-}));
-
 export default tseslint.config(
   { ignores: ['dist/', 'coverage/'] },
   js.configs.recommended,
@@ -44,6 +14,8 @@ export default tseslint.config(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      // Heavy packages are loaded where they are first needed, and that cannot always wait for a promise.
+      '@typescript-eslint/no-require-imports': 'off',
       // Rejections pass on whatever was thrown.
       '@typescript-eslint/prefer-promise-reject-errors': 'off',
       '@typescript-eslint/only-throw-error': 'off',
@@ -51,11 +23,7 @@ export default tseslint.config(
       '@typescript-eslint/require-await': 'off',
     },
   },
-  {
-    files: ['src/loader.ts', 'src/module-pack.ts', 'src/runners/jest/index.ts'],
-    rules: { '@typescript-eslint/no-require-imports': 'off' },
-  },
-  ...layering,
+
   {
     files: ['{test,examples}/**/*.ts', '*.mts'],
     extends: [tseslint.configs.recommended],

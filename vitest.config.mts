@@ -6,7 +6,7 @@ const SYSTEM = ['test/**/*.system.test.ts'];
 export default defineConfig({
   test: {
     // The suite runs under its own guard.
-    setupFiles: ['./dist/runners/vitest/auto.mjs'],
+    setupFiles: ['./dist/entries/vitest/auto.mjs'],
     // Tests import the build, since that is what holds the one tracker.
     server: { deps: { external: [/\/dist\/.*\.c?js$/] } },
     testTimeout: 120_000,

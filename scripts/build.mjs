@@ -1,70 +1,128 @@
-// Compiles src/, makes its imports lazy, packs it (see src/module-pack.ts), and writes the entry files of package.json.
-import { spawnSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+// Builds dist/. docs/development.md says what each of its folders is for.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { setFlagsFromString } from 'node:v8';
-
-// Node 20 can deadlock at exit while its optimizer waits for a garbage collection, as it may after the loops below.
-setFlagsFromString('--no-opt');
+import { build } from 'rolldown';
+import { writeLicences } from './licences.mjs';
 
 const require = createRequire(import.meta.url);
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
-const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 
-function compile() {
-  rmSync('dist', { recursive: true, force: true });
-  const { status } = spawnSync(process.execPath, [require.resolve('typescript/bin/tsc')], { stdio: 'inherit' });
-  if (status !== 0) process.exit(status ?? 1);
-}
+/** The entries that only re-export the library. */
+const PLAIN = ['index', 'plugins', 'matchers', 'harness', 'containers', 'namespaces', 'kubernetes'];
+/** Each becomes one file in dist/vendor. The source loads it with a `require()` where it is first needed. */
+const VENDORED = ['@babel/parser', '@grpc/grpc-js', 'commander', 'dockerode', 'protobufjs', 'source-map-support'];
 
-// tsc turns a named import into `const name_1 = require(…)`, and each use of it into `name_1.member`.
-// An import for its effects alone, or of a whole namespace, stays eager.
-function withLazyImports(code) {
-  const names = [];
-  const declared = code.replace(/^(?:const|var) (\w+_\d+) = (require\("[^"]+"\));$/gm, (_, name, loading) => {
-    names.push(name);
-    return `let ${name}_loaded; const ${name} = () => (${name}_loaded ??= ${loading});`;
+const common = { platform: 'node', transform: { target: 'node20.19' } };
+
+function buildLibrary() {
+  return build({
+    ...common,
+    input: {
+      ...Object.fromEntries(PLAIN.map((name) => [`lib/${name}`, `src/entries/${name}.ts`])),
+      ...Object.fromEntries(
+        ['jest', 'mocha', 'node-test', 'vitest'].map((name) => [`lib/${name}`, `src/runners/${name}/adapter.ts`]),
+      ),
+      'lib/run-hooks': 'src/runners/run-hooks.ts',
+      'lib/why': 'src/runners/why.ts',
+      'lib/sandbox': 'src/runners/sandbox.ts',
+      'cli/main': 'src/cli/main.ts',
+    },
+    external: [...VENDORED, 'jiti', '@kubernetes/client-node', '../../package.json'],
+    makeAbsoluteExternalsRelative: false,
+    preserveEntrySignatures: 'allow-extension',
+    output: {
+      dir: 'dist',
+      format: 'cjs',
+      strict: true,
+      minifyInternalExports: false,
+
+      sourcemap: true,
+      comments: false,
+      chunkFileNames: 'lib/[name].js',
+      paths: Object.fromEntries(VENDORED.map((name) => [name, `../vendor/${name}.js`])),
+      codeSplitting: {
+        groups: [
+          // Stacks know our wrappers by this file's name.
+          { name: 'tracking', test: /src[\\/]tracking[\\/]/, priority: 3 },
+          {
+            name: 'detector',
+            test: /src[\\/](snapshot[\\/]|verdict[\\/]|config[\\/]options|filters[\\/]kind|eventually[\\/](matcher|active))/,
+            priority: 2,
+          },
+          { name: 'probes', test: /src[\\/]probes[\\/](index|handles|promises)/, priority: 1 },
+          { name: 'guard', test: /src[\\/]guard[\\/](?!proof)/ },
+        ],
+      },
+    },
   });
-  return names.length === 0 ? code : declared.replace(new RegExp(`\\b(${names.join('|')})\\.(\\w+)`, 'g'), '($1().$2)');
 }
 
-function pack() {
-  const ranges = {};
-  let sources = Buffer.alloc(0);
-  for (const file of readdirSync('dist', { recursive: true })
-    .filter((name) => name.endsWith('.js'))
-    .sort()) {
-    const code = withLazyImports(readFileSync(`dist/${file}`, 'utf8'));
-    writeFileSync(`dist/${file}`, code);
-    if (file.startsWith(`cli${sep}`)) continue;
-    const start = sources.length;
-    sources = Buffer.concat([sources, Buffer.from(code)]);
-    ranges[file.replaceAll(sep, '/')] = [start, sources.length];
-  }
-  writeFileSync('dist/modules.pack', `${JSON.stringify(ranges)}\n${sources}`);
+/** The loader and the runners' entries run inside a runner's sandbox, so each is compiled by itself. */
+function buildEntries() {
+  const sources = readdirSync('src/entries', { recursive: true })
+    .filter((file) => /\.m?ts$/.test(file) && !PLAIN.includes(file.slice(0, -3)))
+    .map((file) => `entries/${file.replaceAll('\\', '/')}`);
+  return ['loader.ts', ...sources].map((file) =>
+    build({
+      ...common,
+      input: `src/${file}`,
+      external: (_, importer) => importer !== undefined,
+      makeAbsoluteExternalsRelative: false,
+      output: {
+        file: `dist/${file.replace(/ts$/, 'js')}`,
+        format: file.endsWith('.mts') ? 'esm' : 'cjs',
+        comments: false,
+      },
+    }),
+  );
 }
 
-function writeEntries() {
-  mkdirSync('dist/entries');
-  const files = Object.values(manifest.exports).map((target) => target.require?.default ?? '');
-  for (const name of files.filter((file) => file.startsWith('./dist/entries/')).map((file) => basename(file, '.cjs'))) {
-    const names = Object.keys(require(`../dist/${name}.js`)).join(', ');
-    const from = `createRequire(import.meta.url)('./${name}.cjs')`;
-    writeFileSync(
-      `dist/entries/${name}.cjs`,
-      `module.exports = { ...require('../loader.js').load('./${name}.js') };\n`,
-    );
-    writeFileSync(
-      `dist/entries/${name}.mjs`,
-      `import { createRequire } from 'node:module';\n\nexport const { ${names} } = ${from};\n`,
-    );
-    writeFileSync(`dist/entries/${name}.d.mts`, `export * from '../${name}.js';\n`);
-  }
-  chmodSync(manifest.bin.haveleaked, 0o755);
+function buildVendored(name) {
+  // ssh2 works without its native parts. gRPC is big enough to share.
+  const shared = name === 'dockerode' ? ['@grpc/grpc-js'] : [];
+  return build({
+    ...common,
+    input: require.resolve(name),
+    external: ['cpu-features', 'supports-color', /\.node$/, ...shared],
+    makeAbsoluteExternalsRelative: false,
+    checks: { eval: false },
+    output: {
+      file: `dist/vendor/${name}.js`,
+      format: 'cjs',
+      comments: false,
+      paths: Object.fromEntries(shared.map((id) => [id, `./${id}.js`])),
+    },
+  });
 }
 
-compile();
-pack();
-writeEntries();
+function writePlainEntry({ name: chunk, exports }) {
+  const name = chunk.slice('lib/'.length);
+  const names = exports.join(', ');
+  writeFileSync(
+    `dist/entries/${name}.js`,
+    `const { ${names} } = require('../loader.js').load('${name}');\nmodule.exports = { ${names} };\n`,
+  );
+  writeFileSync(
+    `dist/entries/${name}.mjs`,
+    `import { createRequire } from 'node:module';\n\nexport const { ${names} } = createRequire(import.meta.url)('./${name}.js');\n`,
+  );
+  writeFileSync(`dist/entries/${name}.d.mts`, `export * from './${name}.js';\n`);
+}
+
+rmSync('dist', { recursive: true, force: true });
+const [library, vendored] = await Promise.all([
+  buildLibrary(),
+  Promise.all(VENDORED.map(buildVendored)),
+  ...buildEntries(),
+]);
+library.output.filter(({ name }) => PLAIN.some((plain) => name === `lib/${plain}`)).forEach(writePlainEntry);
+writeLicences(
+  'dist/vendor/LICENSES.md',
+  vendored.flatMap(({ output }) => output[0].moduleIds),
+);
+chmodSync('dist/cli/main.js', 0o755);
+execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '--emitDeclarationOnly', '--noCheck'], {
+  stdio: 'inherit',
+});

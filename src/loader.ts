@@ -1,28 +1,39 @@
 import { runInThisContext } from 'node:vm';
-import type * as ModulePack from './module-pack';
-import type * as Realms from './tracking/realms';
+import type * as Jest from './runners/jest/adapter';
+import type * as Mocha from './runners/mocha/adapter';
+import type * as NodeTest from './runners/node-test/adapter';
+import type * as RunHooks from './runners/run-hooks';
+import type * as Vitest from './runners/vitest/adapter';
+import type * as Why from './runners/why';
+import type * as Sandbox from './runners/sandbox';
 
-// Every entry point loads the real modules through here. That gives one tracker for `import` and `require`,
-// and for two installed copies. It also takes them out of Jest's sandbox, whose modules and timers may be
-// mocked, and which would otherwise load them anew for each test file and be kept alive by them.
+// Every entry point loads the library through here. That gives one tracker for `import` and `require`,
+// and for two installed copies. It also takes the library out of Jest's sandbox, whose modules and timers may be
+// mocked, and which would otherwise load it anew for each test file and be kept alive by it.
 
-type Load = (path: string) => unknown;
-
-export const { version } = require('../package.json') as { version: string };
-const KEY = Symbol.for(`haveleaked@${version}`);
-const mainRealm = runInThisContext('globalThis') as typeof globalThis & { [KEY]?: Load };
-
-if (!mainRealm[KEY]) {
-  const requireOutside = mainRealm.process.getBuiltinModule('node:module').createRequire(__filename);
-  const { loadPacked } = requireOutside('./module-pack.js') as typeof ModulePack;
-  Object.defineProperty(mainRealm, KEY, { value: loadPacked });
-  // These take the real timers and streams, before a test can replace them.
-  for (const path of ['./tracking/clock.js', './report/warn.js']) loadPacked(path);
+/** The chunks in `dist/lib` that entry points ask for. `scripts/build.mjs` lists their sources. */
+interface Chunks {
+  jest: typeof Jest;
+  mocha: typeof Mocha;
+  'node-test': typeof NodeTest;
+  'run-hooks': typeof RunHooks;
+  sandbox: typeof Sandbox;
+  vitest: typeof Vitest;
+  why: typeof Why;
 }
 
-/** Gives the module at `path`, relative to this file. */
-export function load(path: string): unknown {
-  const loadShared = mainRealm[KEY] as Load;
-  if (mainRealm !== globalThis) (loadShared('./tracking/realms.js') as typeof Realms).adoptRealm(globalThis);
-  return loadShared(path);
+const { version } = require('../package.json') as { version: string };
+const KEY = Symbol.for(`haveleaked@${version}`);
+const mainRealm = runInThisContext('globalThis') as typeof globalThis & { [KEY]?: NodeJS.Require };
+
+if (!mainRealm[KEY])
+  Object.defineProperty(mainRealm, KEY, {
+    value: mainRealm.process.getBuiltinModule('node:module').createRequire(__filename),
+  });
+
+export function load<Name extends keyof Chunks>(name: Name): Chunks[Name] {
+  const chunk = <N extends keyof Chunks>(file: N): Chunks[N] =>
+    (mainRealm[KEY] as NodeJS.Require)(`./lib/${file}.js`) as Chunks[N];
+  if (mainRealm !== globalThis) chunk('sandbox').adoptRealm(globalThis);
+  return chunk(name);
 }

@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
-import { version } from '../loader';
 import { CheckError, UsageError } from '../model/errors';
 import { warn } from '../report/warn';
 import { addOutlines } from './commands/outlines';
@@ -10,6 +9,8 @@ import { addSweep } from './commands/sweep';
 import { addWatch } from './commands/watch';
 import { addWhy } from './commands/why';
 import { EXIT } from './exit';
+
+const { version } = require('../../package.json') as { version: string };
 
 const program = new Command('haveleaked')
   .description('Finds the processes, containers and namespaces that a test suite leaves behind.')

@@ -1,10 +1,10 @@
-import { clean } from '../guard/clean';
-import type { LoadedConfig } from '../guard/config';
-import type { Run, RunOptions } from '../guard/run';
+import type { LoadedConfig } from '../config/load';
 import type { Resource } from '../model/resource';
 import { count, seconds } from '../model/text';
 import { groupBy } from '../report/group';
 import { warn } from '../report/warn';
+import { clean } from '../run/clean-up/clean';
+import type { Run, RunOptions } from '../run/run';
 import { exitCodeFor, onTermination } from './child';
 import { EXIT } from './exit';
 import type { Flags } from './flags';

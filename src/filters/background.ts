@@ -1,5 +1,5 @@
 import { aFunction } from '../model/validate';
-import { runInBackground } from '../tracking/tracker';
+import { runInBackground } from '../tracking/hooks/install';
 
 /**
  * Runs `fn` and exempts all that it starts, now or later. Gives what `fn` gives.

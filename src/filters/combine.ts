@@ -1,5 +1,6 @@
 import { UsageError } from '../model/errors';
-import { toFilter, toFilters, type Filter, type FilterLike } from './filter';
+import type { Filter } from '../model/resource';
+import { toFilter, toFilters, type FilterLike } from './filter';
 
 /**
  * Ignores what every one of the filters does.

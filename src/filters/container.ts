@@ -1,6 +1,6 @@
+import type { Filter } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
-import type { Filter } from './filter';
 
 /**
  * Ignores containers by image, with or without its tag and registry.

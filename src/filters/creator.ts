@@ -1,4 +1,4 @@
-import type { Filter } from './filter';
+import type { Filter } from '../model/resource';
 import { byFunctionName, type FunctionPattern } from './function-name';
 import type { Narrowing } from './narrow';
 

@@ -1,7 +1,6 @@
 import { isAbsolute, resolve } from 'node:path';
-import { projectFrame } from '../model/resource';
+import { projectFrame, type Filter } from '../model/resource';
 import { aPattern } from '../model/validate';
-import type { Filter } from './filter';
 import { narrowed, type Narrowing } from './narrow';
 
 const slashed = (path: string): string => path.replaceAll('\\', '/');

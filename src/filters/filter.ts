@@ -1,13 +1,10 @@
 import { types } from 'node:util';
 import { brief, messageOf, UsageError } from '../model/errors';
 import { isAsymmetricMatcher, isMatcher, isThenable, type AsymmetricMatcher, type Matcher } from '../model/matcher';
-import type { Resource } from '../model/resource';
+import type { Filter, Resource } from '../model/resource';
 import { isText } from '../model/validate';
 import { isSnapshot } from '../snapshot/snapshot';
 import { ignoringTopFunction } from './top-function';
-
-/** Says whether a resource is to be ignored. */
-export type Filter = (resource: Resource) => boolean;
 
 /**
  * Anything that picks resources to ignore: a filter or predicate, a snapshot or list of resources, a matcher,

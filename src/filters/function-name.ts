@@ -1,7 +1,6 @@
-import type { Frame, Resource } from '../model/resource';
+import type { Filter, Frame, Resource } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
-import type { Filter } from './filter';
 import { narrowed, type Narrowing } from './narrow';
 
 /** `name` or `Class.name`; `prefix...`; either with ` [state]` after it; or a RegExp. */

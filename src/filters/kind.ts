@@ -1,5 +1,4 @@
-import type { Kind } from '../model/resource';
-import type { Filter } from './filter';
+import type { Filter, Kind } from '../model/resource';
 import { aKind } from './narrow';
 
 /**

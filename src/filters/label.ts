@@ -1,5 +1,5 @@
 import { aLabelSelector, hasLabels, type LabelSelector } from '../model/labels';
-import type { Filter } from './filter';
+import type { Filter } from '../model/resource';
 
 /**
  * Ignores containers, networks, volumes and Kubernetes namespaces by label: `key` or `key=value`.

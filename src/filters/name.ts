@@ -1,7 +1,7 @@
+import { containerTitle } from '../model/container';
+import type { Filter } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
-import { containerTitle } from '../model/container';
-import type { Filter } from './filter';
 import { narrowed, type Narrowing } from './narrow';
 
 /**

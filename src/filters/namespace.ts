@@ -1,7 +1,7 @@
 import { NAMESPACE_TYPES, type NamespaceType } from '../model/namespace';
+import type { Filter } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern, oneOf } from '../model/validate';
-import type { Filter } from './filter';
 
 /**
  * Ignores Linux namespaces of these types.

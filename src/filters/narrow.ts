@@ -1,7 +1,6 @@
-import { BUILT_IN_KINDS, type Kind } from '../model/resource';
+import { BUILT_IN_KINDS, type Filter, type Kind } from '../model/resource';
 import { aText, oneOf, shape, type Rule } from '../model/validate';
-import { probes } from '../probes';
-import type { Filter } from './filter';
+import { probes } from '../plugins/registry';
 
 /** Limits a filter to one kind or state of resource. */
 export interface Narrowing {

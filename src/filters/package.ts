@@ -1,6 +1,6 @@
+import type { Filter } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
-import type { Filter } from './filter';
 import { narrowed, type Narrowing } from './narrow';
 
 /**

@@ -1,5 +1,5 @@
+import type { Filter } from '../model/resource';
 import { rule } from '../model/validate';
-import type { Filter } from './filter';
 
 const aPort = rule(
   'a whole number from 1 to 65535',

@@ -1,6 +1,6 @@
 import { brief, UsageError } from '../model/errors';
-import type { Resource } from '../model/resource';
-import { idsOf, type Filter } from './filter';
+import type { Filter, Resource } from '../model/resource';
+import { idsOf } from './filter';
 
 /**
  * Ignores exactly these resources, by id.

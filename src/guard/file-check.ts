@@ -1,17 +1,17 @@
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
-import { probes } from '../probes';
+import { probes } from '../plugins/registry';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { nextTurn } from '../tracking/clock';
-import { scanDescriptors } from '../tracking/foreign-descriptors';
-import { listOpen, type Selection } from '../tracking/ledger';
-import { listPending } from '../tracking/promises';
-import { check } from './check';
-import type { FileGuard } from './file-guard';
+import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import type { Selection } from '../tracking/ownership/ledger';
+import { tracker } from '../tracking/tracker';
+import { check } from '../verdict/check';
+import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
 // A process that no call was seen for has no serial number, so each later file of this thread would find it too.
-const firstFinders = new Map<string, WeakRef<FileGuard>>();
+const firstFinders = new Map<string, WeakRef<GuardedFile>>();
 
 /** The check after a file's last `afterAll`: of what its top level and hooks made, and what its tests left for later. */
 export class FileCheck {
@@ -22,7 +22,7 @@ export class FileCheck {
   readonly pendingBaselines: Promise<unknown>[] = [];
 
   constructor(
-    private readonly file: FileGuard,
+    private readonly file: GuardedFile,
     private readonly since: number,
   ) {}
 
@@ -54,8 +54,8 @@ export class FileCheck {
     const mine: Selection = { since: this.since, includes: (scope, trace) => this.file.has(scope) && !!trace?.scope };
     return (
       [this.file.topLevel, ...this.unchecked].some(({ hasTicked }) => hasTicked) ||
-      listPending(mine).length > 0 ||
-      listOpen(undefined, mine).length > 0
+      tracker.promises.listPending(mine).length > 0 ||
+      tracker.ledger.listOpen(undefined, mine).length > 0
     );
   }
 
@@ -70,7 +70,7 @@ export class FileCheck {
     };
     // A shared fixture that is still suspended lives as long as the worker, and is torn down after the last check.
     const outliving = new Set(
-      listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
+      tracker.promises.listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
     );
     return {
       ...mine,

@@ -1,43 +1,32 @@
-import { creditTest, setStackBudget } from '../tracking/budget';
-import { announce } from '../tracking/claims';
-import { ambient, runAsDetector, runningResource, runWith, stamp } from '../tracking/context';
-import { scanDescriptors } from '../tracking/foreign-descriptors';
-import { latestSerial, listOpen, unrefReleased } from '../tracking/ledger';
-import { forgetPromises, listPending } from '../tracking/promises';
-import { disownRunnersPromises } from '../tracking/runner-promises';
-import type { Scope } from '../tracking/scope';
-import { forgetPositions } from '../tracking/source-maps';
-import type { Trace } from '../tracking/trace';
-import { isTracking, startTracking } from '../tracking/tracker';
-import { Baselines } from './baselines';
-import type { LoadedConfig } from './config';
+import '../probes';
+import type { LoadedConfig } from '../config/load';
+import { UNGUARDED, type Settings } from '../config/settings';
+import type { Inventory } from '../known-leaks/known-leaks';
+import { Baselines } from '../snapshot/baselines';
+import { isTracking, startTracking } from '../tracking/hooks/install';
+import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import { forgetPositions } from '../tracking/origin/source-maps';
+import type { Scope } from '../tracking/origin/trace';
+import { announce } from '../tracking/ownership/claims';
+import { disownRunnersPromises } from '../tracking/ownership/runner-promises';
+import { stamp } from '../tracking/ownership/stamp';
+import { runAsDetector, runningResource, runWith } from '../tracking/running';
+import { tracker } from '../tracking/tracker';
 import { FileCheck } from './file-check';
+import type { GuardedFile, RunnerTraits } from './guarded-file';
 import { GuardedScope } from './guarded-scope';
-import { Outcomes, type Inventory } from './outcomes';
-import { recordProofAsItComes } from './proof';
-import { UNGUARDED, type Settings } from './settings';
+import { Outcomes } from './outcomes';
 import { TestGuard } from './test-guard';
-
-/** What the guard needs to know of a runner. */
-export interface RunnerTraits {
-  /** No other process or thread runs tests of this run at the same time. */
-  readonly runsOneFileAtATime: boolean;
-  /** Whether a test made this on behalf of the whole file, as with a file-scoped fixture. */
-  readonly isShared?: (trace: Trace) => boolean;
-  /** Whether this is torn down only after the last check, as with a global fixture. */
-  readonly outlivesFile?: (trace: Trace) => boolean;
-}
 
 // Loading modules takes many promises, and so long that their stacks hardly count.
 const STACKS_WHILE_LOADING = 200_000;
 const STACKS_IN_HOOKS = 2000;
 
 /** The life cycle of one test file, the same under every runner. Tracking starts with the first guard that is not off. */
-export class FileGuard {
+export class FileGuard implements GuardedFile {
   readonly topLevel: GuardedScope;
   readonly baselines: Baselines = new Baselines();
   readonly outcomes: Outcomes;
-  /** The tests that answer for resources which the tracker did not see being made. */
   readonly claims: Map<string, GuardedScope> = new Map();
   readonly #running = new Set<TestGuard>();
   readonly #since: number;
@@ -55,13 +44,13 @@ export class FileGuard {
     readonly runner: RunnerTraits,
   ) {
     this.outcomes = new Outcomes(config, file);
-    setStackBudget(config.stackBudget);
+    tracker.budget.setLimit(config.stackBudget);
     if (isTracking()) scanDescriptors(undefined, 'quick');
-    this.#since = latestSerial();
+    this.#since = tracker.ledger.latestSerial();
     this.#fileCheck = new FileCheck(this, this.#since);
     this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
     this.topLevel.spareStacks = STACKS_WHILE_LOADING;
-    ambient.suspect = this.topLevel;
+    tracker.context.suspect = this.topLevel;
   }
 
   has(scope: Scope | undefined): scope is GuardedScope {
@@ -83,8 +72,8 @@ export class FileGuard {
   /** Call it when the file's top level has run, before its first hook or test. */
   endLoading(): void {
     this.#isLoading = false;
-    if (ambient.scope !== this.topLevel) return;
-    ambient.scope = undefined;
+    if (tracker.context.defaultScope !== this.topLevel) return;
+    tracker.context.defaultScope = undefined;
     this.topLevel.spareStacks = 0;
     // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
     disownRunnersPromises({ since: this.#since, includes: (scope) => scope === this.topLevel });
@@ -107,13 +96,14 @@ export class FileGuard {
   }
 
   beginTest(name: string, settings: Settings, file: string | undefined = this.file, parent?: TestGuard): TestGuard {
-    creditTest();
+    tracker.budget.creditTest();
     this.#activate(settings);
     // The end of each test has a scan of its own.
     if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0))
       scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
     this.#hasRunHooks = false;
-    const test = new TestGuard(this, new GuardedScope('test', { file, test: name }, this, settings), parent);
+    const scope = new GuardedScope('test', { file, test: name }, this, settings);
+    const test: TestGuard = new TestGuard(this, scope, (wasChecked) => this.#testEnded(test, wasChecked), parent);
     // A test stands aside while its subtests run.
     if (parent) this.#running.delete(parent);
     this.#running.add(test);
@@ -122,7 +112,7 @@ export class FileGuard {
     return test;
   }
 
-  testEnded(test: TestGuard, wasChecked: boolean): void {
+  #testEnded(test: TestGuard, wasChecked: boolean): void {
     if (!wasChecked) this.#fileCheck.unchecked.add(test.scope);
     this.#running.delete(test);
     const { parent } = test;
@@ -140,9 +130,11 @@ export class FileGuard {
           .run(this.#countsUnrefed)
           .catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel));
       const errors = this.#isActive ? [await judge(), await this.outcomes.record(inventory)] : [];
-      forgetPromises(listPending({ since: this.#since, includes: (scope) => this.has(scope) }));
+      tracker.promises.forget(
+        tracker.promises.listPending({ since: this.#since, includes: (scope) => this.has(scope) }),
+      );
       this.topLevel.tracksPromises = false;
-      if (ambient.suspect === this.topLevel) ambient.suspect = undefined;
+      if (tracker.context.suspect === this.topLevel) tracker.context.suspect = undefined;
       return errors.filter((error) => error !== undefined);
     });
   }
@@ -150,7 +142,10 @@ export class FileGuard {
   /** For a file none of whose tests or hooks run: its `afterAll` cannot release what the top level holds, so that is no leak. */
   giveUp(): boolean {
     this.topLevel.tracksPromises = false;
-    if (listOpen(undefined, { since: this.#since, includes: (scope) => scope === this.topLevel }).length > 0)
+    if (
+      tracker.ledger.listOpen(undefined, { since: this.#since, includes: (scope) => scope === this.topLevel }).length >
+      0
+    )
       this.outcomes.leakers.add(this.topLevel);
     return this.release();
   }
@@ -162,7 +157,7 @@ export class FileGuard {
       if (scope.type === 'file' && this.#fileCheck.topLevelsByFile.get(scope.owner?.file ?? '') === scope)
         this.topLevel.released = true;
     }
-    unrefReleased();
+    tracker.ledger.unrefReleased();
     return this.outcomes.leakers.size > 0;
   }
 
@@ -171,14 +166,14 @@ export class FileGuard {
     this.#countsUnrefed ||= options.unrefed === true;
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
       this.#announcesOwner = true;
-      recordProofAsItComes();
+      void runAsDetector(() => import('./proof.js').then(({ recordProofAsItComes }) => recordProofAsItComes()));
       this.#updateSuspect();
     }
     if (this.#isActive) return;
     this.#isActive = true;
     startTracking();
     forgetPositions();
-    if (this.#isLoading) ambient.scope = this.topLevel;
+    if (this.#isLoading) tracker.context.defaultScope = this.topLevel;
   }
 
   #prepare(settings: Settings): Promise<void> {
@@ -198,7 +193,7 @@ export class FileGuard {
   }
 
   #updateSuspect(): void {
-    ambient.suspect = this.#soleTest() ?? this.topLevel;
-    if (this.#announcesOwner) announce(ambient.suspect);
+    tracker.context.suspect = this.#soleTest() ?? this.topLevel;
+    if (this.#announcesOwner) announce(tracker.context.suspect);
   }
 }

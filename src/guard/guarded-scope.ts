@@ -1,10 +1,11 @@
-import { toFilters, type Filter, type FilterLike } from '../filters/filter';
+import type { Settings } from '../config/settings';
+import { toFilters, type FilterLike } from '../filters/filter';
 import { UsageError } from '../model/errors';
-import type { Owner, Resource } from '../model/resource';
-import { ambient, currentTrace } from '../tracking/context';
-import { Scope } from '../tracking/scope';
-import { isTracking } from '../tracking/tracker';
-import type { Settings } from './settings';
+import type { Filter, Owner, Resource } from '../model/resource';
+import { isTracking } from '../tracking/hooks/install';
+import { Scope } from '../tracking/origin/trace';
+import { currentTrace } from '../tracking/running';
+import { tracker } from '../tracking/tracker';
 import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
@@ -48,7 +49,7 @@ export class GuardedScope extends Scope {
 /** The test whose code is calling. */
 export function runningTest(caller: string): GuardedScope {
   const own = currentTrace()?.scope;
-  const scope = own instanceof GuardedScope ? own : ambient.suspect;
+  const scope = own instanceof GuardedScope ? own : tracker.context.suspect;
   if (!(scope instanceof GuardedScope))
     throw new UsageError(`${caller}() needs the guard: add your runner's haveleaked/…/auto, or call guardLeaks()`);
   if (scope.type !== 'test')
@@ -59,7 +60,7 @@ export function runningTest(caller: string): GuardedScope {
 
 // With no guard, or one that is off, there is nothing to opt out of.
 const judgedTest = (caller: string): GuardedScope | undefined =>
-  ambient.suspect && isTracking() ? runningTest(caller) : undefined;
+  tracker.context.suspect && isTracking() ? runningTest(caller) : undefined;
 
 /**
  * Adds filters for the running test alone.

@@ -1,20 +1,17 @@
-import { LeakError } from '../assert/leak-error';
+import type { LoadedConfig } from '../config/load';
+import { isUpdating } from '../config/settings';
+import { describeStale } from '../known-leaks/file';
+import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
-import { UNATTRIBUTED } from '../probes/promises';
-import { provenanceOf } from '../probes/tracked';
+import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
 import { ownerName } from '../report/format';
-import { warn } from '../report/warn';
 import { tallyLeaks } from '../report/summary';
-import { resourcesOf, type Blamed, type CheckResult } from './check';
-import type { LoadedConfig } from './config';
+import { warn } from '../report/warn';
+import { resourcesOf, type Blamed, type CheckResult } from '../verdict/check';
+import { LeakError } from '../verdict/leak-error';
 import type { GuardedScope } from './guarded-scope';
-import { KnownLeaks, type Inventory } from './known-leaks';
-import { describeStale } from './known-leaks-file';
 import { emptyResults, runFolder, saveResults, type Results } from './results';
-import { isUpdating } from './settings';
-
-export type { Inventory };
 
 /** Turns the checks of one test file into failures, warnings, known leaks and its share of the run's summary. */
 export class Outcomes {
@@ -36,11 +33,11 @@ export class Outcomes {
     this.#known.noteRan(owner);
   }
 
-  withoutKnown(leaks: readonly Blamed[]): Blamed[] {
+  withoutKnown(leaks: readonly Blamed<GuardedScope>[]): Blamed<GuardedScope>[] {
     return this.#known.withoutKnown(leaks);
   }
 
-  conclude(result: CheckResult, judged: GuardedScope): Error | undefined {
+  conclude(result: CheckResult<GuardedScope>, judged: GuardedScope): Error | undefined {
     const error = this.#verdict(result, judged);
     const folder = runFolder();
     // An interrupted run never gets to the end of the file, and still has to clean up.
@@ -54,7 +51,7 @@ export class Outcomes {
   }
 
   #verdict(
-    { found, fresh, answered, ignored, unblamed, notes, waited }: CheckResult,
+    { found, fresh, answered, ignored, unblamed, notes, waited }: CheckResult<GuardedScope>,
     judged: GuardedScope,
   ): Error | undefined {
     this.#known.noteFound(resourcesOf(found));
@@ -78,7 +75,7 @@ export class Outcomes {
     }
     if (this.#updating) return undefined;
 
-    const report = (leaks: readonly Blamed[]): LeakError => {
+    const report = (leaks: readonly Blamed<GuardedScope>[]): LeakError => {
       const owners = new Set(leaks.map(({ resource }) => ownerName(resource.owner)));
       const [culprit] = owners.size === 1 ? owners : [];
       return new LeakError(resourcesOf(leaks), { culprit, waited, showOwners: owners.size > 1 });
@@ -126,7 +123,7 @@ export class Outcomes {
       warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
   }
 
-  #noteAnswered(answered: readonly Resource[], found: readonly Blamed[]): void {
+  #noteAnswered(answered: readonly Resource[], found: readonly Blamed<GuardedScope>[]): void {
     const leaked = new Set(found.map(({ resource }) => resource.id));
     for (const resource of runFolder() ? answered : []) {
       this.#results.answered.push(...allIdsOf(resource));

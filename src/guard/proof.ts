@@ -1,7 +1,7 @@
-import { idsToldTo } from '../containers/evidence';
-import { uidsToldTo } from '../probes/kubernetes';
-import { whenAnswered, type ApiCall } from '../tracking/claims';
-import type { Command } from '../tracking/commands';
+import { idsToldTo } from '../probes/outside/container-evidence';
+import { uidsToldTo } from '../probes/outside/kubernetes';
+import type { ApiCall, Command } from '../tracking/kinds/records';
+import { whenAnswered } from '../tracking/ownership/claims';
 import { GuardedScope } from './guarded-scope';
 import { emptyResults, runFolder, saveResults } from './results';
 

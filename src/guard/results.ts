@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
+import type { KnownLeak } from '../known-leaks/file';
 import { CheckError, messageOf } from '../model/errors';
 import type { Tally } from '../report/summary';
-import type { KnownLeak } from './known-leaks-file';
 
 /** What one test file contributes to the summary of a run, or the sum of all. */
 export interface Results {

@@ -2,18 +2,17 @@ import type { NamedProbe } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { warn } from '../report/warn';
+import { isUnchanged, needsBaseline, type Baseline } from '../snapshot/baselines';
 import { enabledProbes } from '../snapshot/look';
 import { nextTurn, now } from '../tracking/clock';
-import { letClosingFinish } from '../tracking/closing';
-import { runAsDetector, runWith } from '../tracking/context';
-import { hasFault } from '../tracking/faults';
-import { scanDescriptors } from '../tracking/foreign-descriptors';
-import { latestSerial, listOpen, sweep, type Selection } from '../tracking/ledger';
-import { forgetPromises, listPending } from '../tracking/promises';
-import { isTracking, restIfIdle } from '../tracking/tracker';
-import { isUnchanged, needsBaseline, type Baseline } from './baselines';
-import { check } from './check';
-import type { FileGuard } from './file-guard';
+import { isTracking, restIfIdle } from '../tracking/hooks/install';
+import { letClosingFinish } from '../tracking/kinds/closing';
+import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import type { Selection } from '../tracking/ownership/ledger';
+import { runAsDetector, runWith } from '../tracking/running';
+import { tracker } from '../tracking/tracker';
+import { check } from '../verdict/check';
+import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 import { joinErrors } from './test-life';
 
@@ -35,14 +34,15 @@ export class TestGuard {
   #baselineFailure: { readonly error: unknown } | undefined;
 
   constructor(
-    private readonly file: FileGuard,
+    private readonly file: GuardedFile,
     readonly scope: GuardedScope,
+    private readonly onEnd: (wasChecked: boolean) => void,
     readonly parent?: TestGuard,
   ) {
     const { isShared } = file.runner;
     // What was opened outside every scope while the test ran is mostly the runner's, and waits for the end of the file.
     this.#selection = {
-      since: latestSerial(),
+      since: tracker.ledger.latestSerial(),
       includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
     };
     if (!scope.isJudged || !needsBaseline(scope.settings.options)) return;
@@ -134,7 +134,9 @@ export class TestGuard {
   #isQuiet(): boolean {
     if (!this.scope.isJudged) return true;
     return (
-      listPending(this.#selection).length === 0 && listOpen(undefined, this.#selection).length === 0 && !hasFault()
+      tracker.promises.listPending(this.#selection).length === 0 &&
+      tracker.ledger.listOpen(undefined, this.#selection).length === 0 &&
+      !tracker.faults.hasAny
     );
   }
 
@@ -179,14 +181,14 @@ export class TestGuard {
     const { scope } = this;
     if (scope.settings.scope === 'test' || !scope.isJudged) {
       scope.tracksPromises = false;
-      forgetPromises(listPending(this.#selection));
+      tracker.promises.forget(tracker.promises.listPending(this.#selection));
     }
-    sweep(this.#selection.since);
+    tracker.ledger.sweep(this.#selection.since);
     this.#end(true);
   }
 
   #end(wasChecked: boolean): void {
     this.scope.hasEnded = true;
-    this.file.testEnded(this, wasChecked);
+    this.onEnd(wasChecked);
   }
 }

@@ -1,9 +1,9 @@
 import { messageOf } from '../model/errors';
 import { printable, seconds } from '../model/text';
 import { after, now } from '../tracking/clock';
-import { runAsDetector, runWith } from '../tracking/context';
 import { withDeadline } from '../tracking/deadline';
-import type { Trace } from '../tracking/trace';
+import type { Trace } from '../tracking/origin/trace';
+import { runAsDetector, runWith } from '../tracking/running';
 
 export type Cleanup = (signal: AbortSignal) => unknown;
 

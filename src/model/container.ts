@@ -1,4 +1,5 @@
 import type { Labels } from './labels';
+import { aDuration, aText, listOf, oneOf, type Rule } from './validate';
 
 export type EngineType = 'docker' | 'podman' | 'containerd' | 'cri';
 
@@ -66,3 +67,12 @@ export interface EngineOptions {
 export function containerTitle({ name, pod }: Pick<Container, 'name' | 'pod'>): string {
   return pod ? `${pod.namespace}/${pod.name}${pod.container === undefined ? ' (sandbox)' : `/${pod.container}`}` : name;
 }
+
+export const ENGINE_PROGRAMS = /(?:^|[\\/])(docker|podman|nerdctl|ctr|crictl)(-compose)?(?:\.exe)?$/;
+
+export const ENGINE_OPTION_RULES: Readonly<Record<string, Rule>> = {
+  engine: oneOf('docker', 'podman', 'containerd', 'cri'),
+  endpoint: aText,
+  namespaces: listOf(aText),
+  requestTimeout: aDuration,
+};

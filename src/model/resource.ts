@@ -158,3 +158,6 @@ export function withParts(resources: readonly Resource[], isChosen: (resource: R
   }
   return chosen;
 }
+
+/** Says whether a resource is to be ignored. */
+export type Filter = (resource: Resource) => boolean;

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { digest } from './digest';
 import type { Labels } from './labels';
 
 /** Holds the id of the run. Inside a guarded test, the test's own part follows. */
@@ -24,7 +24,7 @@ export function currentRunId(): string | undefined {
   return runIdIn(process.env[RUN_VARIABLE]);
 }
 
-const digestOf = (run: string): string => createHash('sha256').update(run).digest('hex').slice(0, 24);
+const digestOf = (run: string): string => digest(run).slice(0, 24);
 
 /** A value of HAVELEAKED_RUN as Kubernetes accepts it: a run id that it would refuse becomes a digest. */
 export function asKubernetesLabel(value: string): string {

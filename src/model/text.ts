@@ -1,7 +1,8 @@
 import { isAbsolute, relative, sep } from 'node:path';
 
 // Controls, line separators and the marks that reorder text.
-const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff\p{Cs}]/gu;
+// eslint-disable-next-line no-control-regex -- \p{Cc} would load Unicode tables at each start
+const UNPRINTABLE = /[\0-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff\ud800-\udfff]/gu;
 
 /** GitHub's runner obeys `##[name]` anywhere in a line, and `::name::` at its start. The escapes are valid in JavaScript and JSON. */
 export function withoutWorkflowCommands(text: string): string {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
-import { createJiti } from 'jiti';
+import type * as Jiti from 'jiti';
 import { messageOf } from '../model/errors';
 import { encodingOf, fileError, readText } from '../model/read-text';
 
@@ -23,6 +23,7 @@ function evaluate(file: string, source: string): unknown {
   const plain = /\.[cm]js$/.test(file) || (file.endsWith('.js') && !/^\s*(import|export)\s/m.test(source));
   if (plain && encodingOf(readFileSync(file)) === 'utf-8') return createRequire(file)(file);
 
+  const { createJiti } = require('jiti') as typeof Jiti;
   const jiti = createJiti(file, { nativeModules: ['haveleaked'], interopDefault: false });
   return jiti.evalModule(source, { filename: file, ext: extname(file), forceTranspile: true });
 }

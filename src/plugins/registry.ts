@@ -40,3 +40,5 @@ export function plugins<Type extends keyof PluginTypes>(type: Type): PluginGroup
   }
   return group as PluginGroup<PluginTypes[Type]>;
 }
+
+export const probes: PluginGroup<Probe> = plugins('probe');

@@ -1,22 +1,18 @@
-import { plugins } from '../plugins/registry';
-import { containers } from './containers';
-import { files } from './files';
-import { kubernetes } from './kubernetes';
-import { listeners } from './listeners';
-import { namespaces } from './namespaces';
-import { ports } from './ports';
-import { processes } from './processes';
-import { promises } from './promises';
-import { requests } from './requests';
-import { servers } from './servers';
-import { sockets } from './sockets';
-import { timers } from './timers';
-import { watchers } from './watchers';
-import { workers } from './workers';
+import { probes } from '../plugins/registry';
+import { files } from './handles/files';
+import { listeners } from './handles/listeners';
+import { ports } from './handles/ports';
+import { processes } from './handles/processes';
+import { requests } from './handles/requests';
+import { servers } from './handles/servers';
+import { sockets } from './handles/sockets';
+import { timers } from './handles/timers';
+import { watchers } from './handles/watchers';
+import { workers } from './handles/workers';
+import { containers, kubernetes, namespaces } from './outside';
+import { promises } from './promises/promises';
 
-/** The probes, the built-in ones included. One that folds its finds into another's comes after it. */
-export const probes = plugins('probe');
-
+// Importing this file registers the built-in probes. One that folds its finds into another's comes after it.
 for (const [name, probe] of Object.entries({
   files,
   listeners,

@@ -1,5 +1,5 @@
 import { siteOf, type Resource } from '../model/resource';
-import type { Trace } from '../tracking/trace';
+import type { Trace } from '../tracking/origin/trace';
 import { provenanceOf } from './tracked';
 
 const keyOf = (resource: Resource): string => `${resource.kind} ${siteOf(resource)}`;

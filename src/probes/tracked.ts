@@ -1,12 +1,12 @@
 import type { Probe, ProbeRequest } from '../model/probe';
 import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from '../model/resource';
-import type { Call } from '../tracking/calls';
-import { Identity } from '../tracking/context';
-import { hasRef } from '../tracking/handles';
-import { listOpen, type Family, type Selection, type Tracked } from '../tracking/ledger';
-import { callsBehind, dependencyCalled, framesOf, madeByRunner } from '../tracking/origin';
-import type { Scope } from '../tracking/scope';
-import type { Trace } from '../tracking/trace';
+import { hasRef } from '../tracking/kinds/handles';
+import type { Call } from '../tracking/origin/calls';
+import { callsBehind, dependencyCalled, framesOf, madeByRunner } from '../tracking/origin/origin';
+import type { Scope, Trace } from '../tracking/origin/trace';
+import type { Family, Selection, Tracked } from '../tracking/ownership/ledger';
+import { Identity } from '../tracking/ownership/stamp';
+import { tracker } from '../tracking/tracker';
 
 /** What the built-in probes are told beyond what every probe is. */
 export interface TrackedRequest extends ProbeRequest {
@@ -105,7 +105,7 @@ export function collectFamily<T extends object, K extends Kind>(
   describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
   isCandidate: (resource: T) => boolean = () => true,
 ): Resource[] {
-  return listOpen(family, request.selection).flatMap((tracked) => {
+  return tracker.ledger.listOpen(family, request.selection).flatMap((tracked) => {
     const id = `${kind}:${tracked.serial}`;
     const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked);
     const details = calls && describe(tracked, calls);
@@ -133,3 +133,6 @@ export function fixFor(calls: readonly Call[], direct: string): string {
     ? `close or stop what ${dependency} returned here`
     : direct;
 }
+
+/** How the note about promises without a stack begins. */
+export const UNATTRIBUTED = 'could not attribute';

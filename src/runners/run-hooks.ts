@@ -1,9 +1,9 @@
-import { loadConfig } from '../guard/config';
+import { loadConfig } from '../config/load';
+import { resolveSettings } from '../config/settings';
 import { runFolder } from '../guard/results';
-import { Run } from '../guard/run';
-import { resolveSettings } from '../guard/settings';
 import { messageOf } from '../model/errors';
 import { warn } from '../report/warn';
+import { Run } from '../run/run';
 
 let run: Run | undefined;
 

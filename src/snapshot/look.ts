@@ -3,10 +3,10 @@ import type { NamedProbe, SnapshotOptions } from '../model/probe';
 import { allIdsOf, withParts, type Resource } from '../model/resource';
 import { printable } from '../model/text';
 import { isText } from '../model/validate';
-import { probes } from '../probes';
+import { probes } from '../plugins/registry';
 import { isTracked, provenanceOf, type TrackedRequest } from '../probes/tracked';
 import { withDeadline } from '../tracking/deadline';
-import { throwIfFaulted } from '../tracking/faults';
+import { tracker } from '../tracking/tracker';
 
 /** What a probe looked at, such as one engine. */
 export interface Source {
@@ -79,7 +79,7 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
       throw new CheckError(`probe ${brief(name)} failed: ${messageOf(error)}`, { cause: error });
     }
   }
-  throwIfFaulted();
+  tracker.faults.throwIfAny();
   const excused = withParts(found, (resource) => provenanceOf(resource)?.isExcused === true);
   return {
     resources: excused.size > 0 ? found.filter((resource) => !excused.has(resource)) : found,

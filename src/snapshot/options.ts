@@ -1,4 +1,4 @@
-import { ENGINE_OPTION_RULES } from '../containers/connect';
+import { ENGINE_OPTION_RULES } from '../model/container';
 import { aLabelSelector } from '../model/labels';
 import { aBoolean, aDuration, aPattern, aText, isRecord, rule, shape, type Rule } from '../model/validate';
 

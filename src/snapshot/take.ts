@@ -1,18 +1,18 @@
 import { UsageError } from '../model/errors';
-import type { SnapshotOptions, NamedProbe } from '../model/probe';
+import type { NamedProbe, SnapshotOptions } from '../model/probe';
 import { withParts } from '../model/resource';
 import { shape } from '../model/validate';
-import { probes } from '../probes';
+import { probes } from '../plugins/registry';
 import { provenanceOf } from '../probes/tracked';
-import { refillStackBudget } from '../tracking/budget';
-import { noteCheckers } from '../tracking/checkers';
 import { nextTurn } from '../tracking/clock';
-import { letClosingFinish } from '../tracking/closing';
-import { currentTrace, runAsDetector } from '../tracking/context';
-import { scanDescriptors } from '../tracking/foreign-descriptors';
-import { latestSerial, nextSerial, type Selection } from '../tracking/ledger';
-import type { Scope } from '../tracking/scope';
-import { isTracking, trackUnownedCode } from '../tracking/tracker';
+import { isTracking, trackUnownedCode } from '../tracking/hooks/install';
+import { letClosingFinish } from '../tracking/kinds/closing';
+import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import { noteCheckers } from '../tracking/origin/checkers';
+import type { Scope } from '../tracking/origin/trace';
+import type { Selection } from '../tracking/ownership/ledger';
+import { currentTrace, runAsDetector } from '../tracking/running';
+import { tracker } from '../tracking/tracker';
 import { enabledProbes, look } from './look';
 import { SNAPSHOT_OPTION_RULES } from './options';
 import { TakenSnapshot, type Snapshot } from './snapshot';
@@ -26,10 +26,12 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   const first = !isTracking();
   trackUnownedCode();
   noteCheckers(snapshot);
-  refillStackBudget();
+  tracker.budget.refill();
   const caller = currentTrace()?.scope;
   return runAsDetector(async () => {
     shape(SNAPSHOT_OPTION_RULES)(options, 'the options of snapshot()');
+    // A config file imports the package only for its filters, and need not pay for the probes.
+    await import('../probes/index.js');
     return take(enabledProbes(options), Object.freeze({ ...options }), [], caller, first);
   });
 }
@@ -80,6 +82,6 @@ async function take(
     { ...seen, resources: seen.resources.filter((resource) => !others.has(resource)) },
     selected.map(({ name }) => name),
     options,
-    first ? 0 : latestSerial() || nextSerial(),
+    first ? 0 : tracker.ledger.latestSerial() || tracker.ledger.nextSerial(),
   );
 }

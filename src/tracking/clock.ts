@@ -1,8 +1,7 @@
-import * as timers from 'node:timers';
-import { runAsDetector } from './context';
+import { runAsDetector } from './running';
 
 // Taken at load, before any test can install fake timers.
-const { setTimeout, clearTimeout, setImmediate } = timers;
+const { setTimeout, clearTimeout, setImmediate } = process.getBuiltinModule('node:timers');
 const uptime = process.uptime.bind(process);
 
 /** Milliseconds on a steady clock that fake timers leave alone. */

@@ -1,113 +1,94 @@
-import { forgetClaims } from './claims';
-import { forgetCommands } from './commands';
-import { ambient, currentTrace, runWith } from './context';
-import { resetDescendants } from './descendants';
-import { watchFiles } from './files';
-import { resetForeignDescriptors, scanDescriptors } from './foreign-descriptors';
-import { installHooks, watchThen, type Hooks } from './hooks';
-import { clearLedger, EVERYTHING, mayCallBack } from './ledger';
-import { watchListeners } from './listeners';
-import { noteNativeCode, watchAddons } from './native-code';
-import { forgetPromises, hasPendingPromises, listPending } from './promises';
-import { realms, whenSandboxAdopted, type Realm } from './realms';
-import { Scope } from './scope';
-import { rememberFormatter } from './source-maps';
-import { markEnvironment, watchSyncSpawns } from './spawns';
-import { watchWorkers } from './workers';
+import type { CheckError } from '../model/errors';
+import type { ProcessScanner } from '../outside/linux/process-scanner';
+import { Faults } from './faults';
+import type { NativeHandle } from './kinds/handles';
+import { PendingPromises } from './kinds/promises';
+import type {
+  ApiCall,
+  Claim,
+  Command,
+  ForeignDescriptor,
+  OpenFile,
+  ProcessListener,
+  Spawn,
+  SpawnObserver,
+} from './kinds/records';
+import { StackBudget } from './origin/budget';
+import type { Scope } from './origin/trace';
+import { Context } from './ownership/context';
+import { Ledger } from './ownership/ledger';
+import { Realms } from './ownership/realms';
 
-type Undo = () => void;
+export type Undo = () => void;
 
-const BACKGROUND = new Scope('background');
-const UNOWNED = new Scope('unowned');
-
-let undos: Undo[] | undefined;
-let undoSandbox: Undo | undefined;
-let hooks: Hooks | undefined;
-let seesFiles = false;
-let hasBackground = false;
-
-function watchRealm(realm: Realm): Undo {
-  rememberFormatter(realm);
-  const steps = [watchThen(realm), watchListeners(realm.process), markEnvironment(realm.process)];
-  return () => steps.forEach((undo) => undo());
+export interface Hooks {
+  /** Turns the promise hooks off until code runs in a scope again. A runner makes a hundred promises between two tests. */
+  rest(): void;
+  remove(): void;
 }
 
-function watchSandbox(realm: Realm): void {
-  undoSandbox?.();
-  undoSandbox = watchRealm(realm);
+/**
+ * Owns all that tracking remembers. A part with rules of its own is a class; a plain part is changed only by the
+ * file that its comment names. Making one installs nothing: `hooks/install.ts` connects the process's own to Node.
+ */
+export class Tracker {
+  readonly faults: Faults = new Faults();
+  readonly context: Context = new Context();
+  readonly realms: Realms = new Realms();
+  readonly budget: StackBudget = new StackBudget();
+  readonly ledger: Ledger = new Ledger(this.context, this.faults);
+  readonly promises: PendingPromises = new PendingPromises(this.context, this.ledger, this.budget);
+
+  /** `hooks/install.ts` and `hooks/hooks.ts` */
+  readonly installation = {
+    undos: undefined as Undo[] | undefined,
+    undoSandbox: undefined as Undo | undefined,
+    hooks: undefined as Hooks | undefined,
+    sawPromise: false,
+    seesFiles: false,
+    hasBackground: false,
+  };
+  /** `hooks/native-code.ts` */
+  readonly nativeCode = { isPresent: false, modulesSeen: 0 };
+  /** `hooks/resources.ts` */
+  readonly sockets = {
+    serversByAsyncId: new Map<number, WeakRef<object>>(),
+    latest: undefined as WeakRef<NativeHandle> | undefined,
+  };
+  /** `kinds/files.ts` */
+  readonly files = { open: new Map<number, OpenFile>() };
+  /** `kinds/foreign-descriptors.ts` */
+  readonly foreignDescriptors = { seen: new Map<number, ForeignDescriptor>(), lastCount: 0 };
+  /** `kinds/listeners.ts` */
+  readonly listeners = { onProcess: new Set<ProcessListener>() };
+  /** `kinds/spawns.ts` */
+  readonly spawns = {
+    open: new Map<number, Spawn>(),
+    lastNumber: 0,
+    observer: undefined as SpawnObserver | undefined,
+    otherActivity: 0,
+  };
+  /** `kinds/descendants.ts` */
+  readonly descendants = {
+    scanner: undefined as ProcessScanner<number> | CheckError | undefined,
+    children: new Map<number | undefined, number>(),
+  };
+  /** `origin/checkers.ts` */
+  readonly checkers = { functions: new Set<string>(), positions: new Set<string>() };
+  /** `ownership/claims.ts` and `ownership/commands.ts` */
+  readonly claims = {
+    apiCalls: [] as ApiCall[],
+    commands: [] as Command[],
+    watchedPaths: [] as RegExp[],
+    watchedPrograms: [] as RegExp[],
+    requests: new WeakMap<object, ApiCall & { body: string }>(),
+    labels: new WeakMap<Scope, string>(),
+    scopesByLabel: new Map<string, WeakRef<Scope>>(),
+    onAnswer: undefined as ((claim: Claim) => void) | undefined,
+    callsSeen: 0,
+    labelsMade: 0,
+  };
 }
 
-export const isTracking = (): boolean => undos !== undefined;
-
-/** Whether calls that open files can be seen, and not only the descriptors that they leave. */
-export const seesFileCalls = (): boolean => seesFiles;
-
-export function startTracking(): void {
-  ambient.resume?.();
-  if (undos) return;
-  resetForeignDescriptors();
-  resetDescendants();
-  const undoFiles = watchFiles();
-  seesFiles = undoFiles !== undefined;
-  if (!seesFiles) noteNativeCode();
-  undos = [watchRealm(globalThis), watchSyncSpawns(), watchWorkers(), watchAddons(), () => undoFiles?.()];
-  hooks = installHooks();
-  for (const realm of realms()) if (realm !== globalThis) watchSandbox(realm);
-  whenSandboxAdopted((realm) => {
-    // The test file before this one is over.
-    if (undoSandbox) forgetAll();
-    watchSandbox(realm);
-  });
-}
-
-/** Lets go of everything that was seen so far, and of the sandbox that it was seen in. */
-export function forgetAll(): void {
-  undoSandbox?.();
-  undoSandbox = ambient.scope = ambient.suspect = undefined;
-  clearLedger();
-  forgetClaims();
-  forgetCommands();
-  forgetPromises(listPending(EVERYTHING));
-}
-
-export function stopTracking(): void {
-  forgetAll();
-  whenSandboxAdopted(undefined);
-  undos?.forEach((undo) => undo());
-  hooks?.remove();
-  undos = hooks = undefined;
-}
-
-/** Lets the promise hooks rest if nothing is left that could call back into a scope. */
-export function restIfIdle(): void {
-  if (!ambient.scope && !hasBackground && !hasPendingPromises() && !mayCallBack()) hooks?.rest();
-}
-
-/** With no guard to say whose code is running, a snapshot taken by hand has to follow all of it. */
-export function trackUnownedCode(): void {
-  // Under a guard that is off, code that is already running has lost its scope.
-  if (!undos) ambient.scope = UNOWNED;
-  startTracking();
-  const scope = currentTrace()?.scope;
-  if (scope?.type === 'unowned') scope.tracksPromises = true;
-  else if (!ambient.suspect && !ambient.scope) ambient.scope = UNOWNED;
-}
-
-/** For asking what keeps a process alive, which a promise never does. */
-export function trackHandlesOnly(): void {
-  startTracking();
-  if (ambient.suspect || ambient.scope) return;
-  ambient.scope = new Scope('unowned');
-  ambient.scope.tracksPromises = false;
-}
-
-export function runInBackground<T>(fn: () => T): T {
-  startTracking();
-  hasBackground = true;
-  scanDescriptors(currentTrace()?.scope, 'quick');
-  try {
-    return runWith(BACKGROUND.root, fn);
-  } finally {
-    scanDescriptors(BACKGROUND, 'quick');
-  }
-}
+/** The tracker of this thread. */
+export const tracker: Tracker = new Tracker();

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { readSnapshotFile } from '../../dist/guard/snapshot-file';
+import { readSnapshotFile } from '../../src/run/snapshot-file';
 import { SAVED_AS } from '../support/encodings';
 import { describeWith } from '../support/needs';
 import { cli, Project, root } from '../support/project';

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import * as hl from '../../dist';
+import * as hl from 'haveleaked';
 import { frame, resource } from '../support/resources';
 
 const viaPool = resource({

@@ -1,19 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { INSTALL, packInto, succeed } from '../support/packed';
 import { Project, root } from '../support/project';
 
 // These install for real, from the npm registry or its cache.
 
-const INSTALL = ['install', '--prefer-offline', '--no-audit', '--no-fund'];
 const versionOf = (name: string) =>
   `${name}@${JSON.parse(fs.readFileSync(path.join(root, 'node_modules', name, 'package.json'), 'utf8')).version}`;
-
-async function succeed(project: Project, command: string, ...args: string[]) {
-  const result = await project.start(command, args, {}, 400_000).ended;
-  expect(result.code, result.output).toBe(0);
-  return result.stdout;
-}
 
 const LEAK = "('leaks', () => {\n  setInterval(() => {}, 5000);\n});\n";
 const TYPED = `import { eventually, findLeaks, haveLeaked, ignoringKind, snapshot, type ResourceBase } from 'haveleaked';
@@ -67,12 +61,7 @@ beforeAll(async () => {
     { 'typed.mts': TYPED, 'typed.cts': TYPED, 'tsconfig.json': JSON.stringify(tsconfig) },
     { linked: false },
   );
-  // Packing the checkout itself would build it again under the other tests.
-  const manifest = JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8'));
-  using copy = new Project({ 'package.json': JSON.stringify({ ...manifest, scripts: {} }) }, { linked: false });
-  for (const name of [...manifest.files, 'README.md', 'LICENSE'])
-    fs.cpSync(path.join(root, name), copy.path(name), { recursive: true });
-  tarball = packed.path((await succeed(copy, 'npm', 'pack', '--silent', '--pack-destination', packed.dir)).trim());
+  tarball = await packInto(packed);
   await succeed(
     packed,
     'npm',
@@ -143,3 +132,13 @@ test('from a git URL it builds itself, and the command works', async () => {
     'no leaks',
   );
 }, 500_000);
+
+test('an install is a few small packages without scripts, and has the licences of what is bundled', async () => {
+  using project = new Project({}, { linked: false });
+  await succeed(project, 'npm', ...INSTALL, tarball);
+  const packages = Object.values<any>(JSON.parse(project.read('package-lock.json')).packages).slice(1);
+  expect(packages.length).toBeLessThanOrEqual(10);
+  expect(packages.filter(({ hasInstallScript }) => hasInstallScript)).toEqual([]);
+  expect(parseInt(await succeed(project, 'du', '-sk', 'node_modules'))).toBeLessThan(10_000);
+  expect(project.read('node_modules/haveleaked/dist/vendor/LICENSES.md')).toMatch(/## dockerode [^]*## ssh2 /);
+});

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { loadPlugins, plugins } from '../../dist/plugins';
-import { PluginGroup } from '../../dist/plugins/group';
+import { loadPlugins, plugins } from 'haveleaked/plugins';
+import { PluginGroup } from '../../src/plugins/group';
 import { Project } from '../support/project';
 
 test('orders by name and hints, whatever the order of registration', () => {

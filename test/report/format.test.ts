@@ -2,13 +2,13 @@ import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import fc from 'fast-check';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import * as hl from '../../dist';
-import { formatLeaks } from '../../dist/report/format';
-import { formatGithub, formatJobSummary } from '../../dist/report/github';
-import { formatJunit } from '../../dist/report/junit';
-import { PLAIN, terminalStyle } from '../../dist/report/style';
-import { suggestFilter } from '../../dist/report/suggestion';
-import { formatJson, formatSummary, tallyLeaks } from '../../dist/report/summary';
+import * as hl from 'haveleaked';
+import { formatLeaks } from '../../src/report/format';
+import { formatGithub, formatJobSummary } from '../../src/report/github';
+import { formatJunit } from '../../src/report/junit';
+import { PLAIN, terminalStyle } from '../../src/report/style';
+import { suggestFilter } from '../../src/report/suggestion';
+import { formatJson, formatSummary, tallyLeaks } from '../../src/report/summary';
 import { frame, resource } from '../support/resources';
 
 const hostile = fc.string({

@@ -31,7 +31,7 @@ export async function expectPageToRun(page: string, env = {}) {
     'docs/mocha.md': [
       'node_modules/mocha/bin/mocha.js',
       '--require',
-      project.path('node_modules/haveleaked/dist/runners/mocha/auto.js'),
+      project.path('node_modules/haveleaked/dist/entries/mocha/auto.js'),
       '*.test.*js',
     ],
     'docs/node-test.md': ['--import', 'haveleaked/node-test/auto', '--test'],

@@ -1,4 +1,4 @@
-import type { Resource } from '../../dist';
+import type { Resource } from 'haveleaked';
 
 export const frame = (file: string, name?: string, extra = {}) => ({
   file,

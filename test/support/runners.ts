@@ -120,7 +120,7 @@ export const mocha: Runner = {
   head: `${entry('mocha')} const test = it, beforeAll = before, afterAll = after;`,
   async run(project, { args = [], env, auto = true, parallel, only } = {}) {
     const flags = [
-      ...(auto ? ['--require', project.path('node_modules/haveleaked/dist/runners/mocha/auto.js')] : []),
+      ...(auto ? ['--require', project.path('node_modules/haveleaked/dist/entries/mocha/auto.js')] : []),
       ...(parallel ? ['--parallel', '--jobs=4'] : []),
       ...(only ? ['--grep', only] : []),
     ];

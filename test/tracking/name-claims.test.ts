@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { NameClaims } from '../../dist/tracking/name-claims';
+import { NameClaims } from '../../src/tracking/ownership/name-claims';
 
 const db = (id: string) => [{ id, keys: ['db'] }];
 

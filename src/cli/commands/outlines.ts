@@ -4,10 +4,10 @@ import { Option, type Command } from 'commander';
 import { codeOf, messageOf, UsageError } from '../../model/errors';
 import { fileError, readJson, readText } from '../../model/read-text';
 import { displayPath, printable, withoutWorkflowCommands } from '../../model/text';
-import { formatOutline, parseOutline } from '../../outline/outline';
-import { readTests } from '../../outline/read-tests';
-import { RUNNERS, scaffold, TESTS_PLACEHOLDER, type Target } from '../../outline/scaffold';
 import { writeTo } from '../../report/warn';
+import { formatOutline, parseOutline } from '../../toolkit/outline/outline';
+import { readTests } from '../../toolkit/outline/read-tests';
+import { RUNNERS, scaffold, TESTS_PLACEHOLDER, type Target } from '../../toolkit/outline/scaffold';
 import { EXIT, exitWith } from '../exit';
 import { say } from '../verdict';
 

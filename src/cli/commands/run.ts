@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { Run, runProbes } from '../../guard/run';
-import { resolveSettings } from '../../guard/settings';
+import { resolveSettings } from '../../config/settings';
 import { messageOf } from '../../model/errors';
-import { commandProcesses } from '../../probes/job-processes';
+import { commandProcesses } from '../../probes/outside/job-processes';
 import { warn } from '../../report/warn';
-import { MARK_VARIABLE, OWN_MARK, withMark } from '../../tracking/spawns';
+import { Run, runProbes } from '../../run/run';
+import { MARK_VARIABLE, OWN_MARK, withMark } from '../../tracking/kinds/spawns';
 import { runCommand } from '../child';
 import { EXIT, exitWith } from '../exit';
 import { addScopeFlags, addVerdictFlags, configFor, type Flags } from '../flags';

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { Baselines } from '../../guard/baselines';
-import { Run, runProbes } from '../../guard/run';
-import { resolveSettings } from '../../guard/settings';
-import { readSnapshotFile, writeSnapshotFile } from '../../guard/snapshot-file';
+import { resolveSettings } from '../../config/settings';
 import { UsageError } from '../../model/errors';
 import { displayPath, printable } from '../../model/text';
-import { jobProcesses } from '../../probes/job-processes';
+import { jobProcesses } from '../../probes/outside/job-processes';
+import { Run, runProbes } from '../../run/run';
+import { readSnapshotFile, writeSnapshotFile } from '../../run/snapshot-file';
+import { Baselines } from '../../snapshot/baselines';
 import { EXIT, exitWith } from '../exit';
 import { addScopeFlags, addVerdictFlags, configFor, type Flags } from '../flags';
 import { conclude, progress, say } from '../verdict';

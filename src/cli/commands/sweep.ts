@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { loadConfig } from '../../guard/config';
-import { Cluster } from '../../kubernetes/cluster';
-import { ANNOTATIONS } from '../../kubernetes/marks';
-import { findAbandoned } from '../../kubernetes/sweep';
+import { loadConfig } from '../../config/load';
 import { messageOf } from '../../model/errors';
 import { optionsOf } from '../../model/probe';
 import { count, printable } from '../../model/text';
+import { Cluster } from '../../outside/kubernetes/cluster';
+import { ANNOTATIONS } from '../../outside/kubernetes/marks';
+import { findAbandoned } from '../../outside/kubernetes/sweep';
 import { writeTo } from '../../report/warn';
 import { parseDuration } from '../duration';
 import { EXIT, exitWith } from '../exit';

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { watchContainers } from '../../containers/watch';
-import { loadConfig } from '../../guard/config';
+import { loadConfig } from '../../config/load';
 import { containerTitle } from '../../model/container';
 import { optionsOf } from '../../model/probe';
 import { printable } from '../../model/text';
+import { watchContainers } from '../../outside/containers/watch';
 import { onTermination } from '../child';
 import { EXIT, exitWith } from '../exit';
 import { addEngineFlags, engineOptions, type Flags } from '../flags';

@@ -2,8 +2,8 @@ import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Option, type Command } from 'commander';
-import { processTableOfThisPlatform } from '../../linux/processes';
-import { WHY_VARIABLE, type WhyInstructions } from '../../why/protocol';
+import { processTableOfThisPlatform } from '../../outside/linux/processes';
+import { WHY_VARIABLE, type WhyInstructions } from '../../run/why-protocol';
 import { runCommand } from '../child';
 import { parseDelay } from '../duration';
 import { exitWith } from '../exit';
@@ -21,7 +21,7 @@ async function why(command: string[], { after, signal }: Omit<WhyInstructions, '
     if (pids.length === 0) say('no Node process of this command is running yet');
     for (const pid of pids) process.kill(pid, signal);
   };
-  const preload = JSON.stringify(join(__dirname, '../../why/preload.js'));
+  const preload = JSON.stringify(join(__dirname, '../entries/why-preload.js'));
   const env = {
     ...process.env,
     NODE_OPTIONS: `--require ${preload} ${process.env.NODE_OPTIONS ?? ''}`.trim(),

@@ -1,7 +1,7 @@
-import { toHaveLeaked } from '../../assert/to-have-leaked';
-import { guardOptions, type GuardOptions } from '../../guard/options';
+import { guardOptions, type GuardOptions } from '../../config/options';
 import { UsageError } from '../../model/errors';
-import { forgetAll, stopTracking } from '../../tracking/tracker';
+import { forgetAll, stopTracking } from '../../tracking/hooks/install';
+import { toHaveLeaked } from '../../verdict/to-have-leaked';
 import { circusState, eventHandlers, type State } from './circus';
 import { JestFile } from './file';
 

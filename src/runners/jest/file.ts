@@ -1,12 +1,12 @@
 import { dirname } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
-import { LeakError } from '../../assert/leak-error';
-import { loadConfig } from '../../guard/config';
+import { loadConfig } from '../../config/load';
+import type { GuardOptions } from '../../config/options';
+import { SuiteSettings } from '../../config/settings';
 import { FileGuard } from '../../guard/file-guard';
-import type { GuardOptions } from '../../guard/options';
-import { SuiteSettings } from '../../guard/settings';
 import type { TestGuard } from '../../guard/test-guard';
-import { runAsDetector } from '../../tracking/context';
+import { runAsDetector } from '../../tracking/running';
+import { LeakError } from '../../verdict/leak-error';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
 

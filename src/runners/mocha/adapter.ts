@@ -1,6 +1,6 @@
-import { guardOptions, type GuardOptions } from '../../guard/options';
+import { guardOptions, type GuardOptions } from '../../config/options';
 import { UsageError } from '../../model/errors';
-import { runWith } from '../../tracking/context';
+import { runWith } from '../../tracking/running';
 import { whenSettled } from '../wrap';
 import { runnerPrototype, type Runnable, type Runner, type Suite } from './api';
 import { MochaSession } from './session';

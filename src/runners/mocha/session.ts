@@ -1,10 +1,10 @@
-import { loadConfig, type LoadedConfig } from '../../guard/config';
+import { loadConfig, type LoadedConfig } from '../../config/load';
+import type { GuardOptions } from '../../config/options';
+import { SuiteSettings, type Settings } from '../../config/settings';
 import { FileGuard } from '../../guard/file-guard';
-import type { GuardOptions } from '../../guard/options';
-import { SuiteSettings, type Settings } from '../../guard/settings';
 import type { TestGuard } from '../../guard/test-guard';
 import { warn } from '../../report/warn';
-import type { Trace } from '../../tracking/trace';
+import type { Trace } from '../../tracking/origin/trace';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import type { Runnable, Runner, Suite } from './api';
 

@@ -1,10 +1,10 @@
 import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
-import { guardOptions, type GuardOptions } from '../../guard/options';
+import { guardOptions, type GuardOptions } from '../../config/options';
 import { CheckError } from '../../model/errors';
 import { warn } from '../../report/warn';
-import { runningResource, runWith } from '../../tracking/context';
-import { onNextNodeTest } from '../../tracking/hooks';
+import { onNextNodeTest } from '../../tracking/hooks/hooks';
+import { runningResource, runWith } from '../../tracking/running';
 import { failProcess } from '../run-hooks';
 import { wrapUserFunction } from '../wrap';
 import type { Test } from './api';

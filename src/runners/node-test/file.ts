@@ -1,14 +1,14 @@
 import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { loadConfig } from '../../guard/config';
+import { loadConfig } from '../../config/load';
+import type { GuardOptions } from '../../config/options';
+import { SuiteSettings } from '../../config/settings';
 import { FileGuard } from '../../guard/file-guard';
-import type { GuardOptions } from '../../guard/options';
-import { SuiteSettings } from '../../guard/settings';
 import type { TestGuard } from '../../guard/test-guard';
 import { warn } from '../../report/warn';
 import { nextTurn } from '../../tracking/clock';
-import { runAsDetector, runWith } from '../../tracking/context';
+import { runAsDetector, runWith } from '../../tracking/running';
 import { failProcess } from '../run-hooks';
 import { nameOf, type Test } from './api';
 

@@ -1,7 +1,7 @@
-import { toHaveLeaked } from '../../assert/to-have-leaked';
-import { guardOptions, type GuardOptions } from '../../guard/options';
+import { guardOptions, type GuardOptions } from '../../config/options';
 import { CheckError, UsageError } from '../../model/errors';
-import { withPlumbing } from '../../tracking/promises';
+import { tracker } from '../../tracking/tracker';
+import { toHaveLeaked } from '../../verdict/to-have-leaked';
 import { whenSettled } from '../wrap';
 import type { Runner, Suite, Test, VitestApi } from './api';
 import { VitestFile } from './file';
@@ -22,7 +22,7 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
   runner.runTask = (test) => {
     const body = runTask
       ? () => runTask.call(runner, test)
-      : () => withPlumbing(wrapperPromises(test), vitest.getTestFn(test));
+      : () => tracker.promises.withPlumbing(wrapperPromises(test), vitest.getTestFn(test));
     const file = files.get(test.file);
     return file ? file.runBody(test, body) : body();
   };

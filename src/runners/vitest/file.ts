@@ -1,10 +1,11 @@
 import { dirname } from 'node:path';
-import { loadConfig } from '../../guard/config';
-import { FileGuard, type RunnerTraits } from '../../guard/file-guard';
-import type { GuardOptions } from '../../guard/options';
-import { SuiteSettings } from '../../guard/settings';
+import { loadConfig } from '../../config/load';
+import type { GuardOptions } from '../../config/options';
+import { SuiteSettings } from '../../config/settings';
+import { FileGuard } from '../../guard/file-guard';
+import type { RunnerTraits } from '../../guard/guarded-file';
 import type { TestGuard, TestStatus } from '../../guard/test-guard';
-import type { Trace } from '../../tracking/trace';
+import type { Trace } from '../../tracking/origin/trace';
 import { whenSettled } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
 

@@ -1,0 +1,38 @@
+// Imports point down this list only.
+const LAYERS = [
+  'entries|loader',
+  'cli|runners',
+  'toolkit',
+  'run',
+  'guard',
+  'config|known-leaks',
+  'report|verdict|filters|eventually',
+  'snapshot',
+  'probes',
+  'outside/(containers|kubernetes)',
+  'tracking',
+  'outside/linux',
+  'model|plugins',
+];
+
+const paths = (layers) => `^src/(${layers.join('|')})[/.]`;
+
+module.exports = {
+  forbidden: [
+    // The CommonJS entries for Vitest take their types from their .mts twins, which this tool mistakes for themselves.
+    { name: 'no-circle', severity: 'error', from: { pathNot: '^src/entries/vitest/' }, to: { circular: true } },
+    ...LAYERS.slice(1).map((layer, index) => ({
+      name: 'imports-point-down',
+      severity: 'error',
+      from: { path: paths([layer]) },
+      to: { path: paths(LAYERS.slice(0, index + 1)) },
+    })),
+    {
+      name: 'no-toolkit-in-runners',
+      severity: 'error',
+      from: { path: '^src/runners/' },
+      to: { path: '^src/toolkit/' },
+    },
+  ],
+  options: { tsPreCompilationDeps: true, includeOnly: '^src/' },
+};

@@ -1,0 +1,4 @@
+import '.';
+import { guardLeaks } from '.';
+
+guardLeaks();

@@ -1,0 +1,2 @@
+export { ignoringHolder, ignoringNamespaceType, ignoringPath } from '../filters/namespace';
+export type { Holder, NamespaceType } from '../model/namespace';

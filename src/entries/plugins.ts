@@ -1,0 +1,7 @@
+import '../outside/containers/decorators';
+import '../probes';
+
+export type { Probe, ProbeRequest } from '../model/probe';
+export type { PluginGroup } from '../plugins/group';
+export { loadPlugins } from '../plugins/load';
+export { plugins, type PluginTypes } from '../plugins/registry';

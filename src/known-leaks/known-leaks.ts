@@ -1,0 +1,133 @@
+import { existsSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
+import { projectFrame, type Owner, type Resource } from '../model/resource';
+import { portablePath } from '../model/text';
+import { identityOf, readKnownLeaks, tally, writeKnownLeaks, type KnownLeak } from './file';
+import { withFileLock } from './file-lock';
+
+/** What a runner knows of the files that it ran. An entry is only ever dropped on this evidence, or because its test ran. */
+export interface Inventory {
+  readonly files?: readonly string[];
+  /** The names of all the tests in the file, run or not. */
+  readonly tests?: ReadonlySet<string>;
+  /** No filter left out a test, so every hook ran. */
+  readonly complete?: boolean;
+  /** It is the end of the whole run. */
+  readonly run?: boolean;
+}
+
+function sortOf(resource: Resource): string | undefined {
+  if (resource.kind === 'timer') return resource.type;
+  if (resource.kind === 'server' || resource.kind === 'socket') return resource.protocol;
+  if (resource.kind === 'container') return resource.image;
+  if (resource.kind === 'namespace' || resource.kind === 'mount') return resource.type;
+  if (resource.kind === 'listener') return resource.event;
+  if (resource.kind === 'process') return basename(resource.command.split(' ')[0] ?? '');
+  return undefined;
+}
+
+/** The known-leaks file, as one test file reads and updates it. */
+export class KnownLeaks {
+  readonly #root: string;
+  readonly #recorded: ReadonlyMap<string, KnownLeak>;
+  readonly #found = new Map<string, KnownLeak>();
+  readonly #ran = new Set<string>();
+  readonly #unchecked = new Set<string>();
+  readonly #tracksTests: boolean;
+
+  constructor(
+    private readonly path: string,
+    private readonly updating: boolean,
+  ) {
+    this.#root = dirname(path);
+    this.#recorded = tally(readKnownLeaks(path));
+    this.#tracksTests = updating || this.#recorded.size > 0;
+  }
+
+  noteRan(owner: Owner | undefined): void {
+    if (this.#tracksTests) this.#ran.add(this.#ownerKey(owner));
+  }
+
+  noteUnchecked(owner: Owner | undefined): void {
+    this.#unchecked.add(this.#ownerKey(owner));
+  }
+
+  noteFound(leaks: readonly Resource[]): void {
+    if (this.#tracksTests)
+      tally(
+        leaks.map((leak) => this.#entryFor(leak)),
+        this.#found,
+      );
+  }
+
+  /** An entry excuses as many leaks as it counts. */
+  withoutKnown<T extends { readonly resource: Resource }>(leaks: readonly T[]): T[] {
+    if (this.updating || this.#recorded.size === 0) return [...leaks];
+    const used = new Map<string, number>();
+    return leaks.filter(({ resource }) => {
+      const identity = identityOf(this.#entryFor(resource));
+      const number = (used.get(identity) ?? this.#found.get(identity)?.count ?? 0) + 1;
+      used.set(identity, number);
+      return number > (this.#recorded.get(identity)?.count ?? 0);
+    });
+  }
+
+  stale(inventory: Inventory): KnownLeak[] {
+    const covers = this.#coverage(inventory);
+    return [...this.#recorded]
+      .filter(([identity, entry]) => !this.#found.has(identity) && covers(entry))
+      .map(([, entry]) => entry);
+  }
+
+  /** Replaces the entries of what ran. Gives the number of leaks that it recorded. */
+  async update(inventory: Inventory): Promise<number> {
+    const covers = this.#coverage(inventory);
+    const replaced = (entry: KnownLeak): boolean =>
+      this.#found.has(identityOf(entry)) || covers(entry) || this.#fileIsGone(entry);
+    await withFileLock(this.path, () => {
+      const current = readKnownLeaks(this.path);
+      const kept = current.filter((entry) => !replaced(entry));
+      if (this.#found.size > 0 || kept.length < current.length)
+        writeKnownLeaks(this.path, [...kept, ...this.#found.values()]);
+    });
+    return [...this.#found.values()].reduce((total, { count }) => total + count, 0);
+  }
+
+  #coverage({ files = [], tests, complete = false, run = false }: Inventory): (entry: KnownLeak) => boolean {
+    const here = new Set(files.map((file) => portablePath(file, this.#root)));
+    return (entry) => {
+      const { file, test } = entry;
+      if (this.#unchecked.has(JSON.stringify([file, test]))) return false;
+      if (this.#ran.has(JSON.stringify([file, test]))) return true;
+      if (run) return this.#fileIsGone(entry);
+      if (!here.has(file ?? entry.source ?? '')) return false;
+      return test === undefined ? complete : tests?.has(test) === false;
+    };
+  }
+
+  #fileIsGone({ file }: KnownLeak): boolean {
+    return file !== undefined && !existsSync(resolve(this.#root, file));
+  }
+
+  #relative(file: string | undefined): string | undefined {
+    return file && portablePath(file, this.#root);
+  }
+
+  #ownerKey(owner: Owner | undefined): string {
+    return JSON.stringify([this.#relative(owner?.file), owner?.test]);
+  }
+
+  #entryFor(resource: Resource): KnownLeak {
+    const frame = projectFrame(resource);
+    return {
+      file: this.#relative(resource.owner?.file),
+      test: resource.owner?.test,
+      kind: resource.kind,
+      what: sortOf(resource),
+      source: this.#relative(frame?.file),
+      function: frame?.function,
+      package: resource.createdBy,
+      count: 1,
+    };
+  }
+}

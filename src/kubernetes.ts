@@ -1,3 +1,0 @@
-export { ignoringLabel } from './filters/label';
-export { ignoringName } from './filters/name';
-export { useNamespace, type UseNamespaceOptions } from './harness/use-namespace';

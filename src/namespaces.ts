@@ -1,2 +1,0 @@
-export { ignoringHolder, ignoringNamespaceType, ignoringPath } from './filters/namespace';
-export type { Holder, NamespaceType } from './model/namespace';

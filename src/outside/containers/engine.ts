@@ -1,0 +1,44 @@
+import type { Container, EngineInfo, EngineType } from '../../model/container';
+import type { Labels } from '../../model/labels';
+import type { Tie } from '../../model/tie';
+
+export type Transition = 'started' | 'exited' | 'paused' | 'unpaused';
+
+export interface EngineEvent {
+  /** `changed` is for a new name or the like. */
+  readonly type: Transition | 'changed';
+  readonly id: string;
+  /** What the event itself tells, for a container that is gone before it can be inspected. */
+  readonly sketch?: Container;
+}
+
+/** A network or a volume. */
+export interface Attachment {
+  readonly id: string;
+  readonly name: string;
+  readonly labels: Labels;
+}
+
+export type Removable = 'container' | 'network' | 'volume';
+
+/** What an adapter does for one kind of engine. Every call ends when its signal aborts. */
+export interface Engine {
+  readonly type: EngineType;
+  readonly endpoint: string;
+  info(signal: AbortSignal): Promise<EngineInfo>;
+  /** Stopped containers too. A pid may be missing. */
+  list(signal: AbortSignal): Promise<Container[]>;
+  /** Nothing if it is gone. */
+  inspect(id: string, signal: AbortSignal): Promise<Container | undefined>;
+  /** Resolves once no later event can be missed. The events end, or fail, when the connection does. */
+  subscribe(signal: AbortSignal): Promise<AsyncIterable<EngineEvent>>;
+  networks?(signal: AbortSignal): Promise<Attachment[]>;
+  volumes?(signal: AbortSignal): Promise<Attachment[]>;
+  /** What the removal of a container, network or volume would take along or break. */
+  ties?(containers: readonly Container[], signal: AbortSignal): Promise<Tie[]>;
+  /** `name` is the id of a container or network, or the name of a volume. What is gone already is no error. */
+  remove(kind: Removable, name: string, signal: AbortSignal): Promise<void>;
+  close(): void;
+}
+
+export const DEFAULT_REQUEST_TIMEOUT = 10_000;

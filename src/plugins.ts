@@ -1,7 +1,0 @@
-import './containers/decorators';
-import './probes';
-
-export type { Probe, ProbeRequest } from './model/probe';
-export type { PluginGroup } from './plugins/group';
-export { loadPlugins } from './plugins/load';
-export { plugins, type PluginTypes } from './plugins/registry';

@@ -1,0 +1,89 @@
+import type { Resource } from '../../model/resource';
+import { count, printable, shorten } from '../../model/text';
+import type { Descendant } from '../../outside/linux/process-scanner';
+import { scanDescendants, UNSEEN_SPAWN } from '../../tracking/kinds/descendants';
+import { ownerOf } from '../../tracking/kinds/handles';
+import type { Spawn } from '../../tracking/kinds/records';
+import { closeSpawn, runningChild, SPAWNS } from '../../tracking/kinds/spawns';
+import { Trace } from '../../tracking/origin/trace';
+import { tracker } from '../../tracking/tracker';
+import { build, fixFor, usersCalls, type Details, type Provenance, type TrackedProbe } from '../tracked';
+
+// tsx starts it from a thread of its own, where no call is seen.
+const LOADERS_COMPILER = /\besbuild(\.exe)? --service=/;
+
+const idOf = ({ pid, started }: Descendant<unknown>): string => `process:${pid}:${started}`;
+
+/** One entry for each tree of processes; the others in it are its parts. */
+export function describeTrees(
+  family: readonly Descendant<unknown>[],
+  isOrphan: (root: Descendant<unknown>) => boolean,
+): { id: string; details: Details<'process'> }[] {
+  const byPid = new Map(family.map((member) => [member.pid, member]));
+  const roots = new Map(
+    family.map((member) => {
+      let root = member;
+      for (let steps = 0, parent; steps < family.length && (parent = byPid.get(root.parent)); steps++) root = parent;
+      return [member, root];
+    }),
+  );
+  const sizes = new Map<unknown, number>();
+  for (const root of roots.values()) sizes.set(root, (sizes.get(root) ?? 0) + 1);
+  return [...roots].map(([member, root]) => {
+    const { pid, command } = member;
+    const orphaned = member === root && isOrphan(root);
+    const others = (sizes.get(member) ?? 1) - 1;
+    const facts = [
+      `pid ${pid}`,
+      ...(orphaned ? ['orphaned'] : []),
+      ...(others > 0 ? [count(others, 'descendant')] : []),
+    ];
+    const details: Details<'process'> = {
+      state: orphaned ? 'orphaned' : 'running',
+      pid,
+      command,
+      description: `${printable(shorten(command, 120))} (${facts.join(', ')})`,
+      fix: orphaned ? `stop it as its program intends, or kill ${pid}` : "child.kill(); await once(child, 'exit')",
+      partOf: member === root ? undefined : idOf(root),
+    };
+    return { id: idOf(member), details };
+  });
+}
+
+function describe(family: readonly Descendant<number>[], provenance: Provenance, spawn?: Spawn): Resource[] {
+  const child = spawn && runningChild(spawn);
+  return describeTrees(family, ({ parent }) => parent !== process.pid).map(({ id, details }) => {
+    const direct = child?.pid === details.pid;
+    const extra = direct ? { emitter: child && ownerOf(child), fix: fixFor(provenance.calls, details.fix ?? '') } : {};
+    return build('process', id, { ...details, ...extra }, { ...provenance, keepsAlive: direct && child?.hasRef?.() });
+  });
+}
+
+export const processes: TrackedProbe = {
+  tracked: true,
+  collect({ selection, thorough }) {
+    const spawns = tracker.ledger.listOpen(SPAWNS, selection);
+    if (spawns.length === 0 && !thorough) return [];
+    const families = new Map<number, Descendant<number>[]>();
+    for (const descendant of scanDescendants()) {
+      const family = families.get(descendant.claim) ?? [];
+      families.set(descendant.claim, family);
+      family.push(descendant);
+    }
+    const found = spawns.flatMap((tracked) => {
+      const spawn = tracked.resource;
+      const family = families.get(spawn.number) ?? [];
+      if (family.length === 0 && !runningChild(spawn)) closeSpawn(spawn);
+      const calls = family.length > 0 && usersCalls(tracked);
+      return calls ? describe(family, { ...tracked, calls }, spawn) : [];
+    });
+    const unseen = thorough ? [...families].flatMap(([claim, family]) => (claim === UNSEEN_SPAWN ? family : [])) : [];
+    return [
+      ...found,
+      ...describe(
+        unseen.filter(({ command }) => !LOADERS_COMPILER.test(command)),
+        { scope: undefined, trace: new Trace(undefined), calls: [] },
+      ),
+    ];
+  },
+};

@@ -1,0 +1,115 @@
+import type { EngineInfo } from '../../model/container';
+import type { Labels } from '../../model/labels';
+import type { SimpleCommand } from '../../model/shell';
+import { isSameEndpoint, withoutPassword } from '../../outside/containers/address';
+import { projectOf } from '../../outside/containers/decorators/compose';
+import { locateEngine } from '../../outside/containers/discover';
+import type { Removable } from '../../outside/containers/engine';
+import { creationBy, type Creation } from '../../outside/containers/engine-commands';
+import type { ApiCall, Claim, Command } from '../../tracking/kinds/records';
+import { recentApiCalls } from '../../tracking/ownership/claims';
+import { recentCommands } from '../../tracking/ownership/commands';
+import { NameClaims, type NamingClaim } from '../../tracking/ownership/name-claims';
+
+const CREATING_CALL = /\/(container|network|volume)s\/create(?:\?(.*))?$/;
+const SILENT_PROGRAMS = /^(set|true|:|sleep|wait|exit|test|\[|mkdir|touch|fi|done|\})$/;
+
+export interface Subject {
+  readonly kind: Removable;
+  readonly id: string;
+  readonly name: string;
+  readonly labels: Labels;
+}
+
+const creations = new WeakMap<SimpleCommand, Creation | undefined>();
+
+function creationOf(part: SimpleCommand, { folder }: Command): Creation | undefined {
+  if (!creations.has(part)) creations.set(part, creationBy(part, folder));
+  return creations.get(part);
+}
+
+const creationsOf = (command: Command): Creation[] => command.parts.flatMap((part) => creationOf(part, command) ?? []);
+
+/** The ids that an engine gave in answer to making something. This, and no name, is proof. */
+export function idsToldTo(claim: ApiCall | Command): string[] {
+  if ('path' in claim)
+    return (CREATING_CALL.test(claim.path) && /"Id"\s*:\s*"([0-9a-f]+)"/i.exec(claim.body)?.slice(1)) || [];
+  // If anything else writes to the same output, such as a listing, an id in it may be someone else's.
+  const printsOnlyNewIds = claim.parts.every(
+    (part) => !part.isHeard || SILENT_PROGRAMS.test(part.words[0] ?? '') || creationOf(part, claim)?.printsId,
+  );
+  return printsOnlyNewIds ? (claim.body.match(/^[0-9a-f]{64}(?=\r?$)/gm) ?? []) : [];
+}
+
+function namesInCall({ path, body }: ApiCall): string[] {
+  const [, kind, query] = CREATING_CALL.exec(path) ?? [];
+  const name = new URLSearchParams(query).get('name') || /"Name"\s*:\s*"([^"]+)"/.exec(body)?.[1];
+  return kind && name ? [`${kind} ${name}`] : [];
+}
+
+const names = new NameClaims();
+
+/** What this thread has asked engines for so far. Take it before the listing that it is matched with. */
+export function evidenceSoFar(): NamingClaim[] {
+  const idKeys = (claim: ApiCall | Command): string[] => idsToldTo(claim).map((id) => `id ${id}`);
+  return [
+    ...recentApiCalls().map((claim) => {
+      const ids = idKeys(claim);
+      return { claim, keys: ids.length > 0 ? ids : namesInCall(claim), isOver: claim.body !== '' };
+    }),
+    // A command that failed may have found its name taken. An id that it printed is its own all the same.
+    ...recentCommands().map((claim) => ({
+      claim,
+      keys: [...idKeys(claim), ...(claim.hasFailed() ? [] : creationsOf(claim).flatMap(({ keys }) => keys))],
+      isOver: claim.isOver(),
+    })),
+  ];
+}
+
+/** Who asked for each subject, by `kind:id`. */
+export function matchEvidence(
+  evidence: readonly NamingClaim[],
+  subjects: readonly Subject[],
+): Map<string, { readonly claim: Claim; readonly toldId?: string }> {
+  const keyed = subjects.map(({ kind, id, name, labels }) => {
+    const project = projectOf(labels);
+    return { id: `${kind}:${id}`, keys: [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${project}`])] };
+  });
+  const byKey = new Map(evidence.flatMap(({ claim, keys }) => keys.map((key) => [key, claim])));
+  const byName = names.resolve(evidence, keyed);
+  return new Map(
+    subjects.flatMap(({ kind, id }) => {
+      // nerdctl prints an id without its namespace.
+      const bare = id.split('/').at(-1);
+      const told = byKey.get(`id ${bare}`);
+      const claim = told ?? byName.get(`${kind}:${id}`);
+      return claim ? [[`${kind}:${id}`, { claim, toldId: told && bare }]] : [];
+    }),
+  );
+}
+
+function otherEngineOf({ target, env }: Creation, checked: EngineInfo): string | undefined {
+  const { engine, endpoint } = target;
+  // Without an address, Podman's command line uses no socket at all.
+  if (engine === 'podman' && !endpoint && !env.CONTAINER_HOST) return checked.type === 'podman' ? undefined : engine;
+  try {
+    const location = locateEngine(target, env);
+    return isSameEndpoint(location.endpoint, checked.endpoint) ? undefined : location.endpoint;
+  } catch {
+    return engine;
+  }
+}
+
+/** The other engines that this thread made something on. One that `matched` shows to be the checked one is not among them. */
+export function otherEngines(checked: EngineInfo, matched: ReadonlySet<Claim>): string[] {
+  const enginesOf = (claim: ApiCall | Command): string[] => {
+    if (claim.scope?.exempt) return [];
+    if (!('path' in claim))
+      return claim.hasFailed() ? [] : creationsOf(claim).flatMap((creation) => otherEngineOf(creation, checked) ?? []);
+    const { path, endpoint } = claim;
+    return CREATING_CALL.test(path) && endpoint && !isSameEndpoint(endpoint, checked.endpoint) ? [endpoint] : [];
+  };
+  const claims = [...recentApiCalls(), ...recentCommands()];
+  const aliases = new Set(claims.filter((claim) => matched.has(claim)).flatMap(enginesOf));
+  return [...new Set(claims.flatMap(enginesOf))].filter((engine) => !aliases.has(engine)).map(withoutPassword);
+}

@@ -1,0 +1,113 @@
+import { basename, resolve } from 'node:path';
+import type { Holder } from '../../model/namespace';
+import type { Resource } from '../../model/resource';
+import { RUN_VARIABLE } from '../../model/run-id';
+import { mountId, mountsOf, type Mount } from '../../outside/linux/mounts';
+import { procTable, readProc } from '../../outside/linux/processes';
+import { isTracking } from '../../tracking/hooks/install';
+import { scanDescendants } from '../../tracking/kinds/descendants';
+import type { Claim, Command } from '../../tracking/kinds/records';
+import { SPAWNS } from '../../tracking/kinds/spawns';
+import { successfulCommands } from '../../tracking/ownership/commands';
+import { EVERYTHING } from '../../tracking/ownership/ledger';
+import { NameClaims } from '../../tracking/ownership/name-claims';
+import { tracker } from '../../tracking/tracker';
+import { MOUNTING_PROGRAMS } from './evidence-patterns';
+
+const nameClaims = new NameClaims();
+
+function mountsNamedBy({ parts, folder }: Command): string[] {
+  return parts
+    .map(({ words }) => words)
+    .filter((part) => part.some((word) => MOUNTING_PROGRAMS.test(word)))
+    .flatMap((part) => {
+      if (!part.includes('netns')) return part.map((word) => resolve(folder, word.replace(/^--\w+=/, '')));
+      const [verb, name] = part.slice(part.indexOf('netns') + 1);
+      return verb === 'add' || verb === 'attach' ? `netns ${name}` : [];
+    });
+}
+
+const pidsOf = (holders: readonly Holder[]): number[] => holders.flatMap(({ pid }) => pid ?? []);
+
+/** Finds whose a namespace or mount is, and what it is a mere part of. */
+export class NamespaceOwners {
+  readonly #byPath: Map<string | undefined, Claim | undefined>;
+  readonly #byPid = new Map<number, Claim>();
+  readonly #containers: Extract<Resource, { kind: 'container' }>[];
+  readonly #containersByRoot = new Map<string | undefined, Resource>();
+
+  constructor(
+    private readonly found: readonly Resource[],
+    mounts: readonly Mount[],
+  ) {
+    this.#containers = found.filter((resource) => resource.kind === 'container');
+    const subjects = mounts.map((mount) => ({
+      id: mountId(mount),
+      path: mount.path,
+      keys: [mount.path, ...(mount.type === 'nsfs' ? [`netns ${basename(mount.path)}`] : [])],
+    }));
+    const claims = nameClaims.resolve(
+      successfulCommands().map((claim) => ({ claim, keys: mountsNamedBy(claim), isOver: claim.isOver() })),
+      subjects,
+    );
+    this.#byPath = new Map(subjects.map(({ id, path }) => [path, claims.get(id)]));
+    const spawns = new Map(tracker.ledger.listOpen(SPAWNS, EVERYTHING).map((spawn) => [spawn.resource.number, spawn]));
+    for (const { pid, claim } of isTracking() && spawns.size > 0 ? scanDescendants() : []) {
+      const spawn = spawns.get(claim);
+      if (spawn) this.#byPid.set(pid, spawn);
+    }
+  }
+
+  claimOnPath(path: string): Claim | undefined {
+    return this.#byPath.get(path);
+  }
+
+  claimOn(holders: readonly Holder[]): Claim | undefined {
+    return holders
+      .map((holder) =>
+        holder.by === 'mount' && holder.pid === undefined
+          ? this.claimOnPath(holder.path)
+          : this.#byPid.get(holder.pid ?? 0),
+      )
+      .find(Boolean);
+  }
+
+  runValue(holders: readonly Holder[]): string | null | undefined {
+    const [pid] = pidsOf(holders);
+    return pid === undefined || pid === process.pid || holders[0]?.by === 'mount'
+      ? undefined
+      : procTable.variable(pid, RUN_VARIABLE);
+  }
+
+  /** The container, process or file whose release would end it. A bind mount outlives all but a container. */
+  wholeOf(holders: readonly Holder[]): Resource | undefined {
+    const pids = pidsOf(holders).slice(0, 8);
+    const container = pids.map((pid) => this.#containerOf(pid)).find(Boolean);
+    if (container || holders.some(({ by, pid }) => by === 'mount' && pid === undefined)) return container;
+    const holder = this.found.find(
+      (resource) =>
+        (resource.kind === 'process' && pids.includes(resource.pid)) ||
+        (resource.kind === 'file' &&
+          holders.some((other) => other.by === 'descriptor' && other.pid === process.pid && other.fd === resource.fd)),
+    );
+    return this.found.find(({ id }) => id === holder?.partOf) ?? holder;
+  }
+
+  /** Ask after `wholeOf`, which learns each container's root. */
+  wholeOfMount({ path, device, type }: Mount): Resource | undefined {
+    const named = this.#containers.find(({ containerId }) => path.includes(`/${containerId}/`));
+    return named ?? (type === 'overlay' || type.startsWith('fuse') ? this.#containersByRoot.get(device) : undefined);
+  }
+
+  #containerOf(pid: number): Resource | undefined {
+    if (this.#containers.length === 0) return undefined;
+    const cgroup = readProc(`${pid}/cgroup`) ?? '';
+    // The cgroup of a container is named after its id.
+    const container = this.#containers.find(
+      ({ containerId, pid: first }) =>
+        first === pid || new RegExp(`[/:-]${containerId.replace(/\W/g, '\\$&')}(\\.scope)?(/|$)`, 'm').test(cgroup),
+    );
+    if (container) this.#containersByRoot.set(mountsOf(pid).findLast(({ path }) => path === '/')?.device, container);
+    return container;
+  }
+}

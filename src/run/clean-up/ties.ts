@@ -1,0 +1,52 @@
+import { optionsOf, type SnapshotOptions } from '../../model/probe';
+import type { Resource } from '../../model/resource';
+import type { Tie } from '../../model/tie';
+import { tiesInEngine } from '../../outside/containers/inventory';
+import { processTableOfThisPlatform, readProc } from '../../outside/linux/processes';
+import type { Leftover } from '../leftovers';
+
+type Process = Extract<Resource, { kind: 'process' }>;
+
+const tie = ({ id, kind, description }: Resource, needs: Resource): Tie => ({
+  dependent: id,
+  title: `${kind} ${description}`,
+  needs: needs.id,
+});
+
+function tiesOfProcesses(leftovers: readonly Leftover[], containers: readonly Resource[]): Tie[] {
+  const processes = leftovers.map(({ resource }) => resource).filter(({ kind }) => kind === 'process') as Process[];
+  const byPid = new Map(processes.map((one) => [one.pid, one]));
+  const table = processes.length > 0 ? processTableOfThisPlatform() : undefined;
+  table?.pids();
+  const parentOf = ({ pid }: Process): Process | undefined => byPid.get(table?.info(pid)?.parent ?? 0);
+  // The kernel ends a whole PID namespace with its first process.
+  const leadsNamespace = ({ pid }: Process): boolean => /^NSpid:.*\d\s+1$/m.test(readProc(`${pid}/status`) ?? '');
+  return processes.flatMap((one) => {
+    const ancestors = new Set<Process>();
+    for (let next = parentOf(one); next && !ancestors.has(next); next = parentOf(next)) ancestors.add(next);
+    // Podman's containers, and their monitors, are descendants of the command that started them.
+    const marks = `${one.command} ${readProc(`${one.pid}/cgroup`)}`;
+    return [
+      ...[...ancestors].slice(0, 1).map((parent) => tie(parent, one)),
+      ...[...ancestors].filter(leadsNamespace).map((leader) => tie(one, leader)),
+      ...containers
+        .filter(({ id }) => /[0-9a-f]{64}$/.test(id) && marks.includes(id.slice(-64)))
+        .map((container) => tie(container, one)),
+      ...leftovers
+        .filter(
+          ({ isIgnored, resource }) =>
+            isIgnored && resource.kind === 'namespace' && resource.holders.some(({ pid }) => pid === one.pid),
+        )
+        .map(({ resource }) => tie(resource, one)),
+    ];
+  });
+}
+
+/** Finds out what would be harmed by the removal of each leftover. It changes nothing. */
+export async function findTies(leftovers: readonly Leftover[], options: SnapshotOptions): Promise<Tie[]> {
+  if (!leftovers.some(({ isLeak }) => isLeak)) return [];
+  const { ties = [], containers = [] } = options.containers ? await tiesInEngine(optionsOf(options.containers)) : {};
+  const asResource = ({ id, name }: { id: string; name: string }): Resource =>
+    ({ kind: 'container', id: `container:${id}`, description: name }) as Resource;
+  return [...ties, ...tiesOfProcesses(leftovers, containers.map(asResource))];
+}

@@ -1,0 +1,34 @@
+import type { Results } from '../guard/results';
+import type { Filter, Resource } from '../model/resource';
+import { isOwnRun } from '../model/run-id';
+import { provenanceOf } from '../probes/tracked';
+import type { CheckResult } from '../verdict/check';
+
+/** Something that the baseline did not hold, and that is still there when the run ends. */
+export interface Leftover {
+  readonly resource: Resource;
+  /** The run or one of its tests reported it. A part of a leak is not one itself. */
+  readonly isLeak: boolean;
+  /** A filter of the run, or of the test that answered for it, ignores it. */
+  readonly isIgnored: boolean;
+  /** There is proof, and not just likelihood, that this run made it. */
+  readonly isProven: boolean;
+}
+
+function idAtItsSource(resource: Resource): string | undefined {
+  // containerd's ids have their namespace in front.
+  if (resource.kind === 'container') return resource.containerId.split('/').at(-1);
+  if (resource.kind === 'k8s-namespace') return resource.uid;
+  return 'engineId' in resource ? resource.engineId : undefined;
+}
+
+export function leftoversOf({ found, added }: CheckResult, results: Results, filters: readonly Filter[]): Leftover[] {
+  const leaked = new Set([...results.reported, ...found.map(({ resource }) => resource.id)]);
+  const [ignored, proven] = [new Set(results.ignored), new Set<string | undefined>(results.proven)];
+  return added.map((resource) => ({
+    resource,
+    isLeak: leaked.has(resource.id),
+    isIgnored: ignored.has(resource.id) || filters.some((filter) => filter(resource)),
+    isProven: proven.has(idAtItsSource(resource)) || isOwnRun(provenanceOf(resource)?.runValue),
+  }));
+}

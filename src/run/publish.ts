@@ -1,0 +1,33 @@
+import { appendFileSync } from 'node:fs';
+import type { ReportTargets } from '../config/options';
+import { describeStale, type KnownLeak } from '../known-leaks/file';
+import { messageOf } from '../model/errors';
+import { writeAtomically } from '../model/versioned-file';
+import { formatGithub, formatJobSummary } from '../report/github';
+import { formatJunit } from '../report/junit';
+import { formatJson, formatSummary, type Summary } from '../report/summary';
+import { warn, writeTo } from '../report/warn';
+
+function annotate(summary: Summary): void {
+  const [annotations, rest] = [formatGithub(summary), formatJobSummary(summary)];
+  // A workflow command counts only at the start of a line, and the tests' output may have ended in the middle of one.
+  if (annotations) writeTo(1, `\n${annotations}`);
+  const file = process.env.GITHUB_STEP_SUMMARY;
+  try {
+    if (file && rest) appendFileSync(file, rest);
+  } catch (error) {
+    warn(`haveleaked: the job summary cannot be written (${messageOf(error)})`);
+  }
+}
+
+/** Prints a run's summary, and writes it in the other formats that were asked for. */
+export function publish(
+  summary: Summary & { readonly stale: readonly KnownLeak[] },
+  { json, junit, github }: ReportTargets = {},
+): void {
+  warn(formatSummary(summary));
+  if (summary.stale.length > 0) warn(`\n${describeStale(summary.stale)}`);
+  if (github) annotate(summary);
+  if (json) writeAtomically(json, formatJson(summary));
+  if (junit) writeAtomically(junit, formatJunit(summary));
+}

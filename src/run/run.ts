@@ -1,0 +1,155 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { LoadedConfig } from '../config/load';
+import { isUpdating, resolveSettings, type Settings } from '../config/settings';
+import { GuardedScope } from '../guard/guarded-scope';
+import { collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard/results';
+import { KnownLeaks } from '../known-leaks/known-leaks';
+import { messageOf } from '../model/errors';
+import type { NamedProbe } from '../model/probe';
+import { isAmong, type Resource } from '../model/resource';
+import { RUN_VARIABLE, testPartIn } from '../model/run-id';
+import { count } from '../model/text';
+import { tallyLeaks } from '../report/summary';
+import { Baselines, type Baseline } from '../snapshot/baselines';
+import { enabledProbes } from '../snapshot/look';
+import { OWN_MARK } from '../tracking/kinds/spawns';
+import { EVERYTHING } from '../tracking/ownership/ledger';
+import { runAsDetector } from '../tracking/running';
+import { check, resourcesOf, type CheckResult } from '../verdict/check';
+import { leftoversOf, type Leftover } from './leftovers';
+import { publish } from './publish';
+import '../probes';
+
+export interface RunResult {
+  readonly outcome: 'clean' | 'leaked' | 'unchecked';
+  readonly leftovers: readonly Leftover[];
+}
+
+export interface RunOptions {
+  /** Stands in for the probe of that name, which knows only this thread's processes. */
+  readonly processes?: NamedProbe;
+  /** A baseline from an earlier process. */
+  readonly baseline?: Baseline;
+  readonly fromCommandLine?: boolean;
+  readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
+}
+
+/** The probes that can see what other processes left behind. */
+export function runProbes({ options }: Settings, processes: NamedProbe | undefined): NamedProbe[] {
+  return enabledProbes(options).flatMap((probe) =>
+    probe.name === 'processes' ? (processes ?? []) : probe.plugin.shared ? probe : [],
+  );
+}
+
+/** A whole run: it collects the workers' results, judges what none of them could be blamed for, and sums up. */
+export class Run {
+  readonly #settings: Settings;
+  readonly #probes: readonly NamedProbe[];
+  readonly #known: KnownLeaks;
+  readonly #outerEnvironment = new Map([RUN_VARIABLE, RUN_FOLDER_VARIABLE].map((name) => [name, process.env[name]]));
+  readonly #folder: string;
+  #baseline: Baseline | undefined;
+
+  private constructor(
+    private readonly config: LoadedConfig,
+    private readonly options: RunOptions,
+  ) {
+    this.#settings = resolveSettings(config);
+    this.#probes = runProbes(this.#settings, options.processes);
+    this.#known = new KnownLeaks(config.knownLeaks, isUpdating());
+    this.#folder = mkdtempSync(join(tmpdir(), 'haveleaked-run-'));
+    // A job may choose its own id, and so may a guard of this thread that came first. Another test's value is that of an outer run.
+    const chosen = process.env[RUN_VARIABLE];
+    const isOuter = testPartIn(chosen)?.includes(OWN_MARK) === false;
+    if (!options.baseline && (!chosen || isOuter))
+      process.env[RUN_VARIABLE] = process.getBuiltinModule('node:crypto').randomBytes(8).toString('hex');
+    process.env[RUN_FOLDER_VARIABLE] = this.#folder;
+  }
+
+  static begin(config: LoadedConfig, options: RunOptions = {}): Promise<Run> {
+    return runAsDetector(async () => {
+      const run = new Run(config, options);
+      try {
+        run.#baseline = options.baseline ?? (await new Baselines().takeWith(run.#probes, run.#settings.options));
+        return run;
+      } catch (error) {
+        run.discard();
+        throw error;
+      }
+    });
+  }
+
+  /** Ends a run without a verdict. */
+  discard(): void {
+    rmSync(this.#folder, { recursive: true, force: true });
+    for (const [name, value] of this.#outerEnvironment) {
+      if (value === undefined) delete process.env[name];
+      else process.env[name] = value;
+    }
+  }
+
+  end(): Promise<RunResult> {
+    return runAsDetector(async () => {
+      const results = collectResults(this.#folder);
+      const found = await this.#judge(results).catch((error: unknown) => {
+        results.errors.push({ message: messageOf(error), fails: this.#settings.mode === 'fail' });
+      });
+      const leftovers = found ? leftoversOf(found, results, this.#settings.filters) : [];
+      this.discard();
+      const subjects = found ? this.#probes.map(({ name }) => found.sources.get(name)?.label ?? name) : [];
+      const checked = [
+        ...(results.tests > 0 || this.#probes.length === 0 ? [count(results.tests, 'test')] : []),
+        ...subjects,
+      ];
+      const errors = [...new Set(results.errors.map(({ message }) => message))].sort();
+      publish(
+        {
+          ...results,
+          checked,
+          errors,
+          notes: [...new Set(results.notes)],
+          fromCommandLine: this.options.fromCommandLine,
+        },
+        this.config.report,
+      );
+      const fails = (items: readonly { fails: boolean }[]): boolean => items.some((item) => item.fails);
+      return {
+        outcome: fails(results.errors) ? 'unchecked' : fails(results.leaks) ? 'leaked' : 'clean',
+        leftovers,
+      } as const;
+    });
+  }
+
+  async #judge(results: Results): Promise<CheckResult> {
+    const [settings, known] = [this.#settings, this.#known];
+    const scope = new GuardedScope('file', {}, this, settings);
+    const answered = new Set(results.answered);
+    const result = await check({
+      probes: this.#probes,
+      baseline: this.#baseline,
+      request: {
+        options: settings.options,
+        selection: EVERYTHING,
+        thorough: true,
+      },
+      timeout: settings.timeout,
+      prepare: () => {},
+      blame: (resource) => (isAmong(resource, answered) ? undefined : scope),
+      withoutKnown: (leaks) => known.withoutKnown(leaks),
+      onWaiting: this.options.onWaiting,
+    });
+    const { found, fresh, notes } = result;
+    known.noteFound(resourcesOf(found));
+    results.notes.push(...notes);
+    if (isUpdating()) {
+      results.known += await known.update({ run: true });
+    } else {
+      results.known += found.length - fresh.length;
+      results.stale.push(...known.stale({ run: true }));
+      results.leaks.push(...tallyLeaks(resourcesOf(fresh), settings.mode === 'fail'));
+    }
+    return result;
+  }
+}

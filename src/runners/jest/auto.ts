@@ -1,4 +1,0 @@
-import './index';
-import { guardLeaks } from './index';
-
-guardLeaks();

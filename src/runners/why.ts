@@ -1,0 +1,39 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { messageOf } from '../model/errors';
+import { warn } from '../report/warn';
+import { whyReport } from '../run/why';
+import type { WhyInstructions } from '../run/why-protocol';
+import { after } from '../tracking/clock';
+import { trackHandlesOnly } from '../tracking/hooks/install';
+
+/** Starts tracking, and gives the function that prints what keeps the process running. */
+export function prepareWhy(): (logger: unknown) => void {
+  trackHandlesOnly();
+  return (logger) => {
+    // As a listener or a timer's callback, it is passed whatever those are.
+    const target = typeof (logger as Partial<Console> | null)?.error === 'function' ? (logger as Console) : console;
+    for (const line of whyReport().split('\n')) target.error(line);
+  };
+}
+
+/** For a process under `haveleaked why`. */
+export function reportWhenAsked({ signal, after: delay, folder }: WhyInstructions): void {
+  const report = (): void => {
+    try {
+      warn(`${whyReport(`${basename(process.argv[1] ?? 'node')} (pid ${process.pid})`)}\n`);
+    } catch (error) {
+      warn(messageOf(error));
+    }
+  };
+  process.on(signal, report);
+  if (delay !== undefined) after(delay, report, { keepAlive: false });
+  const registration = join(folder, String(process.pid));
+  try {
+    writeFileSync(registration, '');
+    process.on('exit', () => rmSync(registration, { force: true }));
+  } catch {
+    // The command has ended, and this is a daemon's child.
+  }
+  trackHandlesOnly();
+}

@@ -1,0 +1,51 @@
+import type { GuardedScope } from '../../guard/guarded-scope';
+import { TestLife } from '../../guard/test-life';
+import { messageOf } from '../../model/errors';
+import { warn } from '../../report/warn';
+import { runAsDetector } from '../../tracking/running';
+import { progressReport } from './progress';
+
+const EXIT_INTERRUPTED = 130;
+const living = new Map<TestLife, GuardedScope>();
+// A runner may replace it, to stop tests from calling it.
+const exit = (code: number): never =>
+  (process as NodeJS.Process & { reallyExit(code: number): never }).reallyExit(code);
+let isInterrupted = false;
+
+function showProgress(): void {
+  void runAsDetector(async () => warn(await progressReport(living)));
+}
+
+function onInterrupt(): void {
+  // A second Ctrl-C does not wait.
+  if (isInterrupted) exit(EXIT_INTERRUPTED);
+  isInterrupted = true;
+  void runAsDetector(async () => {
+    const interrupted = [...living.keys()];
+    const report = progressReport(living);
+    // The tests must not go on to the next while their cleanups run.
+    for (const scope of living.values()) scope.isInterrupted = true;
+    warn(`${await report}\nhaveleaked: interrupted; running the cleanups (Ctrl-C again to skip them)`);
+    const errors = await Promise.all(interrupted.map((life) => life.end(false, new Error('interrupted by Ctrl-C'))));
+    for (const error of errors) if (error) warn(`haveleaked: ${messageOf(error)}`);
+    try {
+      process.exit(EXIT_INTERRUPTED);
+    } finally {
+      exit(EXIT_INTERRUPTED);
+    }
+  });
+}
+
+/** The life of the test's current attempt. The signal handlers exist only while some test has one. */
+export function lifeOf(scope: GuardedScope): TestLife {
+  if (scope.life) return scope.life;
+  const life = (scope.life = new TestLife());
+  life.watch(scope.deadline);
+  if (living.size === 0) runAsDetector(() => process.on('SIGINT', onInterrupt).on('SIGUSR2', showProgress));
+  living.set(life, scope);
+  life.onEnded = () => {
+    living.delete(life);
+    if (living.size === 0 && !isInterrupted) process.off('SIGINT', onInterrupt).off('SIGUSR2', showProgress);
+  };
+  return life;
+}

@@ -1,0 +1,41 @@
+import { activePolls } from '../../eventually/active-polls';
+import type { GuardedScope } from '../../guard/guarded-scope';
+import type { TestLife } from '../../guard/test-life';
+import { messageOf } from '../../model/errors';
+import { withoutParts } from '../../model/resource';
+import { count, printable, seconds } from '../../model/text';
+import { isTracked } from '../../probes/tracked';
+import { formatLeaks, ownerName } from '../../report/format';
+import { enabledProbes, look } from '../../snapshot/look';
+import { now } from '../../tracking/clock';
+import { isTracking } from '../../tracking/hooks/install';
+
+async function liveResources(scope: GuardedScope): Promise<string> {
+  if (!isTracking()) return 'resources are not tracked while the guard is off';
+  const selection = { since: 0, includes: (other: unknown) => other === scope };
+  const probes = enabledProbes({}).filter(({ plugin }) => isTracked(plugin));
+  const live = withoutParts(
+    (await look(probes, { options: {}, selection, thorough: false, baselineSerial: Infinity })).resources,
+  );
+  return formatLeaks(live, { heading: `${count(live.length, 'live resource')}`, suggestFilters: false });
+}
+
+async function describeTest(life: TestLife, scope: GuardedScope): Promise<string> {
+  const since = (began: number): string => `for ${seconds(now() - began)}`;
+  const lines = [
+    ...[...life.steps].map(({ path, began }) => `step: ${printable(path)}, ${since(began)}`),
+    ...[...activePolls].filter((poll) => poll.scope === scope).map((poll) => `poll: ${printable(poll.describe())}`),
+    ...life.logs.slice(-5).map((line) => `log:  ${line}`),
+    ...(await liveResources(scope).catch(messageOf)).split('\n'),
+  ];
+  return [
+    `${ownerName(scope.owner)}, ${since(scope.deadline?.began ?? life.began)}`,
+    ...lines.map((line) => line && `  ${line}`),
+  ].join('\n');
+}
+
+/** What the running tests are doing. Call it in the detector's scope. */
+export async function progressReport(living: ReadonlyMap<TestLife, GuardedScope>): Promise<string> {
+  const heading = `haveleaked: progress of process ${process.pid}, with ${count(living.size, 'running test')}`;
+  return [heading, ...(await Promise.all([...living].map(([life, scope]) => describeTest(life, scope))))].join('\n\n');
+}

@@ -1,0 +1,117 @@
+import { resetDescendants } from '../kinds/descendants';
+import { watchFiles } from '../kinds/files';
+import { resetForeignDescriptors, scanDescriptors } from '../kinds/foreign-descriptors';
+import { watchListeners } from '../kinds/listeners';
+import { markEnvironment, watchSyncSpawns } from '../kinds/spawns';
+import { watchWorkers } from '../kinds/workers';
+import { rememberFormatter } from '../origin/source-maps';
+import { Scope } from '../origin/trace';
+import { forgetClaims } from '../ownership/claims';
+import { forgetCommands } from '../ownership/commands';
+import { EVERYTHING } from '../ownership/ledger';
+import type { Realm } from '../ownership/realms';
+import { currentTrace, runWith } from '../running';
+import { tracker, type Undo } from '../tracker';
+import { installHooks, watchThen } from './hooks';
+import { noteNativeCode, watchAddons } from './native-code';
+
+const BACKGROUND = new Scope('background');
+const UNOWNED = new Scope('unowned');
+
+function watchRealm(realm: Realm): Undo {
+  rememberFormatter(realm);
+  const steps = [watchThen(realm), watchListeners(realm.process), markEnvironment(realm.process)];
+  return () => steps.forEach((undo) => undo());
+}
+
+function watchSandbox(realm: Realm): void {
+  tracker.installation.undoSandbox?.();
+  tracker.installation.undoSandbox = watchRealm(realm);
+}
+
+export const isTracking = (): boolean => tracker.installation.undos !== undefined;
+
+/** Whether calls that open files can be seen, and not only the descriptors that they leave. */
+export const seesFileCalls = (): boolean => tracker.installation.seesFiles;
+
+export function startTracking(): void {
+  tracker.context.resume?.();
+  if (tracker.installation.undos) return;
+  resetForeignDescriptors();
+  resetDescendants();
+  const undoFiles = watchFiles();
+  tracker.installation.seesFiles = undoFiles !== undefined;
+  if (!tracker.installation.seesFiles) noteNativeCode();
+  tracker.installation.undos = [
+    watchRealm(globalThis),
+    watchSyncSpawns(),
+    watchWorkers(),
+    watchAddons(),
+    () => undoFiles?.(),
+  ];
+  tracker.installation.hooks = installHooks();
+  for (const realm of tracker.realms.all()) if (realm !== globalThis) watchSandbox(realm);
+  tracker.realms.onSandbox = (realm) => {
+    // The test file before this one is over.
+    if (tracker.installation.undoSandbox) forgetAll();
+    watchSandbox(realm);
+  };
+}
+
+/** Lets go of everything that was seen so far, and of the sandbox that it was seen in. */
+export function forgetAll(): void {
+  tracker.installation.undoSandbox?.();
+  tracker.installation.undoSandbox = tracker.context.defaultScope = tracker.context.suspect = undefined;
+  tracker.ledger.clear();
+  forgetClaims();
+  forgetCommands();
+  tracker.promises.forget(tracker.promises.listPending(EVERYTHING));
+}
+
+export function stopTracking(): void {
+  forgetAll();
+  tracker.realms.onSandbox = undefined;
+  tracker.installation.undos?.forEach((undo) => undo());
+  tracker.installation.hooks?.remove();
+  tracker.installation.undos = tracker.installation.hooks = undefined;
+}
+
+/** Lets the promise hooks rest if nothing is left that could call back into a scope. */
+export function restIfIdle(): void {
+  if (
+    !tracker.context.defaultScope &&
+    !tracker.installation.hasBackground &&
+    !tracker.promises.hasPending() &&
+    !tracker.ledger.mayCallBack()
+  )
+    tracker.installation.hooks?.rest();
+}
+
+/** With no guard to say whose code is running, a snapshot taken by hand has to follow all of it. */
+export function trackUnownedCode(): void {
+  // Under a guard that is off, code that is already running has lost its scope.
+  if (!tracker.installation.undos) tracker.context.defaultScope = UNOWNED;
+  startTracking();
+  const scope = currentTrace()?.scope;
+  if (scope?.type === 'unowned') scope.tracksPromises = true;
+  else if (!tracker.context.suspect && !tracker.context.defaultScope) tracker.context.defaultScope = UNOWNED;
+}
+
+/** For asking what keeps a process alive, which a promise never does. */
+export function trackHandlesOnly(): void {
+  startTracking();
+  if (tracker.context.suspect || tracker.context.defaultScope) return;
+  tracker.context.defaultScope = new Scope('unowned');
+  tracker.context.defaultScope.tracksPromises = false;
+}
+
+export function runInBackground<T>(fn: () => T): T {
+  startTracking();
+  tracker.installation.hasBackground = true;
+  scanDescriptors(currentTrace()?.scope, 'quick');
+  try {
+    return runWith(BACKGROUND.root, fn);
+  } finally {
+    scanDescriptors(BACKGROUND, 'quick');
+  }
+}

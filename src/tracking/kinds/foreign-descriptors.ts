@@ -1,0 +1,74 @@
+import { isMainThread } from 'node:worker_threads';
+import { DescriptorTable } from '../../outside/linux/descriptors';
+import { hasNativeCode } from '../hooks/native-code';
+import { Trace, type Scope } from '../origin/trace';
+import { EVERYTHING, type Family } from '../ownership/ledger';
+import { safely } from '../running';
+import { tracker } from '../tracker';
+import { DESCRIPTORS, FILE_HANDLES } from './files';
+import { SERVERS, SOCKETS } from './handles';
+import type { ForeignDescriptor } from './records';
+import { WORKERS } from './workers';
+
+// Node and libuv open these on first use and keep them.
+const RUNTIME_TARGETS = /^(anon_inode:|pipe:|other:|\/dev\/(null|u?random|tty|ptmx|pts\/)|\/$|\/proc\/\d+\/fd$)/;
+
+// All threads share one table, so only the main thread can tell that a descriptor is not another's.
+const table = isMainThread ? DescriptorTable.ofThisPlatform() : undefined;
+
+export const FOREIGN_DESCRIPTORS: Family<ForeignDescriptor> = {
+  isOpen: (descriptor) =>
+    tracker.foreignDescriptors.seen.get(descriptor.fd) === descriptor &&
+    table?.target(descriptor.fd) === descriptor.target,
+};
+
+export function resetForeignDescriptors(): void {
+  tracker.foreignDescriptors.seen.clear();
+
+  if (!table) return;
+  tracker.foreignDescriptors.lastCount = table.count();
+  for (const fd of table.numbers()) {
+    const target = table.target(fd);
+    if (target !== undefined) tracker.foreignDescriptors.seen.set(fd, { fd, target });
+  }
+}
+
+/** The descriptors that belong to a tracked handle or file. */
+export function claimedDescriptors(
+  families: Family<{ fd?: number }>[] = [SERVERS, SOCKETS, FILE_HANDLES, DESCRIPTORS],
+): Set<number | undefined> {
+  return new Set(
+    families.flatMap((family) => tracker.ledger.listOpen(family, EVERYTHING)).map(({ resource }) => resource.fd),
+  );
+}
+
+/**
+ * Puts new descriptors that nothing accounts for in the ledger, under `scope`. A quick scan goes by their
+ * count and numbers; a thorough one also finds a descriptor that took the number of another.
+ */
+export function scanDescriptors(scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
+  if (thoroughness === 'quick' && !hasNativeCode()) return;
+  // It takes a descriptor to list them, and a test may have used up all.
+  if (table) safely(() => scan(table, scope, thoroughness));
+}
+
+function scan(table: DescriptorTable, scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
+  const count = table.count();
+  if (thoroughness === 'quick' && count > 0 && count === tracker.foreignDescriptors.lastCount) return;
+  tracker.foreignDescriptors.lastCount = count;
+  const numbers = new Set(table.numbers());
+  for (const fd of tracker.foreignDescriptors.seen.keys())
+    if (!numbers.has(fd)) tracker.foreignDescriptors.seen.delete(fd);
+  let claimed: Set<number | undefined> | undefined;
+  let threadsRun: boolean | undefined;
+  for (const fd of numbers) {
+    if (thoroughness === 'quick' && tracker.foreignDescriptors.seen.has(fd)) continue;
+    const target = table.target(fd);
+    if (target === undefined || target === tracker.foreignDescriptors.seen.get(fd)?.target) continue;
+    const descriptor = { fd, target };
+    tracker.foreignDescriptors.seen.set(fd, descriptor);
+    if (RUNTIME_TARGETS.test(target) || (claimed ??= claimedDescriptors()).has(fd)) continue;
+    if (!(threadsRun ??= tracker.ledger.listOpen(WORKERS, EVERYTHING).length > 0))
+      tracker.ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
+  }
+}

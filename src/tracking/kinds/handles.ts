@@ -1,0 +1,100 @@
+import type { Family } from '../ownership/ledger';
+
+// The shapes below are Node's internal objects, as far as they are the same from Node 20 to 26.
+
+export interface TimerHandle {
+  readonly _destroyed: boolean;
+  readonly _idleTimeout?: number;
+  readonly _repeat?: number | null;
+  readonly _onTimeout?: unknown;
+  hasRef(): boolean;
+  unref(): void;
+}
+
+export interface NativeHandle {
+  /** Negative once the native side is gone. */
+  getAsyncId(): number;
+  hasRef?(): boolean | undefined;
+  unref?(): void;
+}
+
+export interface Address {
+  address?: string;
+  port?: number;
+}
+
+export interface NetworkHandle extends NativeHandle {
+  readonly fd?: number;
+  getsockname?(out: Address): number;
+  getpeername?(out: Address): number;
+}
+
+export interface PortHandle {
+  hasRef(): boolean;
+  unref(): void;
+}
+
+/** The public object (`net.Socket`, `ChildProcess`, …) that a handle works for. */
+export type HandleOwner = NodeJS.EventEmitter & Readonly<Record<string, unknown>>;
+
+/** What only the call that started a handle could tell. */
+export interface HandleDetails {
+  readonly type: string;
+  path?: string;
+  closed?: boolean;
+  /** The server handle that accepted this connection. */
+  acceptedBy?: WeakRef<object>;
+}
+
+export const details: WeakMap<object, HandleDetails> = new WeakMap();
+
+let ownerSymbol: symbol | undefined;
+
+export function ownerOf(handle: object): HandleOwner | undefined {
+  ownerSymbol ??= Object.getOwnPropertySymbols(handle).find(({ description }) => description === 'owner_symbol');
+  return ownerSymbol && (handle as Record<symbol, HandleOwner | undefined>)[ownerSymbol];
+}
+
+export const isAlive = (handle: NativeHandle): boolean => handle.getAsyncId() > 0;
+
+/** Whether it keeps the event loop alive. A request always does, and a Worker has a handle that knows. */
+export function hasRef(resource: object): boolean {
+  const inner =
+    'threadId' in resource &&
+    Object.getOwnPropertySymbols(resource).find(({ description }) => description === 'kHandle');
+  const handle = (inner ? (resource as Record<symbol, unknown>)[inner] : resource) as NativeHandle | null;
+  return handle?.hasRef?.() !== false;
+}
+
+const isNotClosed = (handle: object): boolean => details.get(handle)?.closed !== true;
+const unref = (handle: { unref?(): void }): void => handle.unref?.();
+
+export const TIMERS: Family<TimerHandle> = { isOpen: (timer) => !timer._destroyed, unref };
+export const SERVERS: Family<NetworkHandle> = {
+  isOpen: (handle) => isAlive(handle) && ownerOf(handle)?._handle !== null,
+  unref,
+};
+export const SOCKETS: Family<NetworkHandle> = {
+  isOpen: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed !== true,
+  isClosing: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed === true,
+  unref,
+};
+export const WATCHERS: Family<NativeHandle> = { isOpen: isAlive, unref };
+export const REQUESTS: Family<NativeHandle> = { isOpen: isAlive };
+export const DIRECTORIES: Family<object> = { isOpen: isNotClosed };
+// A closed port cannot be told from one that nobody listens to; neither is reported.
+export const PORTS: Family<PortHandle> = { isOpen: () => true, unref };
+
+/** Lets `observe` see the arguments of one method of one internal handle. */
+export function watchMethod(handle: object, method: string, observe: (args: unknown[]) => void): void {
+  const original = (handle as Record<string, unknown>)[method];
+  if (typeof original !== 'function') return;
+  Object.defineProperty(handle, method, {
+    configurable: true,
+    writable: true,
+    value(this: unknown, ...args: unknown[]): unknown {
+      observe(args);
+      return Reflect.apply(original, this, args);
+    },
+  });
+}

@@ -1,0 +1,90 @@
+import { dirname, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { RawStack } from './stacks';
+
+/**
+ * Whose code a frame runs. `builtin` is V8's (`Promise.race`), `runner` is the test tool's or ours,
+ * and `transparent` only passes a call on.
+ */
+export type Role = 'project' | 'dependency' | 'runner' | 'node' | 'builtin' | 'transparent';
+
+interface Source {
+  readonly file: string;
+  readonly role: Role;
+  readonly package?: string;
+}
+
+/** One frame at its position in the code that runs, before any source map. */
+export interface Call extends Source {
+  /** The script's name as V8 has it, perhaps a URL. */
+  readonly script: string;
+  readonly line: number;
+  readonly column: number;
+  readonly name: string | undefined;
+  readonly className: string | undefined;
+  /** The function is not on the stack, but waits for what is. */
+  readonly isAsync: boolean;
+  /** The same for every position inside one function. */
+  readonly functionKey: string;
+}
+
+const RUNNERS =
+  /^(haveleaked|vitest|@vitest\/.*|vite-node|tinypool|birpc|jest|jest-(circus|cli|runner|runtime|util|worker|snapshot|config|each|resolve|haste-map|environment-.*)|@jest\/.*|expect|mocha|@sinonjs\/fake-timers|tsx|ts-node|ts-jest|babel-jest|@babel\/register|jiti|nyc|c8)$/;
+const SPIES = /^(@vitest\/spy|tinyspy|jest-mock|sinon|graceful-fs)$/;
+// This file is built into dist/lib.
+const OWN_ROOT = dirname(__dirname) + sep;
+
+const sources = new Map<string, Source>();
+
+function classify(script: string): Source {
+  if (script === '') return { file: '', role: 'builtin' };
+  if (script.startsWith('node:internal/test_runner/'))
+    return { file: script, role: script.includes('/mock/') ? 'transparent' : 'runner' };
+  if (script.startsWith('node:')) return { file: script, role: 'node' };
+  const file = script.startsWith('file://') ? fileURLToPath(script) : script;
+  const path = file.replaceAll('\\', '/');
+  const own = file.startsWith(OWN_ROOT)
+    ? path.slice(OWN_ROOT.length)
+    : /\/node_modules\/haveleaked\/dist\/(.*)/.exec(path)?.[1];
+  if (own?.startsWith('vendor/'))
+    return { file, role: 'dependency', package: own.slice('vendor/'.length, -'.js'.length) };
+  // Our wrappers around Node's functions stand in the middle of other people's stacks.
+  if (own) return { file, role: own === 'lib/tracking.js' ? 'transparent' : 'runner', package: 'haveleaked' };
+  const name = /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1];
+  if (name === undefined) return { file, role: script.startsWith('wasm:') ? 'transparent' : 'project' };
+  const isRunner = RUNNERS.test(name) || path.endsWith('/vite/dist/node/module-runner.js');
+  const passesOn = SPIES.test(name) || path.includes('/vitest/dist/chunks/spy.');
+  return { file, role: passesOn ? 'transparent' : isRunner ? 'runner' : 'dependency', package: name };
+}
+
+export function parseStack({ stack }: RawStack): Call[] {
+  // Node formats to a string when a stack is read while it is formatting another.
+  if (!Array.isArray(stack)) return [];
+  return stack.map((site) => {
+    const script = site.getFileName() ?? '';
+    let source = sources.get(script);
+    if (!source) sources.set(script, (source = classify(script)));
+    const positioned = source.role === 'project' || source.role === 'dependency' || source.role === 'runner';
+    return {
+      script,
+      file: source.file,
+      role: source.role,
+      package: source.package,
+      name: site.getFunctionName() ?? undefined,
+      className: (positioned && site.getTypeName()) || undefined,
+      isAsync: site.isAsync(),
+      line: (positioned && site.getLineNumber()) || 0,
+      column: (positioned && site.getColumnNumber()) || 0,
+      functionKey: positioned ? `${script}:${site.getEnclosingLineNumber()}:${site.getEnclosingColumnNumber()}` : '',
+    };
+  });
+}
+
+export function positionKey({ script, line, column }: Call): string {
+  return `${script}:${line}:${column}`;
+}
+
+/** Whether the frame runs code from outside Node. */
+export function isUserland({ role }: Call): boolean {
+  return role === 'project' || role === 'dependency' || role === 'runner';
+}

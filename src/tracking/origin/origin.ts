@@ -1,0 +1,67 @@
+import type { Frame } from '../../model/resource';
+import { isUserland, type Call } from './calls';
+import { isHelper, learnHelpers } from './compiled-async';
+import { originalPosition } from './source-maps';
+import type { Trace } from './trace';
+
+const MOST_FRAMES = 40;
+
+/** The calls outside Node that led to a resource, followed back through async hops as far as the project. */
+export function callsBehind(trace: Trace): Call[] {
+  const found: Call[] = [];
+  for (const link of trace.chain()) {
+    found.push(...userland(link));
+    const index = found.findIndex(({ role }) => role === 'project');
+    const nearest = found[index];
+    if (!nearest) continue;
+    if (nearest.isAsync && index > 0) found[index] = startingCall(link, nearest) ?? nearest;
+    break;
+  }
+  return found;
+}
+
+function userland({ calls }: Trace): Call[] {
+  learnHelpers(calls);
+  return calls.filter((call) => isUserland(call) && !isHelper(call));
+}
+
+/** Where the function that now waits for a dependency's work started it. */
+function startingCall(trace: Trace, waiter: Call): Call | undefined {
+  for (const link of trace.chain()) {
+    const calls = userland(link);
+    const index = calls.findIndex(({ role, isAsync }) => role === 'project' && !isAsync);
+    if (index >= 0) return index > 0 && calls[index]?.functionKey === waiter.functionKey ? calls[index] : undefined;
+  }
+  return undefined;
+}
+
+/** Whether the test tool made it for its own ends, as with a timeout or the compiler behind a loader. */
+export function madeByRunner(calls: readonly Call[]): boolean {
+  return calls.find((call) => call.package !== 'esbuild')?.role === 'runner';
+}
+
+/** The dependency that project code called. */
+export function dependencyCalled(calls: readonly Call[]): string | undefined {
+  const end = calls.findIndex(({ role }) => role !== 'dependency');
+  return calls[(end < 0 ? calls.length : end) - 1]?.package;
+}
+
+export function framesOf(calls: readonly Call[]): Frame[] {
+  const shown = calls.filter(({ role }) => role !== 'runner');
+  // A long way through dependencies loses its middle, never the project's line.
+  const excess = shown.findIndex(({ role }) => role === 'project') - MOST_FRAMES / 2;
+  if (excess > 0) shown.splice(MOST_FRAMES / 4, excess);
+  return shown.slice(0, MOST_FRAMES).map(toFrame);
+}
+
+function toFrame(call: Call): Frame {
+  const { file, line, column } = call.role === 'project' ? originalPosition(call) : call;
+  return {
+    file,
+    line,
+    column,
+    ...(call.name && { function: call.name }),
+    ...(call.name && call.className && call.className !== 'Object' && { className: call.className }),
+    ...(call.package && { package: call.package }),
+  };
+}

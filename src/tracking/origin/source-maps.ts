@@ -1,0 +1,112 @@
+import { findSourceMap } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import type * as SourceMapSupport from 'source-map-support';
+import type { Realm } from '../ownership/realms';
+import { runAsDetector } from '../running';
+import { tracker } from '../tracker';
+import { positionKey, type Call } from './calls';
+
+export interface Position {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+type Formatter = (error: Error, sites: NodeJS.CallSite[]) => unknown;
+
+const formatterOf = (realm: Realm): Formatter | undefined =>
+  (realm.Error as { prepareStackTrace?: Formatter }).prepareStackTrace;
+const runnerFormatters = new WeakMap<Realm, Formatter | undefined>();
+const positions = new Map<string, Position>();
+
+/** Keeps the runner's stack formatter, which knows the maps of code compiled in memory, in case a test replaces it. */
+export function rememberFormatter(realm: Realm): void {
+  runnerFormatters.set(realm, formatterOf(realm));
+  forgetPositions();
+}
+
+/** A file may be compiled differently the next time that it runs. */
+export function forgetPositions(): void {
+  positions.clear();
+}
+
+/** The position in the original source. The first map that applies is the only one. */
+export function originalPosition(call: Call): Position {
+  const key = positionKey(call);
+  let position = positions.get(key);
+  if (!position) {
+    position = runAsDetector(() => attempt(byRunner, call) ?? attempt(byNode, call) ?? attempt(fromDisk, call)) ?? call;
+    positions.set(key, position);
+  }
+  return position;
+}
+
+// A broken map or formatter leaves the position in the code that ran, which is still true.
+function attempt(map: (call: Call) => Position | undefined, call: Call): Position | undefined {
+  try {
+    const found = map(call);
+    const position = found?.file.startsWith('file://') ? { ...found, file: fileURLToPath(found.file) } : found;
+    const moved =
+      position && (position.file !== call.file || position.line !== call.line || position.column !== call.column);
+    return moved ? position : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function byRunner(call: Call): Position | undefined {
+  const formatters = new Set(
+    tracker.realms.all().flatMap((realm) => [runnerFormatters.get(realm), formatterOf(realm)]),
+  );
+  for (const format of formatters) {
+    const position = format && attempt(() => parsePosition(format(new Error(), [callSite(call)])), call);
+    if (position) return position;
+  }
+  return undefined;
+}
+
+function parsePosition(formatted: unknown): Position | undefined {
+  const match = typeof formatted === 'string' ? /\n\s*at (?:[^(\n]* \()?(.+):(\d+):(\d+)\)?\s*$/.exec(formatted) : null;
+  return match ? { file: match[1] as string, line: Number(match[2]), column: Number(match[3]) } : undefined;
+}
+
+function callSite({ script, line, column }: Call): NodeJS.CallSite {
+  const answers: Record<string, unknown> = {
+    getFileName: script,
+    getScriptNameOrSourceURL: script,
+    getLineNumber: line,
+    getColumnNumber: column,
+    getEnclosingLineNumber: line,
+    getEnclosingColumnNumber: column,
+    getFunctionName: null,
+    getMethodName: null,
+    getTypeName: null,
+    getEvalOrigin: undefined,
+    getThis: undefined,
+    getFunction: undefined,
+    getPromiseIndex: null,
+    isToplevel: true,
+    isEval: false,
+    isNative: false,
+    isConstructor: false,
+    isAsync: false,
+    isPromiseAll: false,
+    toString: `${script}:${line}:${column}`,
+  };
+  // Formatters copy a call site by the names on its prototype.
+  const methods = Object.fromEntries(Object.entries(answers).map(([name, answer]) => [name, () => answer]));
+  return Object.create(methods) as NodeJS.CallSite;
+}
+
+function byNode({ script, line, column }: Call): Position | undefined {
+  const entry = findSourceMap(script)?.findEntry(line - 1, column - 1);
+  return entry && 'originalSource' in entry
+    ? { file: entry.originalSource, line: entry.originalLine + 1, column: entry.originalColumn + 1 }
+    : undefined;
+}
+
+function fromDisk({ file, line, column }: Call): Position {
+  const { mapSourcePosition } = require('source-map-support') as typeof SourceMapSupport;
+  const mapped = mapSourcePosition({ source: file, line, column: column - 1 });
+  return { file: mapped.source, line: mapped.line, column: mapped.column + 1 };
+}

@@ -1,0 +1,37 @@
+import { Trace } from '../origin/trace';
+
+/** What is stamped on an asynchronous resource: its trace, or a record that has one. */
+export type Carrier = Trace | { trace: Trace | undefined };
+
+/** A base constructor that returns its argument lets a private field go on any object. */
+export class Identity {
+  constructor(target: object) {
+    return target;
+  }
+}
+
+// As fast as a property, and invisible to inspection and deep equality.
+class Stamp extends Identity {
+  #carrier: Carrier | undefined;
+
+  constructor(target: object, carrier: Carrier | undefined) {
+    super(target);
+    this.#carrier = carrier;
+  }
+
+  static read(this: void, target: object): Carrier | undefined {
+    return #carrier in target ? target.#carrier : undefined;
+  }
+
+  static write(this: void, target: object, carrier: Carrier | undefined): void {
+    if (#carrier in target) target.#carrier = carrier;
+    else if (carrier) new Stamp(target, carrier);
+  }
+}
+
+export const carrierOf: (resource: object) => Carrier | undefined = Stamp.read;
+export const stamp: (resource: object, carrier: Carrier | undefined) => void = Stamp.write;
+
+export function traceIn(carrier: Carrier | undefined): Trace | undefined {
+  return carrier === undefined || carrier instanceof Trace ? carrier : carrier.trace;
+}
