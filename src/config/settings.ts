@@ -1,8 +1,10 @@
 import { toFilter } from '../filters/filter';
 import type { SnapshotOptions } from '../model/probe';
 import type { Filter } from '../model/resource';
+import type { PresetName } from '../model/rules';
 import { oneOf } from '../model/validate';
 import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
+import { Policy } from '../verdict/presets';
 import { aMode, guardOptions, type GuardOptions, type Mode } from './options';
 
 /** The options in force for one test or hook. */
@@ -14,6 +16,7 @@ export interface Settings {
   readonly timeout: number | undefined;
   readonly scope: 'test' | 'file';
   readonly options: SnapshotOptions;
+  readonly policy: Policy;
 }
 
 export const UNGUARDED: Settings = {
@@ -23,6 +26,7 @@ export const UNGUARDED: Settings = {
   timeout: undefined,
   scope: 'test',
   options: {},
+  policy: new Policy({}),
 };
 
 function modeFromEnvironment(): Mode | undefined {
@@ -37,12 +41,21 @@ export function isUpdating(): boolean {
   return value === '1' || value === 'true';
 }
 
-/** Later layers win, and filters add up. HAVELEAKED_MODE wins over all but a `guardLeaks({ mode: 'off' })`. */
-export function resolveSettings(config: GuardOptions, layers: readonly GuardOptions[] = []): Settings {
-  const all = [config, ...layers];
+/** Later layers win, and filters add up. HAVELEAKED_MODE wins over all but a `guardLeaks({ mode: 'off' })`. `preset` is the entry's. */
+export function resolveSettings(
+  config: GuardOptions,
+  layers: readonly GuardOptions[] = [],
+  preset?: PresetName,
+): Settings {
+  const all = [{ preset }, config, ...layers] as GuardOptions[];
   const pick = <Key extends keyof GuardOptions>(key: Key, from: readonly GuardOptions[] = all): GuardOptions[Key] =>
     from.findLast((layer) => layer[key] !== undefined)?.[key];
   const optionKeys = Object.keys(SNAPSHOT_OPTION_RULES) as (keyof SnapshotOptions)[];
+  const rules = Object.assign({}, ...all.map((layer) => layer.rules)) as GuardOptions['rules'];
+  const options = {
+    ...Object.fromEntries(optionKeys.map((key) => [key, pick(key)]).filter(([, value]) => value !== undefined)),
+    rules,
+  } as SnapshotOptions;
   return {
     mode: pick('mode', layers) === 'off' ? 'off' : (modeFromEnvironment() ?? pick('mode') ?? 'fail'),
     filters: all.flatMap(({ ignore = [] }) =>
@@ -51,9 +64,8 @@ export function resolveSettings(config: GuardOptions, layers: readonly GuardOpti
     hasLocalFilters: layers.some(({ ignore }) => ignore?.length),
     timeout: pick('timeout'),
     scope: pick('scope') ?? 'test',
-    options: Object.fromEntries(
-      optionKeys.map((key) => [key, pick(key)]).filter(([, value]) => value !== undefined),
-    ) as SnapshotOptions,
+    options,
+    policy: new Policy(options),
   };
 }
 
@@ -61,13 +73,16 @@ export function resolveSettings(config: GuardOptions, layers: readonly GuardOpti
 export class SuiteSettings<Suite extends object> {
   readonly #layers = new WeakMap<Suite, GuardOptions[]>();
   #resolved = new WeakMap<Suite, Settings>();
+  #preset: PresetName | undefined;
 
   constructor(
     private readonly config: GuardOptions,
     private readonly parentOf: (suite: Suite) => Suite | undefined,
   ) {}
 
-  guard(suite: Suite, options: GuardOptions): void {
+  /** `preset` is that of the entry that calls. */
+  guard(suite: Suite, options: GuardOptions, preset?: PresetName): void {
+    this.#preset = preset ?? this.#preset;
     guardOptions(options, 'the options of guardLeaks()');
     this.#layers.set(suite, [...(this.#layers.get(suite) ?? []), options]);
     this.#resolved = new WeakMap();
@@ -79,7 +94,7 @@ export class SuiteSettings<Suite extends object> {
       const layers: GuardOptions[] = [];
       for (let at: Suite | undefined = suite; at; at = this.parentOf(at))
         layers.unshift(...(this.#layers.get(at) ?? []));
-      settings = layers.length > 0 ? resolveSettings(this.config, layers) : UNGUARDED;
+      settings = layers.length > 0 ? resolveSettings(this.config, layers, this.#preset) : UNGUARDED;
       this.#resolved.set(suite, settings);
     }
     return settings;

@@ -12,6 +12,7 @@ export { ignoringFile } from '../filters/file';
 export type { FilterLike } from '../filters/filter';
 export { ignoringInBacktrace } from '../filters/in-backtrace';
 export { ignoringKind } from '../filters/kind';
+export { ignoringName } from '../filters/name';
 export { ignoringPackage } from '../filters/package';
 export { ignoringPort } from '../filters/port';
 export { ignoringResources } from '../filters/resources';
@@ -20,5 +21,6 @@ export { defineConfig, type Config, type GuardOptions } from '../config/options'
 export { CheckError } from '../model/errors';
 export type { SnapshotOptions } from '../model/probe';
 export type { Filter, Frame, Kind, Owner, Resource, ResourceBase, ResourceKinds } from '../model/resource';
+export type { PresetName, RuleName } from '../model/rules';
 export type { Snapshot } from '../snapshot/snapshot';
 export { snapshot } from '../snapshot/take';

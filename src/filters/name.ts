@@ -5,7 +5,7 @@ import { aPattern } from '../model/validate';
 import { narrowed, type Narrowing } from './narrow';
 
 /**
- * Ignores containers, networks, volumes and Kubernetes namespaces by name: exact, `prefix*` or a RegExp.
+ * Ignores containers, networks, volumes and Kubernetes namespaces, and changed variables and globals, by name: exact, `prefix*` or a RegExp.
  *
  *     ignoringName('buildx_*', { kind: 'container' })
  */
@@ -13,7 +13,7 @@ export function ignoringName(name: string | RegExp, narrowing: Narrowing = {}): 
   aPattern(name, 'the name in ignoringName()');
   const matches = textMatcher(name);
   const filter: Filter = (resource) =>
-    'labels' in resource &&
+    ('labels' in resource || resource.kind === 'state') &&
     (matches(resource.name) || (resource.kind === 'container' && matches(containerTitle(resource))));
   return narrowed(filter, narrowing, 'ignoringName');
 }

@@ -1,12 +1,15 @@
-import type { NamedProbe, SnapshotOptions } from '../model/probe';
+import type { Probe, SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { probes } from '../plugins/registry';
+import { worldChanges } from '../probes/state/world-changes';
 import { isTracked, provenanceOf } from '../probes/tracked';
-import { nextTurn } from '../tracking/clock';
+import { nextTick, nextTurn, now } from '../tracking/clock';
+import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import type { Selection } from '../tracking/ownership/ledger';
 import { tracker } from '../tracking/tracker';
 import { check } from '../verdict/check';
+import { isReported } from '../verdict/presets';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
@@ -26,27 +29,44 @@ export class FileCheck {
     private readonly since: number,
   ) {}
 
-  async run(unrefed: boolean): Promise<Error | undefined> {
+  async run(unrefed: boolean, wide: boolean): Promise<Error | undefined> {
     const {
       baselines: { first },
       outcomes,
       topLevel,
     } = this.file;
-    await Promise.all(this.pendingBaselines);
-    if (this.#mayStillOpen()) await nextTurn();
+    const { aftermath, backgroundChecks, world } = this.file;
+    for (const stop of backgroundChecks.values()) stop.abort();
+    await Promise.all([...this.pendingBaselines, ...backgroundChecks.keys()]);
+    const mayWait = !this.file.onlyWarns;
+    // A tick lets listen() open its handle, and unlike a turn of the event loop lets no timer go off.
+    if (this.#mayStillOpen()) await (mayWait ? nextTurn() : nextTick());
+    for (const scope of [topLevel, ...this.unchecked]) tracker.lateWork.beginNap(scope);
+    const selection = this.#leftovers();
     const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
       unrefed,
     }) as SnapshotOptions;
-    const result = await check({
+    const endedAt = now();
+    const result = await check<GuardedScope>({
       probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
       baseline: first,
-      request: { options, selection: this.#leftovers(), thorough: true },
+      request: { options, selection, thorough: true, wide },
       timeout: topLevel.settings.timeout,
-      prepare: () => scanDescriptors(topLevel, 'thorough'),
+      prepare: async () => {
+        if (mayWait) await letClosingFinish(selection);
+        scanDescriptors(topLevel, 'thorough');
+      },
+      changes: () => (world ? worldChanges(world, topLevel) : []),
+      // What goes off while something else is closing has not gone away.
+      onLook: (staying) => {
+        for (const finding of staying)
+          if (!finding.scope.policy.isPatient && finding.resource.kind === 'timer' && isReported(finding.level))
+            aftermath.watch(finding, endedAt, true);
+      },
       blame: (resource, probe) => this.#blame(resource, probe),
       withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
     });
-    return outcomes.conclude(result, topLevel);
+    return outcomes.conclude({ ...result, findings: aftermath.withLateRuns(result.findings) }, topLevel);
   }
 
   // A needless turn of the event loop restarts the timer of Jest's reporter, and so adds 100 ms to the run.
@@ -79,13 +99,13 @@ export class FileCheck {
     };
   }
 
-  #blame(resource: Resource, { plugin }: NamedProbe): GuardedScope | undefined {
+  #blame(resource: Resource, probe: Probe | undefined): GuardedScope | undefined {
     const { file } = this;
     const maker = file.claims.get(resource.id) ?? provenanceOf(resource)?.scope;
     if (maker === file.topLevel)
       return resource.origin.map((frame) => this.topLevelsByFile.get(frame.file)).findLast(Boolean) ?? file.topLevel;
     if (maker) return file.has(maker) ? maker : undefined;
-    if (plugin.shared && !file.runner.runsOneFileAtATime) return undefined;
+    if (probe?.shared && !file.runner.runsOneFileAtATime) return undefined;
     if (resource.kind !== 'process') return file.topLevel;
     if (!firstFinders.has(resource.id)) firstFinders.set(resource.id, new WeakRef(file));
     return firstFinders.get(resource.id)?.deref() === file ? file.topLevel : undefined;

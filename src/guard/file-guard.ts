@@ -1,10 +1,12 @@
 import '../probes';
 import type { LoadedConfig } from '../config/load';
-import { UNGUARDED, type Settings } from '../config/settings';
+import { isUpdating, UNGUARDED, type Settings } from '../config/settings';
 import type { Inventory } from '../known-leaks/known-leaks';
 import { Baselines } from '../snapshot/baselines';
 import { isTracking, startTracking } from '../tracking/hooks/install';
+import { narrowTracking, widenTracking } from '../tracking/hooks/widening';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import { readWorld, type World } from '../tracking/kinds/world';
 import { forgetPositions } from '../tracking/origin/source-maps';
 import type { Scope } from '../tracking/origin/trace';
 import { announce } from '../tracking/ownership/claims';
@@ -12,6 +14,7 @@ import { disownRunnersPromises } from '../tracking/ownership/runner-promises';
 import { stamp } from '../tracking/ownership/stamp';
 import { runAsDetector, runningResource, runWith } from '../tracking/running';
 import { tracker } from '../tracking/tracker';
+import { Aftermath } from '../verdict/aftermath';
 import { FileCheck } from './file-check';
 import type { GuardedFile, RunnerTraits } from './guarded-file';
 import { GuardedScope } from './guarded-scope';
@@ -22,16 +25,36 @@ import { TestGuard } from './test-guard';
 const STACKS_WHILE_LOADING = 200_000;
 const STACKS_IN_HOOKS = 2000;
 
+export interface SuiteHooks {
+  /** Await it before the first hook. */
+  readonly ready: Promise<void>;
+  readonly run: <T>(stage: 'before' | 'after', fn: () => T) => T;
+}
+
+/** Where a test stands among the others. */
+export interface TestPlace {
+  readonly file?: string;
+  readonly parent?: TestGuard;
+  /** An `afterAll` hook of a block around it is still to run. */
+  readonly hasAfterAll: boolean;
+}
+
 /** The life cycle of one test file, the same under every runner. Tracking starts with the first guard that is not off. */
 export class FileGuard implements GuardedFile {
   readonly topLevel: GuardedScope;
   readonly baselines: Baselines = new Baselines();
   readonly outcomes: Outcomes;
   readonly claims: Map<string, GuardedScope> = new Map();
+  readonly aftermath: Aftermath<GuardedScope> = new Aftermath();
+  readonly backgroundChecks: Map<Promise<unknown>, AbortController> = new Map();
+  readonly held: Set<GuardedScope> = new Set();
+  world: World | undefined;
+  onlyWarns: boolean = !isUpdating();
   readonly #running = new Set<TestGuard>();
   readonly #since: number;
   readonly #fileCheck: FileCheck;
   #countsUnrefed: boolean = false;
+  #isWide: boolean = false;
   #announcesOwner: boolean = false;
   #isLoading: boolean = true;
   #isActive: boolean = false;
@@ -49,6 +72,7 @@ export class FileGuard implements GuardedFile {
     this.#since = tracker.ledger.latestSerial();
     this.#fileCheck = new FileCheck(this, this.#since);
     this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
+    this.topLevel.isTopLevel = true;
     this.topLevel.spareStacks = STACKS_WHILE_LOADING;
     tracker.context.suspect = this.topLevel;
   }
@@ -71,6 +95,7 @@ export class FileGuard implements GuardedFile {
 
   /** Call it when the file's top level has run, before its first hook or test. */
   endLoading(): void {
+    if (this.#isLoading && this.#isWide) this.world = readWorld();
     this.#isLoading = false;
     if (tracker.context.defaultScope !== this.topLevel) return;
     tracker.context.defaultScope = undefined;
@@ -80,22 +105,21 @@ export class FileGuard implements GuardedFile {
     stamp(runningResource(), undefined);
   }
 
-  /** Gives the function that runs one suite's `beforeAll` and `afterAll` hooks, and a promise to await before the first. */
-  beginSuite(
-    settings: Settings,
-    file: string | undefined = this.file,
-  ): { run: <T>(fn: () => T) => T; ready: Promise<void> } {
+  /** Gives the means to run one suite's `beforeAll` and `afterAll` hooks. */
+  beginSuite(settings: Settings, file: string | undefined = this.file): SuiteHooks {
     const scope = new GuardedScope('file', { file }, this, settings);
     scope.spareStacks = STACKS_IN_HOOKS;
     this.#fileCheck.unchecked.add(scope);
-    const run = <T>(fn: () => T): T => {
+    const run = <T>(stage: 'before' | 'after', fn: () => T): T => {
+      if (stage === 'after') this.noteAfterAll();
       this.#hasRunHooks = true;
       return runWith(scope.root, fn);
     };
     return { run, ready: this.#prepare(settings) };
   }
 
-  beginTest(name: string, settings: Settings, file: string | undefined = this.file, parent?: TestGuard): TestGuard {
+  beginTest(name: string, settings: Settings, { file = this.file, parent, hasAfterAll }: TestPlace): TestGuard {
+    this.aftermath.noteTestBegins();
     tracker.budget.creditTest();
     this.#activate(settings);
     // The end of each test has a scan of its own.
@@ -103,13 +127,19 @@ export class FileGuard implements GuardedFile {
       scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
     this.#hasRunHooks = false;
     const scope = new GuardedScope('test', { file, test: name }, this, settings);
+    scope.isHeld = hasAfterAll || settings.scope === 'file';
     const test: TestGuard = new TestGuard(this, scope, (wasChecked) => this.#testEnded(test, wasChecked), parent);
     // A test stands aside while its subtests run.
     if (parent) this.#running.delete(parent);
     this.#running.add(test);
-    if (this.#running.size > 1) for (const other of this.#running) other.wasAlone = false;
+    if (this.#running.size > 1) for (const other of this.#running) other.check.wasAlone = false;
     this.#updateSuspect();
     return test;
+  }
+
+  /** Call it when a hook begins that may release what earlier tests left. */
+  noteAfterAll(): void {
+    this.aftermath.noteAfterAll(this.held);
   }
 
   #testEnded(test: TestGuard, wasChecked: boolean): void {
@@ -127,13 +157,14 @@ export class FileGuard implements GuardedFile {
     return runAsDetector(async () => {
       const judge = (): Promise<Error | undefined> =>
         this.#fileCheck
-          .run(this.#countsUnrefed)
+          .run(this.#countsUnrefed, this.#isWide)
           .catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel));
       const errors = this.#isActive ? [await judge(), await this.outcomes.record(inventory)] : [];
       tracker.promises.forget(
         tracker.promises.listPending({ since: this.#since, includes: (scope) => this.has(scope) }),
       );
       this.topLevel.tracksPromises = false;
+      if (this.#isActive) narrowTracking();
       if (tracker.context.suspect === this.topLevel) tracker.context.suspect = undefined;
       return errors.filter((error) => error !== undefined);
     });
@@ -161,19 +192,25 @@ export class FileGuard implements GuardedFile {
     return this.outcomes.leakers.size > 0;
   }
 
-  #activate({ mode, options }: Settings): void {
+  #activate({ mode, options, policy }: Settings): void {
     if (mode === 'off') return;
+    this.onlyWarns &&= mode === 'warn';
     this.#countsUnrefed ||= options.unrefed === true;
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
       this.#announcesOwner = true;
       void runAsDetector(() => import('./proof.js').then(({ recordProofAsItComes }) => recordProofAsItComes()));
       this.#updateSuspect();
     }
-    if (this.#isActive) return;
-    this.#isActive = true;
-    startTracking();
-    forgetPositions();
-    if (this.#isLoading) tracker.context.defaultScope = this.topLevel;
+    if (!this.#isActive) {
+      this.#isActive = true;
+      startTracking();
+      // The file before this one may have failed to load, and so never have ended.
+      narrowTracking();
+      forgetPositions();
+      if (this.#isLoading) tracker.context.defaultScope = this.topLevel;
+    }
+    if (policy.isWide) widenTracking(this.runner.watchMocks);
+    this.#isWide ||= policy.isWide;
   }
 
   #prepare(settings: Settings): Promise<void> {

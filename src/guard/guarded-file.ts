@@ -1,5 +1,8 @@
 import type { Baselines } from '../snapshot/baselines';
+import type { World } from '../tracking/kinds/world';
 import type { Scope, Trace } from '../tracking/origin/trace';
+import type { Undo } from '../tracking/tracker';
+import type { Aftermath } from '../verdict/aftermath';
 import type { GuardedScope } from './guarded-scope';
 import type { Outcomes } from './outcomes';
 
@@ -11,6 +14,8 @@ export interface RunnerTraits {
   readonly isShared?: (trace: Trace) => boolean;
   /** Whether this is torn down only after the last check, as with a global fixture. */
   readonly outlivesFile?: (trace: Trace) => boolean;
+  /** Starts following the runner's spies. */
+  readonly watchMocks?: () => Undo | undefined;
 }
 
 /** What the checks of a file's tests, and of its end, share. */
@@ -21,5 +26,14 @@ export interface GuardedFile {
   readonly outcomes: Outcomes;
   /** The tests that answer for resources which the tracker did not see being made. */
   readonly claims: Map<string, GuardedScope>;
+  readonly aftermath: Aftermath<GuardedScope>;
+  /** The variables and globals as they were when the file had loaded, if they are judged. */
+  readonly world: World | undefined;
+  /** The checks of warn mode that are still running beside the tests, and the means to end each. */
+  readonly backgroundChecks: Map<Promise<unknown>, AbortController>;
+  /** The tests whose verdict waits for a hook, and that left something. */
+  readonly held: Set<GuardedScope>;
+  /** Every guard of the file is in warn mode, so nothing may be waited for. */
+  readonly onlyWarns: boolean;
   has(scope: Scope | undefined): scope is GuardedScope;
 }

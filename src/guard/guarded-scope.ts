@@ -1,4 +1,4 @@
-import type { Settings } from '../config/settings';
+import { isUpdating, type Settings } from '../config/settings';
 import { toFilters, type FilterLike } from '../filters/filter';
 import { UsageError } from '../model/errors';
 import type { Filter, Owner, Resource } from '../model/resource';
@@ -6,16 +6,20 @@ import { isTracking } from '../tracking/hooks/install';
 import { Scope } from '../tracking/origin/trace';
 import { currentTrace } from '../tracking/running';
 import { tracker } from '../tracking/tracker';
+import type { Answerer } from '../verdict/findings';
+import type { Policy } from '../verdict/presets';
 import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
-export class GuardedScope extends Scope {
+export class GuardedScope extends Scope implements Answerer {
   readonly ownFilters: Filter[] = [];
   optedOut: boolean = false;
   /** Whatever it goes on to make is an effect of those leaks, and no news. */
   hasLeaked: boolean = false;
   hasEnded: boolean = false;
   isInterrupted: boolean = false;
+  /** A hook that runs after it may release what it leaves, so its verdict waits for that. */
+  isHeld: boolean = false;
   /** Only a test that uses the harness has one. */
   life: TestLife | undefined;
   deadline: Deadline | undefined;
@@ -33,13 +37,20 @@ export class GuardedScope extends Scope {
     return this.settings.mode !== 'off' && !this.optedOut && !this.hasLeaked;
   }
 
+  get policy(): Policy {
+    return this.settings.policy;
+  }
+
+  get neverWaits(): boolean {
+    return this.settings.mode === 'warn' && !isUpdating();
+  }
+
   /** Whether it has filters beyond those of the config file. */
   get hasLocalFilters(): boolean {
     return this.ownFilters.length > 0 || this.settings.hasLocalFilters;
   }
 
   ignores(resource: Resource): boolean {
-    if (resource.state === 'unrefed' && !this.settings.options.unrefed) return true;
     return (
       this.settings.filters.some((filter) => filter(resource)) || this.ownFilters.some((filter) => filter(resource))
     );
@@ -51,7 +62,9 @@ export function runningTest(caller: string): GuardedScope {
   const own = currentTrace()?.scope;
   const scope = own instanceof GuardedScope ? own : tracker.context.suspect;
   if (!(scope instanceof GuardedScope))
-    throw new UsageError(`${caller}() needs the guard: add your runner's haveleaked/…/auto, or call guardLeaks()`);
+    throw new UsageError(
+      `${caller}() needs the guard: add your runner's haveleaked/…/recommended, or call guardLeaks()`,
+    );
   if (scope.type !== 'test')
     throw new UsageError(`${caller}() works only inside a test or its beforeEach and afterEach`);
   if (scope.hasEnded) throw new UsageError(`${caller}() was called after its test had ended`);

@@ -8,8 +8,10 @@ import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
 import { ownerName } from '../report/format';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
-import { resourcesOf, type Blamed, type CheckResult } from '../verdict/check';
+import type { CheckResult } from '../verdict/check';
+import { resourcesOf, type Finding } from '../verdict/findings';
 import { LeakError } from '../verdict/leak-error';
+import { isReported } from '../verdict/presets';
 import type { GuardedScope } from './guarded-scope';
 import { emptyResults, runFolder, saveResults, type Results } from './results';
 
@@ -17,6 +19,8 @@ import { emptyResults, runFolder, saveResults, type Results } from './results';
 export class Outcomes {
   readonly leakers: Set<GuardedScope> = new Set();
   readonly #known: KnownLeaks;
+  /** What was counted or warned of, and may be found again at the end of the file. */
+  readonly #warned = new Set<string>();
   readonly #said = new Set<string>();
   readonly #updating: boolean = isUpdating();
   #results: Results = emptyResults();
@@ -33,7 +37,7 @@ export class Outcomes {
     this.#known.noteRan(owner);
   }
 
-  withoutKnown(leaks: readonly Blamed<GuardedScope>[]): Blamed<GuardedScope>[] {
+  withoutKnown(leaks: readonly Finding<GuardedScope>[]): Finding<GuardedScope>[] {
     return this.#known.withoutKnown(leaks);
   }
 
@@ -51,18 +55,31 @@ export class Outcomes {
   }
 
   #verdict(
-    { found, fresh, answered, ignored, unblamed, notes, waited }: CheckResult<GuardedScope>,
+    { findings, answered, ignored, unblamed, notes, waited, wasCutShort }: CheckResult<GuardedScope>,
     judged: GuardedScope,
   ): Error | undefined {
+    const found = findings.filter(
+      ({ level, resource }) => isReported(level) && !this.#warned.has(`${resource.rule} ${resource.id}`),
+    );
+    const fresh = this.withoutKnown(found);
+    for (const { level, resource } of findings) {
+      const key = `${resource.rule} ${resource.id}`;
+      if (level === 'count' && !this.#warned.has(key)) this.#results.counted.push(`${resource.rule} ${resource.kind}`);
+      if (level === 'count' || level === 'warn') this.#warned.add(key);
+    }
+    if (wasCutShort)
+      this.#say('warn mode does not wait, so what was still closing at the end of a file was not judged');
     this.#known.noteFound(resourcesOf(found));
     if (!this.#updating) this.#results.known += found.length - fresh.length;
-    for (const { scope } of found) {
-      scope.hasLeaked = true;
+    for (const { scope, level } of found) {
+      scope.hasLeaked ||= level === 'fail';
       this.leakers.add(scope);
     }
     this.#noteAnswered(answered, found);
     this.#results.ignored.push(...ignored.map(({ id }) => id));
-    for (const note of notes)
+    for (const note of notes.filter(
+      (text) => !text.startsWith(UNATTRIBUTED) || isReported(judged.policy.levelOf('lingers')),
+    ))
       this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
       judged.type === 'file' &&
@@ -75,13 +92,17 @@ export class Outcomes {
     }
     if (this.#updating) return undefined;
 
-    const report = (leaks: readonly Blamed<GuardedScope>[]): LeakError => {
+    const report = (leaks: readonly Finding<GuardedScope>[]): LeakError => {
       const owners = new Set(leaks.map(({ resource }) => ownerName(resource.owner)));
       const [culprit] = owners.size === 1 ? owners : [];
-      return new LeakError(resourcesOf(leaks), { culprit, waited, showOwners: owners.size > 1 });
+      return new LeakError(resourcesOf(leaks), {
+        culprit,
+        waited: judged.policy.isPatient && !judged.neverWaits ? waited : undefined,
+        showOwners: owners.size > 1,
+      });
     };
-    const warnings = fresh.filter(({ scope }) => scope.settings.mode === 'warn');
-    const failures = fresh.filter(({ scope }) => scope.settings.mode === 'fail');
+    const failures = fresh.filter(({ scope, level }) => scope.settings.mode === 'fail' && level === 'fail');
+    const warnings = fresh.filter(({ scope, level }) => scope.settings.mode === 'warn' || level === 'warn');
     // The summary has them, where there is one.
     if (runFolder())
       this.#results.leaks.push(...tallyLeaks(resourcesOf(failures), true), ...tallyLeaks(resourcesOf(warnings), false));
@@ -123,7 +144,7 @@ export class Outcomes {
       warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
   }
 
-  #noteAnswered(answered: readonly Resource[], found: readonly Blamed<GuardedScope>[]): void {
+  #noteAnswered(answered: readonly Resource[], found: readonly Finding<GuardedScope>[]): void {
     const leaked = new Set(found.map(({ resource }) => resource.id));
     for (const resource of runFolder() ? answered : []) {
       this.#results.answered.push(...allIdsOf(resource));

@@ -9,6 +9,8 @@ import type { Tally } from '../report/summary';
 export interface Results {
   tests: number;
   leaks: Tally[];
+  /** The rule and kind of each thing that is only counted, as in `lingers promise`. */
+  counted: string[];
   /** How many leaks were on record. */
   known: number;
   /** The ids of the shared resources that a test has answered for, which the end of the run leaves alone. */
@@ -29,6 +31,7 @@ export const RUN_FOLDER_VARIABLE = 'HAVELEAKED_RUN_DIR';
 export const emptyResults = (): Results => ({
   tests: 0,
   leaks: [],
+  counted: [],
   known: 0,
   answered: [],
   reported: [],
@@ -65,6 +68,7 @@ export function collectResults(folder: string): Results {
     tests: sum('tests'),
     known: sum('known'),
     leaks: all.flatMap(({ leaks }) => leaks),
+    counted: all.flatMap(({ counted }) => counted),
     answered: all.flatMap(({ answered }) => answered),
     reported: all.flatMap(({ reported }) => reported),
     ignored: all.flatMap(({ ignored }) => ignored),

@@ -21,6 +21,7 @@ function sortOf(resource: Resource): string | undefined {
   if (resource.kind === 'server' || resource.kind === 'socket') return resource.protocol;
   if (resource.kind === 'container') return resource.image;
   if (resource.kind === 'namespace' || resource.kind === 'mount') return resource.type;
+  if (resource.kind === 'state') return `${resource.type} ${resource.name}`;
   if (resource.kind === 'listener') return resource.event;
   if (resource.kind === 'process') return basename(resource.command.split(' ')[0] ?? '');
   return undefined;

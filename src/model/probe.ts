@@ -1,6 +1,7 @@
 import type { EngineOptions } from './container';
 import type { LabelSelector } from './labels';
 import type { Resource } from './resource';
+import type { RuleOptions } from './rules';
 
 export interface ContainerOptions extends EngineOptions {
   /** Look only at what has these labels, to keep other jobs' containers out. */
@@ -34,7 +35,7 @@ export function optionsOf<T extends object>(value: boolean | T | undefined): Par
 }
 
 /** What a snapshot looks for. */
-export interface SnapshotOptions {
+export interface SnapshotOptions extends RuleOptions {
   /** Count unref'd timers too. */
   readonly unrefed?: boolean;
   /** Look for containers, networks and volumes. */

@@ -45,3 +45,12 @@ export function readJson(file: string, limitInMebibytes: number): unknown {
     throw fileError(file, text.trim() ? `it is not valid JSON${where} (${messageOf(error)})` : 'it is empty', error);
   }
 }
+
+/** The lines of a source file. Evaluated code has none. */
+export function sourceLines(file: string): string[] {
+  try {
+    return readText(file, 8).split('\n');
+  } catch {
+    return [];
+  }
+}

@@ -1,6 +1,7 @@
 import type { Container } from './container';
 import type { Labels } from './labels';
 import type { Holder, NamespaceType } from './namespace';
+import type { RuleName } from './rules';
 
 /** One call on the way to a resource, at its position in the original source. */
 export interface Frame {
@@ -32,6 +33,8 @@ export interface ResourceBase<Kind extends string, State extends string = string
   /** Innermost first, without Node's own frames. Empty where no call was seen. */
   readonly origin: readonly Frame[];
   readonly owner?: Owner;
+  /** The test's own lines, where `origin` ends before it reaches them. */
+  readonly from?: readonly Frame[];
   /** The dependency that project code called to get it. */
   readonly createdBy?: string;
   /** The call that releases it. */
@@ -40,6 +43,10 @@ export interface ResourceBase<Kind extends string, State extends string = string
   readonly partOf?: string;
   /** Other ids that it goes by. It is not new if a baseline holds any of them. */
   readonly aliases?: readonly string[];
+  /** Of a leak: the rule that it breaks. */
+  readonly rule?: RuleName;
+  /** Of a leak: what it did, such as `keeps the process alive`. */
+  readonly evidence?: string;
 }
 
 /**
@@ -49,7 +56,7 @@ export interface ResourceBase<Kind extends string, State extends string = string
  */
 export interface ResourceKinds {
   timer: ResourceBase<'timer', 'pending' | 'unrefed'> & {
-    readonly type: 'timeout' | 'interval' | 'immediate';
+    readonly type: 'timeout' | 'interval' | 'immediate' | 'animation-frame';
     readonly delay?: number;
   };
   promise: ResourceBase<'promise', 'pending' | 'awaiting'>;
@@ -62,7 +69,12 @@ export interface ResourceKinds {
   watcher: ResourceBase<'watcher', 'watching'> & { readonly path?: string };
   request: ResourceBase<'request', 'pending'>;
   file: ResourceBase<'file', 'open'> & { readonly fd?: number; readonly path?: string };
-  listener: ResourceBase<'listener', 'listening'> & { readonly event: string };
+  listener: ResourceBase<'listener', 'listening'> & { readonly event: string; readonly target: string };
+  state: ResourceBase<'state', 'changed'> & {
+    readonly type: 'env' | 'global' | 'cwd' | 'fake-timers' | 'spy' | 'temp-folder';
+    /** The variable, global or method. A value is never kept. */
+    readonly name: string;
+  };
   container: ResourceBase<'container', Container['state']> &
     Pick<Container, 'name' | 'image' | 'labels' | 'ports' | 'pid' | 'project' | 'pod'> & {
       readonly containerId: string;
@@ -117,6 +129,7 @@ export const BUILT_IN_KINDS: readonly Kind[] = [
   'request',
   'file',
   'listener',
+  'state',
   'container',
   'network',
   'volume',

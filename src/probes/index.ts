@@ -11,6 +11,7 @@ import { watchers } from './handles/watchers';
 import { workers } from './handles/workers';
 import { containers, kubernetes, namespaces } from './outside';
 import { promises } from './promises/promises';
+import { state } from './state';
 
 // Importing this file registers the built-in probes. One that folds its finds into another's comes after it.
 for (const [name, probe] of Object.entries({
@@ -20,6 +21,7 @@ for (const [name, probe] of Object.entries({
   processes,
   requests,
   servers,
+  state,
   watchers,
   workers,
 })) {

@@ -1,8 +1,9 @@
 import type { Probe, ProbeRequest } from '../model/probe';
 import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from '../model/resource';
 import { hasRef } from '../tracking/kinds/handles';
+import type { OnRun } from '../tracking/late-work';
 import type { Call } from '../tracking/origin/calls';
-import { callsBehind, dependencyCalled, framesOf, madeByRunner } from '../tracking/origin/origin';
+import { callsBehind, dependencyCalled, framesOf, madeByRunner, testsOwnCalls } from '../tracking/origin/origin';
 import type { Scope, Trace } from '../tracking/origin/trace';
 import type { Family, Selection, Tracked } from '../tracking/ownership/ledger';
 import { Identity } from '../tracking/ownership/stamp';
@@ -15,6 +16,8 @@ export interface TrackedRequest extends ProbeRequest {
   readonly thorough: boolean;
   /** The latest serial number at the baseline. */
   readonly baselineSerial: number;
+  /** Whether to list unref'd timers even without the option, since they may yet run late. */
+  readonly wide?: boolean;
   /** The question is what keeps the process alive, not what leaked. */
   readonly onlyKeepingAlive?: boolean;
   /** Whether the caller has no use for this resource, so that describing it can be saved. */
@@ -29,8 +32,26 @@ export interface TrackedProbe extends Probe {
 
 export const isTracked = (probe: Probe): probe is TrackedProbe => 'tracked' in probe;
 
+/** What a probe knows of a resource beyond its fields, for the rules to judge by. */
+export interface Facts {
+  /** The object that reports on it by events. */
+  readonly emitter?: NodeJS.EventEmitter;
+  /** It has been told to end, or ends by itself. */
+  readonly isClosing?: boolean;
+  /** Of a timer: how far into its owner's last nap it is due. */
+  readonly due?: number;
+  /** Why it holds nothing although it is open, such as `has no descriptor`. */
+  readonly idleBecause?: string;
+  /** A dependency added this listener for the test. */
+  readonly isOnBehalf?: boolean;
+  /** Whether it may be the test's own, which only a late run can rule out. */
+  readonly isDoubtful?: boolean;
+  /** Has `onRun` called whenever its code runs from now on. */
+  readonly watch?: (onRun: OnRun) => void;
+}
+
 /** How a resource was made, for the probes and the guard that come after. */
-export interface Provenance {
+export interface Provenance extends Facts {
   readonly scope: Scope | undefined;
   readonly trace: Trace;
   readonly calls: readonly Call[];
@@ -41,8 +62,7 @@ export interface Provenance {
   readonly isExcused?: boolean;
   /** The value of HAVELEAKED_RUN that it carries. */
   readonly runValue?: string;
-  /** The object that reports on it by events. */
-  readonly emitter?: NodeJS.EventEmitter;
+  readonly serial?: number;
 }
 
 // A private field keeps a resource plain data, and unlike a WeakMap stays fast with a hundred thousand of them.
@@ -62,9 +82,10 @@ class WithProvenance extends Identity {
 export const provenanceOf: (resource: Resource) => Provenance | undefined = WithProvenance.read;
 
 /** What a probe says of a resource itself. The rest follows from its trace. */
-export type Details<K extends Kind> = Omit<ResourceKinds[K], 'kind' | 'id' | 'origin' | 'owner' | 'createdBy'> & {
-  readonly emitter?: NodeJS.EventEmitter;
-};
+export type Details<K extends Kind> = Omit<
+  ResourceKinds[K],
+  'kind' | 'id' | 'origin' | 'from' | 'owner' | 'createdBy'
+> & { readonly facts?: Facts };
 
 /** The calls behind a resource, or nothing when it is not the user's. */
 export function usersCalls({ trace }: Pick<Provenance, 'trace'>): readonly Call[] | undefined {
@@ -81,19 +102,21 @@ function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner
 export function build<K extends Kind>(
   kind: K,
   id: string,
-  { emitter, ...details }: Details<K>,
+  { facts, ...details }: Details<K>,
   provenance: Provenance,
 ): Resource {
-  const { scope, trace, calls, keepsAlive, toldId, isExcused, runValue } = provenance;
+  const { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue } = provenance;
   const owner = ownerOfScope(scope, trace);
   const createdBy = dependencyCalled(calls);
   const fields: Record<string, unknown> = { kind, id };
   for (const [key, value] of Object.entries(details)) if (value !== undefined) fields[key] = value;
   fields.origin = framesOf(calls);
+  const from = testsOwnCalls(trace, calls);
+  if (from.length > 0) fields.from = framesOf(from);
   if (owner) fields.owner = owner;
   if (createdBy) fields.createdBy = createdBy;
   const resource = fields as unknown as Resource;
-  new WithProvenance(resource, { scope, trace, calls, keepsAlive, toldId, isExcused, runValue, emitter });
+  new WithProvenance(resource, { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, ...facts });
   return resource;
 }
 
@@ -125,14 +148,20 @@ export function foundAtSameLine({ found }: ProbeRequest, calls: readonly Call[],
   return site && found.find((other) => kinds.includes(other.kind) && !other.partOf && siteOf(other) === site)?.id;
 }
 
+/** A simulated browser's timers and sockets are used as the real ones are. */
+export const isBrowser = (name: string | undefined): boolean => name === 'jsdom' || name === 'happy-dom';
+
+/** Whether a dependency made it, and not project code itself. */
+export const isDependencys = (calls: readonly Call[]): boolean =>
+  calls.find((call) => !isBrowser(call.package))?.role === 'dependency';
+
 /** The advice for something that a dependency holds, since the caller has no handle on it. */
 export function fixFor(calls: readonly Call[], direct: string): string {
   const dependency = dependencyCalled(calls);
-  // A simulated browser's timers and sockets are used as the real ones are.
-  return dependency && dependency !== 'jsdom' && dependency !== 'happy-dom'
-    ? `close or stop what ${dependency} returned here`
-    : direct;
+  return dependency && !isBrowser(dependency) ? `close or stop what ${dependency} returned here` : direct;
 }
 
 /** How the note about promises without a stack begins. */
 export const UNATTRIBUTED = 'could not attribute';
+
+export const IDLE_SERVICE = "is a dependency's idle service";

@@ -1,19 +1,9 @@
-import { readText } from '../model/read-text';
+import { sourceLines } from '../model/read-text';
 import type { Frame } from '../model/resource';
 import { printable } from '../model/text';
 import type { Style } from './style';
 
 const WIDTH = 110;
-const LIMIT_IN_MEBIBYTES = 8;
-
-function sourceLines(file: string): string[] {
-  try {
-    return readText(file, LIMIT_IN_MEBIBYTES).split('\n');
-  } catch {
-    // Evaluated code has no file; the location above the frame still stands.
-    return [];
-  }
-}
 
 /** The line of a frame and the one before it, with a caret at the column. */
 export function codeFrame({ file, line, column }: Frame, style: Style): string[] {

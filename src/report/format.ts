@@ -80,7 +80,8 @@ export function formatEntry(
       : []),
   ];
   const kind = style.strong(printable(first.kind) + (size > 1 ? ` x${size}` : ''));
-  return [`  ${kind}  ${title}`, ...body.map((line) => `    ${line}`)].join('\n');
+  const evidence = first.evidence ? `: it ${printable(first.evidence)}   ${style.faint(`[${first.rule}]`)}` : '';
+  return [`  ${kind}  ${title}${evidence}`, ...body.map((line) => `    ${line}`)].join('\n');
 }
 
 /** The report that every runner and command shows. Its size is bounded. */

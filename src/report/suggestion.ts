@@ -16,6 +16,7 @@ export function suggestFlag(resource: Resource): string | undefined {
 export function suggestFilter(resource: Resource): string {
   const kind = literal(resource.kind);
   const frame = projectFrame(resource);
+  if (resource.kind === 'state' && !frame) return `ignoringName(${literal(resource.name)}, { kind: ${kind} })`;
   if (frame) return `ignoringFile(${literal(displayPath(frame.file))}, { kind: ${kind} })`;
   if (resource.kind === 'container' && resource.image) return `ignoringImage(${literal(resource.image)})`;
   if ('labels' in resource) return `ignoringName(${literal(resource.name)})`;

@@ -19,6 +19,8 @@ export interface Summary {
   readonly checked: readonly string[];
   readonly leaks: readonly Tally[];
   readonly known: number;
+  /** The rule and kind of each thing that is only counted. */
+  readonly counted?: readonly string[];
   readonly stale: readonly object[];
   readonly notes: readonly string[];
   readonly fromCommandLine?: boolean;
@@ -69,6 +71,22 @@ export function formatCause({ examples, count }: Cause, style: Style, suggestFla
   return formatEntry(examples, { showOwners: true, suggestFlags, style }, count);
 }
 
+function countsOf({ counted = [] }: Summary): { rule: string; kind: string; count: number }[] {
+  return groupBy(counted.toSorted(), String).map((group) => {
+    const [rule = '', kind = ''] = group[0].split(/ (.*)/s);
+    return { rule, kind, count: group.length };
+  });
+}
+
+function describeCounted(summary: Summary): string[] {
+  const rules = groupBy(countsOf(summary), ({ rule }) => rule).map(
+    (group) => `${group[0].rule} ${total(group)} (${group.map(({ kind }) => printable(kind)).join(', ')})`,
+  );
+  return rules.length > 0
+    ? [`  counted, not failed: ${rules.join('; ')}. To see them, set these rules to 'warn'.`]
+    : [];
+}
+
 export function formatSummary(summary: Summary, style: Style = terminalStyle()): string {
   const { checked, leaks, known, notes, errors } = summary;
   const causes = causesOf(summary);
@@ -89,6 +107,7 @@ export function formatSummary(summary: Summary, style: Style = terminalStyle()):
     style.strong(`haveleaked: ${heading}`),
     ...causes.slice(0, MOST_CAUSES).map((cause) => formatCause(cause, style, summary.fromCommandLine)),
     ...(hidden > 0 ? [`  and ${count(hidden, 'more cause')}; the JSON report has them all`] : []),
+    ...describeCounted(summary),
     ...notes.map((note) => `  note: ${printable(note)}`),
     ...errors.map((error) => `  ${printable(error)}`),
   ].join('\n\n');
@@ -96,12 +115,14 @@ export function formatSummary(summary: Summary, style: Style = terminalStyle()):
 
 export function formatJson(summary: Summary): string {
   const causes = causesOf(summary).map(({ examples: [example], count, fails, owners }) => {
-    const { kind, description, createdBy, fix } = example;
+    const { kind, description, rule, evidence, createdBy, fix } = example;
     const frame = projectFrame(example);
     const location = frame && { ...frame, file: displayPath(frame.file) };
     return {
       kind,
       description,
+      rule,
+      evidence,
       count,
       fails,
       location,
@@ -113,5 +134,5 @@ export function formatJson(summary: Summary): string {
     };
   });
   const { checked, known, stale, notes, errors } = summary;
-  return `${JSON.stringify({ format: 'haveleaked-report', version: 1, checked, leaked: total(summary.leaks), known, causes, stale, notes, errors }, null, 2)}\n`;
+  return `${JSON.stringify({ format: 'haveleaked-report', version: 1, checked, leaked: total(summary.leaks), known, causes, counted: countsOf(summary), stale, notes, errors }, null, 2)}\n`;
 }

@@ -3,6 +3,7 @@ import type { Filter, Resource } from '../model/resource';
 import { isOwnRun } from '../model/run-id';
 import { provenanceOf } from '../probes/tracked';
 import type { CheckResult } from '../verdict/check';
+import { isReported } from '../verdict/presets';
 
 /** Something that the baseline did not hold, and that is still there when the run ends. */
 export interface Leftover {
@@ -22,8 +23,15 @@ function idAtItsSource(resource: Resource): string | undefined {
   return 'engineId' in resource ? resource.engineId : undefined;
 }
 
-export function leftoversOf({ found, added }: CheckResult, results: Results, filters: readonly Filter[]): Leftover[] {
-  const leaked = new Set([...results.reported, ...found.map(({ resource }) => resource.id)]);
+export function leftoversOf(
+  { findings, added }: CheckResult,
+  results: Results,
+  filters: readonly Filter[],
+): Leftover[] {
+  const leaked = new Set([
+    ...results.reported,
+    ...findings.filter(({ level }) => isReported(level)).map(({ resource }) => resource.id),
+  ]);
   const [ignored, proven] = [new Set(results.ignored), new Set<string | undefined>(results.proven)];
   return added.map((resource) => ({
     resource,

@@ -3,7 +3,6 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { LoadedConfig } from '../config/load';
 import { isUpdating, resolveSettings, type Settings } from '../config/settings';
-import { GuardedScope } from '../guard/guarded-scope';
 import { collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard/results';
 import { KnownLeaks } from '../known-leaks/known-leaks';
 import { messageOf } from '../model/errors';
@@ -17,7 +16,9 @@ import { enabledProbes } from '../snapshot/look';
 import { OWN_MARK } from '../tracking/kinds/spawns';
 import { EVERYTHING } from '../tracking/ownership/ledger';
 import { runAsDetector } from '../tracking/running';
-import { check, resourcesOf, type CheckResult } from '../verdict/check';
+import { check, type CheckResult } from '../verdict/check';
+import { resourcesOf, type Answerer } from '../verdict/findings';
+import { isReported, Policy } from '../verdict/presets';
 import { leftoversOf, type Leftover } from './leftovers';
 import { publish } from './publish';
 import '../probes';
@@ -124,9 +125,16 @@ export class Run {
 
   async #judge(results: Results): Promise<CheckResult> {
     const [settings, known] = [this.#settings, this.#known];
-    const scope = new GuardedScope('file', {}, this, settings);
+    // The tests are over, so waiting changes no result, and another process does not show that it is closing.
+    const policy = new Policy({ rules: { holds: settings.options.rules?.holds } });
+    const scope: Answerer = {
+      isJudged: true,
+      neverWaits: false,
+      policy,
+      ignores: (resource) => settings.filters.some((filter) => filter(resource)),
+    };
     const answered = new Set(results.answered);
-    const result = await check({
+    const result = await check<Answerer>({
       probes: this.#probes,
       baseline: this.#baseline,
       request: {
@@ -135,12 +143,13 @@ export class Run {
         thorough: true,
       },
       timeout: settings.timeout,
-      prepare: () => {},
       blame: (resource) => (isAmong(resource, answered) ? undefined : scope),
       withoutKnown: (leaks) => known.withoutKnown(leaks),
       onWaiting: this.options.onWaiting,
     });
-    const { found, fresh, notes } = result;
+    const { findings, notes } = result;
+    const found = findings.filter(({ level }) => isReported(level));
+    const fresh = known.withoutKnown(found);
     known.noteFound(resourcesOf(found));
     results.notes.push(...notes);
     if (isUpdating()) {
@@ -148,7 +157,9 @@ export class Run {
     } else {
       results.known += found.length - fresh.length;
       results.stale.push(...known.stale({ run: true }));
-      results.leaks.push(...tallyLeaks(resourcesOf(fresh), settings.mode === 'fail'));
+      results.leaks.push(
+        ...tallyLeaks(resourcesOf(fresh), settings.mode === 'fail' && policy.levelOf('holds') === 'fail'),
+      );
     }
     return result;
   }

@@ -36,11 +36,11 @@ export interface Look {
 }
 
 export interface AttributedLook extends Look {
-  readonly probeOf: (resource: Resource) => NamedProbe;
+  readonly probeOf: (resource: Resource) => NamedProbe | undefined;
 }
 
 export type LookRequest = Pick<TrackedRequest, 'options' | 'selection' | 'thorough'> &
-  Partial<Pick<TrackedRequest, 'baselineSerial' | 'isKnown'>>;
+  Partial<Pick<TrackedRequest, 'baselineSerial' | 'isKnown' | 'wide'>>;
 
 const PROBE_TIME_LIMIT = 60_000;
 
@@ -86,7 +86,7 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
     excusedIds: [...excused].flatMap(allIdsOf),
     notes: [...notes],
     sources,
-    probeOf: (resource) => finders.get(resource) as NamedProbe,
+    probeOf: (resource) => finders.get(resource),
   };
 }
 

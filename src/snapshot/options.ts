@@ -1,5 +1,6 @@
 import { ENGINE_OPTION_RULES } from '../model/container';
 import { aLabelSelector } from '../model/labels';
+import { RULE_OPTION_RULES } from '../model/rules';
 import { aBoolean, aDuration, aPattern, aText, isRecord, rule, shape, type Rule } from '../model/validate';
 
 function switchOr(rules: Readonly<Record<string, Rule>>): Rule {
@@ -10,6 +11,7 @@ function switchOr(rules: Readonly<Record<string, Rule>>): Rule {
 }
 
 export const SNAPSHOT_OPTION_RULES: Readonly<Record<string, Rule>> = {
+  ...RULE_OPTION_RULES,
   unrefed: aBoolean,
   containers: switchOr({ ...ENGINE_OPTION_RULES, label: aLabelSelector, timeout: aDuration, testcontainers: aBoolean }),
   namespaces: aBoolean,

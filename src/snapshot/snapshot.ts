@@ -2,6 +2,8 @@ import { inspect } from 'node:util';
 import { UsageError } from '../model/errors';
 import type { SnapshotOptions } from '../model/probe';
 import { allIdsOf, isAmong, withoutParts, type Resource } from '../model/resource';
+import { worldChanges } from '../probes/state/world-changes';
+import type { World } from '../tracking/kinds/world';
 import { assertSameSource, type Look } from './look';
 
 /** The resources that were there at one moment. */
@@ -26,6 +28,7 @@ function deepFreeze<T>(value: T, depth: number = 3): T {
 
 export class TakenSnapshot implements Snapshot {
   readonly notes: readonly string[];
+  readonly #world: World | undefined;
   readonly #all: readonly Resource[];
   readonly #entries: readonly Resource[];
   readonly #ids: ReadonlySet<string>;
@@ -37,7 +40,9 @@ export class TakenSnapshot implements Snapshot {
     readonly options: SnapshotOptions,
     /** The tracker's latest serial number, and 0 if tracking began with this snapshot. */
     readonly serial: number,
+    world?: World,
   ) {
+    this.#world = world;
     for (const resource of resources) deepFreeze(Object.freeze(resource).origin);
     this.notes = Object.freeze([...notes]);
     this.#all = resources;
@@ -56,11 +61,15 @@ export class TakenSnapshot implements Snapshot {
     return this.#ids.has(id);
   }
 
-  /** What none of the baselines holds. */
-  newSince(baselines: readonly TakenSnapshot[]): Resource[] {
+  /** What none of the baselines holds, parts included, and what has changed since the last of them. */
+  newSince(baselines: readonly TakenSnapshot[], withChanges: boolean): Resource[] {
     for (const baseline of baselines)
       for (const [name, source] of this.#sources) assertSameSource(baseline.#sources.get(name), source);
-    return withoutParts(this.#all.filter((resource) => !baselines.some((baseline) => isAmong(resource, baseline))));
+    const [world] = baselines.flatMap((baseline) => baseline.#world ?? []).slice(-1);
+    return [
+      ...this.#all.filter((resource) => !baselines.some((baseline) => isAmong(resource, baseline))),
+      ...(world && withChanges ? worldChanges(world, undefined) : []),
+    ];
   }
 
   [Symbol.iterator](): Iterator<Resource> {

@@ -1,13 +1,16 @@
 import { UsageError } from '../model/errors';
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
 import { withParts } from '../model/resource';
-import { shape } from '../model/validate';
+import type { RuleOptions } from '../model/rules';
+import { isRecord, shape } from '../model/validate';
 import { probes } from '../plugins/registry';
 import { provenanceOf } from '../probes/tracked';
 import { nextTurn } from '../tracking/clock';
 import { isTracking, trackUnownedCode } from '../tracking/hooks/install';
+import { widenTracking } from '../tracking/hooks/widening';
 import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import { readWorld } from '../tracking/kinds/world';
 import { noteCheckers } from '../tracking/origin/checkers';
 import type { Scope } from '../tracking/origin/trace';
 import type { Selection } from '../tracking/ownership/ledger';
@@ -25,6 +28,7 @@ import { TakenSnapshot, type Snapshot } from './snapshot';
 export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   const first = !isTracking();
   trackUnownedCode();
+  if (isRecord(options) && (options.preset ?? options.rules)) widenTracking();
   noteCheckers(snapshot);
   tracker.budget.refill();
   const caller = currentTrace()?.scope;
@@ -37,12 +41,16 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
 }
 
 /** Looks again with the baselines' probes and options, and describes only what they lack. Call it in the detector's scope. */
-export async function retake(baselines: readonly TakenSnapshot[], caller: Scope | undefined): Promise<TakenSnapshot> {
+export async function retake(
+  baselines: readonly TakenSnapshot[],
+  caller: Scope | undefined,
+  rules: RuleOptions = {},
+): Promise<TakenSnapshot> {
   const names = new Set(baselines.flatMap((baseline) => baseline.probes));
   const gone = [...names].filter((name) => !probes.get(name));
   if (gone.length > 0)
     throw new UsageError(`the baseline was taken with the ${gone.join(', ')} probe, which is no longer registered`);
-  const options = Object.assign({}, ...baselines.map((baseline) => baseline.options)) as SnapshotOptions;
+  const options = Object.assign({}, ...baselines.map((baseline) => baseline.options), rules) as SnapshotOptions;
   return take(
     probes.entries().filter(({ name }) => names.has(name)),
     options,
@@ -73,6 +81,7 @@ async function take(
     options,
     selection,
     thorough: true,
+    wide: Boolean(options.preset ?? options.rules),
     baselineSerial: Math.max(0, ...baselines.map(({ serial }) => serial)),
     isKnown: (id) => baselines.some((baseline) => baseline.has(id)),
   });
@@ -83,5 +92,6 @@ async function take(
     selected.map(({ name }) => name),
     options,
     first ? 0 : tracker.ledger.latestSerial() || tracker.ledger.nextSerial(),
+    baselines.length === 0 && tracker.installation.undoWidening ? readWorld() : undefined,
   );
 }

@@ -1,7 +1,8 @@
 import { runAsDetector } from './running';
 
 // Taken at load, before any test can install fake timers.
-const { setTimeout, clearTimeout, setImmediate } = process.getBuiltinModule('node:timers');
+const { setTimeout, clearTimeout, setImmediate, clearImmediate } = process.getBuiltinModule('node:timers');
+const queueTick = process.nextTick.bind(process);
 const uptime = process.uptime.bind(process);
 
 /** Milliseconds on a steady clock that fake timers leave alone. */
@@ -20,14 +21,24 @@ export function after(
   return () => clearTimeout(timer);
 }
 
+function afterTurn(callback: () => void): () => void {
+  const immediate = setImmediate(callback);
+  return () => clearImmediate(immediate);
+}
+
 /** Waits for the event loop to turn once. */
 export function nextTurn(): Promise<void> {
   return runAsDetector(() => new Promise((resolve) => setImmediate(resolve)));
 }
 
+/** Waits for the queued ticks and promise jobs, and for nothing else. */
+export function nextTick(): Promise<void> {
+  return runAsDetector(() => new Promise((resolve) => queueTick(resolve)));
+}
+
 /** Waits `delay` real milliseconds, or until `signal` aborts. It never rejects. */
 export function sleep(delay: number, signal?: AbortSignal): Promise<void> {
-  if (delay <= 0 || signal?.aborted) return nextTurn();
+  if (signal?.aborted) return nextTurn();
   return runAsDetector(
     () =>
       new Promise((resolve) => {
@@ -36,7 +47,7 @@ export function sleep(delay: number, signal?: AbortSignal): Promise<void> {
           signal?.removeEventListener('abort', wake);
           resolve();
         };
-        const cancel = after(delay, wake);
+        const cancel = delay > 0 ? after(delay, wake) : afterTurn(wake);
         signal?.addEventListener('abort', wake);
       }),
   );

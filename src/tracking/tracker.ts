@@ -4,6 +4,7 @@ import { Faults } from './faults';
 import type { NativeHandle } from './kinds/handles';
 import { PendingPromises } from './kinds/promises';
 import type {
+  AddedListener,
   ApiCall,
   Claim,
   Command,
@@ -12,7 +13,10 @@ import type {
   ProcessListener,
   Spawn,
   SpawnObserver,
+  Spy,
+  TempFolder,
 } from './kinds/records';
+import { LateWork } from './late-work';
 import { StackBudget } from './origin/budget';
 import type { Scope } from './origin/trace';
 import { Context } from './ownership/context';
@@ -35,6 +39,7 @@ export class Tracker {
   readonly faults: Faults = new Faults();
   readonly context: Context = new Context();
   readonly realms: Realms = new Realms();
+  readonly lateWork: LateWork = new LateWork();
   readonly budget: StackBudget = new StackBudget();
   readonly ledger: Ledger = new Ledger(this.context, this.faults);
   readonly promises: PendingPromises = new PendingPromises(this.context, this.ledger, this.budget);
@@ -47,6 +52,8 @@ export class Tracker {
     sawPromise: false,
     seesFiles: false,
     hasBackground: false,
+    /** Set while listeners, animation frames, spies and temporary folders are tracked too. */
+    undoWidening: undefined as Undo | undefined,
   };
   /** `hooks/native-code.ts` */
   readonly nativeCode = { isPresent: false, modulesSeen: 0 };
@@ -61,6 +68,15 @@ export class Tracker {
   readonly foreignDescriptors = { seen: new Map<number, ForeignDescriptor>(), lastCount: 0 };
   /** `kinds/listeners.ts` */
   readonly listeners = { onProcess: new Set<ProcessListener>() };
+  /** `kinds/emitters.ts` and `kinds/event-targets.ts`. A listener's record lives as long as its target. */
+  readonly targets = { listeners: new WeakMap<object, Set<AddedListener>>() };
+  /** `kinds/state-changers.ts` */
+  readonly state = {
+    open: new Set<Spy | TempFolder>(),
+    runnerRestoresSpies: false,
+    /** The keys of what is changed in the background, or put back by the runner itself. */
+    excused: new Set<string>(),
+  };
   /** `kinds/spawns.ts` */
   readonly spawns = {
     open: new Map<number, Spawn>(),

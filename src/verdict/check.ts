@@ -1,45 +1,28 @@
-import { defaults } from '../eventually/defaults';
-import type { NamedProbe } from '../model/probe';
-import { isAmong, withoutParts, type Owner, type Resource } from '../model/resource';
+import type { NamedProbe, Probe } from '../model/probe';
+import { isAmong, type Resource } from '../model/resource';
 import { provenanceOf } from '../probes/tracked';
 import type { Baseline } from '../snapshot/baselines';
 import { assertSameSource, look, type LookRequest, type Source } from '../snapshot/look';
-import { letClosingFinish } from '../tracking/kinds/closing';
-import { waitFor } from './leak-wait';
-import { settle, type Round } from './settle';
+import { findingsOf, type Answerer } from './findings';
+import { settle, type Round, type Settled, type SettlePlan } from './settle';
 
-/** Who answers for a resource: a test, a file or the run. */
-export interface Answerer {
-  readonly owner?: Owner;
-  readonly isJudged: boolean;
-  ignores(resource: Resource): boolean;
-}
-
-export interface Blamed<Who extends Answerer> {
-  readonly resource: Resource;
-  readonly scope: Who;
-}
-
-export const resourcesOf = (leaks: readonly Blamed<Answerer>[]): Resource[] => leaks.map(({ resource }) => resource);
-
-export interface CheckPlan<Who extends Answerer> {
+export interface CheckPlan<Who extends Answerer> extends Omit<
+  SettlePlan<Who, Sighting<Who>>,
+  'look' | 'selection' | 'options'
+> {
   readonly probes: readonly NamedProbe[];
   readonly baseline: Baseline | undefined;
   readonly request: LookRequest;
-  readonly timeout: number | undefined;
   /** Runs before each look. */
-  prepare(): void;
-  /** Who answers for a new resource in this check, if anyone. */
-  blame(resource: Resource, probe: NamedProbe): Who | undefined;
-  /** Takes out the leaks that are on record. */
-  withoutKnown(leaks: readonly Blamed<Who>[]): Blamed<Who>[];
-  readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
+  prepare?(isFirst: boolean): void | Promise<void>;
+  /** The variables and globals that have changed. */
+  changes?(): readonly Resource[];
+  /** Who answers for a new resource in this check, if anyone. A change has no probe. */
+  blame(resource: Resource, probe: Probe | undefined): Who | undefined;
 }
 
-export interface CheckResult<Who extends Answerer = Answerer> {
-  /** Known leaks included. */
-  readonly found: readonly Blamed<Who>[];
-  readonly fresh: readonly Blamed<Who>[];
+/** What is new, and whose it is. */
+export interface Sighting<Who extends Answerer> extends Round<Who> {
   /** Everything that is new, parts included. */
   readonly added: readonly Resource[];
   readonly sources: ReadonlyMap<string, Source>;
@@ -50,51 +33,40 @@ export interface CheckResult<Who extends Answerer = Answerer> {
   /** What is new and shared, and was blamed on nobody. */
   readonly unblamed: readonly Resource[];
   readonly notes: readonly string[];
-  readonly waited: number;
 }
 
-/** Judges what is new, and whose it is. Call it in the detector's scope. */
+export type CheckResult<Who extends Answerer = Answerer> = Sighting<Who> & Settled;
+
+/** The check of a guard or a run. Call it in the detector's scope. */
 export function check<Who extends Answerer>(plan: CheckPlan<Who>): Promise<CheckResult<Who>> {
-  return settle(() => judge(plan), {
-    timeoutFor: (leaks) => waitFor(leaks, plan.request.options, plan.timeout ?? defaults().eventuallyTimeout),
-    onWaiting: plan.onWaiting,
-  });
+  const { selection, options } = plan.request;
+  return settle({ ...plan, selection, options, look: (isFirst) => sight(plan, isFirst) });
 }
 
-async function judge<Who extends Answerer>(plan: CheckPlan<Who>): Promise<Omit<CheckResult<Who>, 'waited'> & Round> {
-  await letClosingFinish(plan.request.selection);
-  plan.prepare();
+async function sight<Who extends Answerer>(plan: CheckPlan<Who>, isFirst: boolean): Promise<Sighting<Who>> {
+  await plan.prepare?.(isFirst);
   const { resources, notes, sources, probeOf } = await look(plan.probes, plan.request);
   for (const [name, source] of sources) assertSameSource(plan.baseline?.get(name)?.source, source);
-  const scopes = new Map<Resource, Who>();
+  const scopes = new Map<string, Who | undefined>();
+  const answered = new Map<string, Resource>();
   const unblamed: Resource[] = [];
-  const answered: Resource[] = [];
   const added: Resource[] = [];
-  for (const resource of resources) {
-    const probe = probeOf(resource);
+  for (const resource of [...resources, ...(plan.changes?.() ?? [])]) {
+    const { name = '', plugin } = probeOf(resource) ?? {};
     const { scope: maker, toldId } = provenanceOf(resource) ?? {};
-    const before = plan.baseline?.get(probe.name)?.ids;
+    const before = plan.baseline?.get(name)?.ids;
     // What was seen being made is new, even if the baseline took so long that it is in there.
     if (before && toldId === undefined && isAmong(resource, before)) continue;
-    const scope = plan.blame(resource, probe);
+    const scope = plan.blame(resource, plugin);
     added.push(resource);
-    if (scope) scopes.set(resource, scope);
-    const isPartOfAnswered = answered.some(({ id }) => id === resource.partOf);
-    if ((probe.plugin.shared || resource.kind === 'process') && ((scope ?? maker) || isPartOfAnswered))
-      answered.push(resource);
-    else if (probe.plugin.shared) unblamed.push(resource);
+    scopes.set(resource.id, scope);
+    const hasOwner = Boolean(scope ?? maker) || answered.has(resource.partOf ?? '');
+    if ((plugin?.shared || resource.kind === 'process') && hasOwner) answered.set(resource.id, resource);
+    else if (plugin?.shared) unblamed.push(resource);
   }
-  const found = withoutParts(added).flatMap((resource) => {
-    const scope = scopes.get(resource);
-    if (!scope?.isJudged) return [];
-    const owned = { ...resource, owner: { ...resource.owner, ...scope.owner } };
-    return scope.ignores(owned) ? [] : [{ resource: owned, scope }];
-  });
-  const fresh = plan.withoutKnown(found);
-
-  const ignored = answered.filter((resource) => {
-    const scope = scopes.get(resource) ?? found.find((leak) => leak.resource.id === resource.partOf)?.scope;
-    return scope?.ignores(resource);
-  });
-  return { found, fresh, added, sources, answered, ignored, unblamed, notes, unsettled: resourcesOf(fresh) };
+  const ignored = [...answered.values()].filter((resource) =>
+    (scopes.get(resource.id) ?? scopes.get(resource.partOf ?? ''))?.ignores(resource),
+  );
+  const findings = findingsOf(added, ({ id }) => scopes.get(id));
+  return { findings, added, sources, answered: [...answered.values()], ignored, unblamed, notes };
 }

@@ -1,17 +1,21 @@
-import { defaults } from '../eventually/defaults';
 import { brief, UsageError } from '../model/errors';
 import { isThenable } from '../model/matcher';
 import type { Resource } from '../model/resource';
 import { UNATTRIBUTED } from '../probes/tracked';
+import { formatLeaks } from '../report/format';
 import { warn } from '../report/warn';
 import { isSnapshot, type Snapshot } from '../snapshot/snapshot';
 import { retake } from '../snapshot/take';
+import { now } from '../tracking/clock';
 import { noteCheckers } from '../tracking/origin/checkers';
 import type { Boundary } from '../tracking/origin/stacks';
+import type { Selection } from '../tracking/ownership/ledger';
 import { currentTrace, runAsDetector } from '../tracking/running';
+import { tracker } from '../tracking/tracker';
+import { Aftermath } from './aftermath';
+import { resourcesOf } from './findings';
 import { LeakMatcher, type LeakArgument, type LeakResult } from './have-leaked';
 import { LeakError } from './leak-error';
-import { waitFor } from './leak-wait';
 import { settle } from './settle';
 
 const said = new Set<string>();
@@ -29,7 +33,7 @@ export function checkLeaks<T>(
   name: string,
   entry: Boundary,
   args: readonly unknown[],
-  conclude: (result: LeakResult, waited: number) => T,
+  conclude: (result: LeakResult, waited: number | undefined) => T,
 ): Promise<T> {
   noteCheckers(entry);
   const caller = currentTrace()?.scope;
@@ -41,14 +45,22 @@ export function checkLeaks<T>(
       );
     }
     const matcher = new LeakMatcher(name, args);
-    const result = await settle(
-      async () => {
-        const judged = matcher.judge(await retake(matcher.baselines, caller));
-        return { ...judged, unsettled: judged.leaks };
-      },
-      { timeoutFor: (leaks) => matcher.timeout ?? waitFor(leaks, baseline.options, defaults().eventuallyTimeout) },
-    );
-    return conclude(result, result.waited);
+    const [aftermath, began] = [new Aftermath(), now()];
+    const { isPatient, options } = matcher.answerer.policy;
+    const selection: Selection = { since: baseline.serial, includes: (scope) => scope === caller };
+    if (caller && !isPatient) tracker.lateWork.beginNap(caller);
+    const { findings, notes, waited } = await settle({
+      selection,
+      options,
+      timeout: matcher.timeout,
+      timeoutIsForAll: matcher.timeout !== undefined,
+      look: async () => matcher.judge(await retake(matcher.baselines, caller, matcher.rules)),
+      onLook: (staying) => staying.forEach((finding) => isPatient || aftermath.watch(finding, began, false)),
+    });
+    const judged = aftermath.withLateRuns(findings);
+    const warnings = resourcesOf(judged.filter(({ level }) => level === 'warn'));
+    if (warnings.length > 0) warn(`haveleaked warning: ${formatLeaks(warnings)}\n`);
+    return conclude(matcher.conclude(judged, notes), isPatient ? waited : undefined);
   });
 }
 

@@ -1,29 +1,66 @@
 import { Pacer } from '../eventually/pacer';
 import type { Resource } from '../model/resource';
+import { JOBS } from '../tracking/kinds/jobs';
+import type { Selection } from '../tracking/ownership/ledger';
+import { tracker } from '../tracking/tracker';
+import { resourcesOf, type Answerer, type Finding } from './findings';
+import { Patience, type PatienceOptions } from './patience';
+import { isReported } from './presets';
 
 /** One look at what is there, and what was made of it. */
-export interface Round {
-  /** The leaks that may yet go away. */
-  readonly unsettled: readonly Resource[];
+export interface Round<Who extends Answerer> {
+  readonly findings: readonly Finding<Who>[];
 }
 
-export interface Patience {
-  /** How many milliseconds these leaks get in all. */
-  timeoutFor(leaks: readonly Resource[]): number;
+export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> extends PatienceOptions {
+  readonly selection: Selection;
+  /** `isFirst` is for the look that a check in warn mode takes before the tests go on. */
+  look(isFirst: boolean): Promise<Seen>;
+  /** Takes out the leaks that are on record, which are not waited for. */
+  withoutKnown?(leaks: readonly Finding<Who>[]): Finding<Who>[];
+  /** Is given what each look found that will not go away by itself. */
+  onLook?(staying: readonly Finding<Who>[]): void;
   readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
+  /** It runs beside the tests, so it may wait in warn mode too. The signal ends it early. */
+  readonly inBackground?: AbortSignal;
 }
 
-/** The one loop that waits and judges: it looks until no leak is left, or time is up. Call it in the detector's scope. */
-export async function settle<T extends Round>(
-  judge: () => Promise<T>,
-  patience: Patience,
-): Promise<T & { waited: number }> {
-  const pacer = new Pacer(0);
-  for (;;) {
-    const round = await judge();
-    const { unsettled } = round;
+export interface Settled {
+  readonly waited: number;
+  /** Something was on its way out, and warn mode did not wait for it. */
+  readonly wasCutShort: boolean;
+}
+
+/** The one loop that waits and judges: it looks until nothing is worth waiting for, or time is up. Call it in the detector's scope. */
+export async function settle<Who extends Answerer, Seen extends Round<Who>>(
+  plan: SettlePlan<Who, Seen>,
+): Promise<Seen & Settled> {
+  const [pacer, patience] = [new Pacer(0), new Patience(plan)];
+  const mayWait = ({ scope }: Finding<Who>): boolean => !scope.neverWaits || plan.inBackground !== undefined;
+  for (let isFirst = true; ; isFirst = false) {
+    const seen = await plan.look(isFirst);
+    const reported = seen.findings.filter(({ level }) => isReported(level));
+    const fresh = new Set(plan.withoutKnown?.(reported) ?? reported);
+    const open = seen.findings.filter((finding) => !isReported(finding.level) || fresh.has(finding));
+    plan.onLook?.(seen.findings.filter((finding) => !patience.isInNap(finding)));
+    const unsettled = resourcesOf(
+      patience.unsettled(open.filter(mayWait), tracker.ledger.hasClosing(JOBS, plan.selection)),
+    );
     pacer.timeout = patience.timeoutFor(unsettled);
-    if (unsettled.length > 0) patience.onWaiting?.(unsettled, pacer.elapsed);
-    if (unsettled.length === 0 || !(await pacer.next())) return { ...round, waited: pacer.elapsed };
+    if (unsettled.length > 0) plan.onWaiting?.(unsettled, pacer.elapsed);
+    if (
+      unsettled.length > 0 &&
+      !plan.inBackground?.aborted &&
+      (await pacer.next(plan.inBackground)) &&
+      !plan.inBackground?.aborted
+    )
+      continue;
+    const findings = seen.findings.filter((finding) => mayWait(finding) || !patience.isLeaving(finding));
+    return {
+      ...seen,
+      findings,
+      waited: pacer.elapsed,
+      wasCutShort: reported.some((finding) => !mayWait(finding) && patience.isLeaving(finding)),
+    };
   }
 }

@@ -1,4 +1,5 @@
-import '.';
-import { guardLeaks } from '.';
+import './index';
+import { load } from '../../loader';
+import type { Expect } from '../../runners/jest/adapter';
 
-guardLeaks();
+load('jest').guardBlock(globalThis, (require('@jest/globals') as { expect: Expect }).expect, {}, 'classic');

@@ -2,7 +2,7 @@ import { load } from '../../loader';
 
 const adapter = load('mocha');
 
-adapter.guardEverything();
+adapter.guardEverything('classic');
 
 /** Mocha runs this before all tests. */
 export const mochaHooks: { beforeAll: unknown } = { beforeAll: adapter.firstHook };

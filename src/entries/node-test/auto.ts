@@ -1,3 +1,3 @@
 import { load } from '../../loader';
 
-load('node-test').guardEverything();
+load('node-test').guardEverything('classic');

@@ -6,4 +6,4 @@ import './index.mjs';
 
 const { load } = createRequire(import.meta.url)('../../loader.js') as typeof Loader;
 
-await load('vitest').guardSuite(vitest as unknown as VitestApi);
+await load('vitest').guardSuite(vitest as unknown as VitestApi, {}, 'classic');

@@ -3,17 +3,31 @@ import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
 import { descriptorType } from '../../outside/linux/descriptors';
 import { seesFileCalls } from '../../tracking/hooks/install';
-import { DESCRIPTORS, FILE_HANDLES, forgetDescriptor, paths } from '../../tracking/kinds/files';
+import { DESCRIPTORS, FILE_HANDLES, forgetDescriptor, paths, writeOnlyFiles } from '../../tracking/kinds/files';
 import { claimedDescriptors, FOREIGN_DESCRIPTORS } from '../../tracking/kinds/foreign-descriptors';
 import { DIRECTORIES, SERVERS, SOCKETS } from '../../tracking/kinds/handles';
 import type { ForeignDescriptor, OpenFile } from '../../tracking/kinds/records';
+import { madeWhileLoading } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
-import { build, collectFamily, fixFor, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
+import {
+  build,
+  collectFamily,
+  fixFor,
+  type Details,
+  type Facts,
+  type TrackedProbe,
+  type TrackedRequest,
+} from '../tracked';
 
 function describe(what: string, fd: number | undefined, path: string | undefined, fix: string): Details<'file'> {
   return { state: 'open', fd, path, description: path === undefined ? what : `${what} ${printable(path)}`, fix };
+}
+
+function logFacts(file: OpenFile, trace: Trace): Facts {
+  const isLog = writeOnlyFiles.has(file) && [...trace.chain()].some(madeWhileLoading);
+  return { idleBecause: isLog ? 'is a log file that a module opened as it loaded' : undefined };
 }
 
 function descriptorUse({ calls, cause }: Trace, file: OpenFile): [what: string, fix: string] {
@@ -38,7 +52,7 @@ function collectDescriptors(request: TrackedRequest): Resource[] {
     'file',
     ({ resource: file, trace }, calls) => {
       const [what, fix] = descriptorUse(trace, file);
-      return describe(what, file.fd, paths.get(file), fixFor(calls, fix));
+      return { ...describe(what, file.fd, paths.get(file), fixFor(calls, fix)), facts: logFacts(file, trace) };
     },
     stillItsOwn,
   );
@@ -81,9 +95,10 @@ export const files: TrackedProbe = {
     const directories = pairDirectories();
     return [
       ...collectDescriptors(request),
-      ...collectFamily(request, FILE_HANDLES, 'file', ({ resource: file }, calls) =>
-        describe('FileHandle of', file.fd, paths.get(file), fixFor(calls, 'await handle.close()')),
-      ),
+      ...collectFamily(request, FILE_HANDLES, 'file', ({ resource: file, trace }, calls) => ({
+        ...describe('FileHandle of', file.fd, paths.get(file), fixFor(calls, 'await handle.close()')),
+        facts: logFacts(file, trace),
+      })),
       ...collectFamily(request, DIRECTORIES, 'file', ({ resource }, calls) => {
         const descriptor = directories.get(resource);
         return describe('open directory', descriptor?.fd, descriptor?.target, fixFor(calls, 'await dir.close()'));

@@ -1,24 +1,110 @@
-import { literal } from '../../model/text';
+import { EventEmitter } from 'node:events';
+import { literal, printable } from '../../model/text';
+import { ADDED_LISTENERS, className, watchDispatch } from '../../tracking/kinds/added-listeners';
 import { LISTENERS } from '../../tracking/kinds/listeners';
-import { isUserland, type Call } from '../../tracking/origin/calls';
-import { collectFamily, type TrackedProbe } from '../tracked';
+import type { AddedListener, ProcessListener } from '../../tracking/kinds/records';
+import { isUserland, positionKey, type Call } from '../../tracking/origin/calls';
+import { dependencyCalled, madeWhileLoading } from '../../tracking/origin/origin';
+import type { Trace } from '../../tracking/origin/trace';
+import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
+import { tracker } from '../../tracking/tracker';
+import { collectFamily, fixFor, isBrowser, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
 
 const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
-  file === 'node:events' ||
-  (role !== 'project' && /^(process\.)?(on|once|addListener|prependListener|prependOnceListener)$/.test(name));
+  /^node:(events|domain|internal\/(event_target|streams\/readable))$/.test(file) ||
+  (role !== 'project' &&
+    /^(\w+\.)?(on|once|addListener|addEventListener|prependListener|prependOnceListener)$/.test(name));
+
+/** The code that asked for the listener. */
+const callerOf = ({ calls }: Trace): Call | undefined =>
+  calls.find((call) => (isUserland(call) || call.role === 'node') && !isEmitterMethod(call));
+
+// events.once() and events.on() stand for a wait, which is reported as that.
+const servesAWait = ({ calls }: Trace): boolean => calls.some(({ name }) => name === 'eventTargetAgnosticAddListener');
+
+function describeOnProcess(
+  request: TrackedRequest,
+  { resource, trace }: Tracked<ProcessListener>,
+  calls: readonly Call[],
+): Details<'listener'> | undefined {
+  const role = callerOf(trace)?.role;
+  const onBehalf =
+    role === 'dependency' && request.wide && calls.some((call) => call.role === 'project') && !madeWhileLoading(trace);
+  if (role !== 'project' && !onBehalf) return undefined;
+  const { emitter, event } = resource;
+  const name = literal(String(event));
+  const listenersFor = (emitted: unknown): object[] =>
+    [...tracker.listeners.onProcess].filter((added) => added.emitter === emitter && added.event === emitted);
+  return {
+    state: 'listening',
+    event: String(event),
+    target: 'process',
+    description: `process.on(${name})`,
+    fix: onBehalf ? fixFor(calls, '') : `process.off(${name}, listener)`,
+    facts: {
+      isOnBehalf: onBehalf,
+      idleBecause: madeWhileLoading(trace) ? 'was added by a module as it loaded' : undefined,
+      watch(onRun) {
+        tracker.lateWork.watch(resource, onRun);
+        watchDispatch(emitter, 'emit', listenersFor);
+      },
+    },
+  };
+}
+
+/** A dependency wires up its own objects, and a framework adds its root listeners once. Neither is a subscription. */
+function isSubscription(
+  { resource: { target, event, api }, serial, scope }: Tracked<AddedListener>,
+  caller: Call,
+): boolean {
+  if (api !== 'dom')
+    return (
+      Object.getPrototypeOf(target) === EventEmitter.prototype || /^(EventTarget|AbortSignal)$/.test(className(target))
+    );
+  const earlier = tracker.ledger.listOpen(ADDED_LISTENERS, EVERYTHING).filter((other) => other.serial < serial);
+  return earlier.some((other) => {
+    const otherCaller =
+      other.resource.target === target &&
+      other.resource.event === event &&
+      other.scope !== scope &&
+      callerOf(other.trace);
+    return otherCaller && positionKey(otherCaller) === positionKey(caller);
+  });
+}
+
+function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]): Details<'listener'> | undefined {
+  const { resource: added, trace } = tracked;
+  const caller = callerOf(trace);
+  if (!caller || madeWhileLoading(trace) || servesAWait(trace) || isBrowser(caller.package)) return undefined;
+  const onBehalf =
+    caller.role === 'dependency' && calls.some(({ role }) => role === 'project') && isSubscription(tracked, caller);
+  if (caller.role !== 'project' && !onBehalf) return undefined;
+  const { api, targetName: target, outlivesTest } = added;
+  const event = literal(String(added.event));
+  const [add, remove] = api === 'emitter' ? ['on', 'off'] : ['addEventListener', 'removeEventListener'];
+  const receiver = /^(window|document)/.test(target) ? target : api === 'emitter' ? 'emitter' : 'target';
+  return {
+    state: 'listening',
+    event: String(added.event),
+    target,
+    description: `${printable(target)}.${add}(${event})`,
+    fix: onBehalf
+      ? `unsubscribe from what ${dependencyCalled(calls)} returned here`
+      : `${receiver}.${remove}(${event}, listener)`,
+    facts: {
+      isDoubtful: !outlivesTest,
+      watch(onRun) {
+        tracker.lateWork.watch(added, onRun);
+        added.watchCalls();
+      },
+    },
+  };
+}
 
 export const listeners: TrackedProbe = {
   tracked: true,
-  collect: (request) =>
-    collectFamily(request, LISTENERS, 'listener', ({ resource, trace }) => {
-      const caller = trace.calls.find((call) => (isUserland(call) || call.role === 'node') && !isEmitterMethod(call));
-      if (caller?.role !== 'project') return undefined;
-      const event = String(resource.event);
-      return {
-        state: 'listening',
-        event,
-        description: `process.on(${literal(event)})`,
-        fix: `process.off(${literal(event)}, listener)`,
-      };
-    }),
+  collect: (request) => [
+    ...collectFamily(request, LISTENERS, 'listener', (tracked, calls) => describeOnProcess(request, tracked, calls)),
+    ...(request.wide ? collectFamily(request, ADDED_LISTENERS, 'listener', describeAdded) : []),
+  ],
 };

@@ -2,12 +2,21 @@ import type { Resource } from '../../model/resource';
 import { count, printable, shorten } from '../../model/text';
 import type { Descendant } from '../../outside/linux/process-scanner';
 import { scanDescendants, UNSEEN_SPAWN } from '../../tracking/kinds/descendants';
-import { ownerOf } from '../../tracking/kinds/handles';
+import { ownerOf, type NativeHandle } from '../../tracking/kinds/handles';
 import type { Spawn } from '../../tracking/kinds/records';
 import { closeSpawn, runningChild, SPAWNS } from '../../tracking/kinds/spawns';
 import { Trace } from '../../tracking/origin/trace';
 import { tracker } from '../../tracking/tracker';
-import { build, fixFor, usersCalls, type Details, type Provenance, type TrackedProbe } from '../tracked';
+import {
+  build,
+  fixFor,
+  IDLE_SERVICE,
+  isDependencys,
+  usersCalls,
+  type Details,
+  type Provenance,
+  type TrackedProbe,
+} from '../tracked';
 
 // tsx starts it from a thread of its own, where no call is seen.
 const LOADERS_COMPILER = /\besbuild(\.exe)? --service=/;
@@ -52,9 +61,18 @@ export function describeTrees(
 
 function describe(family: readonly Descendant<number>[], provenance: Provenance, spawn?: Spawn): Resource[] {
   const child = spawn && runningChild(spawn);
+  const owner = child && ownerOf(child);
+  const stdin = owner?.stdin as { writableEnded: boolean; _handle?: NativeHandle | null } | null | undefined;
+  const isClosing = owner?.killed === true || stdin?.writableEnded === true || provenance.scope?.hasSignalled;
+  // It waits for requests on its standard input, and so ends with this process.
+  const isService =
+    isDependencys(provenance.calls) && child?.hasRef?.() === false && stdin?._handle?.hasRef?.() === false;
+  const facts = { isClosing, idleBecause: isService ? IDLE_SERVICE : undefined };
   return describeTrees(family, ({ parent }) => parent !== process.pid).map(({ id, details }) => {
     const direct = child?.pid === details.pid;
-    const extra = direct ? { emitter: child && ownerOf(child), fix: fixFor(provenance.calls, details.fix ?? '') } : {};
+    const extra = direct
+      ? { facts: { ...facts, emitter: owner }, fix: fixFor(provenance.calls, details.fix ?? '') }
+      : { facts };
     return build('process', id, { ...details, ...extra }, { ...provenance, keepsAlive: direct && child?.hasRef?.() });
   });
 }

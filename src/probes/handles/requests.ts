@@ -44,7 +44,7 @@ function describeAll(request: TrackedRequest): Resource[] {
     // Node keeps the request that read a file-backed Blob, for the next.
     if (details.get(resource)?.type === 'FSREQCALLBACK' && !('oncomplete' in resource)) return undefined;
     const description = `unfinished ${operation(trace, details.get(resource)?.type)}`;
-    return { state: 'pending', description, fix: 'await it, or end what it is blocked on' };
+    return { state: 'pending', description, fix: 'await it, or end what it is blocked on', facts: { isClosing: true } };
   });
   keepIdsAcrossRounds(
     found,

@@ -20,7 +20,7 @@ export const servers: TrackedProbe = {
         path,
         description: `${protocol} listening on ${path === undefined ? hostAndPort({ address, port }) : printable(path)}`,
         fix: fixFor(calls, 'await server.close()'),
-        emitter: server,
+        facts: { emitter: server },
       };
     }),
 };

@@ -33,7 +33,7 @@ function describeDatagram(handle: NetworkHandle, calls: readonly Call[]): Detail
     remotePort: remote?.port,
     description: remote ? `udp connected to ${hostAndPort(remote)}` : `udp bound to ${hostAndPort(local)}`,
     fix: fixFor(calls, 'socket.close()'),
-    emitter: ownerOf(handle),
+    facts: { emitter: ownerOf(handle) },
   };
 }
 
@@ -67,7 +67,7 @@ function describeStream(
       description: 'pipe to a child process',
       fix: 'child.kill()',
       partOf,
-      emitter: socket,
+      facts: { emitter: socket, isClosing: socket?.writableEnded === true },
     };
   }
   const pooled =
@@ -95,7 +95,9 @@ function describeStream(
     path,
     description: `${protocol} ${relation}${peer === undefined ? '' : ` ${acceptedBy ? 'from' : 'to'} ${printable(peer)}`}`,
     fix: acceptedBy
-      ? 'server.closeAllConnections(), or socket.destroy()'
+      ? (socket.server as { closeAllConnections?: unknown } | undefined)?.closeAllConnections
+        ? 'server.closeAllConnections()'
+        : "socket.destroy(), on the socket that the server's 'connection' event gave"
       : fixFor(
           calls,
           protocol === 'http2'
@@ -105,7 +107,13 @@ function describeStream(
               : 'socket.destroy()',
         ),
     partOf: listening && `server:${listening.serial}`,
-    emitter: socket,
+    facts: {
+      emitter: socket,
+      isClosing: socket.writableEnded === true || socket.readableEnded === true,
+      // Its lookup has not answered. A real one is a request of its own.
+      idleBecause:
+        connecting && handle.fd === -1 && !local && process.platform !== 'win32' ? 'has no descriptor' : undefined,
+    },
   };
 }
 

@@ -1,4 +1,5 @@
-import { TIMERS, type TimerHandle } from '../../tracking/kinds/handles';
+import { ANIMATION_FRAMES, FRAME_LENGTH, type AnimationFrame } from '../../tracking/kinds/dom';
+import { lengthOf, TIMERS, type TimerHandle } from '../../tracking/kinds/handles';
 import type { Call } from '../../tracking/origin/calls';
 import type { Tracked } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
@@ -7,11 +8,13 @@ import {
   collectFamily,
   fixFor,
   foundAtSameLine,
+  isDependencys,
   passesThrough,
   type Details,
   type TrackedProbe,
   type TrackedRequest,
 } from '../tracked';
+import { watchHousekeeping } from './housekeeping';
 
 const NODE_FEATURES = /^node:(?!(internal\/)?(timers|async_hooks|process|modules|events)\b)/;
 const RELEASES = {
@@ -22,7 +25,7 @@ const RELEASES = {
 
 function describe(
   request: TrackedRequest,
-  { resource: timer, trace }: Tracked<TimerHandle>,
+  { resource: timer, trace, scope }: Tracked<TimerHandle>,
   calls: readonly Call[],
 ): Details<'timer'> | undefined {
   const unrefed = !timer.hasRef();
@@ -51,18 +54,40 @@ function describe(
     description: `${type}${timing}${unrefed ? ", unref'd" : ''}`,
     fix: fixFor(calls, release),
     partOf: nodesOwn ? foundAtSameLine(request, calls, 'process', 'socket', 'server') : undefined,
+    facts: {
+      due: tracker.lateWork.dueOf(timer, lengthOf(timer), scope),
+      watch: (onRun) =>
+        unrefed && isDependencys(calls)
+          ? watchHousekeeping(timer, trace, calls, onRun)
+          : tracker.lateWork.watch(timer, onRun),
+    },
+  };
+}
+
+function describeFrame({ resource: frame, scope }: Tracked<AnimationFrame>, calls: readonly Call[]): Details<'timer'> {
+  const due = tracker.lateWork.dueOf(frame, FRAME_LENGTH, scope);
+  return {
+    type: 'animation-frame',
+    state: 'pending',
+    description: `requestAnimationFrame${due > FRAME_LENGTH ? ' loop' : ''}`,
+    fix: fixFor(calls, 'cancelAnimationFrame(id)'),
+    facts: { due, watch: (onRun) => tracker.lateWork.watch(frame, onRun) },
   };
 }
 
 export const timers: TrackedProbe = {
   tracked: true,
   collect(request) {
-    const counts = (timer: TimerHandle): boolean => request.options.unrefed === true || timer.hasRef();
-    const found = collectFamily(request, TIMERS, 'timer', (timer, calls) => describe(request, timer, calls), counts);
+    const counts = (timer: TimerHandle): boolean =>
+      request.options.unrefed === true || request.wide === true || timer.hasRef();
+    const found = [
+      ...collectFamily(request, TIMERS, 'timer', (timer, calls) => describe(request, timer, calls), counts),
+      ...collectFamily(request, ANIMATION_FRAMES, 'timer', describeFrame),
+    ];
     if (found.length > 0)
       keepIdsAcrossRounds(
         found,
-        tracker.ledger.listOpen(TIMERS, request.selection).map(({ serial }) => `timer:${serial}`),
+        tracker.ledger.listOpen(undefined, request.selection).map(({ serial }) => `timer:${serial}`),
       );
     return found;
   },

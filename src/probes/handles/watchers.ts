@@ -16,7 +16,7 @@ export const watchers: TrackedProbe = {
         path,
         description: `${call} on ${printable(path)}`,
         fix: fixFor(calls, fix),
-        emitter: ownerOf(handle),
+        facts: { emitter: ownerOf(handle) },
       };
     }),
 };

@@ -1,5 +1,6 @@
+import { details, hasRef } from '../../tracking/kinds/handles';
 import { WORKERS } from '../../tracking/kinds/workers';
-import { collectFamily, fixFor, passesThrough, type TrackedProbe } from '../tracked';
+import { collectFamily, fixFor, IDLE_SERVICE, isDependencys, passesThrough, type TrackedProbe } from '../tracked';
 
 const MODULE_LOADER = /^node:internal\/modules\/esm\/(hooks|loader)/;
 
@@ -16,7 +17,11 @@ export const workers: TrackedProbe = {
         threadId,
         description: `worker thread ${threadId}`,
         fix: fixFor(calls, 'await worker.terminate()'),
-        emitter: worker,
+        facts: {
+          emitter: worker,
+          isClosing: details.get(worker)?.isStopping,
+          idleBecause: isDependencys(calls) && !hasRef(worker) ? IDLE_SERVICE : undefined,
+        },
       };
     }),
 };

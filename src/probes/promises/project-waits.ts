@@ -4,6 +4,8 @@ import { losers, reachable, type PromiseNode } from './graph';
 export interface PromiseVerdicts {
   /** One node for each cause: the project's wait that is nearest to it, or else the project's promise itself. */
   readonly leaks: PromiseNode[];
+  /** Waits that can never end, because each needs the other. */
+  readonly cycles: PromiseNode[][];
   /** Those of which it is unknown whether the project made them or waits on them. */
   readonly unattributed: PromiseNode[];
 }
@@ -60,7 +62,25 @@ export function judgePromises(nodes: readonly PromiseNode[]): PromiseVerdicts {
   );
   // An `await` whose function got no stack accounts for one of the unknown roots.
   const strayAwaits = known.filter((node) => node.isAwait && node.downstream.length === 0 && !excused.has(node)).length;
-  return { leaks, unattributed: unknown.slice(strayAwaits) };
+  return {
+    leaks,
+    cycles: cyclesAmong(
+      waits.filter((node) => behindWait.has(node)),
+      leaks,
+    ),
+    unattributed: unknown.slice(strayAwaits),
+  };
+}
+
+function cyclesAmong(waits: readonly PromiseNode[], leaks: readonly PromiseNode[]): PromiseNode[][] {
+  const done = reachable(leaks, 'downstream');
+  return waits.flatMap((wait) => {
+    if (done.has(wait)) return [];
+    const [behind, ahead] = [reachable([wait], 'downstream'), reachable([wait], 'upstream')];
+    if (!behind.has(wait)) return [];
+    for (const node of behind) done.add(node);
+    return [waits.filter((other) => behind.has(other) && ahead.has(other))];
+  });
 }
 
 /** Where the link from an `await` to its function is unknown, the stack of the inner wait still names the outer ones. */

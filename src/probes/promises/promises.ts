@@ -1,9 +1,10 @@
 import type { Resource } from '../../model/resource';
-import { count, printable } from '../../model/text';
+import { count, displayPath, printable } from '../../model/text';
 import type { PromiseRecord } from '../../tracking/kinds/promise-record';
+import type { OnRun } from '../../tracking/late-work';
 import { locateAwaits } from '../../tracking/origin/awaiters';
 import type { Call } from '../../tracking/origin/calls';
-import { callsBehind } from '../../tracking/origin/origin';
+import { callsBehind, framesOf } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { tracker } from '../../tracking/tracker';
 import { bequeath, keepIdsAcrossRounds } from '../succession';
@@ -31,6 +32,23 @@ function callsOf({ isCompiled, record: { waitsOn } }: PromiseNode, trace: Trace)
   return project < 0 ? callsBehind(trace) : awaited.slice(project);
 }
 
+function describeCycle([first, ...others]: readonly PromiseNode[]): Resource[] {
+  const trace = first?.record.trace;
+  if (!first || !trace) return [];
+  const lines = framesOf(others.flatMap(({ maker }) => maker ?? [])).map(
+    ({ file, line }) => `${printable(displayPath(file))}:${line}`,
+  );
+  const awaited = lines.length > 0 ? `the task at ${lines.join(' and ')}, which waits for it in turn` : 'itself';
+  const details = { ...describe(first, awaited), fix: 'break the cycle: one of them must not wait for the other' };
+  return [build('promise', idOf(first), details, { scope: first.record.scope, trace, calls: callsOf(first, trace) })];
+}
+
+function watchWaiter(record: PromiseRecord, onRun: OnRun): void {
+  record.wokenBy = record.waitsOn;
+  if (record.waitsOn) record.waitsOn.isWatched = true;
+  tracker.lateWork.watch(record, onRun);
+}
+
 export const promises: TrackedProbe = {
   tracked: true,
   async collect(request) {
@@ -42,7 +60,7 @@ export const promises: TrackedProbe = {
     }
     if (records.length === 0) return [];
     const nodes = buildGraph(records);
-    const { leaks, unattributed } = judgePromises(nodes);
+    const { leaks, cycles, unattributed } = judgePromises(nodes);
     const unknown = unattributed.filter(({ record }) => record.serial > request.baselineSerial).length;
     if (unknown > 0) {
       request.note(
@@ -50,9 +68,9 @@ export const promises: TrackedProbe = {
       );
     }
 
-    if (leaks.length === 0) return [];
+    if (leaks.length + cycles.length === 0) return [];
     const findResource = resourceFinder(request.found);
-    const found: Resource[] = [];
+    const found = cycles.flatMap((cycle) => describeCycle(cycle).filter(({ id }) => !request.isKnown(id)));
     // Each suspended function is a leak of its own, but callbacks on the same promise go with the first wait.
     const firstWaits = new Map<PromiseRecord, string>();
     for (const node of leaks
@@ -67,9 +85,15 @@ export const promises: TrackedProbe = {
       const details = {
         ...describe(node, describeCause(cause)),
         partOf: whole?.id ?? (node.isAwait ? undefined : firstWait),
+        facts: node.record.type === 'root' ? {} : { watch: (onRun: OnRun) => watchWaiter(node.record, onRun) },
       };
       found.push(
-        build('promise', idOf(node), details, { scope: node.record.scope, trace, calls: callsOf(node, trace) }),
+        build('promise', idOf(node), details, {
+          scope: node.record.scope,
+          trace,
+          serial: node.record.serial,
+          calls: callsOf(node, trace),
+        }),
       );
     }
     keepIdsAcrossRounds(found, nodes.map(idOf));

@@ -1,5 +1,6 @@
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { UsageError } from '../../model/errors';
+import type { PresetName } from '../../model/rules';
 import { forgetAll, stopTracking } from '../../tracking/hooks/install';
 import { toHaveLeaked } from '../../verdict/to-have-leaked';
 import { circusState, eventHandlers, type State } from './circus';
@@ -29,7 +30,7 @@ export function addMatcher(sandbox: object, expect: Expect): void {
   expect.extend({ toHaveLeaked });
 }
 
-export function guardBlock(sandbox: object, expect: Expect, options: GuardOptions = {}): void {
+export function guardBlock(sandbox: object, expect: Expect, options: GuardOptions = {}, preset?: PresetName): void {
   guardOptions(options, 'the options of guardLeaks()');
   const state = circusState(sandbox);
   if (state.hasStarted)
@@ -42,5 +43,5 @@ export function guardBlock(sandbox: object, expect: Expect, options: GuardOption
     isUnfinished = true;
     files.set(state, (file = new JestFile(state, eventHandlers(sandbox), testPath, endTracking)));
   }
-  file.guard(options);
+  file.guard(options, preset);
 }

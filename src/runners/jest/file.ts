@@ -5,13 +5,21 @@ import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { FileGuard } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
+import type { PresetName } from '../../model/rules';
 import { runAsDetector } from '../../tracking/running';
 import { LeakError } from '../../verdict/leak-error';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
+import { watchJestMocks } from './mocks';
 
 function nameOf({ name, parent }: Block | Test): string {
   return parent?.parent ? `${nameOf(parent)} > ${name}` : name;
+}
+
+function hasAfterAll({ hooks, parent }: Block): boolean {
+  const count = hooks.filter(({ type }) => type === 'afterAll').length;
+  // The file has one of ours.
+  return parent ? count > 0 || hasAfterAll(parent) : count > 1;
 }
 
 /** One test file under Jest. */
@@ -34,7 +42,7 @@ export class JestFile {
     const config = loadConfig(dirname(path));
     this.#settings = new SuiteSettings(config, ({ parent }) => parent);
     const isWorker = process.send !== undefined || !isMainThread;
-    this.#guard = new FileGuard(path, config, { runsOneFileAtATime: !isWorker });
+    this.#guard = new FileGuard(path, config, { runsOneFileAtATime: !isWorker, watchMocks: watchJestMocks });
     const root = state.rootDescribeBlock;
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
     this.#endIfNothingRuns();
@@ -64,8 +72,8 @@ export class JestFile {
     });
   }
 
-  guard(options: GuardOptions): void {
-    this.#settings.guard(this.state.currentDescribeBlock, options);
+  guard(options: GuardOptions, preset?: PresetName): void {
+    this.#settings.guard(this.state.currentDescribeBlock, options, preset);
     void this.#guard.guardTopLevel(this.#settings.of(this.state.rootDescribeBlock));
   }
 
@@ -97,7 +105,13 @@ export class JestFile {
     };
     const isOurs = (index: number): boolean => !block.parent && (index === 0 || index === block.hooks.length - 1);
     for (const [index, hook] of block.hooks.entries()) {
-      if (!isOurs(index)) hook.fn = wrapUserFunction(hook.fn, hook.type.endsWith('All') ? suite.run : runAsTest);
+      if (!isOurs(index))
+        hook.fn = wrapUserFunction(
+          hook.fn,
+          hook.type.endsWith('All')
+            ? (call) => suite.run(hook.type === 'afterAll' ? 'after' : 'before', call)
+            : runAsTest,
+        );
     }
     return [
       suite.ready,
@@ -119,7 +133,9 @@ export class JestFile {
   }
 
   #begin(test: Test): TestGuard {
-    const guard = this.#running.get(test) ?? this.#guard.beginTest(nameOf(test), this.#settings.of(test.parent));
+    const guard =
+      this.#running.get(test) ??
+      this.#guard.beginTest(nameOf(test), this.#settings.of(test.parent), { hasAfterAll: hasAfterAll(test.parent) });
     this.#running.set(test, guard);
     return guard;
   }

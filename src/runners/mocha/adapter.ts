@@ -1,5 +1,6 @@
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { UsageError } from '../../model/errors';
+import type { PresetName } from '../../model/rules';
 import { runWith } from '../../tracking/running';
 import { whenSettled } from '../wrap';
 import { runnerPrototype, type Runnable, type Runner, type Suite } from './api';
@@ -10,14 +11,15 @@ export { beginRun, endRun } from '../run-hooks';
 
 const patched = new WeakSet<Runner>();
 const hooked = new WeakSet<Suite>();
-let guardsEverything = false;
+/** The preset of the entry that guards every test. */
+let guardsEverything: PresetName | undefined;
 let loading: MochaSession | undefined;
 let running: MochaSession | undefined;
 
 function loadingSession(): MochaSession {
   if (!loading) {
     loading = new MochaSession();
-    if (guardsEverything) loading.guardEverything();
+    if (guardsEverything) loading.guardEverything(guardsEverything);
   }
   return loading;
 }
@@ -61,9 +63,9 @@ export function firstHook(this: { test: Runnable; timeout(milliseconds: number):
   return running.start(hook.parent, hook);
 }
 
-export function guardEverything(): void {
+export function guardEverything(preset: PresetName): void {
   if (guardsEverything) return;
-  guardsEverything = true;
+  guardsEverything = preset;
   loadingSession();
 }
 

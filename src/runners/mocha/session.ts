@@ -1,8 +1,9 @@
 import { loadConfig, type LoadedConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings, type Settings } from '../../config/settings';
-import { FileGuard } from '../../guard/file-guard';
+import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
+import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
 import type { Trace } from '../../tracking/origin/trace';
 import { whenSettled, wrapUserFunction } from '../wrap';
@@ -13,6 +14,9 @@ type Level = Suite | { readonly of: string };
 
 const EVERY_FILE: Level = { of: '' };
 const nameOf = (test: Runnable): string => test.titlePath().join(' > ');
+
+const hasAfterAll = (suite: Suite | undefined): boolean =>
+  suite !== undefined && (suite.getHooks('afterAll').length > 0 || hasAfterAll(suite.parent));
 
 function isGlobalFixture(trace: Trace): boolean {
   return [...trace.chain()].some(({ calls }) =>
@@ -34,8 +38,8 @@ export class MochaSession {
   #current: { readonly test: Runnable; readonly guard: TestGuard } | undefined;
   #heldEvents: string[] = [];
 
-  guardEverything(): void {
-    this.#settings.guard(EVERY_FILE, {});
+  guardEverything(preset: PresetName): void {
+    this.#settings.guard(EVERY_FILE, {}, preset);
     void this.#guard.guardTopLevel(this.#settings.of(EVERY_FILE));
   }
 
@@ -51,7 +55,13 @@ export class MochaSession {
 
   beforeTest(test: Runnable): Promise<void> | undefined {
     this.#current?.guard.abandon();
-    this.#current = { test, guard: this.#guard.beginTest(nameOf(test), this.#settingsOf(test), test.file) };
+    this.#current = {
+      test,
+      guard: this.#guard.beginTest(nameOf(test), this.#settingsOf(test), {
+        file: test.file,
+        hasAfterAll: hasAfterAll(test.parent),
+      }),
+    };
     return this.#current.guard.ready;
   }
 
@@ -109,11 +119,12 @@ export class MochaSession {
 
   #instrument(suite: Suite, ownHook: Runnable | undefined): Promise<void>[] {
     const runAsTest = (call: () => unknown): unknown => (this.#current ? this.#current.guard.run(call) : call());
-    const scopes = new Map<string | undefined, ReturnType<FileGuard['beginSuite']>>();
+    const scopes = new Map<string | undefined, SuiteHooks>();
     for (const hook of [...suite.getHooks('beforeAll'), ...suite.getHooks('afterAll')]) {
       const scope = scopes.get(hook.file) ?? this.#guard.beginSuite(this.#settingsOf(hook), hook.file);
       scopes.set(hook.file, scope);
-      if (hook.fn && hook !== ownHook) hook.fn = wrapUserFunction(hook.fn, scope.run);
+      const stage = suite.getHooks('afterAll').includes(hook) ? 'after' : 'before';
+      if (hook.fn && hook !== ownHook) hook.fn = wrapUserFunction(hook.fn, (call) => scope.run(stage, call));
     }
     for (const hook of [...suite.getHooks('beforeEach'), ...suite.getHooks('afterEach')]) {
       if (typeof hook.fn === 'function') hook.fn = wrapUserFunction(hook.fn, runAsTest);

@@ -2,13 +2,14 @@ import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { CheckError } from '../../model/errors';
+import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
 import { onNextNodeTest } from '../../tracking/hooks/hooks';
 import { runningResource, runWith } from '../../tracking/running';
 import { failProcess } from '../run-hooks';
 import { wrapUserFunction } from '../wrap';
 import type { Test } from './api';
-import { NodeTestFile } from './file';
+import { NO_HOOK, NodeTestFile } from './file';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 
@@ -56,16 +57,16 @@ function guardedFile(): NodeTestFile {
 }
 
 /** Waits for the first test, since using node:test in a process that has none would print an empty report there. */
-export function guardEverything(): void {
+export function guardEverything(preset: PresetName): void {
   // A test's own threads and forked children inherit --import.
   if (!isMainThread || process.send) return;
-  guardedFile().guard(undefined, {});
+  guardedFile().guard(undefined, {}, preset);
 }
 
 export function guardSuite(options: GuardOptions = {}): void {
   guardOptions(options, 'the options of guardLeaks()');
   const guarded = guardedFile();
-  if (!isPatched) after(() => {});
+  if (!isPatched) after(NO_HOOK);
   if (!isPatched) throw unknownVersion();
   const running = runningResource() as Partial<Test>;
   guarded.guard(running.reportedType === 'suite' ? (running as Test) : undefined, options);

@@ -1,19 +1,28 @@
 import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { mock } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { FileGuard } from '../../guard/file-guard';
+import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
+import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
 import { nextTurn } from '../../tracking/clock';
+import { watchSpies } from '../../tracking/kinds/state-changers';
 import { runAsDetector, runWith } from '../../tracking/running';
 import { failProcess } from '../run-hooks';
 import { nameOf, type Test } from './api';
 
 const WHOLE_FILE = {} as Test;
 const FILTER_FLAGS = /^--test-(only|name-pattern|skip-pattern|tag|rerun)/;
+
+/** A hook that only serves to get hold of node:test. */
+export const NO_HOOK = (): void => {};
+
+const hasAfterAll = (test: Test | null): boolean =>
+  test !== null && (test.hooks.after.some(({ fn }) => fn && fn !== NO_HOOK) || hasAfterAll(test.parent));
 
 /** The test file, unless this process runs many. */
 function entryFile(): string | undefined {
@@ -31,7 +40,7 @@ export class NodeTestFile {
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Test>;
   readonly #tests = new WeakMap<object, TestGuard>();
-  readonly #suites = new WeakMap<Test, ReturnType<FileGuard['beginSuite']>>();
+  readonly #suites = new WeakMap<Test, SuiteHooks>();
   readonly #names = new Set<string>();
   #complete: boolean = ![...process.execArgv, ...(process.env.NODE_OPTIONS ?? '').split(' ')].some((flag) =>
     FILTER_FLAGS.test(flag),
@@ -44,24 +53,28 @@ export class NodeTestFile {
     this.#settings = new SuiteSettings(config, (test) =>
       test === WHOLE_FILE ? undefined : test.parent?.parent ? test.parent : WHOLE_FILE,
     );
-    this.#guard = new FileGuard(this.#path, config, { runsOneFileAtATime: !process.env.NODE_TEST_CONTEXT });
+    this.#guard = new FileGuard(this.#path, config, {
+      runsOneFileAtATime: !process.env.NODE_TEST_CONTEXT,
+      watchMocks: () => watchSpies(mock, 'method'),
+    });
   }
 
-  guard(suite: Test | undefined, options: GuardOptions): void {
-    this.#settings.guard(suite ?? WHOLE_FILE, options);
+  guard(suite: Test | undefined, options: GuardOptions, preset?: PresetName): void {
+    this.#settings.guard(suite ?? WHOLE_FILE, options, preset);
     void this.#guard.guardTopLevel(this.#settings.of(WHOLE_FILE));
   }
 
   /** Runs the body of a test or hook in its owner's scope. */
   runBody(node: Test, call: () => unknown): unknown {
     const test = this.#tests.get(node.hookType ? node.getRunArgs().ctx : node);
+    if (test && node.hookType === 'after') this.#guard.noteAfterAll();
     if (test) return node.hookType ? test.run(call) : test.runBody(call, () => node.timeout ?? undefined);
     if (!node.hookType) return call();
     const suite = node.parentTest?.parent ? node.parentTest : WHOLE_FILE;
     const scope =
       this.#suites.get(suite) ?? this.#guard.beginSuite(this.#settings.of(suite), this.#path ?? node.loc?.file);
     this.#suites.set(suite, scope);
-    return scope.run(call);
+    return scope.run(node.hookType === 'after' ? 'after' : 'before', call);
   }
 
   /** The tests of a suite that is skipped, or fails early, are never heard of. */
@@ -73,12 +86,11 @@ export class NodeTestFile {
     const parent = test.parent as Test;
     this.#guard.endLoading();
     this.#names.add(nameOf(test));
-    const guard = this.#guard.beginTest(
-      nameOf(test),
-      this.#settings.of(test),
-      this.#path ?? test.loc?.file,
-      this.#tests.get(parent),
-    );
+    const guard = this.#guard.beginTest(nameOf(test), this.#settings.of(test), {
+      file: this.#path ?? test.loc?.file,
+      parent: this.#tests.get(parent),
+      hasAfterAll: hasAfterAll(parent),
+    });
     this.#tests.set(test, guard);
     const { getRunArgs, postRun } = test;
     test.getRunArgs = () => {

@@ -1,5 +1,6 @@
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { CheckError, UsageError } from '../../model/errors';
+import type { PresetName } from '../../model/rules';
 import { tracker } from '../../tracking/tracker';
 import { toHaveLeaked } from '../../verdict/to-have-leaked';
 import { whenSettled } from '../wrap';
@@ -55,7 +56,7 @@ export function addMatcher({ expect }: VitestApi): void {
 }
 
 /** Guards the suite that is being collected. The promise is for the baselines that take time. */
-export function guardSuite(api: VitestApi, options: GuardOptions = {}): Promise<void> | undefined {
+export function guardSuite(api: VitestApi, options: GuardOptions = {}, preset?: PresetName): Promise<void> | undefined {
   const vitest = api.TestRunner;
   if (!vitest) throw new UsageError('the guard needs Vitest 4.1 or later');
   guardOptions(options, 'the options of guardLeaks()');
@@ -64,12 +65,12 @@ export function guardSuite(api: VitestApi, options: GuardOptions = {}): Promise<
   if (guarded?.hasStarted)
     throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
   if (!guarded) {
-    const created = (guarded = new VitestFile(vitest, file));
+    const created = (guarded = new VitestFile(vitest, file, api.vi));
     files.set(file, created);
     patchRunner(vitest);
     api.afterAll(() => {
       if (!created.hasStarted) throw new CheckError("this custom runner does not extend Vitest's TestRunner");
     });
   }
-  return guarded.guard(suite ?? file, options);
+  return guarded.guard(suite ?? file, options, preset);
 }

@@ -31,7 +31,13 @@ export interface Result {
 export type Hook = (...args: never[]) => unknown;
 
 export interface Runner {
-  readonly config: { readonly maxWorkers?: number; readonly fileParallelism?: boolean };
+  readonly config: {
+    readonly maxWorkers?: number;
+    readonly fileParallelism?: boolean;
+    readonly restoreMocks?: boolean;
+    readonly unstubEnvs?: boolean;
+    readonly unstubGlobals?: boolean;
+  };
   onBeforeRunSuite?: (suite: Suite) => unknown;
   onAfterRunSuite?: (suite: Suite) => unknown;
   onBeforeRunTask?: (test: Test) => unknown;
@@ -49,5 +55,6 @@ export interface VitestApi {
     getTestFn(test: Test): () => unknown;
   };
   readonly expect: { extend(matchers: Record<string, unknown>): void };
+  readonly vi: object;
   afterAll(fn: () => void): void;
 }

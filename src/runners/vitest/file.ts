@@ -2,11 +2,16 @@ import { dirname } from 'node:path';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
+import { andThen } from '../../eventually/matcher';
 import { FileGuard } from '../../guard/file-guard';
 import type { RunnerTraits } from '../../guard/guarded-file';
 import type { TestGuard, TestStatus } from '../../guard/test-guard';
+import type { PresetName } from '../../model/rules';
+import { afterMethod, undoAll } from '../../tracking/hooks/wrap-method';
+import { watchSpies } from '../../tracking/kinds/state-changers';
 import type { Trace } from '../../tracking/origin/trace';
-import { whenSettled } from '../wrap';
+import { tracker, type Undo } from '../../tracking/tracker';
+import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
 
 type Statics = NonNullable<VitestApi['TestRunner']>;
@@ -51,28 +56,34 @@ export class VitestFile {
   readonly #traits: { -readonly [Key in keyof RunnerTraits]: RunnerTraits[Key] } = {
     runsOneFileAtATime: false,
     isShared: isSharedFixture,
+    watchMocks: () => this.#watchMocks(),
   };
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Suite>;
   readonly #tests = new Map<Test, TestGuard>();
+  readonly #withCleanups = new WeakSet<Suite>();
+  #config: Runner['config'] | undefined;
   hasStarted: boolean = false;
 
   constructor(
     private readonly vitest: Statics,
     private readonly file: Suite['file'],
+    private readonly vi: object,
   ) {
     const config = loadConfig(dirname(file.filepath));
     this.#settings = new SuiteSettings(config, parentOf);
     this.#guard = new FileGuard(file.filepath, config, this.#traits);
   }
 
-  guard(suite: Suite, options: GuardOptions): Promise<void> {
-    this.#settings.guard(suite, options);
+  guard(suite: Suite, options: GuardOptions, preset?: PresetName): Promise<void> {
+    this.#settings.guard(suite, options, preset);
     return this.#guard.guardTopLevel(this.#settings.of(this.file));
   }
 
   beforeSuite(suite: Suite, { config }: Runner): Promise<void> | undefined {
     this.hasStarted = true;
+    this.#config = config;
+    tracker.state.runnerRestoresSpies = config.restoreMocks === true;
     this.#traits.runsOneFileAtATime = config.maxWorkers === 1 || config.fileParallelism === false;
     this.#guard.endLoading();
     this.#endSkippedTests();
@@ -80,10 +91,16 @@ export class VitestFile {
     if (suite.result?.state === 'fail') return undefined;
     const hooks = this.vitest.getSuiteHooks(suite);
     const scope = this.#guard.beginSuite(this.#settings.of(suite));
+    // A beforeAll hook may return the function that releases what it shares.
+    const noteCleanup = (cleanup: unknown): unknown => {
+      if (typeof cleanup !== 'function') return cleanup;
+      this.#withCleanups.add(suite);
+      return wrapUserFunction(cleanup as UserFunction, (run) => scope.run('after', run));
+    };
     for (const list of [hooks.beforeAll, hooks.afterAll]) {
       wrapAll(list, (call) => {
         this.#endSkippedTests();
-        return scope.run(call);
+        return list === hooks.afterAll ? scope.run('after', call) : andThen(scope.run('before', call), noteCleanup);
       });
     }
     for (const list of [hooks.beforeEach, hooks.afterEach])
@@ -94,7 +111,9 @@ export class VitestFile {
   beforeTest(test: Test): Promise<void> | undefined {
     this.#endSkippedTests();
     if ((test.mode !== 'run' && test.mode !== 'queued') || test.result?.state === 'fail') return undefined;
-    const guard = this.#guard.beginTest(nameOf(test), this.#settings.of(test.suite ?? test.file));
+    const guard = this.#guard.beginTest(nameOf(test), this.#settings.of(test.suite ?? test.file), {
+      hasAfterAll: this.#hasAfterAll(parentOf(test)),
+    });
     this.#tests.set(test, guard);
     return guard.ready;
   }
@@ -134,6 +153,28 @@ export class VitestFile {
     const complete = tests.every(({ result }) => result?.state === 'pass' || result?.state === 'fail');
     for (const error of await this.#guard.finish({ tests: new Set(tests.map(nameOf)), complete }))
       fail(this.file.result, error);
+  }
+
+  #hasAfterAll(suite: Suite | undefined): boolean {
+    if (!suite) return false;
+    // The file has one of ours.
+    const hooks = this.vitest.getSuiteHooks(suite).afterAll.length - (suite === this.file ? 1 : 0);
+    return hooks > 0 || this.#withCleanups.has(suite) || this.#hasAfterAll(parentOf(suite));
+  }
+
+  #watchMocks(): Undo {
+    // With these options, Vitest takes a stub away before the next test.
+    const excuse = (method: string, type: string, option: 'unstubEnvs' | 'unstubGlobals'): Undo =>
+      afterMethod(
+        this.vi,
+        method,
+        (_, [name]) => this.#config?.[option] && tracker.state.excused.add(`${type}:${String(name)}`),
+      );
+    return undoAll([
+      watchSpies(this.vi, 'spyOn'),
+      excuse('stubEnv', 'env', 'unstubEnvs'),
+      excuse('stubGlobal', 'global', 'unstubGlobals'),
+    ]);
   }
 
   // Vitest says nothing when a test skips itself. What it left is judged with the file.

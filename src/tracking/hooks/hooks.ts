@@ -1,4 +1,4 @@
-import { createHook, type AsyncHook, type HookCallbacks } from 'node:async_hooks';
+import { createHook, executionAsyncResource, type AsyncHook, type HookCallbacks } from 'node:async_hooks';
 import { promiseHooks } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import type { Realm } from '../ownership/realms';
@@ -28,6 +28,23 @@ function onPromise(promise: object, parent: object | undefined): void {
   }
 }
 
+function onCallback(): void {
+  if (tracker.lateWork.isActive) noteCallback(executionAsyncResource());
+}
+
+function onJob(promise: object): void {
+  tracker.context.enterPromise(promise);
+  if (tracker.lateWork.isActive) noteCallback(promise);
+}
+
+function noteCallback(resource: object): void {
+  try {
+    tracker.lateWork.noteCallback(resource);
+  } catch (error) {
+    tracker.faults.record(error);
+  }
+}
+
 function onSettled(promise: object): void {
   try {
     tracker.promises.observeSettled(promise);
@@ -50,7 +67,7 @@ function othersFollowPromises(): boolean {
  * through the public `promiseHooks`, anew each time a hook is enabled, so we can decline for ourselves alone.
  */
 function enableWithoutPromises(init: HookCallbacks['init']): AsyncHook {
-  const hook = createHook({ init, trackPromises: false } as HookCallbacks);
+  const hook = createHook({ init, before: onCallback, trackPromises: false } as HookCallbacks);
   if (othersFollowPromises()) return hook.enable();
   const subscribe = Reflect.get(promiseHooks, 'createHook');
   Reflect.set(promiseHooks, 'createHook', () => () => {});
@@ -72,7 +89,7 @@ export function installHooks(): Hooks {
     const jobs = tracker.installation.sawPromise
       ? {}
       : {
-          before: (promise: object) => tracker.context.enterPromise(promise),
+          before: onJob,
           after: () => tracker.context.leavePromise(),
         };
     stop = promiseHooks.createHook({ init: onPromise, settled: onSettled, ...jobs }) as () => void;

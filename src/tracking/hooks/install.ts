@@ -4,6 +4,7 @@ import { resetForeignDescriptors, scanDescriptors } from '../kinds/foreign-descr
 import { watchListeners } from '../kinds/listeners';
 import { markEnvironment, watchSyncSpawns } from '../kinds/spawns';
 import { watchWorkers } from '../kinds/workers';
+import { changedKeys, readWorld } from '../kinds/world';
 import { rememberFormatter } from '../origin/source-maps';
 import { Scope } from '../origin/trace';
 import { forgetClaims } from '../ownership/claims';
@@ -14,6 +15,7 @@ import { currentTrace, runWith } from '../running';
 import { tracker, type Undo } from '../tracker';
 import { installHooks, watchThen } from './hooks';
 import { noteNativeCode, watchAddons } from './native-code';
+import { narrowTracking } from './widening';
 
 const BACKGROUND = new Scope('background');
 const UNOWNED = new Scope('unowned');
@@ -60,6 +62,7 @@ export function startTracking(): void {
 
 /** Lets go of everything that was seen so far, and of the sandbox that it was seen in. */
 export function forgetAll(): void {
+  narrowTracking();
   tracker.installation.undoSandbox?.();
   tracker.installation.undoSandbox = tracker.context.defaultScope = tracker.context.suspect = undefined;
   tracker.ledger.clear();
@@ -109,9 +112,11 @@ export function runInBackground<T>(fn: () => T): T {
   startTracking();
   tracker.installation.hasBackground = true;
   scanDescriptors(currentTrace()?.scope, 'quick');
+  const before = tracker.installation.undoWidening && readWorld();
   try {
     return runWith(BACKGROUND.root, fn);
   } finally {
+    for (const key of before ? changedKeys(before, readWorld()) : []) tracker.state.excused.add(key);
     scanDescriptors(BACKGROUND, 'quick');
   }
 }

@@ -11,6 +11,7 @@ import {
   type NativeHandle,
   type TimerHandle,
 } from '../kinds/handles';
+import { observeJob } from '../kinds/jobs';
 import { noteOutwardActivity, watchChild } from '../kinds/spawns';
 import { observeTimer } from '../kinds/timers';
 import type { Boundary } from '../origin/stacks';
@@ -42,10 +43,13 @@ const FAMILIES = new Map<string, Family<object>>([
 const STREAM_PLUMBING =
   /^(afterWrite(Tick)?|emitReadable_|maybeReadMore_|resume_|nReadingNextTick|end(Readable|Writable)NT|emit(Close|Error|ErrorClose|Listening|Free)NT|finish|onFinish|onError)$/;
 
+const POOL_JOBS = /^(ZLIB|(?!HTTP)[A-Z0-9]+REQUEST)$/;
+
 /** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
 export function observeResource(type: string, resource: object, triggerAsyncId: number, hook: Boundary): void {
   const context = currentTrace();
   if (context) tracker.context.resume?.();
+  context?.onEffect?.(type, resource, hook);
   if (type === 'TickObject' || type === 'Microtask') return observeTick(resource, triggerAsyncId, context, hook);
   if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
   if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));
@@ -54,6 +58,7 @@ export function observeResource(type: string, resource: object, triggerAsyncId: 
   // A request that Node reuses, to read a file-backed Blob, is announced with a plain object.
   if (family && (family !== REQUESTS || 'getAsyncId' in resource))
     observeHandle(type, family, resource, triggerAsyncId, context, hook);
+  else if (context?.scope?.type === 'test' && POOL_JOBS.test(type)) observeJob(resource, context);
   else stamp(resource, context);
 }
 

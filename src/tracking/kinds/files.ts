@@ -11,7 +11,11 @@ export const paths: WeakMap<OpenFile, string> = new WeakMap();
 export const DESCRIPTORS: Family<OpenFile> = { isOpen: (file) => tracker.files.open.get(file.fd) === file };
 export const FILE_HANDLES: Family<OpenFile> = { isOpen: ({ fd }) => fd >= 0 };
 
-function opened(family: Family<OpenFile>, file: OpenFile, path: unknown, trace: Trace | undefined): void {
+export const writeOnlyFiles: WeakSet<OpenFile> = new WeakSet();
+const O_WRONLY = 1;
+
+function opened(family: Family<OpenFile>, file: OpenFile, [path, flags]: unknown[], trace: Trace | undefined): void {
+  if (Number(flags) & O_WRONLY) writeOnlyFiles.add(file);
   if (!trace) return;
   if (family === DESCRIPTORS) tracker.files.open.set(file.fd, file);
   paths.set(file, String(path));
@@ -23,28 +27,29 @@ export function forgetDescriptor(fd: number): void {
   tracker.files.open.delete(fd);
 }
 
-const onOpen: Interceptor = ([path, , , request], call, wrapper) => {
+const onOpen: Interceptor = (args, call, wrapper) => {
+  const request = args[3];
   const result = call();
   safely(() => {
-    if (typeof result === 'number') return opened(DESCRIPTORS, { fd: result }, path, traceHere(wrapper));
+    if (typeof result === 'number') return opened(DESCRIPTORS, { fd: result }, args, traceHere(wrapper));
     const pending = request as { oncomplete?: (error: unknown, fd: number) => void } | undefined;
     const complete = pending?.oncomplete;
     if (!pending || !complete) return;
     pending.oncomplete = function (...outcome): void {
       const [error, fd] = outcome;
-      if (!error) safely(() => opened(DESCRIPTORS, { fd }, path, traceIn(carrierOf(pending))));
+      if (!error) safely(() => opened(DESCRIPTORS, { fd }, args, traceIn(carrierOf(pending))));
       Reflect.apply(complete, this, outcome);
     };
   });
   return result;
 };
 
-const onOpenHandle: Interceptor = ([path], call, wrapper) => {
+const onOpenHandle: Interceptor = (args, call, wrapper) => {
   const result = call();
   safely(() => {
     if (!(result instanceof Promise)) return;
     const trace = traceHere(wrapper);
-    const note = (handle: OpenFile): void => safely(() => opened(FILE_HANDLES, handle, path, trace));
+    const note = (handle: OpenFile): void => safely(() => opened(FILE_HANDLES, handle, args, trace));
     // Node hands the failure to the caller.
     void runAsDetector(() => result.then(note, () => {}));
   });

@@ -42,6 +42,8 @@ export interface HandleDetails {
   readonly type: string;
   path?: string;
   closed?: boolean;
+  /** Of a worker: it was told to stop. */
+  isStopping?: boolean;
   /** The server handle that accepted this connection. */
   acceptedBy?: WeakRef<object>;
 }
@@ -59,11 +61,12 @@ export const isAlive = (handle: NativeHandle): boolean => handle.getAsyncId() > 
 
 /** Whether it keeps the event loop alive. A request always does, and a Worker has a handle that knows. */
 export function hasRef(resource: object): boolean {
-  const inner =
-    'threadId' in resource &&
-    Object.getOwnPropertySymbols(resource).find(({ description }) => description === 'kHandle');
-  const handle = (inner ? (resource as Record<symbol, unknown>)[inner] : resource) as NativeHandle | null;
-  return handle?.hasRef?.() !== false;
+  return ('threadId' in resource ? innerHandleOf(resource) : (resource as NativeHandle))?.hasRef?.() !== false;
+}
+
+export function innerHandleOf(worker: object): NativeHandle | undefined {
+  const key = Object.getOwnPropertySymbols(worker).find(({ description }) => description === 'kHandle');
+  return key && ((worker as Record<symbol, NativeHandle | null>)[key] ?? undefined);
 }
 
 const isNotClosed = (handle: object): boolean => details.get(handle)?.closed !== true;
@@ -98,3 +101,6 @@ export function watchMethod(handle: object, method: string, observe: (args: unkn
     },
   });
 }
+
+/** An immediate counts as a millisecond, so that an endless loop of them adds up. */
+export const lengthOf = (timer: TimerHandle): number => Math.max(1, timer._idleTimeout ?? 1);

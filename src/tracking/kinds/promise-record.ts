@@ -19,6 +19,11 @@ export class PromiseRecord {
   task: PromiseRecord | undefined = undefined;
   /** For an `await` without a stack: V8 can still be asked who waits on this promise. */
   awaited: object | undefined = undefined;
+  /** Of a waiter that is watched: what it waits on, which unlike `waitsOn` outlasts the test. */
+  wokenBy: PromiseRecord | undefined = undefined;
+  isWatched: boolean = false;
+  /** Of a promise that such a waiter waits on. */
+  settledBy: Scope | undefined = undefined;
   previous: PromiseRecord | undefined = undefined;
   next: PromiseRecord | undefined = undefined;
 

@@ -67,6 +67,7 @@ export class PendingPromises {
     const context = this.context.currentTrace(running);
     if (context === undefined) return;
     const scope = context.scope as Scope;
+    context.onEffect?.('PROMISE', promise, hook);
     if (!scope.tracksPromises) return stamp(promise, context);
 
     const job = running instanceof PromiseRecord ? running : undefined;
@@ -147,6 +148,7 @@ export class PendingPromises {
     if (!(record instanceof PromiseRecord)) return;
     this.#parentOfLastSettled = record.waitsOn;
     record.pending = false;
+    if (record.isWatched) record.settledBy = this.context.currentTrace()?.scope;
     if (record.hasStack && record.type === 'root') this.#endCall(record.trace);
     if (record.listed) this.#unlist(record);
     // Whoever keeps the promise must not keep its stack and its test. Nobody else gets hold of an await's.

@@ -62,3 +62,28 @@ export interface Command extends Claim {
   hasFailed(): boolean;
   isOver(): boolean;
 }
+
+/** A listener on something other than `process`. */
+export interface AddedListener {
+  readonly target: object;
+  readonly event: string | symbol;
+  readonly listener: WeakRef<object>;
+  readonly api: 'emitter' | 'target' | 'dom';
+  /** What to call the target, such as `window`. */
+  readonly targetName: string;
+  /** The target is known to have been there before the test. */
+  readonly outlivesTest: boolean;
+  isAttached(): boolean;
+  /** Has each later call of the listener reported to the tracker. */
+  watchCalls(): void;
+}
+
+export interface Spy {
+  readonly target: WeakRef<object>;
+  readonly method: string | symbol;
+  readonly mock: WeakRef<object>;
+}
+
+export interface TempFolder {
+  readonly path: string;
+}

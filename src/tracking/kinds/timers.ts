@@ -3,9 +3,9 @@ import type { Boundary } from '../origin/stacks';
 import { Scope, type Trace } from '../origin/trace';
 import { isRunnersCallback, learnCallback, sourceOf } from '../ownership/runner-timers';
 import { carrierOf, stamp, traceIn } from '../ownership/stamp';
-import { runningResource, traceHere } from '../running';
+import { runAsDetector, runningResource, traceHere } from '../running';
 import { tracker } from '../tracker';
-import { TIMERS, type TimerHandle } from './handles';
+import { lengthOf, TIMERS, type TimerHandle } from './handles';
 
 // Outside every scope a timer is nearly always the runner's, and counts only if project code set it directly.
 const STRAY_TIMER_DEPTH = 12;
@@ -15,7 +15,9 @@ const BEFORE_TRACKING = new Scope('background');
 export function observeTimer(type: string, timer: TimerHandle, context: Trace | undefined, hook: Boundary): void {
   if (context?.scope?.exempt || (!context && type === 'Immediate')) return stamp(timer, context);
   if (context?.scope?.released) {
-    if (!madeByRunner(callsBehind(traceHere(hook, context)))) timer.unref();
+    // An immediate is announced before it has ref'd itself.
+    const release = (): void => (type === 'Immediate' ? queueMicrotask(() => timer.unref()) : timer.unref());
+    if (!madeByRunner(callsBehind(traceHere(hook, context)))) runAsDetector(release);
     return stamp(timer, context);
   }
   const source = type === 'Timeout' ? sourceOf(timer._onTimeout) : '';
@@ -29,6 +31,7 @@ export function observeTimer(type: string, timer: TimerHandle, context: Trace | 
   tracker.budget.creditOperation();
   const trace = traceHere(hook, context, context ? undefined : STRAY_TIMER_DEPTH);
   tracker.ledger.track(TIMERS, timer, trace);
+  tracker.lateWork.noteTimerSet(timer, lengthOf(timer), trace.scope);
   learnCallback(source, trace);
 }
 

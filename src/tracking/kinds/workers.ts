@@ -3,6 +3,7 @@ import type { Worker } from 'node:worker_threads';
 import type { Family } from '../ownership/ledger';
 import { safely, traceHere } from '../running';
 import { tracker } from '../tracker';
+import { details, innerHandleOf, watchMethod, type HandleDetails } from './handles';
 import { noteOutwardActivity } from './spawns';
 
 export const WORKERS: Family<Worker> = {
@@ -12,7 +13,14 @@ export const WORKERS: Family<Worker> = {
 
 function onWorker(message: unknown): void {
   noteOutwardActivity();
-  safely(() => tracker.ledger.track(WORKERS, (message as { worker: Worker }).worker, traceHere(onWorker)));
+  safely(() => {
+    const { worker } = message as { worker: Worker };
+    const known: HandleDetails = { type: 'WORKER' };
+    details.set(worker, known);
+    tracker.ledger.track(WORKERS, worker, traceHere(onWorker));
+    const handle = innerHandleOf(worker);
+    if (handle) watchMethod(handle, 'stopThread', () => (known.isStopping = true));
+  });
 }
 
 export function watchWorkers(): () => void {

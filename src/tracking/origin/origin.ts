@@ -40,10 +40,34 @@ export function madeByRunner(calls: readonly Call[]): boolean {
   return calls.find((call) => call.package !== 'esbuild')?.role === 'runner';
 }
 
+const MODULE_LOADERS =
+  /^node:internal\/modules\/|[\\/](jest-runtime|vite-node)[\\/]|[\\/]module-(runner|evaluator)\.js$/;
+
+/** Whether a module made it as it loaded, which happens once. */
+export function madeWhileLoading(trace: Trace): boolean {
+  return (
+    trace.scope?.isTopLevel === true || trace.calls.some(({ file, isAsync }) => !isAsync && MODULE_LOADERS.test(file))
+  );
+}
+
 /** The dependency that project code called. */
 export function dependencyCalled(calls: readonly Call[]): string | undefined {
   const end = calls.findIndex(({ role }) => role !== 'dependency');
   return calls[(end < 0 ? calls.length : end) - 1]?.package;
+}
+
+/** The calls by which the test itself led to a resource, unless `calls` has them. */
+export function testsOwnCalls(trace: Trace, calls: readonly Call[]): Call[] {
+  const file = trace.scope?.owner?.file;
+  if (calls.some((call) => call.file === file)) return [];
+  let earliest: Call[] = [];
+  for (const link of trace.chain()) {
+    const projects = userland(link).filter(({ role }) => role === 'project');
+    const own = projects.filter((call) => call.file === file);
+    if (own.length > 0) return own;
+    if (projects.length > 0) earliest = projects;
+  }
+  return earliest.slice(-1).filter((call) => !calls.includes(call));
 }
 
 export function framesOf(calls: readonly Call[]): Frame[] {

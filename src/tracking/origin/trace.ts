@@ -1,6 +1,6 @@
 import type { Owner } from '../../model/resource';
 import { parseStack, type Call } from './calls';
-import type { RawStack } from './stacks';
+import type { Boundary, RawStack } from './stacks';
 
 /** The id that a loop's timer or promise had at one line, which its successors there take over. */
 export interface Lineage {
@@ -19,6 +19,8 @@ export class Trace {
   lineage: Lineage | undefined;
   step: string | undefined;
   enclosing: Trace | undefined;
+  /** Is told of all that this trace's callbacks go on to start. `hook` is the boundary for a stack. */
+  onEffect: ((type: string, resource: object, hook: Boundary) => void) | undefined;
   #stackLimit: number = Infinity;
   #stack: RawStack | undefined;
   #calls: readonly Call[] = NO_CALLS;
@@ -32,6 +34,7 @@ export class Trace {
     this.depth = cause ? cause.depth + 1 : 0;
     this.lineage = cause?.lineage;
     this.step = cause?.step;
+    this.onEffect = cause?.onEffect;
   }
 
   get calls(): readonly Call[] {
@@ -79,15 +82,30 @@ export class Trace {
   }
 }
 
+/** Time as the lengths of timers add up, which unlike the clock is the same on a loaded machine. */
+export interface Nap {
+  /** When the timer that fired last was due. */
+  time: number;
+  readonly dues: WeakMap<object, number>;
+}
+
 /** On whose behalf code runs. It follows callbacks and awaits, and each new resource belongs to the current one. */
 export class Scope {
   readonly root: Trace = new Trace(this);
+  /** What an object is marked with in place of the scope that made it, which it must not keep alive. */
+  readonly token: symbol = Symbol();
+  /** It is the top level of a test file, and of the modules that this imports. */
+  isTopLevel: boolean = false;
   /** Off, promises only pass the scope on. */
   tracksPromises: boolean;
   /** Promise stacks that it may take beyond the budget. */
   spareStacks: number = 0;
   /** It has queued a `process.nextTick` callback, which may yet open something. */
   hasTicked: boolean = false;
+  /** It has sent a signal, so its processes may be on their way out. */
+  hasSignalled: boolean = false;
+  /** Its timers' own time, from when it has ended. */
+  nap: Nap | undefined;
   /** Its leaks were reported and the run is ending, so nothing that it makes may keep the process alive. */
   released: boolean = false;
 

@@ -1,7 +1,7 @@
 import type { Container, EngineInfo, Port } from '../../../model/container';
 import type { Location } from '../discover';
 import type { Engine, EngineEvent, Removable } from '../engine';
-import { GrpcClient, unlessGone, type Method } from './grpc';
+import { GrpcClient, unlessGone, type GrpcMethod } from './grpc';
 
 const MESSAGES = `
   message Text { string value = 1; }
@@ -16,7 +16,7 @@ const MESSAGES = `
   message Envelope { string namespace = 2; string topic = 3; Packed event = 4; }
   message Exit { string container = 1; string process = 2; }`;
 
-const method = (service: string, name: string, request: string, response: string): Method => [
+const method = (service: string, name: string, request: string, response: string): GrpcMethod => [
   `/containerd.services.${service.toLowerCase()}.v1.${service}/${name}`,
   request,
   response,
@@ -201,7 +201,7 @@ export class ContainerdEngine implements Engine {
     return this.namespaces ? this.namespaces.includes(namespace) : !OTHERS_NAMESPACES.has(namespace);
   }
 
-  #in<Response>(namespace: string, target: Method, fields: object, signal: AbortSignal): Promise<Response> {
+  #in<Response>(namespace: string, target: GrpcMethod, fields: object, signal: AbortSignal): Promise<Response> {
     return this.#grpc.call(target, fields, signal, { 'containerd-namespace': namespace });
   }
 }

@@ -7,7 +7,7 @@ import { withDeadline } from '../../../tracking/deadline';
 import { POD_LABELS } from '../decorators/pod';
 import type { Location } from '../discover';
 import { DEFAULT_REQUEST_TIMEOUT, type Engine, type EngineEvent, type Removable } from '../engine';
-import { GrpcClient, isUnimplemented, unlessGone, type Method } from './grpc';
+import { GrpcClient, isUnimplemented, unlessGone, type GrpcMethod } from './grpc';
 
 const MESSAGES = `
   message Version { string name = 2; string version = 3; }
@@ -21,7 +21,7 @@ const MESSAGES = `
   message Inquiry { string id = 1; bool verbose = 2; }
   message Status { map<string, string> info = 2; }`;
 
-const method = (name: string, request: string, response: string = 'Empty'): Method => [
+const method = (name: string, request: string, response: string = 'Empty'): GrpcMethod => [
   `/runtime.v1.RuntimeService/${name}`,
   request,
   response,

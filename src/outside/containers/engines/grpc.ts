@@ -16,7 +16,7 @@ export function unlessGone<T>(call: Promise<T>): Promise<T | undefined> {
 }
 
 /** A method's path and the names of its request and response messages. */
-export type Method = readonly [path: string, request: string, response: string];
+export type GrpcMethod = readonly [path: string, request: string, response: string];
 
 /** Calls gRPC methods with messages that declare only the fields which we use. */
 export class GrpcClient {
@@ -32,7 +32,7 @@ export class GrpcClient {
   }
 
   call<Response>(
-    [path, request, response]: Method,
+    [path, request, response]: GrpcMethod,
     fields: object,
     signal: AbortSignal,
     headers: Record<string, string> = {},
@@ -59,7 +59,7 @@ export class GrpcClient {
   }
 
   stream<Response>(
-    [path, request, response]: Method,
+    [path, request, response]: GrpcMethod,
     fields: object,
     signal: AbortSignal,
   ): Grpc.ClientReadableStream<Response> {

@@ -1,0 +1,14 @@
+import { load } from '../../loader';
+
+const adapter = load('mocha');
+
+adapter.guardEverything('recommended');
+
+/** Mocha runs this before all tests. */
+export const mochaHooks: { beforeAll: unknown } = { beforeAll: adapter.firstHook };
+
+/** Mocha calls this once, to begin the run. */
+export const mochaGlobalSetup = (): Promise<void> => adapter.beginRun();
+
+/** Mocha calls this once, to sum up the run. */
+export const mochaGlobalTeardown = (): Promise<void> => adapter.endRun();

@@ -1,0 +1,3 @@
+import { load } from '../../loader';
+
+load('node-test').guardEverything('recommended');

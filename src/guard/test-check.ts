@@ -1,0 +1,196 @@
+import type { NamedProbe, Probe } from '../model/probe';
+import type { Resource } from '../model/resource';
+import { worldChanges } from '../probes/state/world-changes';
+import { isTracked, provenanceOf } from '../probes/tracked';
+import { isUnchanged, needsBaseline, type Baseline } from '../snapshot/baselines';
+import { enabledProbes } from '../snapshot/look';
+import { nextTurn, now } from '../tracking/clock';
+import { isTracking } from '../tracking/hooks/install';
+import { letClosingFinish } from '../tracking/kinds/closing';
+import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import { readWorld, type World } from '../tracking/kinds/world';
+import type { Selection } from '../tracking/ownership/ledger';
+import { runAsDetector } from '../tracking/running';
+import { tracker } from '../tracking/tracker';
+import { check, type CheckResult } from '../verdict/check';
+import { isReported } from '../verdict/presets';
+import type { GuardedFile } from './guarded-file';
+import type { GuardedScope } from './guarded-scope';
+
+/** The check of one test, from its baselines to its verdict. */
+export class TestCheck {
+  /** No other test of this thread ran at the same time, so what has no owner is this one's. */
+  wasAlone: boolean = true;
+  /** Await it before the test starts. */
+  readonly ready: Promise<void> | undefined;
+  readonly #selection: Selection;
+  readonly #world: World | undefined;
+  #baseline: Baseline | undefined;
+  #baselineFailure: { readonly error: unknown } | undefined;
+
+  constructor(
+    private readonly file: GuardedFile,
+    private readonly scope: GuardedScope,
+  ) {
+    const { isShared } = file.runner;
+    // What was opened outside every scope while the test ran is mostly the runner's, and waits for the end of the file.
+    this.#selection = {
+      since: tracker.ledger.latestSerial(),
+      includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
+    };
+    // Where changes are only counted, the end of the file is soon enough.
+    const judgesState = ({ policy }: GuardedScope): boolean => isReported(policy.levelOf('changes-state', true));
+    if (judgesState(scope) || judgesState(file.topLevel)) this.#world = readWorld();
+    if (!scope.isJudged || !needsBaseline(scope.settings.options)) return;
+    this.ready = runAsDetector(() =>
+      file.baselines.take(scope.settings.options)?.then(
+        (baseline) => void (this.#baseline = baseline),
+        (error: unknown) => void (this.#baselineFailure = { error }),
+      ),
+    );
+  }
+
+  /** Gives a promise only if there is something to look at. */
+  run(): Promise<Error | undefined> | undefined {
+    const slowProbes = this.#slowProbes();
+    this.scan();
+    const changes = this.#changes();
+    if (slowProbes.length + changes.length === 0 && !this.#baselineFailure && !this.scope.hasTicked && this.#isQuiet())
+      return void this.#close();
+    tracker.lateWork.beginNap(this.scope);
+    return runAsDetector(() =>
+      this.scope.neverWaits ? this.#judgeInBackground(slowProbes, changes) : this.#judge(slowProbes, changes),
+    );
+  }
+
+  scan(): void {
+    if (isTracking()) scanDescriptors(this.wasAlone ? this.scope : this.file.topLevel, 'quick');
+  }
+
+  #changes(): Resource[] {
+    const changes = this.#world && this.wasAlone ? worldChanges(this.#world, this.scope, this.file.world) : [];
+    for (const { id } of changes) this.file.claims.set(id, this.scope);
+    return changes;
+  }
+
+  #slowProbes(): NamedProbe[] {
+    const baseline = this.#baseline;
+    if (!baseline) return [];
+    return enabledProbes(this.scope.settings.options).filter((probe) => {
+      const seen = baseline.get(probe.name);
+      return seen && !isUnchanged(probe, seen);
+    });
+  }
+
+  #isQuiet(): boolean {
+    if (!this.scope.isJudged) return true;
+    const { promises, ledger, faults } = tracker;
+    return (
+      promises.listPending(this.#selection).length === 0 &&
+      ledger.listOpen(undefined, this.#selection).length === 0 &&
+      !faults.hasAny
+    );
+  }
+
+  /** Warn mode must not change what the next test meets, so only the first look comes before it. */
+  #judgeInBackground(slowProbes: readonly NamedProbe[], changes: readonly Resource[]): Promise<Error | undefined> {
+    const { backgroundChecks } = this.file;
+    return new Promise((resolve) => {
+      const stop = new AbortController();
+      const letTestsGoOn = (error?: Error): void => {
+        this.wasAlone = false;
+        resolve(error);
+      };
+      const judging: Promise<unknown> = this.#judge(slowProbes, changes, {
+        signal: stop.signal,
+        afterLook: letTestsGoOn,
+      })
+        .then(letTestsGoOn)
+        .finally(() => backgroundChecks.delete(judging));
+      backgroundChecks.set(judging, stop);
+    });
+  }
+
+  async #judge(
+    slowProbes: readonly NamedProbe[],
+    changes: readonly Resource[],
+    background?: { signal: AbortSignal; afterLook(): void },
+  ): Promise<Error | undefined> {
+    const { scope, file } = this;
+    const { options, timeout, policy } = scope.settings;
+    const endedAt = now();
+    const looksAtTracked = scope.settings.scope === 'test' || !policy.isPatient;
+    // Under the classic rules, a timer that goes off within the wait does no harm.
+    const watches = policy.isWide || scope.isHeld;
+    try {
+      if (!background) {
+        // What has been closed or queued finishes first.
+        await nextTurn();
+        await letClosingFinish(this.#selection);
+      }
+      if (this.#baselineFailure) throw this.#baselineFailure.error;
+      if (slowProbes.length + changes.length === 0 && this.#isQuiet()) return undefined;
+      const result = await check<GuardedScope>({
+        probes: enabledProbes(options).filter(({ name, plugin }) =>
+          isTracked(plugin) ? looksAtTracked : slowProbes.some((slow) => slow.name === name),
+        ),
+        baseline: this.#baseline,
+        request: { options, selection: this.#selection, thorough: false, wide: policy.isWide },
+        timeout,
+        verdictIsHeld: scope.isHeld,
+        inBackground: background?.signal,
+        prepare: async (isFirst) => {
+          if (!isFirst) await letClosingFinish(this.#selection);
+          if (!background) this.scan();
+        },
+        changes: () => (background || changes.length === 0 ? changes : this.#changes()),
+        blame: (resource, probe) => (this.#owns(resource, probe) && looksAtTracked ? scope : undefined),
+        withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
+        onLook: (staying) => {
+          if (watches) for (const finding of staying) file.aftermath.watch(finding, endedAt, false);
+          if (scope.isHeld && staying.length > 0) file.held.add(scope);
+          background?.afterLook();
+        },
+      });
+      // The end of the file has come, and judges all that is left.
+      return background?.signal.aborted ? undefined : this.#conclude(result, watches, endedAt);
+    } catch (error) {
+      return file.outcomes.couldNotCheck(error, scope);
+    } finally {
+      this.#close(background?.signal.aborted);
+    }
+  }
+
+  #conclude(result: CheckResult<GuardedScope>, watches: boolean, endedAt: number): Error | undefined {
+    const { scope, file } = this;
+    if (watches) for (const finding of result.findings) file.aftermath.watch(finding, endedAt, true);
+    if (scope.isHeld) {
+      if (result.findings.length > 0) file.held.add(scope);
+      const counted = result.findings.filter(({ level, resource }) => level === 'count' && resource.kind === 'promise');
+      return file.outcomes.conclude({ ...result, findings: counted, answered: result.ignored }, scope);
+    }
+    const findings = file.aftermath.withLateRuns(result.findings, scope);
+    file.aftermath.forget(findings.filter(({ level, resource }) => level === 'fail' || resource.rule === 'runs-late'));
+    return file.outcomes.conclude({ ...result, findings }, scope);
+  }
+
+  #owns(resource: Resource, probe: Probe | undefined): boolean {
+    const maker = provenanceOf(resource)?.scope;
+    if (!probe || isTracked(probe)) return maker === this.scope;
+    const alone = this.wasAlone && (!probe.shared || this.file.runner.runsOneFileAtATime);
+    // The first claim stands, whoever uses the same name later.
+    if ((maker ? maker === this.scope : alone) && !this.file.claims.has(resource.id))
+      this.file.claims.set(resource.id, this.scope);
+    return this.file.claims.get(resource.id) === this.scope;
+  }
+
+  #close(wasCutShort: boolean = false): void {
+    const { scope, file } = this;
+    const isJudgedLater = wasCutShort || file.held.has(scope) || scope.settings.scope === 'file';
+    if (!isJudgedLater || !scope.isJudged) {
+      scope.tracksPromises = false;
+      tracker.promises.forget(tracker.promises.listPending(this.#selection));
+    }
+    tracker.ledger.sweep(this.#selection.since);
+  }
+}

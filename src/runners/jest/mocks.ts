@@ -1,0 +1,29 @@
+import { afterMethod, undoAll, type Method } from '../../tracking/hooks/wrap-method';
+import { watchSpies } from '../../tracking/kinds/state-changers';
+import { parseStack } from '../../tracking/origin/calls';
+import { captureStack } from '../../tracking/origin/stacks';
+import { tracker, type Undo } from '../../tracking/tracker';
+
+/** Each module's `jest.spyOn` is bound to this prototype's when the module loads. */
+export function watchJestMocks(): Undo {
+  const modules = Object.values(require.cache).filter((entry) =>
+    /[\\/]jest-mock[\\/]build[\\/]index\.js$/.test(entry?.filename ?? ''),
+  );
+  const prototypes = modules.map(
+    (entry) => (entry?.exports as { ModuleMocker: { prototype: object } }).ModuleMocker.prototype,
+  );
+  tracker.state.runnerRestoresSpies = false;
+  const noteRestoring = (_: object, _args: unknown[], wrapper: Method): void => {
+    // That is how the option restoreMocks shows.
+    if (!tracker.state.runnerRestoresSpies)
+      tracker.state.runnerRestoresSpies = parseStack(captureStack(8, wrapper)).some(({ file }) =>
+        file.endsWith('jestAdapter.js'),
+      );
+  };
+  return undoAll(
+    prototypes.flatMap((prototype) => [
+      watchSpies(prototype, 'spyOn'),
+      afterMethod(prototype, 'restoreAllMocks', noteRestoring),
+    ]),
+  );
+}

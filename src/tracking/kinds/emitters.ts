@@ -1,0 +1,52 @@
+import { EventEmitter } from 'node:events';
+import { afterMethod, undoAll, type Method } from '../hooks/wrap-method';
+import { traceHere } from '../running';
+import { tracker, type Undo } from '../tracker';
+import {
+  className,
+  listenersOn,
+  noteBirth,
+  trackListener,
+  untilFalse,
+  visitingTest,
+  watchDispatch,
+} from './added-listeners';
+import type { AddedListener } from './records';
+
+// eslint-disable-next-line @typescript-eslint/unbound-method -- a subclass or a spy may have replaced it
+const { listeners } = EventEmitter.prototype;
+
+function onAdd(target: object, [event, given]: unknown[], wrapper: Method): void {
+  const context = visitingTest(target);
+  if (!context || tracker.realms.all().some(({ process }) => process === target)) return;
+  const name = event as string | symbol;
+  // once() hands on a wrapper.
+  const listener = new WeakRef((given as { listener?: object }).listener ?? (given as object));
+  const count = (): number => listeners.call(target, name).filter((other) => other === listener.deref()).length;
+  const position = count();
+  const listenersFor = (emitted: unknown): AddedListener[] =>
+    listenersOn(target).filter((added) => added.event === emitted && added.isAttached());
+  trackListener(
+    {
+      target,
+      event: name,
+      listener,
+      api: 'emitter',
+      targetName: className(target),
+      // A mixin, such as an Express app, never passes through the constructor.
+      outlivesTest: target instanceof EventEmitter,
+      isAttached: untilFalse(() => count() >= position),
+      watchCalls: () => watchDispatch(target, 'emit', listenersFor),
+    },
+    traceHere(wrapper, context),
+  );
+}
+
+/** Follows the listeners that a test adds to an `EventEmitter` which it did not make. */
+export function watchEmitters(): Undo {
+  return undoAll([
+    afterMethod(EventEmitter, 'init', noteBirth),
+    afterMethod(EventEmitter.prototype, 'addListener', onAdd, ['on']),
+    afterMethod(EventEmitter.prototype, 'prependListener', onAdd),
+  ]);
+}

@@ -1,0 +1,71 @@
+import { intercept } from '../hooks/bindings';
+import { afterMethod, type Method } from '../hooks/wrap-method';
+import type { Trace } from '../origin/trace';
+import type { Family } from '../ownership/ledger';
+import { runAsDetector, safely, traceHere } from '../running';
+import { tracker, type Undo } from '../tracker';
+import type { Spy, TempFolder } from './records';
+
+// The changes of state that are made by a call, which gives them a line.
+
+const { existsSync } = process.getBuiltinModule('node:fs');
+const { resolve } = process.getBuiltinModule('node:path');
+
+function isStill(thing: Spy | TempFolder, holds: boolean): boolean {
+  if (!holds) tracker.state.open.delete(thing);
+  return holds;
+}
+
+function isInPlace({ target, method, mock }: Spy): boolean {
+  const descriptor = Object.getOwnPropertyDescriptor(target.deref() ?? {}, method);
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- only compared
+  return descriptor !== undefined && [descriptor.value, descriptor.get, descriptor.set].includes(mock.deref() ?? NaN);
+}
+
+export const SPIES: Family<Spy> = { isOpen: (spy) => isStill(spy, isInPlace(spy)), isInert: true };
+export const TEMP_FOLDERS: Family<TempFolder> = {
+  isOpen: (folder) => isStill(folder, existsSync(folder.path)),
+  isInert: true,
+};
+
+function follow<T extends Spy | TempFolder>(family: Family<T>, thing: T, trace: Trace): void {
+  // The ledger holds nothing alive.
+  tracker.state.open.add(thing);
+  tracker.ledger.track(family, thing, trace);
+}
+
+/** Follows a runner's `spyOn`, or what it calls that, on the object that has it. */
+export function watchSpies(owner: object, name: string): Undo {
+  return afterMethod(owner, name, (_, [target, method], wrapper, mock) => {
+    if (typeof mock !== 'function') return;
+    const key = method as string | symbol;
+    const isKnown = [...tracker.state.open].some((other) => 'mock' in other && other.mock.deref() === mock);
+    if (!isKnown)
+      follow(
+        SPIES,
+        { target: new WeakRef(target as object), method: key, mock: new WeakRef(mock) },
+        traceHere(wrapper),
+      );
+  });
+}
+
+export function watchTempFolders(): Undo | undefined {
+  return intercept('fs', 'mkdtemp', ([, , request], call, wrapper) => {
+    const result = call();
+    safely(() => {
+      const trace = traceHere(wrapper);
+      const made = (path: unknown): void => safely(() => follow(TEMP_FOLDERS, { path: resolve(String(path)) }, trace));
+      const pending = request as { oncomplete?: Method } | undefined;
+      const complete = pending?.oncomplete;
+      if (result instanceof Promise) void runAsDetector(() => result.then(made, () => {}));
+      else if (result) made(result);
+      else if (pending && complete) {
+        pending.oncomplete = function (...outcome): unknown {
+          if (!outcome[0]) made(outcome[1]);
+          return Reflect.apply(complete, this, outcome);
+        };
+      }
+    });
+    return result;
+  });
+}

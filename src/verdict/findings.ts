@@ -1,0 +1,56 @@
+import type { Owner, Resource } from '../model/resource';
+import { provenanceOf, type Facts, type Provenance } from '../probes/tracked';
+import { isReported, type Level, type Policy } from './presets';
+import { breachOf } from './rules';
+
+/** Who answers for a resource: a test, a file, the run, or a check by hand. */
+export interface Answerer {
+  readonly owner?: Owner;
+  readonly isJudged: boolean;
+  readonly policy: Policy;
+  /** In warn mode nothing is waited for. */
+  readonly neverWaits: boolean;
+  ignores(resource: Resource): boolean;
+}
+
+/** Something that was left behind, with the rule that it breaks and what follows from that. */
+export interface Finding<Who extends Answerer = Answerer> {
+  /** With its `rule` and `evidence`. */
+  readonly resource: Resource;
+  readonly scope: Who;
+  readonly level: Level;
+  readonly facts: Partial<Provenance>;
+  /** It is a waiter that goes with another finding, and counts by itself only if it runs late. */
+  readonly isPart?: boolean;
+}
+
+export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
+
+/** Judges new resources, parts included. One cause gives one finding. */
+export function findingsOf<Who extends Answerer>(
+  added: readonly Resource[],
+  answererOf: (resource: Resource) => Who | undefined,
+): Finding<Who>[] {
+  const byId = new Map(added.map((resource) => [resource.id, resource]));
+  const judge = (resource: Resource): Finding<Who> | undefined => {
+    const scope = answererOf(resource);
+    if (!scope?.isJudged) return undefined;
+    const facts = provenanceOf(resource) ?? {};
+    const { rule, evidence, isSubtle } = breachOf(resource, scope.policy.options);
+    const owner = scope.owner && { ...resource.owner, ...scope.owner };
+    const judged = { ...resource, ...(owner && { owner }), rule, evidence };
+    const level = (facts as Facts).isDoubtful ? 'off' : scope.policy.levelOf(rule, isSubtle);
+    return scope.ignores(judged) ? undefined : { resource: judged, scope, level, facts };
+  };
+  return added.flatMap((resource) => {
+    const whole = byId.get(resource.partOf ?? '');
+    if (!whole) return judge(resource) ?? [];
+    const ofWhole = resource.kind === 'promise' && judge(whole);
+    const finding = ofWhole && judge(resource);
+    if (!ofWhole || !finding) return [];
+    // It must not hide behind something that is let pass.
+    if (isReported(finding.level) && !isReported(ofWhole.level)) return finding;
+    // A timer's own run, or a listener's, says all that its waiter's would.
+    return ofWhole.facts.watch ? [] : { ...finding, level: 'off' as const, isPart: true };
+  });
+}
