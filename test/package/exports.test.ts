@@ -9,8 +9,8 @@ const GUARD = 'guardLeaks ignoreLeaks skipLeakCheck';
 // Whatever is listed here must keep working in every later release.
 const PUBLIC: Record<string, string> = {
   '.': `Assertion CheckError Config Defaults Filter FilterLike Frame GuardOptions Kind LeakArgument LeakError MatchResult Matcher MatcherLike Owner PollingSignal
-    Resource ResourceBase ResourceKinds Snapshot SnapshotOptions allOf anyOf background consistently defineConfig eventually findLeaks haveLeaked ignoringCreator
-    ignoringFile ignoringInBacktrace ignoringKind ignoringPackage ignoringPort ignoringResources ignoringTopFunction not setDefaults snapshot stopTrying
+    PresetName Resource ResourceBase ResourceKinds RuleName Snapshot SnapshotOptions allOf anyOf background consistently defineConfig eventually findLeaks haveLeaked ignoringCreator
+    ignoringFile ignoringInBacktrace ignoringKind ignoringName ignoringPackage ignoringPort ignoringResources ignoringTopFunction not setDefaults snapshot stopTrying
     tryAgainAfter verifyNoLeaks`,
   './plugins': 'PluginGroup PluginTypes Probe ProbeRequest loadPlugins plugins',
   './matchers': `assertThat beEmpty beFalseBecause beTrueBecause consistOf containElement containElements equal haveEach haveExactElements haveField haveKey
@@ -31,6 +31,10 @@ const PUBLIC: Record<string, string> = {
   './mocha/auto': 'mochaGlobalSetup mochaGlobalTeardown mochaHooks',
   './node-test': GUARD,
   './node-test/auto': '',
+  './vitest/recommended': '',
+  './jest/recommended': '',
+  './mocha/recommended': 'mochaGlobalSetup mochaGlobalTeardown mochaHooks',
+  './node-test/recommended': '',
   './why': '',
 };
 

@@ -12,8 +12,8 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
         runner,
         `${HELPERS}
         const topLevel = leak();
-        afterAll(() => clearInterval(topLevel));
         describe('hooks', () => {
+          afterAll(() => clearInterval(topLevel));
           let perTest, shared, fromTest, poller;
           beforeAll(() => { shared = leak(); const poll = () => { poller = setTimeout(poll, 2); }; poll(); });
           afterAll(() => { clearInterval(shared); clearTimeout(poller); });
@@ -245,8 +245,8 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
         a: `const fs = require('node:fs');
       test('takes a lease', () => fs.writeFileSync('new.lease', ''));
       test('is innocent', () => {});
-      test('breaks the probe', () => fs.writeFileSync('broken', ''));
-      afterAll(() => fs.rmSync('broken'));`,
+      describe('d', () => { test('breaks the probe', () => fs.writeFileSync('broken', ''));
+      afterAll(() => fs.rmSync('broken')); });`,
       }),
     });
     const run = await runner.run(project);

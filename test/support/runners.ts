@@ -17,6 +17,8 @@ export interface RunOptions {
   /** Merged into the runner's config. */
   config?: Record<string, unknown>;
   auto?: boolean;
+  /** Default: `auto`. */
+  entry?: 'auto' | 'recommended';
   /** With the set-up that sums up the whole run. */
   summary?: boolean;
   parallel?: boolean;
@@ -58,17 +60,17 @@ function jestStyle(project: Project, result: Outcome) {
   );
 }
 
-const entry = (name: string) =>
+const imports = (name: string) =>
   `const { guardLeaks, ignoreLeaks, skipLeakCheck } = require('haveleaked/${name}'), hl = require('haveleaked');`;
 
 export const vitest: Runner = {
   name: 'vitest',
   extension: 'mjs',
   head: `import { createRequire } from 'node:module'; import { guardLeaks, ignoreLeaks, skipLeakCheck } from 'haveleaked/vitest'; import * as hl from 'haveleaked'; const require = createRequire(import.meta.url);`,
-  async run(project, { args = [], env, config, auto = true, summary, parallel, only } = {}) {
+  async run(project, { args = [], env, config, auto = true, entry = 'auto', summary, parallel, only } = {}) {
     const test = {
       globals: true,
-      setupFiles: auto ? ['haveleaked/vitest/auto'] : [],
+      setupFiles: auto ? [`haveleaked/vitest/${entry}`] : [],
       globalSetup: summary ? ['haveleaked/vitest/global-setup'] : [],
       maxWorkers: parallel ? 4 : 1,
       ...config,
@@ -87,8 +89,8 @@ export const vitest: Runner = {
 export const jest: Runner = {
   name: 'jest',
   extension: 'js',
-  head: entry('jest'),
-  async run(project, { args = [], env, config, auto = true, summary, parallel, only } = {}) {
+  head: imports('jest'),
+  async run(project, { args = [], env, config, auto = true, entry = 'auto', summary, parallel, only } = {}) {
     const run = summary && {
       globalSetup: 'haveleaked/jest/global-setup',
       globalTeardown: 'haveleaked/jest/global-teardown',
@@ -97,7 +99,7 @@ export const jest: Runner = {
       'jest.config.json': JSON.stringify({
         transform: {},
         cacheDirectory: '.cache',
-        setupFilesAfterEnv: auto ? ['haveleaked/jest/auto'] : [],
+        setupFilesAfterEnv: auto ? [`haveleaked/jest/${entry}`] : [],
         ...run,
         ...config,
       }),
@@ -117,10 +119,10 @@ export const jest: Runner = {
 export const mocha: Runner = {
   name: 'mocha',
   extension: 'js',
-  head: `${entry('mocha')} const test = it, beforeAll = before, afterAll = after;`,
-  async run(project, { args = [], env, auto = true, parallel, only } = {}) {
+  head: `${imports('mocha')} const test = it, beforeAll = before, afterAll = after;`,
+  async run(project, { args = [], env, auto = true, entry = 'auto', parallel, only } = {}) {
     const flags = [
-      ...(auto ? ['--require', project.path('node_modules/haveleaked/dist/entries/mocha/auto.js')] : []),
+      ...(auto ? ['--require', project.path(`node_modules/haveleaked/dist/entries/mocha/${entry}.js`)] : []),
       ...(parallel ? ['--parallel', '--jobs=4'] : []),
       ...(only ? ['--grep', only] : []),
     ];
@@ -168,8 +170,8 @@ const NODE_REPORTER = `export default async function* (events) {
 export const nodeTest: Runner = {
   name: 'node-test',
   extension: 'js',
-  head: `${entry('node-test')} const { test, describe, beforeEach, afterEach, before: beforeAll, after: afterAll } = require('node:test');`,
-  async run(project, { args = [], env, auto = true, summary, parallel, only } = {}) {
+  head: `${imports('node-test')} const { test, describe, beforeEach, afterEach, before: beforeAll, after: afterAll } = require('node:test');`,
+  async run(project, { args = [], env, auto = true, entry = 'auto', summary, parallel, only } = {}) {
     project.write({ 'reporter.mjs': NODE_REPORTER });
     const reporters = [
       '--test-reporter=spec',
@@ -178,7 +180,7 @@ export const nodeTest: Runner = {
       '--test-reporter-destination=results.out',
     ];
     const flags = [
-      ...(auto ? ['--import', 'haveleaked/node-test/auto'] : []),
+      ...(auto ? ['--import', `haveleaked/node-test/${entry}`] : []),
       ...reporters,
       `--test-concurrency=${parallel ? 4 : 1}`,
       ...(only ? [`--test-name-pattern=${only}`] : []),

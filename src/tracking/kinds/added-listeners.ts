@@ -33,7 +33,10 @@ export const noteBirth: (target: object) => void = Birth.note;
 /** The current trace, if it is a test's and the target is not that test's own. */
 export function visitingTest(target: object): Trace | undefined {
   const context = currentTrace();
-  return context?.scope?.type === 'test' && !Birth.isOwn(target, context.scope) ? context : undefined;
+  const scope = context?.scope;
+  // Without a guard, all code is the test's.
+  const isTest = scope?.type === 'test' || scope?.type === 'unowned';
+  return isTest && !Birth.isOwn(target, scope) ? context : undefined;
 }
 
 export const listenersOn = (target: object): AddedListener[] => [...(tracker.targets.listeners.get(target) ?? [])];

@@ -1,0 +1,282 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { Project, runScript } from '../support/project';
+import {
+  jest,
+  nodeTest,
+  runners, testFiles,
+  vitest,
+  type RunOptions,
+  type Runner,
+  type RunOutcome,
+} from '../support/runners';
+
+const HELPERS = `const fs = require('node:fs'), net = require('node:net'), { EventEmitter, once } = require('node:events'), dependency = require('some-dependency'), nothing = () => {}, sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));`;
+const DEPENDENCY = `let pool;
+  exports.query = (port) => { pool ??= require('node:net').connect(port, '127.0.0.1'); clearInterval(pool.reaper); pool.reaper = setInterval(() => {}, 60); };
+  exports.end = () => { clearInterval(pool.reaper); pool.destroy(); };
+  exports.housekeep = () => setInterval(() => Date.now(), 60).unref();
+  exports.every = (callback) => setInterval(callback, 60).unref();
+  exports.flush = () => setInterval(() => require('node:fs').stat('.', () => {}), 60).unref();
+  exports.service = () => { const child = require('node:child_process').spawn('cat'); for (const handle of [child, ...child.stdio]) handle.unref(); };
+  exports.daemon = () => require('node:child_process').spawn('sleep', ['30'], { stdio: 'ignore' }).unref();
+  exports.subscribe = (emitter) => emitter.on('news', () => {});
+  exports.handleCrashes = () => process.on('SIGHUP', () => {});
+  let hasRoot; exports.mount = () => (hasRoot ||= (document.addEventListener('click', () => {}), true));`;
+
+/** Each cause of the JSON report as `test: kind rule`, and the run. */
+async function judge(runner: Runner, source: string, config: object = {}, options: RunOptions = {}) {
+  const files = {
+    'node_modules/some-dependency/index.js': DEPENDENCY,
+    'haveleaked.config.json': JSON.stringify({ report: { json: 'report.json' }, ...config }),
+  };
+  using project = new Project({ ...files, ...testFiles(runner, { a: `${HELPERS}\n${source}` }) });
+  const run = await runner.run(project, { entry: 'recommended', summary: true, ...options });
+  expect(project.has('report.json'), run.output).toBe(true);
+  const report = JSON.parse(project.read('report.json'));
+  const causes = report.causes.flatMap(({ owners, kind, rule }: any) =>
+    owners.map(({ test }: any) => `${test ?? 'file'}: ${kind} ${rule}`),
+  );
+  return { ...run, report, causes: causes.sort() as string[] };
+}
+
+const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiters = [], stop = new AbortController();
+  const port = hl.background(async () => { const server = net.createServer((peer) => peer.unref().resume()).unref(); await once(server.listen(0, '127.0.0.1'), 'listening'); return server.address().port; });
+  test('long timer', () => { setTimeout(nothing, 51); });
+  test('short loop', () => { const again = () => setTimeout(again, 5); again(); });
+  test('immediate loop', () => { const again = () => setImmediate(again); again(); });
+  test('daemon', () => { dependency.daemon(); });
+  test('unrefed', () => { setInterval(nothing, 60).unref(); });
+  test('calls back', () => { dependency.every(() => waiters.length + 1); });
+  test('does io', () => { dependency.flush(); });
+  test('emitter', () => { bus.once('a', nothing); });
+  test('subscription', () => { dependency.subscribe(bus); });
+  test('target', () => { target.addEventListener('b', nothing); });
+  test('process', () => { process.on('custom', nothing); });
+  test('waiter', () => { new Promise((resolve) => waiters.push(resolve)).then(nothing); });
+  test('ok: a nap', () => { setTimeout(() => setTimeout(nothing, 25), 25); });
+  test('ok: closing', async () => { net.connect(await port, '127.0.0.1').end().resume(); fs.promises.stat('.').then(nothing); require('node:crypto').pbkdf2('a', 'b', 3e5, 8, 'sha1', nothing); });
+  test('ok: killed', () => { require('node:child_process').spawn('sh', ['-c', 'trap "sleep 0.2; exit" TERM; sleep 0.01'], { stdio: 'ignore' }).kill(); });
+  test('ok: inert', () => { new Promise(nothing).then(nothing); bus.on('never', nothing); dependency.housekeep(); dependency.service(); process.env.FLAG = '1'; });
+  test('ok: removed', () => { bus.once('a', nothing).off('a', nothing); target.addEventListener('b', () => {}, { signal: stop.signal }); stop.abort(); target.addEventListener('c', nothing, { once: true }); target.dispatchEvent(new Event('c')); });
+  test('ok: ignored', () => { ignoreLeaks(hl.ignoringKind('listener')); bus.on('a', () => {}); hl.background(() => bus.on('a', () => {})); });
+  describe('shared', () => {
+    let stopped;
+    afterAll(() => { dependency.end(); stopped = true; });
+    test('ok: pool', async () => { dependency.query(await port); });
+    test('ok: loop', () => { (async () => { while (!stopped) await sleep(20); })(); });
+    test('beside a pool', async () => { dependency.query(await port);
+      setTimeout(nothing, 100); });
+    test('not released', () => { setInterval(nothing, 5000); });
+    test('ok: slow', () => sleep(200));
+  });
+  test('neighbour', async () => { bus.emit('a'); bus.emit('news'); process.emit('custom'); for (const type of 'bc') target.dispatchEvent(new Event(type)); waiters.pop()(); await sleep(150); });`;
+const AT_ONCE = ['daemon', 'immediate loop', 'long timer', 'short loop'];
+const LATE = [
+  'calls back: timer runs-late',
+  'does io: timer runs-late',
+  'emitter: listener runs-late',
+  'process: listener runs-late',
+  'shared > beside a pool: timer runs-late',
+  'shared > not released: timer holds',
+  'subscription: listener runs-late',
+  'target: listener runs-late',
+  'unrefed: timer runs-late',
+  'waiter: promise runs-late',
+];
+const without = (names: string[], causes: string[]) => causes.filter((cause) => !names.includes(cause.split(':')[0]!));
+
+describe.each(runners)('$name', (runner) => {
+  describe('recommended', () => {
+    let run: RunOutcome & { report: any; causes: string[] };
+    beforeAll(async () => void (run = await judge(runner, HARM, { timeout: 20_000 })));
+
+    test('fails at once what holds, and never a neighbour', () => {
+      expect(run.failed, run.output).toEqual(AT_ONCE);
+      expect(run.tests['long timer']?.message).toContain('timeout, after 51 ms: it keeps the process alive   [holds]');
+      expect([run.signal, run.code]).toEqual([null, expect.toSatisfy(Boolean)]);
+    });
+
+    test("fails the file for what ran late, under the guilty test's name", () => {
+      expect(without(AT_ONCE, run.causes), run.output).toEqual(LATE);
+      expect(run.report.causes.find(({ kind }: any) => kind === 'promise').evidence).toMatch(
+        /^ran during "neighbour", [\d.]+ m?s after its test ended$/,
+      );
+    });
+
+    test('counts the rest in one line', () => {
+      expect(run.stderr).toMatch(
+        /counted, not failed: changes-state \d+ \(listener, state\); lingers \d+ \(listener, process, promise, timer\)/,
+      );
+    });
+  });
+
+  test('warn mode finds the same, and fails nothing', async () => {
+    const run = await judge(runner, HARM, { mode: 'warn' });
+    expect([run.code, run.failed], run.output).toEqual([0, []]);
+    expect(run.causes.map((cause) => cause.split(':')[0])).toEqual(
+      [...AT_ONCE, ...LATE.map((cause) => cause.split(':')[0])].sort(),
+    );
+  });
+
+  test.each(['auto', 'recommended'] as const)(
+    'warn mode under %s lets nothing run between two tests',
+    async (entry) => {
+      const run = await judge(
+        runner,
+        `let rounds = 0; test('leaks', () => { setInterval(() => rounds++, 900); }); test('next', () => require('node:assert').equal(rounds, 0));`,
+        { mode: 'warn' },
+        { entry },
+      );
+      expect([run.code, run.causes], run.output).toEqual([0, ['leaks: timer holds']]);
+    },
+  );
+
+  test('strict fails what lingers or changes state, and prints no value', async () => {
+    const mocks =
+      runner === vitest
+        ? 'vi'
+        : runner === jest
+          ? 'jest'
+          : runner === nodeTest
+            ? "require('node:test').mock"
+            : undefined;
+    const spy = (target: string) =>
+      mocks ? `${mocks}.${runner === nodeTest ? 'method' : 'spyOn'}(${target}, 'get');` : '';
+    const [fake, real] =
+      runner === nodeTest ? ['timers.enable()', 'timers.reset()'] : ['useFakeTimers()', 'useRealTimers()'];
+    const run = await judge(
+      runner,
+      `const bus = new EventEmitter(), api = { get() {} }, home = process.cwd(), secret = 'hunter' + 2;
+      test('env', () => { process.env.SECRET = secret; });
+      test('ok: mends', () => { delete process.env.SECRET; });
+      test('global', () => { globalThis.fetch = nothing; });
+      test('cwd', () => { process.chdir('..'); });
+      test('ok: goes back', () => { process.chdir(home); });
+      test('folder', async () => { await fs.promises.mkdtemp('fixture-'); });
+      test('listener', () => { bus.on('x', nothing); });
+      test('through a dependency', () => { dependency.handleCrashes(); });
+      test('cycle', () => { const a = (async () => { await null; await b; })();
+        const b = (async () => { await a; })(); });
+      test('spy', () => { ${spy('api')} });
+      test('clock', () => { ${mocks ? `${mocks}.${fake}` : ''} });
+      test('ok: real again', () => { ${mocks ? `${mocks}.${real}` : ''} });
+      test('ok: its own', () => { const own = { get() {} }; ${spy('own')} new EventEmitter().on('x', nothing); new AbortController().signal.addEventListener('abort', nothing); void [crypto, structuredClone, Response]; });
+      test('ok: excused', () => { hl.background(() => { process.env.A = '1'; }); ignoreLeaks(hl.ignoringName('B')); process.env.B = '1'; });
+      describe('shared', () => { afterAll(() => { delete process.env.C; }); test('ok: put back', () => { process.env.C = '1'; }); });`,
+      { preset: 'strict' },
+    );
+    expect(run.causes, run.output).toEqual([
+      ...(mocks ? ['clock: state changes-state'] : []),
+      'cwd: state changes-state',
+      'cycle: promise lingers',
+      'env: state changes-state',
+      'folder: state changes-state',
+      'global: state changes-state',
+      'listener: listener lingers',
+      ...(mocks ? ['spy: state changes-state'] : []),
+      'through a dependency: listener changes-state',
+    ]);
+    expect(run.failed).toEqual(run.causes.map((cause) => cause.split(':')[0]));
+    expect(run.tests.cycle?.message).toMatch(
+      /waits for the task at a\.test\.m?js:1[12], which waits for it[^]*a\.test\.m?js:1[12]:/,
+    );
+    expect(run.output).not.toContain('hunter2');
+  });
+
+  test('classic knows no new rule, and has lost its false alarms', async () => {
+    const run = await judge(
+      runner,
+      `process.on('unhandledRejection', nothing); fs.createWriteStream('app.log', { flags: 'a' });
+      const bus = new EventEmitter(), sink = net.createServer((peer) => peer.resume());
+      test('passes', () => { bus.on('x', nothing); process.env.FLAG = '1'; setTimeout(nothing, 100); setInterval(nothing, 60).unref(); dependency.service(); net.connect({ port: 1, lookup() {} }); });
+      test('daemon', () => { dependency.daemon(); });
+      describe('shared', () => {
+        beforeAll(() => once(sink.listen(0, '127.0.0.1'), 'listening')); afterAll(() => { dependency.end(); sink.close(); });
+        test('pool', () => { dependency.query(sink.address().port); });
+        test('long timer', () => { setTimeout(nothing, 450); });
+        test('neighbour', () => { bus.emit('x'); return sleep(500); });
+      });`,
+      { timeout: 400 },
+      { entry: 'auto' },
+    );
+    expect(run.causes, run.output).toEqual(['daemon: process holds', 'shared > long timer: timer holds']);
+  });
+});
+
+test.each([
+  [vitest, 'jsdom'],
+  [vitest, 'happy-dom'],
+  [jest, 'jsdom'],
+] as const)('listeners and frames under $0.name in $1', async (runner, environment) => {
+  const run = await judge(
+    runner,
+    `const seen = [], stop = new AbortController();
+    test('window', () => { window.addEventListener('resize', function (event) { seen.push(this === event.currentTarget); }); });
+    test('document', () => { document.addEventListener('click', () => seen.push('click'), { once: true, capture: true }); });
+    test('spins', () => { const spin = () => requestAnimationFrame(spin); spin(); });
+    test('pulses', () => { const pulse = () => window.requestAnimationFrame(pulse); pulse(); });
+    test('ok: frames', () => { cancelAnimationFrame(requestAnimationFrame(nothing)); requestAnimationFrame(() => requestAnimationFrame(nothing)); });
+    test('ok: removed', () => { addEventListener('resize', nothing); window.removeEventListener('resize', nothing);
+      window.addEventListener('resize', () => seen.push('aborted'), { signal: stop.signal }); stop.abort();
+      window.addEventListener('scroll', nothing, { once: true }); window.dispatchEvent(new Event('scroll'));
+      document.createElement('p').addEventListener('click', nothing); dependency.mount(); });
+    test('neighbour', () => { dependency.mount(); for (const type of ['resize', 'scroll']) window.dispatchEvent(new Event(type)); document.body.click(); expect(seen).toEqual([true, 'click']); });`,
+    {},
+    { config: runner === vitest ? { environment } : { testEnvironment: environment } },
+  );
+  expect(run.causes, run.output).toEqual([
+    'document: listener runs-late',
+    'pulses: timer holds',
+    'spins: timer holds',
+    'window: listener runs-late',
+  ]);
+  expect(run.failed).toEqual(['pulses', 'spins']);
+  expect(run.tests.spins?.message).toMatch(/requestAnimationFrame loop[^]*cancelAnimationFrame/);
+});
+
+test.each([vitest, jest])('$name: what the runner itself puts back is no change', async (runner) => {
+  const source =
+    runner === vitest
+      ? `vi.spyOn(api, 'get'); vi.stubEnv('A', '1'); vi.stubGlobal('b', 1);`
+      : `jest.spyOn(api, 'get');`;
+  const config = { restoreMocks: true, ...(runner === vitest && { unstubEnvs: true, unstubGlobals: true }) };
+  const run = await judge(
+    runner,
+    `const api = { get() {} };\ntest('a', () => { ${source} }); test('b', () => { ${source} });`,
+    { preset: 'strict' },
+    { config },
+  );
+  expect([run.code, run.causes], run.output).toEqual([0, []]);
+});
+
+test('rules win over the preset, and the config and guardLeaks() over the entry', async () => {
+  const run = await judge(
+    vitest,
+    `test('warned', () => { new Promise(nothing); }); test('off', () => { setTimeout(nothing, 5000); });
+    describe('d', () => { guardLeaks({ rules: { lingers: 'fail' } }); test('fails', () => { new Promise(nothing); }); });`,
+    { rules: { lingers: 'warn', holds: 'off' } },
+  );
+  expect([run.causes, run.failed], run.output).toEqual([
+    ['d > fails: promise lingers', 'warned: promise lingers'],
+    ['fails'],
+  ]);
+});
+
+test('a check by hand takes a preset, and a bad name lists the good ones', async () => {
+  const { output } = await runScript(`const bus = new (require('node:events'))();
+    const kinds = async (before, options) => (await hl.findLeaks(before, options)).map(({ kind, rule }) => kind + ' ' + rule).join();
+    const before = await hl.snapshot({ preset: 'strict' });
+    setTimeout(() => {}, 900); new Promise(() => {}); process.env.FLAG = '1'; bus.on('x', () => {});
+    console.log(await kinds(before, { preset: 'recommended' }));
+    console.log(await kinds(before, { timeout: 100 }));
+    console.log(await kinds(before, { preset: 'classic', timeout: 1500 }));
+    for (const bad of [{ preset: 'lax' }, { rules: { late: 'off' } }]) await kinds(before, bad).catch((error) => console.log(error.message));`);
+  expect(output.split('\n')).toEqual([
+    'timer holds',
+    'listener lingers,timer holds,promise lingers,state changes-state',
+    'promise lingers',
+    expect.stringContaining("must be one of 'classic', 'recommended', 'strict', not 'lax'"),
+    expect.stringContaining('allowed: holds, runs-late, lingers, changes-state'),
+    '',
+  ]);
+});
