@@ -24,7 +24,7 @@ function buildLibrary() {
       ...Object.fromEntries(
         ['jest', 'mocha', 'node-test', 'vitest'].map((name) => [`lib/${name}`, `src/runners/${name}/adapter.ts`]),
       ),
-      'lib/run-hooks': 'src/runners/run-hooks.ts',
+      'lib/global-setup': 'src/runners/global-setup.ts',
       'lib/why': 'src/runners/why.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',
       'cli/main': 'src/cli/main.ts',

@@ -2,7 +2,7 @@ import { runInThisContext } from 'node:vm';
 import type * as Jest from './runners/jest/adapter';
 import type * as Mocha from './runners/mocha/adapter';
 import type * as NodeTest from './runners/node-test/adapter';
-import type * as RunHooks from './runners/run-hooks';
+import type * as GlobalSetup from './runners/global-setup';
 import type * as Vitest from './runners/vitest/adapter';
 import type * as Why from './runners/why';
 import type * as Sandbox from './runners/sandbox';
@@ -16,7 +16,7 @@ interface Chunks {
   jest: typeof Jest;
   mocha: typeof Mocha;
   'node-test': typeof NodeTest;
-  'run-hooks': typeof RunHooks;
+  'global-setup': typeof GlobalSetup;
   sandbox: typeof Sandbox;
   vitest: typeof Vitest;
   why: typeof Why;

@@ -4,6 +4,7 @@ import { count, seconds } from '../model/text';
 import { groupBy } from '../report/group';
 import { warn } from '../report/warn';
 import { clean } from '../run/clean-up/clean';
+import { publish } from '../run/publish';
 import type { Run, RunOptions } from '../run/run';
 import { exitCodeFor, onTermination } from './child';
 import { EXIT } from './exit';
@@ -42,7 +43,8 @@ export async function conclude(
     process.exit(exitCodeFor(signal));
   });
   try {
-    const { outcome, leftovers } = await run.end();
+    const { outcome, leftovers, summary } = await run.end();
+    publish(summary, config.report);
     const cleaned = !which || (await clean(leftovers, config, { which, dryRun }, say));
     return cleaned ? EXIT[outcome] : EXIT.unchecked;
   } finally {

@@ -41,6 +41,16 @@ function read(file: string): LoadedConfig {
   });
 }
 
+// Where in our code a bad config was noticed is of no use, and runners print every frame.
+function withoutStack<T>(work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof UsageError) Object.assign(error, { stack: `${error.name}: ${error.message}` });
+    throw error;
+  }
+}
+
 /** Reads the config that HAVELEAKED_CONFIG names, or else the nearest in `folder` or above it, and loads its plugins. */
 export function loadConfig(
   folder: string = process.cwd(),
@@ -48,7 +58,7 @@ export function loadConfig(
 ): LoadedConfig {
   const file = chosen ? resolve(chosen) : findUp(folder, NAMES);
   if (!file) return { knownLeaks: findUp(process.cwd(), [KNOWN_LEAKS]) ?? resolve(KNOWN_LEAKS) };
-  const config = loaded.get(file) ?? runAsDetector(() => read(file));
+  const config = loaded.get(file) ?? runAsDetector(() => withoutStack(() => read(file)));
   loaded.set(file, config);
   return config;
 }

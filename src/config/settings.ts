@@ -100,3 +100,8 @@ export class SuiteSettings<Suite extends object> {
     return settings;
   }
 }
+
+/** Under `classic`, a process that cannot end is only a note. */
+export function failsHang({ mode, policy }: Settings): boolean {
+  return mode === 'fail' && !policy.isPatient && policy.levelOf('holds') === 'fail' && !isUpdating();
+}

@@ -17,6 +17,7 @@ export { ignoringPackage } from '../filters/package';
 export { ignoringPort } from '../filters/port';
 export { ignoringResources } from '../filters/resources';
 export { ignoringTopFunction } from '../filters/top-function';
+export { ignoringWhere } from '../filters/where';
 export { defineConfig, type Config, type GuardOptions } from '../config/options';
 export { CheckError } from '../model/errors';
 export type { SnapshotOptions } from '../model/probe';

@@ -1,6 +1,7 @@
 import '../outside/containers/decorators';
 import '../probes';
 
+export type { Advice } from '../model/advice';
 export type { Probe, ProbeRequest } from '../model/probe';
 export type { PluginGroup } from '../plugins/group';
 export { loadPlugins } from '../plugins/load';

@@ -4,11 +4,12 @@ import { isAsymmetricMatcher, isMatcher, isThenable, type AsymmetricMatcher, typ
 import type { Filter, Resource } from '../model/resource';
 import { isText } from '../model/validate';
 import { isSnapshot } from '../snapshot/snapshot';
+import { filterFromSource } from './from-source';
 import { ignoringTopFunction } from './top-function';
 
 /**
  * Anything that picks resources to ignore: a filter or predicate, a snapshot or list of resources, a matcher,
- * an asymmetric matcher, or a string or RegExp for the top function or the description.
+ * an asymmetric matcher, the text of a call such as `ignoringKind('timer')`, or another string or RegExp for the top function or the description.
  */
 export type FilterLike = Filter | Iterable<Resource> | Matcher<Resource> | AsymmetricMatcher | string | RegExp;
 
@@ -19,6 +20,8 @@ export function toFilter(value: unknown, name: string): Filter {
   if (isAsymmetricMatcher(value)) return (resource) => value.asymmetricMatch(resource);
   if (isMatcher(value)) return checked((resource) => passOf(value.match(resource)), name);
   if (typeof value === 'function') return checked(value as (resource: Resource) => unknown, name);
+  const written = isText(value) && filterFromSource(value, name);
+  if (written) return written;
   if (isText(value) || types.isRegExp(value)) {
     const byFunction = ignoringTopFunction(value);
     return (resource) =>

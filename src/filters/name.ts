@@ -1,5 +1,5 @@
 import { containerTitle } from '../model/container';
-import type { Filter } from '../model/resource';
+import type { Filter, Resource } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
 import { narrowed, type Narrowing } from './narrow';
@@ -12,8 +12,14 @@ import { narrowed, type Narrowing } from './narrow';
 export function ignoringName(name: string | RegExp, narrowing: Narrowing = {}): Filter {
   aPattern(name, 'the name in ignoringName()');
   const matches = textMatcher(name);
+  // A command or a path is no name, so these must be asked for.
+  const isByOtherField = (resource: Resource): boolean =>
+    resource.kind === narrowing.kind &&
+    ((resource.kind === 'process' && matches(resource.command)) ||
+      (resource.kind === 'file' && matches(resource.path)));
   const filter: Filter = (resource) =>
-    ('labels' in resource || resource.kind === 'state') &&
-    (matches(resource.name) || (resource.kind === 'container' && matches(containerTitle(resource))));
+    isByOtherField(resource) ||
+    (('labels' in resource || resource.kind === 'state') &&
+      (matches(resource.name) || (resource.kind === 'container' && matches(containerTitle(resource)))));
   return narrowed(filter, narrowing, 'ignoringName');
 }

@@ -1,11 +1,19 @@
-import { BUILT_IN_KINDS, type Filter, type Kind } from '../model/resource';
+import { resolve } from 'node:path';
+import { projectRoot } from '../model/project-root';
+import { BUILT_IN_KINDS, projectFrame, type Filter, type Frame, type Kind } from '../model/resource';
 import { aText, oneOf, shape, type Rule } from '../model/validate';
 import { probes } from '../plugins/registry';
 
-/** Limits a filter to one kind or state of resource. */
+/** Limits a filter to some of what it would ignore. */
 export interface Narrowing {
   readonly kind?: Kind;
   readonly state?: string;
+  /** The file of the nearest project line: its whole path, from the folder of package.json. */
+  readonly file?: string;
+  /** The test that made it, with its suites, as in `cache > warms up`. */
+  readonly test?: string;
+  /** The event of a listener. */
+  readonly event?: string;
 }
 
 const aKnownKind: Rule = (value, name) =>
@@ -31,10 +39,16 @@ export function checkingKindsAfter<T>(load: () => T): T {
 }
 
 export function narrowed(filter: Filter, narrowing: Narrowing, caller: string): Filter {
-  shape({ kind: aKind, state: aText })(narrowing, `the options of ${caller}()`);
-  const { kind, state } = narrowing;
+  shape({ kind: aKind, state: aText, file: aText, test: aText, event: aText })(narrowing, `the options of ${caller}()`);
+  const { kind, state, file, test, event } = narrowing;
+  const path = file && resolve(projectRoot(), file.replaceAll('\\', '/'));
+  const isInFile = (frame: Frame | undefined): boolean =>
+    frame !== undefined && resolve(frame.file.replaceAll('\\', '/')) === path;
   return (resource) =>
     (kind === undefined || resource.kind === kind) &&
     (state === undefined || resource.state === state) &&
+    (!path || isInFile(projectFrame(resource))) &&
+    (test === undefined || resource.owner?.test === test) &&
+    (event === undefined || ('event' in resource && resource.event === event)) &&
     filter(resource);
 }

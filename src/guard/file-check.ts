@@ -9,6 +9,8 @@ import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import type { Selection } from '../tracking/ownership/ledger';
 import { tracker } from '../tracking/tracker';
 import { check } from '../verdict/check';
+import { findingsOf } from '../verdict/findings';
+import { Patience } from '../verdict/patience';
 import { isReported } from '../verdict/presets';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
@@ -22,6 +24,8 @@ export class FileCheck {
   readonly topLevelsByFile: Map<string, GuardedScope> = new Map();
   /** The scopes that have no check of their own, which would let their queued ticks run. */
   readonly unchecked: Set<GuardedScope> = new Set();
+  /** Timers that were pending after the last hook, and have gone off since. */
+  readonly outlived: Resource[] = [];
   readonly pendingBaselines: Promise<unknown>[] = [];
 
   constructor(
@@ -66,7 +70,15 @@ export class FileCheck {
       blame: (resource, probe) => this.#blame(resource, probe),
       withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
     });
-    return outcomes.conclude({ ...result, findings: aftermath.withLateRuns(result.findings) }, topLevel);
+    const patience = new Patience({ timeout: topLevel.settings.timeout, options });
+    const present = new Set(result.findings.map(({ resource }) => resource.id));
+    const outlived = findingsOf(this.outlived, (timer) => this.#blame(timer, undefined)).filter(
+      (finding) => !patience.isInNap(finding) && !present.has(finding.resource.id),
+    );
+    return outcomes.conclude(
+      { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived]) },
+      topLevel,
+    );
   }
 
   // A needless turn of the event loop restarts the timer of Jest's reporter, and so adds 100 ms to the run.

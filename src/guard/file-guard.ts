@@ -1,7 +1,8 @@
 import '../probes';
 import type { LoadedConfig } from '../config/load';
-import { isUpdating, UNGUARDED, type Settings } from '../config/settings';
+import { failsHang, isUpdating, UNGUARDED, type Settings } from '../config/settings';
 import type { Inventory } from '../known-leaks/known-leaks';
+import type { Resource } from '../model/resource';
 import { Baselines } from '../snapshot/baselines';
 import { isTracking, startTracking } from '../tracking/hooks/install';
 import { narrowTracking, widenTracking } from '../tracking/hooks/widening';
@@ -49,6 +50,8 @@ export class FileGuard implements GuardedFile {
   readonly backgroundChecks: Map<Promise<unknown>, AbortController> = new Map();
   readonly held: Set<GuardedScope> = new Set();
   world: World | undefined;
+  /** A guard's preset makes a process that cannot end a failure. */
+  failsHang: boolean = false;
   onlyWarns: boolean = !isUpdating();
   readonly #running = new Set<TestGuard>();
   readonly #since: number;
@@ -137,6 +140,11 @@ export class FileGuard implements GuardedFile {
     return test;
   }
 
+  /** For timers of the top level that went off while the runner was idle, before the file could be judged. */
+  noteOutlived(timers: readonly Resource[]): void {
+    this.#fileCheck.outlived.push(...timers);
+  }
+
   /** Call it when a hook begins that may release what earlier tests left. */
   noteAfterAll(): void {
     this.aftermath.noteAfterAll(this.held);
@@ -159,12 +167,19 @@ export class FileGuard implements GuardedFile {
         this.#fileCheck
           .run(this.#countsUnrefed, this.#isWide)
           .catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel));
-      const errors = this.#isActive ? [await judge(), await this.outcomes.record(inventory)] : [];
+      const errors = this.#isActive
+        ? [
+            await judge(),
+            this.outcomes.settleKnown(!this.onlyWarns),
+            await this.outcomes.record(inventory, this.failsHang),
+          ]
+        : [];
       tracker.promises.forget(
         tracker.promises.listPending({ since: this.#since, includes: (scope) => this.has(scope) }),
       );
       this.topLevel.tracksPromises = false;
       if (this.#isActive) narrowTracking();
+      if (this.#isActive) tracker.context.defaultScope ??= tracker.installation.pinned?.scope;
       if (tracker.context.suspect === this.topLevel) tracker.context.suspect = undefined;
       return errors.filter((error) => error !== undefined);
     });
@@ -189,11 +204,15 @@ export class FileGuard implements GuardedFile {
         this.topLevel.released = true;
     }
     tracker.ledger.unrefReleased();
-    return this.outcomes.leakers.size > 0;
+    // What these have pending may end by itself. If it is a loop, its next round no longer holds the process.
+    for (const scope of this.outcomes.unjudged) scope.released = true;
+    return this.outcomes.leakers.size + this.outcomes.unjudged.size > 0;
   }
 
-  #activate({ mode, options, policy }: Settings): void {
+  #activate(settings: Settings): void {
+    const { mode, options, policy } = settings;
     if (mode === 'off') return;
+    this.failsHang ||= failsHang(settings);
     this.onlyWarns &&= mode === 'warn';
     this.#countsUnrefed ||= options.unrefed === true;
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {

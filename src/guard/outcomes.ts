@@ -18,9 +18,12 @@ import { emptyResults, runFolder, saveResults, type Results } from './results';
 /** Turns the checks of one test file into failures, warnings, known leaks and its share of the run's summary. */
 export class Outcomes {
   readonly leakers: Set<GuardedScope> = new Set();
+  /** The scopes that still had something under way when warn mode could wait no longer. */
+  readonly unjudged: Set<GuardedScope> = new Set();
   readonly #known: KnownLeaks;
   /** What was counted or warned of, and may be found again at the end of the file. */
   readonly #warned = new Set<string>();
+  readonly #shown = new Map<string, string>();
   readonly #said = new Set<string>();
   readonly #updating: boolean = isUpdating();
   #results: Results = emptyResults();
@@ -29,7 +32,7 @@ export class Outcomes {
     private readonly config: LoadedConfig,
     private readonly file: string | undefined,
   ) {
-    this.#known = new KnownLeaks(config.knownLeaks, this.#updating);
+    this.#known = new KnownLeaks(config.knownLeaks, this.#updating, file === undefined);
   }
 
   testRan({ owner }: GuardedScope): void {
@@ -55,7 +58,7 @@ export class Outcomes {
   }
 
   #verdict(
-    { findings, answered, ignored, unblamed, notes, waited, wasCutShort }: CheckResult<GuardedScope>,
+    { findings, answered, ignored, unblamed, notes, waited, cutShort }: CheckResult<GuardedScope>,
     judged: GuardedScope,
   ): Error | undefined {
     const found = findings.filter(
@@ -67,7 +70,8 @@ export class Outcomes {
       if (level === 'count' && !this.#warned.has(key)) this.#results.counted.push(`${resource.rule} ${resource.kind}`);
       if (level === 'count' || level === 'warn') this.#warned.add(key);
     }
-    if (wasCutShort)
+    for (const { scope } of cutShort) this.unjudged.add(scope);
+    if (cutShort.length > 0)
       this.#say('warn mode does not wait, so what was still closing at the end of a file was not judged');
     this.#known.noteFound(resourcesOf(found));
     if (!this.#updating) this.#results.known += found.length - fresh.length;
@@ -98,6 +102,7 @@ export class Outcomes {
       return new LeakError(resourcesOf(leaks), {
         culprit,
         waited: judged.policy.isPatient && !judged.neverWaits ? waited : undefined,
+        shown: this.#shown,
         showOwners: owners.size > 1,
       });
     };
@@ -121,9 +126,21 @@ export class Outcomes {
     return undefined;
   }
 
+  /** Call it after the file's last check. */
+  settleKnown(fails: boolean): Error | undefined {
+    const leaks = this.#known.overdrawn();
+    if (leaks.length === 0) return undefined;
+    const error = new LeakError(leaks, { showOwners: true });
+    this.#results.known -= leaks.length;
+    if (runFolder()) this.#results.leaks.push(...tallyLeaks(leaks, fails));
+    else if (!fails) warn(`haveleaked warning: ${error.message}\n`);
+    return fails ? error : undefined;
+  }
+
   /** Writes the known-leaks file if asked to, and hands the results to the run. */
-  async record(inventory: Inventory): Promise<Error | undefined> {
+  async record(inventory: Inventory, failsHang: boolean): Promise<Error | undefined> {
     try {
+      Object.assign(this.#results, { failsHang, files: this.file === undefined ? [] : [this.file] });
       const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
       if (this.#updating) this.#results.known = await this.#known.update(coverage);
       else this.#results.stale = this.#known.stale(coverage);

@@ -8,6 +8,10 @@ import type { Tally } from '../report/summary';
 /** What one test file contributes to the summary of a run, or the sum of all. */
 export interface Results {
   tests: number;
+  /** The test files that were guarded. */
+  files: string[];
+  /** A guard's preset makes a process that cannot end a failure. */
+  failsHang: boolean;
   leaks: Tally[];
   /** The rule and kind of each thing that is only counted, as in `lingers promise`. */
   counted: string[];
@@ -30,6 +34,8 @@ export const RUN_FOLDER_VARIABLE = 'HAVELEAKED_RUN_DIR';
 
 export const emptyResults = (): Results => ({
   tests: 0,
+  files: [],
+  failsHang: false,
   leaks: [],
   counted: [],
   known: 0,
@@ -67,6 +73,8 @@ export function collectResults(folder: string): Results {
   return {
     tests: sum('tests'),
     known: sum('known'),
+    files: all.flatMap(({ files }) => files),
+    failsHang: all.some(({ failsHang }) => failsHang),
     leaks: all.flatMap(({ leaks }) => leaks),
     counted: all.flatMap(({ counted }) => counted),
     answered: all.flatMap(({ answered }) => answered),

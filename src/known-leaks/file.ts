@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { count, printable } from '../model/text';
-import { aCount, aText, listOf, rule, shape } from '../model/validate';
+import { aCount, aText, isRecord, listOf, rule, shape, type Rule } from '../model/validate';
 import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
 
 /** One cause of leaks in one test. It has no line, port or absolute path, so that it survives their changing. */
@@ -17,32 +17,47 @@ export interface KnownLeak {
   readonly function?: string;
   /** The dependency that made it. */
   readonly package?: string;
-  readonly count: number;
+  /** How many places in the code it excuses, whatever number of resources each leaks. */
+  readonly causes?: number;
+  /** In an entry of version 1: how many resources it excuses. */
+  readonly count?: number;
 }
 
 const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
 const aString = rule('a string', (value) => typeof value === 'string');
-const anEntry = shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, count: aCount }, [
-  'kind',
-  'count',
-]);
+const anEntry: Rule = (value, name) =>
+  shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, causes: aCount, count: aCount }, [
+    'kind',
+    isRecord(value) && 'causes' in value ? 'causes' : 'count',
+  ])(value, name);
 
 const FORMAT: FileFormat = {
   name: 'haveleaked-known-leaks',
-  version: 1,
+  version: 2,
+  oldestVersion: 1,
   limitInMebibytes: 32,
   rule: shape({ format: aText, version: aCount, leaks: listOf(anEntry) }, ['leaks']),
 };
 
-export function identityOf(entry: Omit<KnownLeak, 'count'>): string {
-  return JSON.stringify(IDENTITY.map((key) => entry[key]?.normalize() ?? ''));
+export function identityOf(entry: KnownLeak): string {
+  const what = entry.kind === 'process' ? programName(entry.what ?? '') : entry.what;
+  return JSON.stringify(IDENTITY.map((key) => (key === 'what' ? what : entry[key])?.normalize() ?? ''));
+}
+
+/** The same on Windows as elsewhere. */
+export function programName(command: string): string {
+  const program =
+    /^"?(.*?\.(exe|cmd|bat))\b/i.exec(/^"?[a-z]:\\/i.test(command) ? command : '')?.[1] ?? command.split(' ')[0] ?? '';
+  return program.replace(/^.*[\\/]|\.(exe|cmd|bat)$/gi, '');
 }
 
 /** Adds up the entries with one identity. */
 export function tally(entries: Iterable<KnownLeak>, into: Map<string, KnownLeak> = new Map()): Map<string, KnownLeak> {
   for (const entry of entries) {
     const identity = identityOf(entry);
-    into.set(identity, { ...entry, count: entry.count + (into.get(identity)?.count ?? 0) });
+    const sum = (key: 'causes' | 'count'): number | undefined =>
+      (entry[key] ?? 0) + (into.get(identity)?.[key] ?? 0) || undefined;
+    into.set(identity, { ...entry, causes: sum('causes'), count: sum('count') });
   }
   return into;
 }
@@ -55,7 +70,7 @@ export function readKnownLeaks(file: string): KnownLeak[] {
 export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): void {
   const lines = [...tally(entries)]
     .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'count'])}`);
+    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'causes', 'count'])}`);
   writeAtomically(
     file,
     `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,

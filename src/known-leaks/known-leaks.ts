@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { projectFrame, type Owner, type Resource } from '../model/resource';
 import { portablePath } from '../model/text';
-import { identityOf, readKnownLeaks, tally, writeKnownLeaks, type KnownLeak } from './file';
+import { isBrowser } from '../probes/tracked';
+import { Allowance, type Occurrence } from './allowance';
+import { identityOf, programName, readKnownLeaks, tally, writeKnownLeaks, type KnownLeak } from './file';
 import { withFileLock } from './file-lock';
 
 /** What a runner knows of the files that it ran. An entry is only ever dropped on this evidence, or because its test ran. */
@@ -23,7 +25,7 @@ function sortOf(resource: Resource): string | undefined {
   if (resource.kind === 'namespace' || resource.kind === 'mount') return resource.type;
   if (resource.kind === 'state') return `${resource.type} ${resource.name}`;
   if (resource.kind === 'listener') return resource.event;
-  if (resource.kind === 'process') return basename(resource.command.split(' ')[0] ?? '');
+  if (resource.kind === 'process') return programName(resource.command);
   return undefined;
 }
 
@@ -32,16 +34,22 @@ export class KnownLeaks {
   readonly #root: string;
   readonly #recorded: ReadonlyMap<string, KnownLeak>;
   readonly #found = new Map<string, KnownLeak>();
+  readonly #causes = new Set<string>();
+  readonly #allowance: Allowance;
+  readonly #borrowers = new WeakMap<Occurrence, Resource>();
   readonly #ran = new Set<string>();
   readonly #unchecked = new Set<string>();
   readonly #tracksTests: boolean;
+  #total: number = 0;
 
   constructor(
     private readonly path: string,
     private readonly updating: boolean,
+    sharesModules: boolean = false,
   ) {
     this.#root = dirname(path);
     this.#recorded = tally(readKnownLeaks(path));
+    this.#allowance = new Allowance(updating ? [] : this.#recorded.values(), sharesModules);
     this.#tracksTests = updating || this.#recorded.size > 0;
   }
 
@@ -54,29 +62,36 @@ export class KnownLeaks {
   }
 
   noteFound(leaks: readonly Resource[]): void {
-    if (this.#tracksTests)
-      tally(
-        leaks.map((leak) => this.#entryFor(leak)),
-        this.#found,
-      );
+    if (!this.#tracksTests) return;
+    const occurrences = leaks.map((leak) => this.#occurrenceOf(leak));
+    this.#allowance.excuses(occurrences, true);
+    this.#total += leaks.length;
+    const isNew = ({ entry, cause }: Occurrence): boolean =>
+      this.#causes.size < this.#causes.add(identityOf(entry) + cause).size;
+    tally(
+      occurrences.filter(isNew).map(({ entry }) => entry),
+      this.#found,
+    );
   }
 
-  /** An entry excuses as many leaks as it counts. */
   withoutKnown<T extends { readonly resource: Resource }>(leaks: readonly T[]): T[] {
     if (this.updating || this.#recorded.size === 0) return [...leaks];
-    const used = new Map<string, number>();
-    return leaks.filter(({ resource }) => {
-      const identity = identityOf(this.#entryFor(resource));
-      const number = (used.get(identity) ?? this.#found.get(identity)?.count ?? 0) + 1;
-      used.set(identity, number);
-      return number > (this.#recorded.get(identity)?.count ?? 0);
-    });
+    const excused = this.#allowance.excuses(
+      leaks.map(({ resource }) => this.#occurrenceOf(resource)),
+      false,
+    );
+    return leaks.filter((_, index) => !excused[index]);
+  }
+
+  /** The leaks that were excused by another test's entry, which that test has since needed for itself. */
+  overdrawn(): Resource[] {
+    return this.#allowance.overdrawn().flatMap((occurrence) => this.#borrowers.get(occurrence) ?? []);
   }
 
   stale(inventory: Inventory): KnownLeak[] {
     const covers = this.#coverage(inventory);
     return [...this.#recorded]
-      .filter(([identity, entry]) => !this.#found.has(identity) && covers(entry))
+      .filter(([, entry]) => !this.#allowance.isUsed(entry) && covers(entry))
       .map(([, entry]) => entry);
   }
 
@@ -91,7 +106,7 @@ export class KnownLeaks {
       if (this.#found.size > 0 || kept.length < current.length)
         writeKnownLeaks(this.path, [...kept, ...this.#found.values()]);
     });
-    return [...this.#found.values()].reduce((total, { count }) => total + count, 0);
+    return this.#total;
   }
 
   #coverage({ files = [], tests, complete = false, run = false }: Inventory): (entry: KnownLeak) => boolean {
@@ -118,6 +133,22 @@ export class KnownLeaks {
     return JSON.stringify([this.#relative(owner?.file), owner?.test]);
   }
 
+  #occurrenceOf(resource: Resource): Occurrence {
+    const frame = projectFrame(resource);
+    // A dependency's connections come by several ways, which vary from run to run, so they are all one cause.
+    const isOneCause = !frame || (resource.createdBy && !isBrowser(resource.createdBy));
+    const occurrence = {
+      entry: this.#entryFor(resource),
+      cause: isOneCause
+        ? resource.origin.length > 0 || resource.kind === 'state'
+          ? ''
+          : resource.id
+        : `${frame.line}:${frame.column}`,
+    };
+    this.#borrowers.set(occurrence, resource);
+    return occurrence;
+  }
+
   #entryFor(resource: Resource): KnownLeak {
     const frame = projectFrame(resource);
     return {
@@ -128,7 +159,7 @@ export class KnownLeaks {
       source: this.#relative(frame?.file),
       function: frame?.function,
       package: resource.createdBy,
-      count: 1,
+      causes: 1,
     };
   }
 }

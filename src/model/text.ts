@@ -45,9 +45,12 @@ export function portablePath(file: string, root: string): string {
   return (isAbsolute(file) ? relative(root, file) : file).split(sep).join('/');
 }
 
-/** `file` relative to the working directory when it lies inside. */
+/** The working directory as it was at the start, since a test may change it. */
+export const START_FOLDER: string = process.cwd();
+
+/** `file` relative to that folder when it lies inside. */
 export function displayPath(file: string): string {
-  const path = portablePath(file, process.cwd());
+  const path = portablePath(file, START_FOLDER);
   return path.startsWith('../') ? file : path;
 }
 

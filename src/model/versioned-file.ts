@@ -10,12 +10,17 @@ export interface FileFormat {
   /** The value of its `format` key. */
   readonly name: string;
   readonly version: number;
+  /** Files from this version on fit the same rule. */
+  readonly oldestVersion?: number;
   readonly limitInMebibytes: number;
   readonly rule: Rule;
 }
 
 /** Reads a JSON file that a release stored, or says exactly why it cannot. */
-export function readVersioned(file: string, { name, version, limitInMebibytes, rule }: FileFormat): unknown {
+export function readVersioned(
+  file: string,
+  { name, version, oldestVersion = version, limitInMebibytes, rule }: FileFormat,
+): unknown {
   const content = readJson(file, limitInMebibytes);
   if (!isRecord(content) || content.format !== name) throw fileError(file, `it lacks "format": "${name}"`);
   if (typeof content.version === 'number' && content.version > version) {
@@ -24,8 +29,11 @@ export function readVersioned(file: string, { name, version, limitInMebibytes, r
       `it has format version ${content.version}, and this release reads up to ${version}; upgrade haveleaked`,
     );
   }
-  if (content.version !== version)
-    throw fileError(file, `its "version" must be ${version}, not ${brief(content.version)}`);
+  if (!Number.isInteger(content.version) || (content.version as number) < oldestVersion)
+    throw fileError(
+      file,
+      `its "version" must be ${oldestVersion < version ? `from ${oldestVersion} to ` : ''}${version}, not ${brief(content.version)}`,
+    );
   rule(content, displayPath(file));
   return content;
 }

@@ -1,6 +1,7 @@
+import type { Advice } from '../model/advice';
 import type { Decorator } from '../model/container';
 import type { Probe } from '../model/probe';
-import { aFunction, aText, rule } from '../model/validate';
+import { aFunction, aText, listOf, rule, shape } from '../model/validate';
 import { PluginGroup } from './group';
 
 /**
@@ -11,9 +12,12 @@ import { PluginGroup } from './group';
 export interface PluginTypes {
   probe: Probe;
   decorator: Decorator;
+  advice: Advice;
 }
 
 const anObject = rule('an object', (value) => typeof value === 'object' && value !== null);
+
+const aRegExp = rule('a RegExp', (value) => Object.prototype.toString.call(value) === '[object RegExp]');
 
 function withMethod(method: string) {
   return (plugin: unknown, name: string): void => {
@@ -25,6 +29,17 @@ function withMethod(method: string) {
 const groups = new Map<string, PluginGroup<unknown>>([
   ['probe', new PluginGroup('probe', withMethod('collect'))],
   ['decorator', new PluginGroup('decorator', withMethod('decorate'))],
+  [
+    'advice',
+    new PluginGroup(
+      'advice',
+      shape({ packages: listOf(aText), release: aText, name: aText, makers: aRegExp, methods: aRegExp }, [
+        'packages',
+        'release',
+        'name',
+      ]),
+    ),
+  ],
 ]);
 
 /**

@@ -36,6 +36,7 @@ export const isTracked = (probe: Probe): probe is TrackedProbe => 'tracked' in p
 export interface Facts {
   /** The object that reports on it by events. */
   readonly emitter?: NodeJS.EventEmitter;
+  readonly keepsAlive?: boolean;
   /** It has been told to end, or ends by itself. */
   readonly isClosing?: boolean;
   /** Of a timer: how far into its owner's last nap it is due. */
@@ -55,7 +56,6 @@ export interface Provenance extends Facts {
   readonly scope: Scope | undefined;
   readonly trace: Trace;
   readonly calls: readonly Call[];
-  readonly keepsAlive?: boolean;
   /** Its id, if this thread was told that in answer to making it. */
   readonly toldId?: string;
   /** It never counts, being another job's or out of scope. It is listed so that baselines hold it, and its parts go with it. */
@@ -88,11 +88,13 @@ export type Details<K extends Kind> = Omit<
 > & { readonly facts?: Facts };
 
 /** The calls behind a resource, or nothing when it is not the user's. */
-export function usersCalls({ trace }: Pick<Provenance, 'trace'>): readonly Call[] | undefined {
+export function usersCalls({ trace }: Pick<Provenance, 'trace'>, request: TrackedRequest): readonly Call[] | undefined {
   const calls = callsBehind(trace);
   if (madeByRunner(calls)) return undefined;
   // What starts outside every scope is the runner's, unless the project's code shows.
-  return trace.scope || calls.some(({ role }) => role === 'project') ? calls : undefined;
+  const shows = ({ role }: Call): boolean =>
+    role === 'project' || (role === 'dependency' && request.onlyKeepingAlive === true);
+  return trace.scope || calls.some(shows) ? calls : undefined;
 }
 
 function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner | undefined {
@@ -130,9 +132,17 @@ export function collectFamily<T extends object, K extends Kind>(
 ): Resource[] {
   return tracker.ledger.listOpen(family, request.selection).flatMap((tracked) => {
     const id = `${kind}:${tracked.serial}`;
-    const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked);
+    const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked, request);
     const details = calls && describe(tracked, calls);
-    return details ? [build(kind, id, details, { ...tracked, calls, keepsAlive: hasRef(tracked.resource) })] : [];
+    return details
+      ? [
+          build(kind, id, details, {
+            ...tracked,
+            calls,
+            keepsAlive: hasRef(tracked.resource) && (request.onlyKeepingAlive || !isBrowser(calls[0]?.package)),
+          }),
+        ]
+      : [];
   });
 }
 
@@ -155,13 +165,7 @@ export const isBrowser = (name: string | undefined): boolean => name === 'jsdom'
 export const isDependencys = (calls: readonly Call[]): boolean =>
   calls.find((call) => !isBrowser(call.package))?.role === 'dependency';
 
-/** The advice for something that a dependency holds, since the caller has no handle on it. */
-export function fixFor(calls: readonly Call[], direct: string): string {
-  const dependency = dependencyCalled(calls);
-  return dependency && !isBrowser(dependency) ? `close or stop what ${dependency} returned here` : direct;
-}
+export const IDLE_SERVICE = "is a dependency's idle service";
 
 /** How the note about promises without a stack begins. */
 export const UNATTRIBUTED = 'could not attribute';
-
-export const IDLE_SERVICE = "is a dependency's idle service";

@@ -1,9 +1,10 @@
 import { projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
 import { count, displayPath, printable, seconds, shorten } from '../model/text';
+import { isBrowser } from '../probes/tracked';
 import { codeFrame } from './code-frame';
-import { groupByCause, type Group } from './group';
+import { callersOf, causeKey, groupByCause, type Group } from './group';
 import { terminalStyle, type Style } from './style';
-import { suggestFilter, suggestFlag } from './suggestion';
+import { importFor, suggestFilter, suggestFlag } from './suggestion';
 
 export interface ReportOptions {
   /** Who leaked, as it reads after "leaked by". */
@@ -17,6 +18,8 @@ export interface ReportOptions {
   readonly suggestFilters?: boolean;
   /** Suggest a flag of the command line where one will do. */
   readonly suggestFlags?: boolean;
+  /** By cause, the test that it was shown in full for. A cause that is in here gets two lines, and a new one is added. */
+  readonly shown?: Map<string, string>;
   readonly notes?: readonly string[];
   readonly style?: Style;
 }
@@ -34,8 +37,23 @@ export function ownerName(owner: Owner | undefined): string | undefined {
   return owner?.file === undefined ? undefined : `the top level or hooks of ${printable(displayPath(owner.file))}`;
 }
 
+function ownerWithFile(owner: Owner | undefined): string | undefined {
+  return owner?.file && owner.test !== undefined
+    ? `${ownerName(owner)} in ${printable(displayPath(owner.file))}`
+    : ownerName(owner);
+}
+
+function ignoreLines(resource: Resource, suggestFlags: boolean | undefined): string[] {
+  const flag = suggestFlags && !resource.owner?.file && suggestFlag(resource);
+  const filter = suggestFilter(resource);
+  return flag ? [`ignore: ${flag}`] : [`ignore: ${filter}`, `        ${importFor(filter)}`];
+}
+
 export function headline(resource: Resource): string {
-  return printable(shorten(resource.description, 300) + (resource.createdBy ? `, made by ${resource.createdBy}` : ''));
+  return printable(
+    shorten(resource.description, 300) +
+      (resource.createdBy && !isBrowser(resource.createdBy) ? `, made by ${resource.createdBy}` : ''),
+  );
 }
 
 function someOf(values: readonly (string | undefined)[]): string[] {
@@ -45,42 +63,42 @@ function someOf(values: readonly (string | undefined)[]): string[] {
     : distinct;
 }
 
-function originLines(resource: Resource, style: Style): string[] {
+function originLines(group: Group, style: Style): string[] {
+  const [resource] = group;
   const named = (frame: Frame): string =>
     `${style.place(location(frame))}${frame.function ? ` ${printable(frame.function)}` : ''}`;
   const frame = projectFrame(resource);
   if (!frame) return resource.origin.slice(0, 1).map(named);
-  const callers = resource.origin.filter(
-    (other) => !other.package && (other.file !== frame.file || other.line !== frame.line),
-  );
-  return [
-    named(frame),
-    ...codeFrame(frame, style),
-    ...callers.slice(0, MOST_CALLERS).map((caller) => `from    ${named(caller)}`),
-  ];
+  const callers = callersOf(resource);
+  // The last is the test's own line. Those of other tests with the same cause follow.
+  const shown = [...callers.slice(0, -1).slice(0, MOST_CALLERS - 1), ...callers.slice(-1)].map(named);
+  const others = someOf(group.slice(0, 100).flatMap((other) => callersOf(other).slice(-1).map(named))).slice(1);
+  return [named(frame), ...codeFrame(frame, style), ...[...shown, ...others].map((caller) => `from:   ${caller}`)];
 }
 
 export function formatEntry(
   group: Group,
-  { showOwners, suggestFilters = true, suggestFlags, style = terminalStyle() }: ReportOptions,
+  { culprit, shown, showOwners, suggestFilters = true, suggestFlags, style = terminalStyle() }: ReportOptions,
   size: number = group.length,
 ): string {
   const [first] = group;
   const [title, ...variants] = someOf(group.map(headline));
-  const owners = showOwners ? someOf(group.map(({ owner }) => ownerName(owner))) : [];
+  const owners = showOwners ? someOf(group.map(({ owner }) => ownerWithFile(owner))) : [];
   const steps = someOf(group.map(({ owner }) => owner?.step && printable(owner.step)));
   const body = [
     ...variants.map((variant) => (variant.startsWith('and ') ? variant : `also    ${variant}`)),
-    ...originLines(first, style),
+    ...originLines(group, style),
     ...(owners.length > 0 ? [`by:     ${owners.join(', ')}`] : []),
     ...(steps.length > 0 ? [`step:   ${steps.join(', ')}`] : []),
     ...(first.fix ? [`fix:    ${printable(first.fix)}`] : []),
-    ...(suggestFilters
-      ? [`ignore: ${(suggestFlags && !first.owner?.file && suggestFlag(first)) || suggestFilter(first)}`]
-      : []),
+    ...(suggestFilters ? ignoreLines(first, suggestFlags) : []),
   ];
   const kind = style.strong(printable(first.kind) + (size > 1 ? ` x${size}` : ''));
   const evidence = first.evidence ? `: it ${printable(first.evidence)}   ${style.faint(`[${first.rule}]`)}` : '';
+  const [place, earlier] = [projectFrame(first), shown?.get(causeKey(first))];
+  if (place && earlier)
+    return `  ${kind}  ${title}${evidence}\n    ${style.place(location(place))} (shown in full for ${earlier})`;
+  if (culprit) shown?.set(causeKey(first), culprit);
   return [`  ${kind}  ${title}${evidence}`, ...body.map((line) => `    ${line}`)].join('\n');
 }
 

@@ -1,5 +1,6 @@
+import { projectRoot } from '../model/project-root';
 import { projectFrame, type Resource } from '../model/resource';
-import { displayPath, literal, printable, shellWord } from '../model/text';
+import { literal, portablePath, printable, shellWord } from '../model/text';
 
 /** The flag of the command line that ignores this resource, where there is one. */
 export function suggestFlag(resource: Resource): string | undefined {
@@ -12,12 +13,24 @@ export function suggestFlag(resource: Resource): string | undefined {
   return resource.kind === 'process' ? flag('command', resource.command) : undefined;
 }
 
-/** The source of a filter that ignores this resource, on later runs too. */
+const fields = (values: Readonly<Record<string, string | undefined>>): string =>
+  `{ ${Object.entries(values)
+    .flatMap(([key, value]) => (value ? `${key}: ${literal(value)}` : []))
+    .join(', ')} }`;
+
+/** The source of the narrowest filter that ignores this resource and survives edits. As a string it works in JSON too. */
 export function suggestFilter(resource: Resource): string {
-  const kind = literal(resource.kind);
+  const { kind, owner } = resource;
   const frame = projectFrame(resource);
-  if (resource.kind === 'state' && !frame) return `ignoringName(${literal(resource.name)}, { kind: ${kind} })`;
-  if (frame) return `ignoringFile(${literal(displayPath(frame.file))}, { kind: ${kind} })`;
+  if (frame) {
+    const file = portablePath(frame.file, projectRoot());
+    const event = resource.kind === 'listener' ? resource.event : undefined;
+    const creator = resource.origin.find((other) => !other.package && other.function)?.function;
+    if (creator) return `ignoringCreator(${literal(creator)}, ${fields({ file, kind, event })})`;
+    return `ignoringWhere(${fields({ file, test: frame.file === owner?.file ? owner.test : undefined, kind, event })})`;
+  }
+  const byName = (name: string): string => `ignoringName(${literal(name)}, ${fields({ kind })})`;
+  if (resource.kind === 'state') return byName(resource.name);
   if (resource.kind === 'container' && resource.image) return `ignoringImage(${literal(resource.image)})`;
   if ('labels' in resource) return `ignoringName(${literal(resource.name)})`;
   const [holder] = resource.kind === 'namespace' ? resource.holders : [];
@@ -26,10 +39,15 @@ export function suggestFilter(resource: Resource): string {
       ? `ignoringPath(${literal(holder.path)})`
       : `ignoringHolder(${literal(holder.command)})`;
   if (resource.kind === 'mount') return `ignoringPath(${literal(resource.path)})`;
-  if (resource.createdBy) return `ignoringPackage(${literal(resource.createdBy)}, { kind: ${kind} })`;
-  if (resource.kind === 'process')
-    return `(leak) => leak.kind === 'process' && leak.command === ${literal(resource.command)}`;
-  if (resource.kind === 'file' && resource.path?.startsWith('/'))
-    return `(leak) => leak.kind === 'file' && leak.path === ${literal(resource.path)}`;
-  return `ignoringKind(${kind})`;
+  if (resource.createdBy) return `ignoringPackage(${literal(resource.createdBy)}, ${fields({ kind })})`;
+  if (resource.kind === 'process') return byName(resource.command);
+  if (resource.kind === 'file' && resource.path?.startsWith('/')) return byName(resource.path);
+  return owner?.test ? `ignoringWhere(${fields({ test: owner.test, kind })})` : `ignoringKind(${literal(kind)})`;
+}
+
+/** The import that a suggested filter needs. */
+export function importFor(filter: string): string {
+  const name = filter.slice(0, filter.indexOf('('));
+  const entry = name === 'ignoringImage' ? '/containers' : /Path|Holder/.test(name) ? '/namespaces' : '';
+  return `import { ${name} } from 'haveleaked${entry}'`;
 }

@@ -23,6 +23,8 @@ export interface Summary {
   readonly counted?: readonly string[];
   readonly stale: readonly object[];
   readonly notes: readonly string[];
+  /** The runner's process did not end by itself. */
+  readonly hangs?: boolean;
   readonly fromCommandLine?: boolean;
   /** Why a check could not run. */
   readonly errors: readonly string[];
@@ -40,7 +42,7 @@ const total = (tallies: readonly { count: number }[]): number => tallies.reduce(
 const ownerKey = ({ owner }: Resource): string => JSON.stringify([owner?.file, owner?.test]);
 
 export function tallyLeaks(leaks: readonly Resource[], fails: boolean): Tally[] {
-  return groupBy(leaks, (leak) => causeKey(leak) + ownerKey(leak)).map((group) => ({
+  return groupBy(leaks, (leak) => causeKey(leak, true) + ownerKey(leak)).map((group) => ({
     resource: group[0],
     count: group.length,
     fails,
@@ -96,7 +98,11 @@ export function formatSummary(summary: Summary, style: Style = terminalStyle()):
       ? `${count(total(leaks), 'resource')} leaked, from ${count(causes.length, 'cause')}${warningOnly}`
       : errors.length > 0
         ? 'the check is incomplete'
-        : `no ${known > 0 ? 'new ' : ''}leaks`;
+        : summary.hangs
+          ? 'the run cannot end'
+          : checked.every((subject) => subject === '0 tests')
+            ? 'nothing was judged'
+            : `no ${known > 0 ? 'new ' : ''}leaks`;
   const heading = [
     verdict,
     ...(known > 0 ? [count(known, 'known leak')] : []),

@@ -23,11 +23,16 @@ function annotate(summary: Summary): void {
 /** Prints a run's summary, and writes it in the other formats that were asked for. */
 export function publish(
   summary: Summary & { readonly stale: readonly KnownLeak[] },
-  { json, junit, github }: ReportTargets = {},
+  targets: ReportTargets = {},
 ): void {
+  const { github } = targets;
   warn(formatSummary(summary));
   if (summary.stale.length > 0) warn(`\n${describeStale(summary.stale)}`);
   if (github) annotate(summary);
+  writeReports(summary, targets);
+}
+
+export function writeReports(summary: Summary, { json, junit }: ReportTargets = {}): void {
   if (json) writeAtomically(json, formatJson(summary));
   if (junit) writeAtomically(junit, formatJunit(summary));
 }

@@ -2,15 +2,16 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { LoadedConfig } from '../config/load';
-import { isUpdating, resolveSettings, type Settings } from '../config/settings';
+import { failsHang, isUpdating, resolveSettings, type Settings } from '../config/settings';
 import { collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard/results';
+import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
 import { messageOf } from '../model/errors';
 import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
 import { RUN_VARIABLE, testPartIn } from '../model/run-id';
 import { count } from '../model/text';
-import { tallyLeaks } from '../report/summary';
+import { tallyLeaks, type Summary } from '../report/summary';
 import { Baselines, type Baseline } from '../snapshot/baselines';
 import { enabledProbes } from '../snapshot/look';
 import { OWN_MARK } from '../tracking/kinds/spawns';
@@ -20,12 +21,15 @@ import { check, type CheckResult } from '../verdict/check';
 import { resourcesOf, type Answerer } from '../verdict/findings';
 import { isReported, Policy } from '../verdict/presets';
 import { leftoversOf, type Leftover } from './leftovers';
-import { publish } from './publish';
+import { noteUnguarded, type RunnerProject } from './projects';
 import '../probes';
 
 export interface RunResult {
   readonly outcome: 'clean' | 'leaked' | 'unchecked';
   readonly leftovers: readonly Leftover[];
+  readonly summary: Summary & { readonly stale: readonly KnownLeak[] };
+  /** Whether the preset of a guard, or of the config, makes a process that cannot end a failure. */
+  readonly failsHang: boolean;
 }
 
 export interface RunOptions {
@@ -54,7 +58,7 @@ export class Run {
   #baseline: Baseline | undefined;
 
   private constructor(
-    private readonly config: LoadedConfig,
+    readonly config: LoadedConfig,
     private readonly options: RunOptions,
   ) {
     this.#settings = resolveSettings(config);
@@ -91,9 +95,11 @@ export class Run {
     }
   }
 
-  end(): Promise<RunResult> {
+  /** `projects` are the runner's, each with the test files that it ran. The caller publishes the summary. */
+  end(projects: readonly RunnerProject[] = []): Promise<RunResult> {
     return runAsDetector(async () => {
       const results = collectResults(this.#folder);
+      noteUnguarded(projects, results, this.#probes.length > 0, this.#settings.mode === 'fail');
       const found = await this.#judge(results).catch((error: unknown) => {
         results.errors.push({ message: messageOf(error), fails: this.#settings.mode === 'fail' });
       });
@@ -105,20 +111,19 @@ export class Run {
         ...subjects,
       ];
       const errors = [...new Set(results.errors.map(({ message }) => message))].sort();
-      publish(
-        {
-          ...results,
-          checked,
-          errors,
-          notes: [...new Set(results.notes)],
-          fromCommandLine: this.options.fromCommandLine,
-        },
-        this.config.report,
-      );
+      const summary = {
+        ...results,
+        checked,
+        errors,
+        notes: [...new Set(results.notes)],
+        fromCommandLine: this.options.fromCommandLine,
+      };
       const fails = (items: readonly { fails: boolean }[]): boolean => items.some((item) => item.fails);
       return {
         outcome: fails(results.errors) ? 'unchecked' : fails(results.leaks) ? 'leaked' : 'clean',
         leftovers,
+        summary,
+        failsHang: results.failsHang || failsHang(this.#settings),
       } as const;
     });
   }

@@ -47,7 +47,7 @@ function inheritedChannels(): Resource[] {
   ];
 }
 
-function keepingAlive(): Resource[] {
+export function keepingAlive(): Resource[] {
   // The timer or socket whose callback asks is no answer, unless it is going to stay.
   const running = runningResource() as { _repeat?: unknown; _destroyed?: boolean };
   const asking = running._destroyed === false && !running._repeat ? carrierOf(running) : undefined;
@@ -74,8 +74,7 @@ function keepingAlive(): Resource[] {
 }
 
 /** The usual report, for what keeps this process from exiting. */
-export function whyReport(subject: string = 'the process'): string {
-  const resources = keepingAlive();
+export function whyReport(subject: string = 'the process', resources: readonly Resource[] = keepingAlive()): string {
   const heading = `${resources.length === 0 ? 'nothing that was tracked' : count(resources.length, 'resource')} ${resources.length > 1 ? 'keep' : 'keeps'} ${subject} running`;
   return formatLeaks(resources, { heading, suggestFilters: false });
 }

@@ -27,7 +27,11 @@ import { TakenSnapshot, type Snapshot } from './snapshot';
  */
 export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   const first = !isTracking();
-  trackUnownedCode();
+  try {
+    trackUnownedCode();
+  } catch (error) {
+    return Promise.reject(error);
+  }
   if (isRecord(options) && (options.preset ?? options.rules)) widenTracking();
   noteCheckers(snapshot);
   tracker.budget.refill();

@@ -31,7 +31,7 @@ export function traceHere(
   context: Trace | undefined = currentTrace(),
   depth: number = STACK_DEPTH,
 ): Trace {
-  if (context?.scope?.exempt) return context;
+  if (context?.scope === DETECTOR) return context;
   const stack = captureStack(depth, boundary);
   return context ? context.extend(stack, depth, tracker.promises.enclosingCall(context)) : new Trace(undefined, stack);
 }

@@ -52,6 +52,8 @@ export class Tracker {
     sawPromise: false,
     seesFiles: false,
     hasBackground: false,
+    /** Set once something may ask what keeps the process alive. Tracking then outlasts each test file. */
+    pinned: undefined as { readonly scope?: Scope } | undefined,
     /** Set while listeners, animation frames, spies and temporary folders are tracked too. */
     undoWidening: undefined as Undo | undefined,
   };

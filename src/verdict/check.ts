@@ -35,7 +35,7 @@ export interface Sighting<Who extends Answerer> extends Round<Who> {
   readonly notes: readonly string[];
 }
 
-export type CheckResult<Who extends Answerer = Answerer> = Sighting<Who> & Settled;
+export type CheckResult<Who extends Answerer = Answerer> = Sighting<Who> & Settled<Who>;
 
 /** The check of a guard or a run. Call it in the detector's scope. */
 export function check<Who extends Answerer>(plan: CheckPlan<Who>): Promise<CheckResult<Who>> {

@@ -25,16 +25,16 @@ export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> exten
   readonly inBackground?: AbortSignal;
 }
 
-export interface Settled {
+export interface Settled<Who extends Answerer> {
   readonly waited: number;
-  /** Something was on its way out, and warn mode did not wait for it. */
-  readonly wasCutShort: boolean;
+  /** What may have been on its way out, and warn mode did not wait for. It is not among the findings. */
+  readonly cutShort: readonly Finding<Who>[];
 }
 
 /** The one loop that waits and judges: it looks until nothing is worth waiting for, or time is up. Call it in the detector's scope. */
 export async function settle<Who extends Answerer, Seen extends Round<Who>>(
   plan: SettlePlan<Who, Seen>,
-): Promise<Seen & Settled> {
+): Promise<Seen & Settled<Who>> {
   const [pacer, patience] = [new Pacer(0), new Patience(plan)];
   const mayWait = ({ scope }: Finding<Who>): boolean => !scope.neverWaits || plan.inBackground !== undefined;
   for (let isFirst = true; ; isFirst = false) {
@@ -55,12 +55,17 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
       !plan.inBackground?.aborted
     )
       continue;
-    const findings = seen.findings.filter((finding) => mayWait(finding) || !patience.isLeaving(finding));
+    const isEndless = ({ resource }: Finding<Who>): boolean =>
+      resource.kind === 'timer' && resource.type === 'interval';
+    const cutShort = new Set(
+      seen.findings.filter((finding) => !mayWait(finding) && patience.isLeaving(finding) && !isEndless(finding)),
+    );
+    const findings = seen.findings.filter((finding) => !cutShort.has(finding));
     return {
       ...seen,
       findings,
       waited: pacer.elapsed,
-      wasCutShort: reported.some((finding) => !mayWait(finding) && patience.isLeaving(finding)),
+      cutShort: [...cutShort].filter(({ level }) => isReported(level)),
     };
   }
 }

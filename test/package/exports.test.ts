@@ -10,9 +10,9 @@ const GUARD = 'guardLeaks ignoreLeaks skipLeakCheck';
 const PUBLIC: Record<string, string> = {
   '.': `Assertion CheckError Config Defaults Filter FilterLike Frame GuardOptions Kind LeakArgument LeakError MatchResult Matcher MatcherLike Owner PollingSignal
     PresetName Resource ResourceBase ResourceKinds RuleName Snapshot SnapshotOptions allOf anyOf background consistently defineConfig eventually findLeaks haveLeaked ignoringCreator
-    ignoringFile ignoringInBacktrace ignoringKind ignoringName ignoringPackage ignoringPort ignoringResources ignoringTopFunction not setDefaults snapshot stopTrying
+    ignoringFile ignoringInBacktrace ignoringKind ignoringName ignoringPackage ignoringPort ignoringResources ignoringTopFunction ignoringWhere not setDefaults snapshot stopTrying
     tryAgainAfter verifyNoLeaks`,
-  './plugins': 'PluginGroup PluginTypes Probe ProbeRequest loadPlugins plugins',
+  './plugins': 'Advice PluginGroup PluginTypes Probe ProbeRequest loadPlugins plugins',
   './matchers': `assertThat beEmpty beFalseBecause beTrueBecause consistOf containElement containElements equal haveEach haveExactElements haveField haveKey
     haveKeyWithValue haveLen makeMatcher succeed`,
   './harness': 'Basher ScriptCommand TestContext testContext',

@@ -3,7 +3,8 @@ import { Project, runScript } from '../support/project';
 import {
   jest,
   nodeTest,
-  runners, testFiles,
+  runners,
+  testFiles,
   vitest,
   type RunOptions,
   type Runner,
@@ -11,12 +12,12 @@ import {
 } from '../support/runners';
 
 const HELPERS = `const fs = require('node:fs'), net = require('node:net'), { EventEmitter, once } = require('node:events'), dependency = require('some-dependency'), nothing = () => {}, sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));`;
-const DEPENDENCY = `let pool;
+const DEPENDENCY = `let pool; const fs = require('node:fs');
   exports.query = (port) => { pool ??= require('node:net').connect(port, '127.0.0.1'); clearInterval(pool.reaper); pool.reaper = setInterval(() => {}, 60); };
   exports.end = () => { clearInterval(pool.reaper); pool.destroy(); };
   exports.housekeep = () => setInterval(() => Date.now(), 60).unref();
   exports.every = (callback) => setInterval(callback, 60).unref();
-  exports.flush = () => setInterval(() => require('node:fs').stat('.', () => {}), 60).unref();
+  exports.flush = () => setInterval(() => fs.stat('.', () => {}), 60).unref();
   exports.service = () => { const child = require('node:child_process').spawn('cat'); for (const handle of [child, ...child.stdio]) handle.unref(); };
   exports.daemon = () => require('node:child_process').spawn('sleep', ['30'], { stdio: 'ignore' }).unref();
   exports.subscribe = (emitter) => emitter.on('news', () => {});
@@ -113,9 +114,10 @@ describe.each(runners)('$name', (runner) => {
   test('warn mode finds the same, and fails nothing', async () => {
     const run = await judge(runner, HARM, { mode: 'warn' });
     expect([run.code, run.failed], run.output).toEqual([0, []]);
-    expect(run.causes.map((cause) => cause.split(':')[0])).toEqual(
-      [...AT_ONCE, ...LATE.map((cause) => cause.split(':')[0])].sort(),
-    );
+    expect(
+      run.causes.map((cause) => cause.split(':')[0]),
+      run.output,
+    ).toEqual([...AT_ONCE, ...LATE.map((cause) => cause.split(':')[0])].sort());
   });
 
   test.each(['auto', 'recommended'] as const)(

@@ -8,7 +8,7 @@ adapter.guardEverything('recommended');
 export const mochaHooks: { beforeAll: unknown } = { beforeAll: adapter.firstHook };
 
 /** Mocha calls this once, to begin the run. */
-export const mochaGlobalSetup = (): Promise<void> => adapter.beginRun();
+export const mochaGlobalSetup: () => Promise<void> = adapter.beginMochaRun;
 
 /** Mocha calls this once, to sum up the run. */
-export const mochaGlobalTeardown = (): Promise<void> => adapter.endRun();
+export const mochaGlobalTeardown: () => Promise<void> = adapter.endMochaRun;

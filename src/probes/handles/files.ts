@@ -11,15 +11,8 @@ import { madeWhileLoading } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
-import {
-  build,
-  collectFamily,
-  fixFor,
-  type Details,
-  type Facts,
-  type TrackedProbe,
-  type TrackedRequest,
-} from '../tracked';
+import { fixFor } from '../advice/fix';
+import { build, collectFamily, type Details, type Facts, type TrackedProbe, type TrackedRequest } from '../tracked';
 
 function describe(what: string, fd: number | undefined, path: string | undefined, fix: string): Details<'file'> {
   return { state: 'open', fd, path, description: path === undefined ? what : `${what} ${printable(path)}`, fix };

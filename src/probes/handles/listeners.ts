@@ -8,7 +8,8 @@ import { dependencyCalled, madeWhileLoading } from '../../tracking/origin/origin
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
-import { collectFamily, fixFor, isBrowser, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
+import { fixFor } from '../advice/fix';
+import { collectFamily, isBrowser, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
 
 const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
   /^node:(events|domain|internal\/(event_target|streams\/readable))$/.test(file) ||
@@ -90,7 +91,7 @@ function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]):
     description: `${printable(target)}.${add}(${event})`,
     fix: onBehalf
       ? `unsubscribe from what ${dependencyCalled(calls)} returned here`
-      : `${receiver}.${remove}(${event}, listener)`,
+      : fixFor(calls, `${receiver}.${remove}(${event}, listener)`),
     facts: {
       isDoubtful: !outlivesTest,
       watch(onRun) {

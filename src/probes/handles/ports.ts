@@ -1,5 +1,6 @@
 import { PORTS } from '../../tracking/kinds/handles';
-import { collectFamily, fixFor, passesThrough, type TrackedProbe } from '../tracked';
+import { fixFor } from '../advice/fix';
+import { collectFamily, passesThrough, type TrackedProbe } from '../tracked';
 
 export const ports: TrackedProbe = {
   tracked: true,

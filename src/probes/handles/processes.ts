@@ -7,9 +7,9 @@ import type { Spawn } from '../../tracking/kinds/records';
 import { closeSpawn, runningChild, SPAWNS } from '../../tracking/kinds/spawns';
 import { Trace } from '../../tracking/origin/trace';
 import { tracker } from '../../tracking/tracker';
+import { fixFor } from '../advice/fix';
 import {
   build,
-  fixFor,
   IDLE_SERVICE,
   isDependencys,
   usersCalls,
@@ -79,7 +79,8 @@ function describe(family: readonly Descendant<number>[], provenance: Provenance,
 
 export const processes: TrackedProbe = {
   tracked: true,
-  collect({ selection, thorough }) {
+  collect(request) {
+    const { selection, thorough } = request;
     const spawns = tracker.ledger.listOpen(SPAWNS, selection);
     if (spawns.length === 0 && !thorough) return [];
     const families = new Map<number, Descendant<number>[]>();
@@ -92,7 +93,7 @@ export const processes: TrackedProbe = {
       const spawn = tracked.resource;
       const family = families.get(spawn.number) ?? [];
       if (family.length === 0 && !runningChild(spawn)) closeSpawn(spawn);
-      const calls = family.length > 0 && usersCalls(tracked);
+      const calls = family.length > 0 && usersCalls(tracked, request);
       return calls ? describe(family, { ...tracked, calls }, spawn) : [];
     });
     const unseen = thorough ? [...families].flatMap(([claim, family]) => (claim === UNSEEN_SPAWN ? family : [])) : [];

@@ -1,6 +1,7 @@
 import { printable } from '../../model/text';
 import { details, ownerOf, SERVERS } from '../../tracking/kinds/handles';
-import { collectFamily, fixFor, type TrackedProbe } from '../tracked';
+import { fixFor } from '../advice/fix';
+import { collectFamily, type TrackedProbe } from '../tracked';
 import { addressOf, hostAndPort, serverProtocol } from './endpoints';
 
 export const servers: TrackedProbe = {

@@ -3,9 +3,9 @@ import { details, hasRef, ownerOf, SERVERS, SOCKETS, type NetworkHandle } from '
 import type { Call } from '../../tracking/origin/calls';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
+import { fixFor } from '../advice/fix';
 import {
   collectFamily,
-  fixFor,
   foundAtSameLine,
   passesThrough,
   type Details,

@@ -3,10 +3,10 @@ import { lengthOf, TIMERS, type TimerHandle } from '../../tracking/kinds/handles
 import type { Call } from '../../tracking/origin/calls';
 import type { Tracked } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
+import { fixFor } from '../advice/fix';
 import { keepIdsAcrossRounds } from '../succession';
 import {
   collectFamily,
-  fixFor,
   foundAtSameLine,
   isDependencys,
   passesThrough,
@@ -71,7 +71,7 @@ function describeFrame({ resource: frame, scope }: Tracked<AnimationFrame>, call
     state: 'pending',
     description: `requestAnimationFrame${due > FRAME_LENGTH ? ' loop' : ''}`,
     fix: fixFor(calls, 'cancelAnimationFrame(id)'),
-    facts: { due, watch: (onRun) => tracker.lateWork.watch(frame, onRun) },
+    facts: { due, keepsAlive: false, watch: (onRun) => tracker.lateWork.watch(frame, onRun) },
   };
 }
 

@@ -1,6 +1,7 @@
 import { printable } from '../../model/text';
 import { details, ownerOf, WATCHERS } from '../../tracking/kinds/handles';
-import { collectFamily, fixFor, type TrackedProbe } from '../tracked';
+import { fixFor } from '../advice/fix';
+import { collectFamily, type TrackedProbe } from '../tracked';
 
 export const watchers: TrackedProbe = {
   tracked: true,

@@ -1,6 +1,7 @@
 import { details, hasRef } from '../../tracking/kinds/handles';
 import { WORKERS } from '../../tracking/kinds/workers';
-import { collectFamily, fixFor, IDLE_SERVICE, isDependencys, passesThrough, type TrackedProbe } from '../tracked';
+import { fixFor } from '../advice/fix';
+import { collectFamily, IDLE_SERVICE, isDependencys, passesThrough, type TrackedProbe } from '../tracked';
 
 const MODULE_LOADER = /^node:internal\/modules\/esm\/(hooks|loader)/;
 

@@ -1,8 +1,9 @@
 import type { Kind, Resource } from '../../model/resource';
 import type { Claim } from '../../tracking/kinds/records';
-import { callsBehind } from '../../tracking/origin/origin';
+import { callsBehind, dependencyCalled } from '../../tracking/origin/origin';
 import { Trace } from '../../tracking/origin/trace';
 import { scopeAnnouncedAs } from '../../tracking/ownership/claims';
+import { fixFor } from '../advice/fix';
 import { build, type Details, type Provenance } from '../tracked';
 
 /** A resource that another process made, with the owner that the evidence shows: a claim, or else a value of HAVELEAKED_RUN. */
@@ -15,5 +16,7 @@ export function buildClaimed<K extends Kind>(
 ): Resource {
   const scope = claim?.scope ?? scopeAnnouncedAs(facts.runValue);
   const trace = claim?.trace ?? new Trace(scope);
-  return build(kind, id, details, { ...facts, scope, trace, calls: callsBehind(trace) });
+  const calls = callsBehind(trace);
+  const fix = kind === 'container' && dependencyCalled(calls) === 'testcontainers' ? fixFor(calls, '') : details.fix;
+  return build(kind, id, { ...details, fix }, { ...facts, scope, trace, calls });
 }

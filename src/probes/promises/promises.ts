@@ -54,7 +54,7 @@ export const promises: TrackedProbe = {
   async collect(request) {
     let records = tracker.promises.listPending(request.selection);
     // A function that was about to resume does so meanwhile, and is then at another await.
-    for (let round = 0; round < MOST_ROUNDS && records.some(({ awaited }) => awaited); round++) {
+    for (let round = 0; round < MOST_ROUNDS && records.some(({ awaitedPromise }) => awaitedPromise); round++) {
       await locateAwaits(records);
       records = tracker.promises.listPending(request.selection);
     }

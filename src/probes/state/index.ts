@@ -1,6 +1,7 @@
 import { displayPath, printable } from '../../model/text';
 import { TEMP_FOLDERS } from '../../tracking/kinds/state-changers';
-import { collectFamily, fixFor, type TrackedProbe } from '../tracked';
+import { fixFor } from '../advice/fix';
+import { collectFamily, type TrackedProbe } from '../tracked';
 import { collectSpies } from './spies';
 
 export const state: TrackedProbe = {

@@ -186,7 +186,11 @@ export class JestFile {
       tests: new Set(this.#all.map(nameOf)),
       complete: this.#all.every(({ status }) => status === 'done'),
     };
-    this.state.unhandledErrors.push(...(await this.#guard.finish(inventory)));
+    // Jest prints an error's message and its stack, and the stack of a report is the same text.
+    const errors = await this.#guard.finish(inventory);
+    this.state.unhandledErrors.push(
+      ...errors.map((error) => (error instanceof LeakError ? Object.assign(error, { stack: error.message }) : error)),
+    );
     this.onEnd(this.#guard.release());
   }
 }

@@ -15,10 +15,10 @@ export function watchJestMocks(): Undo {
   tracker.state.runnerRestoresSpies = false;
   const noteRestoring = (_: object, _args: unknown[], wrapper: Method): void => {
     // That is how the option restoreMocks shows.
-    if (!tracker.state.runnerRestoresSpies)
-      tracker.state.runnerRestoresSpies = parseStack(captureStack(8, wrapper)).some(({ file }) =>
-        file.endsWith('jestAdapter.js'),
-      );
+    if (tracker.state.runnerRestoresSpies) return;
+    const calls = parseStack(captureStack(8, wrapper));
+    tracker.state.runnerRestoresSpies =
+      calls.find((call) => call.role !== 'transparent' && call.package !== 'jest-runtime')?.package === 'jest-circus';
   };
   return undoAll(
     prototypes.flatMap((prototype) => [

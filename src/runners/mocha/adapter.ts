@@ -1,16 +1,16 @@
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
+import { wrapMethod } from '../../tracking/hooks/wrap-method';
 import { runWith } from '../../tracking/running';
+import { beginRun, endRun, orExit } from '../run-hooks';
 import { whenSettled } from '../wrap';
-import { runnerPrototype, type Runnable, type Runner, type Suite } from './api';
+import { mochaPrototype, runnerPrototype, type Mocha, type Runnable, type Runner, type Suite } from './api';
 import { MochaSession } from './session';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
-export { beginRun, endRun } from '../run-hooks';
 
 const patched = new WeakSet<Runner>();
-const hooked = new WeakSet<Suite>();
 /** The preset of the entry that guards every test. */
 let guardsEverything: PresetName | undefined;
 let loading: MochaSession | undefined;
@@ -18,8 +18,8 @@ let running: MochaSession | undefined;
 
 function loadingSession(): MochaSession {
   if (!loading) {
-    loading = new MochaSession();
-    if (guardsEverything) loading.guardEverything(guardsEverything);
+    loading = orExit(() => new MochaSession());
+    if (guardsEverything) orExit(() => loading?.guardEverything(guardsEverything as PresetName));
   }
   return loading;
 }
@@ -66,6 +66,14 @@ export function firstHook(this: { test: Runnable; timeout(milliseconds: number):
 export function guardEverything(preset: PresetName): void {
   if (guardsEverything) return;
   guardsEverything = preset;
+  const prototype = mochaPrototype();
+  // Mocha reads our hooks only from a file that it is given itself, not from one that the team's own file loads.
+  if (prototype) {
+    wrapMethod(prototype, 'run', (run, mocha, args) => {
+      addOwnHooks(mocha as Mocha);
+      return Reflect.apply(run, mocha, args);
+    });
+  }
   loadingSession();
 }
 
@@ -88,9 +96,32 @@ export function guardSuite(options: GuardOptions = {}): void {
 
   let root = suite;
   while (root.parent) root = root.parent;
-  if (hooked.has(root) || guardsEverything) return;
-  hooked.add(root);
-  root.beforeAll('haveleaked', firstHook);
+  if (!guardsEverything) addFirstHook(root);
+}
+
+function addFirstHook(root: Suite): void {
   const hooks = root.getHooks('beforeAll');
+  if (hooks.some(({ fn }) => fn === firstHook)) return;
+  root.beforeAll('haveleaked', firstHook);
   hooks.unshift(hooks.pop() as Runnable);
+}
+
+function addOwnHooks({ suite, options }: Mocha): void {
+  addFirstHook(suite);
+  // In watch mode, the files are loaded anew for each run.
+  loadingSession();
+  if (process.env.MOCHA_WORKER_ID !== undefined || options.globalSetup?.includes(beginMochaRun)) return;
+  options.globalSetup = [beginMochaRun, ...(options.globalSetup ?? [])];
+  options.globalTeardown = [...(options.globalTeardown ?? []), endMochaRun];
+}
+
+// In watch mode there is no end to sum up at, so each run reports for itself.
+const isWatching = (): boolean => process.argv.some((argument) => /^(-w|--watch)$/.test(argument));
+
+export async function beginMochaRun(): Promise<void> {
+  if (!isWatching()) await beginRun('Mocha');
+}
+
+export async function endMochaRun(): Promise<void> {
+  if (!isWatching()) await endRun('Mocha');
 }

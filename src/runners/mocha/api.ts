@@ -38,14 +38,18 @@ export interface Runner {
   fail(runnable: Runnable, error: Error, force?: boolean): void;
 }
 
+export interface Mocha {
+  readonly suite: Suite;
+  readonly options: Partial<Record<'globalSetup' | 'globalTeardown', (() => unknown)[]>>;
+}
+
 interface MochaModule {
   readonly Suite?: unknown;
   readonly Runner?: { readonly prototype: Runner };
   readonly default?: MochaModule;
 }
 
-/** Mocha gives hooks no way to its runner, so this finds the copy of Mocha that made the suite. */
-export function runnerPrototype(root: Suite): Runner {
+function* copiesOfMocha(): Generator<MochaModule> {
   const loaded = Object.values(require.cache).filter((entry) => entry?.filename?.includes('mocha'));
   const sources = [
     ...loaded.map((entry) => (): unknown => entry?.exports),
@@ -55,13 +59,21 @@ export function runnerPrototype(root: Suite): Runner {
   for (const source of sources) {
     try {
       const exported = source() as MochaModule | undefined;
-      const mocha = [exported, exported?.default].find(
-        (candidate) => candidate?.Suite === root.constructor && candidate.Runner,
-      );
-      if (mocha?.Runner) return mocha.Runner.prototype;
+      for (const candidate of [exported, exported?.default]) if (candidate?.Runner && candidate.Suite) yield candidate;
     } catch {
       // Mocha is not installed there.
     }
   }
+}
+
+/** The prototype of the class `Mocha`, if a copy is at hand. */
+export function mochaPrototype(): object | undefined {
+  for (const copy of copiesOfMocha()) if (typeof copy === 'function') return (copy as { prototype: object }).prototype;
+  return undefined;
+}
+
+/** Mocha gives hooks no way to its runner, so this finds the copy of Mocha that made the suite. */
+export function runnerPrototype(root: Suite): Runner {
+  for (const { Suite, Runner } of copiesOfMocha()) if (Suite === root.constructor && Runner) return Runner.prototype;
   throw new CheckError('the running copy of Mocha was not found');
 }

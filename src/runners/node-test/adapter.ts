@@ -6,12 +6,14 @@ import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
 import { onNextNodeTest } from '../../tracking/hooks/hooks';
 import { runningResource, runWith } from '../../tracking/running';
-import { failProcess } from '../run-hooks';
+import { failProcess, orExit } from '../run-hooks';
 import { wrapUserFunction } from '../wrap';
 import type { Test } from './api';
 import { NO_HOOK, NodeTestFile } from './file';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+
+const WATCHED_VARIABLE = 'HAVELEAKED_WATCHED';
 
 let file: NodeTestFile | undefined;
 let isPatched = false;
@@ -58,9 +60,11 @@ function guardedFile(): NodeTestFile {
 
 /** Waits for the first test, since using node:test in a process that has none would print an empty report there. */
 export function guardEverything(preset: PresetName): void {
-  // A test's own threads and forked children inherit --import.
-  if (!isMainThread || process.send) return;
-  guardedFile().guard(undefined, {}, preset);
+  // A test's own threads and forked children inherit --import. In watch mode a file's process has a channel too.
+  const isWatched = Boolean(process.env.WATCH_REPORT_DEPENDENCIES) && !process.env[WATCHED_VARIABLE];
+  if (!isMainThread || (process.send && !isWatched)) return;
+  if (isWatched) process.env[WATCHED_VARIABLE] = '1';
+  orExit(() => guardedFile().guard(undefined, {}, preset));
 }
 
 export function guardSuite(options: GuardOptions = {}): void {

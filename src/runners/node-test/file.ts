@@ -8,12 +8,15 @@ import { SuiteSettings } from '../../config/settings';
 import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
 import type { PresetName } from '../../model/rules';
+import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
 import { nextTurn } from '../../tracking/clock';
+import { isTracking } from '../../tracking/hooks/install';
 import { watchSpies } from '../../tracking/kinds/state-changers';
 import { runAsDetector, runWith } from '../../tracking/running';
-import { failProcess } from '../run-hooks';
+import { failProcess, watchAlone } from '../run-hooks';
 import { nameOf, type Test } from './api';
+import { waitForLateTests } from './late-tests';
 
 const WHOLE_FILE = {} as Test;
 const FILTER_FLAGS = /^--test-(only|name-pattern|skip-pattern|tag|rerun)/;
@@ -45,8 +48,9 @@ export class NodeTestFile {
   #complete: boolean = ![...process.execArgv, ...(process.env.NODE_OPTIONS ?? '').split(' ')].some((flag) =>
     FILTER_FLAGS.test(flag),
   );
-  #finishing: Promise<void> | undefined;
-  #onIdle: (() => void) | undefined;
+  #hasFinished: boolean = false;
+  #testsBegun: number = 0;
+  #stopHangWatch: (() => void) | undefined;
 
   constructor() {
     const config = loadConfig(this.#path && dirname(this.#path));
@@ -84,6 +88,8 @@ export class NodeTestFile {
 
   async runTest(test: Test, run: () => Promise<void>): Promise<void> {
     const parent = test.parent as Test;
+    this.#testsBegun++;
+    this.#stopHangWatch?.();
     this.#guard.endLoading();
     this.#names.add(nameOf(test));
     const guard = this.#guard.beginTest(nameOf(test), this.#settings.of(test), {
@@ -135,10 +141,10 @@ export class NodeTestFile {
     });
   }
 
-  /** The root runs whenever no test is left, which in a file with a top-level await may be more than once. */
+  /** The root runs whenever no test is left, which is more than once in a file that registers tests later. */
   async runRoot(root: Test, run: () => Promise<void>): Promise<void> {
-    const lastHook = { error: null, run: () => (this.#finishing ??= runAsDetector(() => this.#finish(root))) };
-    this.#onIdle?.();
+    let finishing: Promise<void> | undefined;
+    const lastHook = { error: null, run: () => (finishing ??= runAsDetector(() => this.#finishIfIdle(root))) };
     root.hooks.after.push(lastHook);
     await run();
     root.hooks.after.splice(root.hooks.after.indexOf(lastHook), 1);
@@ -146,14 +152,26 @@ export class NodeTestFile {
     await lastHook.run();
   }
 
-  async #finish(root: Test): Promise<void> {
+  async #finishIfIdle(root: Test): Promise<void> {
+    const begun = this.#testsBegun;
+    // The root will run again after a test that has begun meanwhile.
+    const isIdle = (): boolean => this.#testsBegun === begun && root.activeSubtests === 0;
     // Importing the entry module again only waits for its top level to end.
     if (this.#path && !require.main) await import(pathToFileURL(this.#path).href).catch(() => {});
     await nextTurn();
-    while (root.activeSubtests > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    if (!this.#hasFinished && !process.execArgv.includes('--test-force-exit'))
+      await waitForLateTests(this.#guard, isIdle);
+    if (!isIdle() || this.#hasFinished) return;
+    this.#hasFinished = true;
     const inventory = { complete: this.#complete, tests: this.#complete ? this.#names : undefined };
-    for (const error of await this.#guard.finish(inventory)) this.#failFile(error);
+    const errors = await this.#guard.finish(inventory);
+    for (const error of errors) this.#failFile(error);
     this.#guard.release();
+    if (isTracking())
+      this.#stopHangWatch = watchAlone(
+        displayPath(this.#path ?? 'the process'),
+        this.#guard.failsHang || errors.length > 0,
+      );
   }
 
   #failFile(error: Error): void {

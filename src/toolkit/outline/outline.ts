@@ -25,6 +25,7 @@ const CHILDREN: Readonly<Record<Keyword, readonly Keyword[]>> = {
   Entry: ['By'],
 };
 const TAB_WIDTH = 4;
+export const DEEPEST_NESTING = 100;
 
 /** Labels are the `@words` at the end. They stay in a test's title, where every runner can select by them. */
 export function splitTitle(title: string): Pick<OutlineNode, 'text' | 'labels'> {
@@ -57,6 +58,8 @@ export function parseOutline(source: string, file: string): OutlineNode[] {
     const indent = indentOf(line);
     const closed = open.splice(open.findLastIndex((level) => level.indent < indent) + 1);
     if (closed[0] && closed[0].indent !== indent) throw problem('its indentation matches no line above it');
+    if (open.length >= DEEPEST_NESTING)
+      throw problem(`an outline may be nested ${DEEPEST_NESTING} levels deep at most`);
     const parent = open.at(-1)?.node;
     if (!(parent ? CHILDREN[parent.keyword] : IN_SUITE).includes(keyword))
       throw problem(`${keyword}: cannot stand ${parent ? `under ${parent.keyword}:` : 'at the top'}`);

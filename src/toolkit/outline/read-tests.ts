@@ -1,7 +1,7 @@
 import type * as Babel from '@babel/parser';
 import { messageOf } from '../../model/errors';
 import { fileError } from '../../model/read-text';
-import { KEYWORDS, splitTitle, type Keyword, type OutlineNode } from './outline';
+import { DEEPEST_NESTING, KEYWORDS, splitTitle, type Keyword, type OutlineNode } from './outline';
 import { KEYWORD_MARK } from './scaffold';
 
 /** The part of Babel's nodes, and comments, that is read here. */
@@ -161,9 +161,16 @@ export function readTests(source: string, file: string): OutlineNode[] {
       errorRecovery: true,
       plugins,
     }) as unknown as typeof tree;
+    const nodes = new Reader(source, tree.comments).read(tree.program, false);
+    if (depthOf(nodes) > DEEPEST_NESTING) throw new RangeError();
+    return nodes;
   } catch (error) {
+    if (error instanceof RangeError)
+      throw fileError(file, `it is nested too deeply; an outline may have ${DEEPEST_NESTING} levels at most`, error);
     const line = (error as { loc?: { line: number } }).loc?.line;
     throw fileError(file, `${line ? `line ${line}: ` : ''}${messageOf(error).replace(/ \(\d+:\d+\)$/, '')}`, error);
   }
-  return new Reader(source, tree.comments).read(tree.program, false);
 }
+
+const depthOf = (nodes: readonly OutlineNode[]): number =>
+  nodes.reduce((deepest, { children }) => Math.max(deepest, 1 + depthOf(children)), 0);

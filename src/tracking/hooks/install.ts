@@ -1,3 +1,4 @@
+import { CheckError } from '../../model/errors';
 import { resetDescendants } from '../kinds/descendants';
 import { watchFiles } from '../kinds/files';
 import { resetForeignDescriptors, scanDescriptors } from '../kinds/foreign-descriptors';
@@ -15,6 +16,7 @@ import { currentTrace, runWith } from '../running';
 import { tracker, type Undo } from '../tracker';
 import { installHooks, watchThen } from './hooks';
 import { noteNativeCode, watchAddons } from './native-code';
+import { letGoOfStacks, limitRetention } from './retention';
 import { narrowTracking } from './widening';
 
 const BACKGROUND = new Scope('background');
@@ -37,6 +39,12 @@ export const isTracking = (): boolean => tracker.installation.undos !== undefine
 export const seesFileCalls = (): boolean => tracker.installation.seesFiles;
 
 export function startTracking(): void {
+  const runtime = ['Bun', 'Deno'].find((name) => process.versions[name.toLowerCase()]);
+  if (runtime)
+    throw new CheckError(
+      `${runtime} is not supported, as it lacks the hooks into Node that tracking needs; run these tests with Node`,
+    );
+  tracker.context.staysAtRest = false;
   tracker.context.resume?.();
   if (tracker.installation.undos) return;
   resetForeignDescriptors();
@@ -45,6 +53,7 @@ export function startTracking(): void {
   tracker.installation.seesFiles = undoFiles !== undefined;
   if (!tracker.installation.seesFiles) noteNativeCode();
   tracker.installation.undos = [
+    limitRetention(),
     watchRealm(globalThis),
     watchSyncSpawns(),
     watchWorkers(),
@@ -64,8 +73,11 @@ export function startTracking(): void {
 export function forgetAll(): void {
   narrowTracking();
   tracker.installation.undoSandbox?.();
-  tracker.installation.undoSandbox = tracker.context.defaultScope = tracker.context.suspect = undefined;
-  tracker.ledger.clear();
+  tracker.installation.undoSandbox = tracker.context.suspect = undefined;
+  tracker.context.defaultScope = tracker.installation.pinned?.scope;
+  // What a file leaves open may be what keeps the process alive.
+  if (tracker.installation.pinned) letGoOfStacks();
+  else tracker.ledger.clear();
   forgetClaims();
   forgetCommands();
   tracker.promises.forget(tracker.promises.listPending(EVERYTHING));
@@ -73,6 +85,7 @@ export function forgetAll(): void {
 
 export function stopTracking(): void {
   forgetAll();
+  if (tracker.installation.pinned) return;
   tracker.realms.onSandbox = undefined;
   tracker.installation.undos?.forEach((undo) => undo());
   tracker.installation.hooks?.remove();
@@ -103,9 +116,20 @@ export function trackUnownedCode(): void {
 /** For asking what keeps a process alive, which a promise never does. */
 export function trackHandlesOnly(): void {
   startTracking();
-  if (tracker.context.suspect || tracker.context.defaultScope) return;
-  tracker.context.defaultScope = new Scope('unowned');
-  tracker.context.defaultScope.tracksPromises = false;
+  const scope = new Scope('unowned');
+  scope.tracksPromises = false;
+  tracker.installation.pinned = { scope };
+  if (!tracker.context.suspect) tracker.context.defaultScope ??= scope;
+}
+
+/** The same for a runner's main process, which makes too many promises to follow: each handle has just its own stack. */
+export function trackMainProcess(): void {
+  const isFirst = !isTracking();
+  startTracking();
+  tracker.installation.pinned ??= {};
+  if (!isFirst) return;
+  tracker.installation.hooks?.rest();
+  tracker.context.staysAtRest = true;
 }
 
 export function runInBackground<T>(fn: () => T): T {

@@ -14,6 +14,7 @@ import {
 import { observeJob } from '../kinds/jobs';
 import { noteOutwardActivity, watchChild } from '../kinds/spawns';
 import { observeTimer } from '../kinds/timers';
+import { noteWaiters } from '../origin/awaiters';
 import type { Boundary } from '../origin/stacks';
 import { Trace } from '../origin/trace';
 import { EVERYTHING, type Family } from '../ownership/ledger';
@@ -45,10 +46,13 @@ const STREAM_PLUMBING =
 
 const POOL_JOBS = /^(ZLIB|(?!HTTP)[A-Z0-9]+REQUEST)$/;
 
+// What holds a resource must get its line, also from far down in a library's imports.
+const DEEP_STACK = 200;
+
 /** Notes one new asynchronous resource other than a promise. `hook` is the function that Node called. */
 export function observeResource(type: string, resource: object, triggerAsyncId: number, hook: Boundary): void {
   const context = currentTrace();
-  if (context) tracker.context.resume?.();
+  if (context && !tracker.context.staysAtRest) tracker.context.resume?.();
   context?.onEffect?.(type, resource, hook);
   if (type === 'TickObject' || type === 'Microtask') return observeTick(resource, triggerAsyncId, context, hook);
   if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
@@ -82,8 +86,7 @@ function observeTick(
       ? traceIn(carrierOf(socket))
       : undefined;
   if (socketTrace?.cause === context && !isLookup) return stamp(tick, socketTrace);
-  const wanted =
-    isLookup || name === 'constructNT' || (!STREAM_PLUMBING.test(name ?? '') && tracker.budget.spend(scope));
+  const wanted = isLookup || !STREAM_PLUMBING.test(name ?? '');
   stamp(tick, wanted ? traceHere(hook, context) : context);
 }
 
@@ -117,9 +120,11 @@ function observeHandle(
   const serverTrace = server && traceIn(carrierOf(server));
   known.acceptedBy ??= acceptedBy;
   const opener = family === DIRECTORIES ? directoryRequest() : undefined;
-  const trace = serverTrace ?? opener ?? traceHere(hook, context ?? strayTrace());
+  const trace =
+    serverTrace ?? opener ?? traceHere(hook, context ?? strayTrace(), family === REQUESTS ? undefined : DEEP_STACK);
   tracker.budget.creditOperation();
   tracker.ledger.track(family, handle, trace);
+  if (family !== REQUESTS && !serverTrace && !reused) noteWaiters(trace);
   if (family === SOCKETS) tracker.sockets.latest = new WeakRef(handle as NativeHandle);
   if (reused) return stamp(resource, trace);
 

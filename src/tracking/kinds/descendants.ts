@@ -39,7 +39,7 @@ export function scanDescendants(): Descendant<number>[] {
     .listOpen(SPAWNS, EVERYTHING)
     .map(({ resource }) => resource)
     .filter(runningChild);
-  tracker.descendants.children = new Map(spawns.map(({ child, number }) => [child?.pid, number]));
+  tracker.descendants.children = new Map(spawns.map(({ child, number }) => [child?.deref()?.pid, number]));
   const current = tracker.descendants.scanner;
   try {
     if (current) return runAsDetector(() => current.scan());
@@ -47,7 +47,7 @@ export function scanDescendants(): Descendant<number>[] {
     throw unlisted(error);
   }
   return spawns.map(({ child, number, args }) => ({
-    pid: child?.pid ?? 0,
+    pid: child?.deref()?.pid ?? 0,
     parent: process.pid,
     started: String(number),
     command: args.join(' '),

@@ -1,5 +1,5 @@
 import type { StackBudget } from '../origin/budget';
-import { captureStack, type Boundary, type RawStack } from '../origin/stacks';
+import { captureStack, retention, type Boundary, type RawStack } from '../origin/stacks';
 import { DETECTOR, type Scope, type Trace } from '../origin/trace';
 import type { Context } from '../ownership/context';
 import type { Ledger, Selection } from '../ownership/ledger';
@@ -15,6 +15,7 @@ export class PendingPromises {
   #thenWasCalled: boolean = false;
   #parentOfLastSettled: PromiseRecord | undefined;
   #plumbingLeft: number = 0;
+  #letGoUpTo: number = 0;
   #latestCall: Trace | undefined;
   #latestCallContext: Trace | undefined;
 
@@ -109,8 +110,13 @@ export class PendingPromises {
       return;
     }
     record.awaited = parent;
+    if (retention.readsAtOnce) this.ledger.expectTick();
     if (waitsOn?.type === 'await') {
       this.#awaitWrapper(record, waitsOn);
+      // A thenable, such as a query builder, starts its work in a job that has nothing of the project's on its stack.
+      if (waitsOn.pending && !record.hasStack && this.budget.spendOrOverdraw(scope))
+        this.#takeStack(record, context, hook);
+      if (waitsOn.pending && record.hasStack) waitsOn.trace = record.trace;
     } else if (waitsOn?.pending === false) {
       // The function resumes under the stack of its call, which is where a dependency's work leads back to.
       record.trace = this.enclosingCall(context) ?? context;
@@ -168,6 +174,23 @@ export class PendingPromises {
     return found.reverse();
   }
 
+  letGoOfNew(): void {
+    for (let record = this.#newest; record && record.serial > this.#letGoUpTo; record = record.previous) record.letGo();
+    this.#letGoUpTo = this.ledger.latestSerial();
+  }
+
+  /** The latest few `await`s of a scope that are still waiting. */
+  latestAwaits(scope: Scope): PromiseRecord[] {
+    const found: PromiseRecord[] = [];
+    for (
+      let record = this.#newest, steps = 0;
+      record && steps < 64 && found.length < 8;
+      record = record.previous, steps++
+    )
+      if (record.scope === scope && record.type === 'await') found.push(record);
+    return found;
+  }
+
   /** Stops following promises that have been judged. */
   forget(records: Iterable<PromiseRecord>): void {
     for (const record of records) if (record.listed) this.#unlist(record);
@@ -178,7 +201,7 @@ export class PendingPromises {
   /** Gives an `await` the stack that was found for it afterwards. */
   supplyStack(record: PromiseRecord, stack: RawStack): void {
     const trace = record.trace?.extend(stack);
-    record.awaited = undefined;
+    record.awaited = record.weaklyAwaited = undefined;
     if (!trace?.calls.length) return;
     record.trace = trace;
     record.hasStack = true;

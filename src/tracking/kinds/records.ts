@@ -23,11 +23,13 @@ export interface ProcessListener {
   readonly earlier: number;
 }
 
+export type ChildHandle = NativeHandle & { readonly pid?: number };
+
 /** One call that started a process. It stays open until neither that process nor any descendant is left. */
 export interface Spawn {
   readonly number: number;
   readonly args: readonly string[];
-  child?: NativeHandle & { readonly pid?: number };
+  child?: WeakRef<ChildHandle>;
 }
 
 /** Is told of each spawn, and may ask how it goes on. */

@@ -5,8 +5,8 @@ import type { Family } from '../ownership/ledger';
 import { stamp } from '../ownership/stamp';
 import { safely, traceHere } from '../running';
 import { tracker } from '../tracker';
-import { isAlive, watchMethod, type NativeHandle } from './handles';
-import type { Spawn, SpawnObserver } from './records';
+import { isAlive, watchMethod } from './handles';
+import type { ChildHandle, Spawn, SpawnObserver } from './records';
 
 /** The variable by which descendants are known after their parent has gone: a comma-separated list of marks. */
 export const MARK_VARIABLE = 'HAVELEAKED_MARK';
@@ -32,7 +32,8 @@ export const SPAWNS: Family<Spawn> = {
 
 export const closeSpawn = (spawn: Spawn): boolean => tracker.spawns.open.delete(spawn.number);
 
-export function runningChild({ child }: Spawn): Spawn['child'] {
+export function runningChild(spawn: Spawn): ChildHandle | undefined {
+  const child = spawn.child?.deref();
   return child?.pid !== undefined && isAlive(child) ? child : undefined;
 }
 
@@ -65,7 +66,7 @@ export function watchChild(handle: object, trace: Trace): void {
   watchMethod(handle, 'spawn', (args) =>
     safely(() => {
       const { spawn, follower } = noteSpawn(args, trace);
-      spawn.child = handle as NativeHandle;
+      spawn.child = new WeakRef(handle as ChildHandle);
       // The child's streams are made after this call, and get no data before the next turn.
       if (follower) queueMicrotask(() => safely(() => follower.started(handle)));
     }),

@@ -1,6 +1,7 @@
+import { noteWaiters } from '../origin/awaiters';
 import { callsBehind, madeByRunner } from '../origin/origin';
 import type { Boundary } from '../origin/stacks';
-import { Scope, type Trace } from '../origin/trace';
+import { DETECTOR, Scope, type Trace } from '../origin/trace';
 import { isRunnersCallback, learnCallback, sourceOf } from '../ownership/runner-timers';
 import { carrierOf, stamp, traceIn } from '../ownership/stamp';
 import { runAsDetector, runningResource, traceHere } from '../running';
@@ -13,7 +14,8 @@ const STRAY_TIMER_DEPTH = 12;
 const BEFORE_TRACKING = new Scope('background');
 
 export function observeTimer(type: string, timer: TimerHandle, context: Trace | undefined, hook: Boundary): void {
-  if (context?.scope?.exempt || (!context && type === 'Immediate')) return stamp(timer, context);
+  if (context?.scope === DETECTOR || context?.scope === BEFORE_TRACKING || (!context && type === 'Immediate'))
+    return stamp(timer, context);
   if (context?.scope?.released) {
     // An immediate is announced before it has ref'd itself.
     const release = (): void => (type === 'Immediate' ? queueMicrotask(() => timer.unref()) : timer.unref());
@@ -31,6 +33,7 @@ export function observeTimer(type: string, timer: TimerHandle, context: Trace | 
   tracker.budget.creditOperation();
   const trace = traceHere(hook, context, context ? undefined : STRAY_TIMER_DEPTH);
   tracker.ledger.track(TIMERS, timer, trace);
+  if (lengthOf(timer) > 1) noteWaiters(trace);
   tracker.lateWork.noteTimerSet(timer, lengthOf(timer), trace.scope);
   learnCallback(source, trace);
 }

@@ -2,6 +2,7 @@ import type { PromiseRecord } from '../kinds/promise-record';
 import { runAsDetector } from '../running';
 import { tracker } from '../tracker';
 import { captureStack } from './stacks';
+import type { Trace } from './trace';
 
 const STACK_DEPTH = 16;
 const nothing = (): void => {};
@@ -14,7 +15,7 @@ const nothing = (): void => {};
 export function locateAwaits(records: readonly PromiseRecord[]): Promise<void> {
   return runAsDetector(async () => {
     for (const record of records) {
-      const { awaited } = record;
+      const awaited = record.awaitedPromise;
       if (!awaited) continue;
       const helper = Promise.resolve().then(function look(): Promise<never> {
         if (record.listed) tracker.promises.supplyStack(record, captureStack(STACK_DEPTH, look));
@@ -29,4 +30,12 @@ export function locateAwaits(records: readonly PromiseRecord[]): Promise<void> {
     }
     await Promise.resolve();
   });
+}
+
+/** Past the budget, the chain behind a new handle may not reach the project. The line that its test waits at then stands in. */
+export function noteWaiters(trace: Trace): void {
+  if (!trace.scope?.hasGaps) return;
+  const waiters = tracker.promises.latestAwaits(trace.scope);
+  trace.waiters = waiters;
+  if (waiters.some(({ awaitedPromise }) => awaitedPromise)) void locateAwaits(waiters);
 }

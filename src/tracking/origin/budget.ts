@@ -6,6 +6,7 @@ const PER_TEST = 32;
 const PER_OPERATION = 4;
 // Only a stack can show the line of a `.then()`, so those may overdraw.
 const OVERDRAFT = 5000;
+const OVERDRAFT_PER_TEST = 200;
 
 export class StackBudget {
   #limit: number = DEFAULT_LIMIT;
@@ -24,7 +25,7 @@ export class StackBudget {
 
   creditTest(): void {
     this.#balance = Math.min(this.#limit, this.#balance + Math.max(PER_TEST, this.#limit / 64));
-    this.#overdraft = Math.min(OVERDRAFT, this.#overdraft + PER_TEST);
+    this.#overdraft = Math.min(OVERDRAFT, this.#overdraft + OVERDRAFT_PER_TEST);
   }
 
   /** Real I/O and timers take long enough to pay for a few stacks. */
@@ -34,6 +35,7 @@ export class StackBudget {
 
   spend(scope: Scope): boolean {
     if (scope.spareStacks > 0) return scope.spareStacks-- > 0;
+    scope.hasGaps ||= this.#balance < 1;
     if (this.#balance < 1) return false;
     this.#balance--;
     return true;

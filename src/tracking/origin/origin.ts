@@ -15,9 +15,10 @@ export function callsBehind(trace: Trace): Call[] {
     const nearest = found[index];
     if (!nearest) continue;
     if (nearest.isAsync && index > 0) found[index] = startingCall(link, nearest) ?? nearest;
-    break;
+    return found;
   }
-  return found;
+  const waiter = trace.waiters?.flatMap((record) => record.trace?.calls ?? []).find(({ role }) => role === 'project');
+  return waiter && found.length > 0 ? [...found, waiter] : found;
 }
 
 function userland({ calls }: Trace): Call[] {

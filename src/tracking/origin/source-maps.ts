@@ -65,8 +65,12 @@ function byRunner(call: Call): Position | undefined {
   return undefined;
 }
 
+// A path may hold parentheses, so only one at the very end says that a function's name comes first.
 function parsePosition(formatted: unknown): Position | undefined {
-  const match = typeof formatted === 'string' ? /\n\s*at (?:[^(\n]* \()?(.+):(\d+):(\d+)\)?\s*$/.exec(formatted) : null;
+  const match =
+    typeof formatted === 'string'
+      ? (/\n\s*at .*? \((.+):(\d+):(\d+)\)\s*$/.exec(formatted) ?? /\n\s*at (.+):(\d+):(\d+)\s*$/.exec(formatted))
+      : null;
   return match ? { file: match[1] as string, line: Number(match[2]), column: Number(match[3]) } : undefined;
 }
 

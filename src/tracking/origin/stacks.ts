@@ -24,6 +24,9 @@ const CAPTURE_SOURCE = `
 
 let capture: Capture | undefined;
 
+/** A stack holds the `this` and the function of each frame until it is read, and reading costs several times the capture. */
+export const retention = { readsAtOnce: false };
+
 export function captureStack(depth: number, boundary: Boundary): RawStack {
   capture ??= runInNewContext(CAPTURE_SOURCE) as Capture;
   return capture(depth, boundary);

@@ -1,6 +1,6 @@
 import type { Owner } from '../../model/resource';
 import { parseStack, type Call } from './calls';
-import type { Boundary, RawStack } from './stacks';
+import { retention, type Boundary, type RawStack } from './stacks';
 
 /** The id that a loop's timer or promise had at one line, which its successors there take over. */
 export interface Lineage {
@@ -19,6 +19,8 @@ export class Trace {
   lineage: Lineage | undefined;
   step: string | undefined;
   enclosing: Trace | undefined;
+  /** Where the budget left gaps in the chain: the waits that its test was at when it was made. */
+  waiters: readonly { readonly trace: Trace | undefined }[] | undefined;
   /** Is told of all that this trace's callbacks go on to start. `hook` is the boundary for a stack. */
   onEffect: ((type: string, resource: object, hook: Boundary) => void) | undefined;
   #stackLimit: number = Infinity;
@@ -31,6 +33,7 @@ export class Trace {
     readonly cause?: Trace,
   ) {
     this.#stack = stack;
+    if (retention.readsAtOnce) void this.calls;
     this.depth = cause ? cause.depth + 1 : 0;
     this.lineage = cause?.lineage;
     this.step = cause?.step;
@@ -57,6 +60,12 @@ export class Trace {
   /** Where to look next for the project's line. A stack that was cut short goes on in the call around it. */
   get earlier(): Trace | undefined {
     return (this.calls.length >= this.#stackLimit && this.enclosing) || this.cause;
+  }
+
+  /** Reads every stack that it leads to, so that they hold nobody's objects. */
+  letGo(): void {
+    const seen = new Set<Trace | undefined>([this]);
+    for (const trace of seen) if (trace?.calls) seen.add(trace.cause).add(trace.enclosing);
   }
 
   /** This trace and its causes, latest first. */
@@ -100,6 +109,8 @@ export class Scope {
   tracksPromises: boolean;
   /** Promise stacks that it may take beyond the budget. */
   spareStacks: number = 0;
+  /** A promise of its own has gone without a stack. */
+  hasGaps: boolean = false;
   /** It has queued a `process.nextTick` callback, which may yet open something. */
   hasTicked: boolean = false;
   /** It has sent a signal, so its processes may be on their way out. */

@@ -10,6 +10,8 @@ export class Context {
   suspect: Scope | undefined;
   /** Set while the promise hooks rest. Call it before any code runs in a scope. */
   resume: (() => void) | undefined;
+  /** Keeps the promise hooks at rest until tracking is started again. */
+  staysAtRest: boolean = false;
   #promise: object | undefined;
   #promiseAsyncId: number = 0;
 
@@ -38,7 +40,7 @@ export class Context {
 
   /** Runs `fn`, and all that it starts, under `trace`. */
   runWith<T>(trace: Trace | undefined, fn: () => T): T {
-    if (trace) this.resume?.();
+    if (trace && !this.staysAtRest) this.resume?.();
     const resource = this.runningResource();
     const previous = carrierOf(resource);
     stamp(resource, trace);

@@ -46,12 +46,20 @@ const nextTick = process.nextTick.bind(process);
 
 const resourceOf = ({ strong, weak }: Entry): object | undefined => strong ?? weak?.deref();
 
+// The user may hold on to what is closed, as to a timer that has fired, and must not hold its stack by that.
+function forgetStack(resource: object | undefined): void {
+  const trace = resource && traceIn(carrierOf(resource));
+  if (trace?.scope && '_destroyed' in (resource as object)) stamp(resource as object, trace.scope.root);
+}
+
 /** The resources other than promises that may still be open, oldest first. */
 export class Ledger {
   #entries: Entry[] = [];
   #lastSerial: number = 0;
   #sweepAt: number = SMALLEST_SWEEP;
   #weakening: boolean = false;
+  /** Is called at the end of each tick in which something was tracked. */
+  onTick: (() => void) | undefined;
 
   constructor(
     private readonly context: Context,
@@ -76,14 +84,17 @@ export class Ledger {
     stamp(resource, trace);
     this.#entries.push({ serial: this.nextSerial(), family, scope, strong: resource, weak: undefined });
     if (this.#entries.length >= this.#sweepAt) {
-      this.sweep(0);
+      this.#drop(0);
       this.#sweepAt = Math.max(SMALLEST_SWEEP, this.#entries.length * 2);
     }
-    if (!this.#weakening) {
-      this.#weakening = true;
-      this.context.runWith(DETECTOR.root, () => nextTick(() => this.#weaken()));
-    }
+    this.expectTick();
     return this.#lastSerial;
+  }
+
+  expectTick(): void {
+    if (this.#weakening) return;
+    this.#weakening = true;
+    this.context.runWith(DETECTOR.root, () => nextTick(() => this.#weaken()));
   }
 
   // A WeakRef pins its target until the microtask queue drains, which a run of quick tests may not allow for long.
@@ -91,8 +102,10 @@ export class Ledger {
     this.#weakening = false;
     for (let index = this.#entries.length - 1, entry; (entry = this.#entries[index])?.strong; index--) {
       if (this.#isFollowed(entry)) entry.weak = new WeakRef(entry.strong);
+      else forgetStack(entry.strong);
       entry.strong = undefined;
     }
+    if (this.onTick) this.faults.contain(this.onTick);
   }
 
   // This runs outside the hooks too, where an error would be an uncaught exception in the user's test.
@@ -118,10 +131,15 @@ export class Ledger {
 
   /** Forgets what has closed since the given serial number. */
   sweep(since: number): void {
+    this.#drop(since, forgetStack);
+  }
+
+  #drop(since: number, onClosed?: (resource: object | undefined) => void): void {
     let kept = this.#firstIndexAfter(since);
     for (let index = kept; index < this.#entries.length; index++) {
       const entry = this.#entries[index] as Entry;
       if (this.#isFollowed(entry)) this.#entries[kept++] = entry;
+      else onClosed?.(resourceOf(entry));
     }
     this.#entries.length = kept;
   }

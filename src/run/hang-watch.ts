@@ -1,0 +1,69 @@
+import { siteOf, type Resource } from '../model/resource';
+import { provenanceOf } from '../probes/tracked';
+import { warn } from '../report/warn';
+import { after, now } from '../tracking/clock';
+import { runAsDetector, safely } from '../tracking/running';
+import { tracker } from '../tracking/tracker';
+import { keepingAlive, whyReport } from './why';
+
+// A process ends within moments of its last test. Vitest allows its own teardown ten seconds, and so do we.
+const FIRST_REPORT = 1500;
+const GIVE_UP = 10_000;
+const LOOK_EVERY = 500;
+
+export interface HangWatchOptions {
+  /** What to call the process, such as `Jest`. */
+  readonly subject: string;
+  /** Called once: with what holds the process if it cannot end, and with nothing if it does. Gives whether to end it. */
+  conclude(holders: readonly Resource[] | undefined): boolean;
+}
+
+function report(subject: string, holders: readonly Resource[]): string {
+  if (holders.length > 0) return `haveleaked: the tests are over, but ${whyReport(subject, holders)}\n`;
+  const types = [...new Set(process.getActiveResourcesInfo())].join(', ');
+  return `haveleaked: the tests are over, but something that was opened before tracking began keeps ${subject} running (${types}). To see its line, run the same command under: haveleaked why --after 30s --`;
+}
+
+/** Call it when the last test is over. If the process then does not end, it says what holds it. Gives the cancel. */
+export function watchForHang(watch: HangWatchOptions): () => void {
+  const holdersNow = (): Resource[] => keepingAlive().filter(({ id }) => id !== 'socket:stdin');
+  const began = now();
+  const lastSerial = tracker.ledger.latestSerial();
+  const earlier = new Set(holdersNow().map(siteOf));
+  // The team's own teardown may come after ours. While it opens or closes something, the process is not stuck.
+  const isAtWork = (resource: Resource): boolean => {
+    const { isClosing, serial = 0 } = provenanceOf(resource) ?? {};
+    return isClosing === true || (serial > lastSerial && !earlier.has(siteOf(resource)));
+  };
+  let [stuckSince, hasReported] = [began, false];
+  let cancelLook = (): void => {};
+  const say = (holders: readonly Resource[]): void => {
+    if (!hasReported) warn(report(watch.subject, holders));
+    hasReported = true;
+  };
+  const cancel = (): void => {
+    cancelLook();
+    process.off('exit', onExit);
+  };
+  function look(): void {
+    const holders = holdersNow();
+    if (holders.some(isAtWork)) stuckSince = now();
+    if (now() - stuckSince >= FIRST_REPORT || now() - began >= GIVE_UP) say(holders);
+    if (now() - stuckSince < GIVE_UP) return lookLater();
+    cancel();
+    if (watch.conclude(holders)) process.exit(process.exitCode || 1);
+  }
+  function lookLater(): void {
+    cancelLook = after(LOOK_EVERY, () => safely(look), { keepAlive: false });
+  }
+  // The runner may give up before we do.
+  function onExit(): void {
+    let holders: Resource[] = [];
+    if (now() - began >= FIRST_REPORT / 2) safely(() => (holders = holdersNow()));
+    if (holders.length > 0) say(holders);
+    if (watch.conclude(holders.length > 0 ? holders : undefined)) process.exitCode ||= 1;
+  }
+  runAsDetector(() => process.on('exit', onExit));
+  lookLater();
+  return cancel;
+}

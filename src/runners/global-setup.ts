@@ -1,0 +1,2 @@
+export { beginJestRun, endJestRun } from './jest/run';
+export { beginVitestRun, endVitestRun } from './vitest/run';

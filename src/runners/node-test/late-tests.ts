@@ -1,0 +1,43 @@
+import type { FileGuard } from '../../guard/file-guard';
+import type { Resource } from '../../model/resource';
+import { provenanceOf } from '../../probes/tracked';
+import { keepingAlive } from '../../run/why';
+import { now, sleep } from '../../tracking/clock';
+import type { Selection } from '../../tracking/ownership/ledger';
+import { tracker } from '../../tracking/tracker';
+
+// node:test goes on for as long as the process lives, so what a file's top level has under way may yet register tests.
+const GRACE = 1000;
+const LONGEST_START = 10_000;
+const LOOK_EVERY = 10;
+
+/** Waits while the file's own code may still be starting something, and no test has begun. */
+export async function waitForLateTests(guard: FileGuard, isIdle: () => boolean): Promise<void> {
+  const selection: Selection = {
+    since: 0,
+    includes: (scope, trace) => guard.has(scope) && scope.type === 'file' && trace?.scope !== undefined,
+  };
+  const holding = (): Resource[] =>
+    keepingAlive().filter((resource) =>
+      selection.includes(provenanceOf(resource)?.scope, provenanceOf(resource)?.trace),
+    );
+  if (tracker.ledger.listOpen(undefined, selection).length === 0) return;
+  const began = now();
+  const first = holding();
+  const wentOff = new Set<string>();
+  for (const resource of first) provenanceOf(resource)?.watch?.(() => wentOff.add(resource.id));
+  const isStarting = (resource: Resource): boolean =>
+    resource.kind === 'timer'
+      ? resource.type === 'timeout' &&
+        (resource.delay ?? 0) <= LONGEST_START &&
+        first.some(({ id }) => id === resource.id) &&
+        !wentOff.has(resource.id)
+      : resource.kind === 'request' || resource.state === 'connecting' || resource.kind === 'process';
+  for (let held = first, busyAt = began; held.length > 0 && isIdle(); held = holding()) {
+    if (held.some(isStarting)) busyAt = now();
+    if (now() - busyAt > GRACE || now() - began > LONGEST_START) break;
+    await sleep(LOOK_EVERY);
+  }
+  // No test came of them, so they did nothing but hold the process.
+  if (isIdle()) guard.noteOutlived(first.filter(({ id }) => wentOff.has(id)));
+}
