@@ -10,11 +10,18 @@ const VERSION_1 = fs.readFileSync(path.join(root, 'test/fixtures/formats/known-l
 test.each(Object.entries(SAVED_AS))('version 1 saved with %s opens whole, and is written back sorted', (_, save) => {
   using project = new Project({ 'in.json': save(VERSION_1) });
   writeKnownLeaks(project.path('out.json'), readKnownLeaks(project.path('in.json')).reverse());
-  expect(project.read('out.json')).toBe(VERSION_1);
+  expect(project.read('out.json')).toBe(VERSION_1.replace('"version": 1', '"version": 2'));
+});
+
+test('version 2 opens whole', () => {
+  const sample = path.join(root, 'test/fixtures/formats/known-leaks-v2.json');
+  using project = new Project({}, { linked: false });
+  writeKnownLeaks(project.path('out.json'), readKnownLeaks(sample));
+  expect(project.read('out.json')).toBe(fs.readFileSync(sample, 'utf8'));
 });
 
 test.each([
-  [VERSION_1.replace('"version": 1', '"version": 2'), 'format version 2, and this release reads up to 1'],
+  [VERSION_1.replace('"version": 1', '"version": 3'), 'format version 3, and this release reads up to 2'],
   [VERSION_1.replace('"count":1', '"count":"1"'), "'count' in item 1 of 'leaks'"],
   [VERSION_1.replace('"leaks": [', '\n<<<<<<< HEAD\n'), 'merge conflict'],
   [VERSION_1.slice(0, 90), 'not valid JSON'],

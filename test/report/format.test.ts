@@ -46,7 +46,8 @@ test('shows the line, the fix and a filter', () => {
     > 3 | Copyright (c) 2026 The haveleaked authors
         |           ^
     fix:    stop it
-    ignore: ignoringFile('LICENSE', { kind: 'timer' })`);
+    ignore: ignoringCreator('connect', { file: 'LICENSE', kind: 'timer' })
+            import { ignoringCreator } from 'haveleaked'`);
 });
 
 test('stays small for any number of leaks', () => {
@@ -80,6 +81,8 @@ test('the suggested filter really ignores the leak', () => {
           .map(([, value]) => value),
       );
       expect([filter(leak), filter(resource({ kind: 'worker' }))]).toEqual([true, false]);
+      // As a JSON config would hold it.
+      expect(hl.anyOf(suggestFilter(leak))(leak)).toBe(true);
     }),
     { seed: 2, numRuns: 300 },
   );
@@ -149,4 +152,15 @@ test('what does not fit in ten annotations goes to the job summary, as text', ()
       ?.map((line) => line.trim()),
   ).toEqual(['timer  ```<b>', 'f20.js', 'timer  ```<b>', 'f21.js']);
   expect(formatJobSummary(summaryOf(leaks.slice(2)))).toBe('');
+});
+
+test("the suggested filter hides neither another function's leak, nor that of a namesake in another folder", () => {
+  const at = (file: string, name?: string) => resource({ origin: [frame(path.resolve(file), name)] });
+  for (const name of ['start', undefined]) {
+    const filter = hl.anyOf(suggestFilter(at('src/db.js', name)));
+    expect([at('src/db.js', name), at('other/src/db.js', name)].map(filter)).toEqual([true, false]);
+  }
+  expect(hl.anyOf(suggestFilter(at('src/db.js', 'start')))(at('src/db.js', 'retry'))).toBe(false);
+  expect(() => hl.anyOf('ignoringFiel("a")')).toThrow("must be one of 'ignoringCreator'");
+  expect(() => hl.anyOf('(leak) => true')).toThrow('is code');
 });

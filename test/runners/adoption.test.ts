@@ -7,7 +7,7 @@ const UPDATE = { HAVELEAKED_UPDATE: '1' };
 const SERVER = "require('node:net').createServer().listen(0, '127.0.0.1');";
 const TIMER = 'setInterval(() => {}, 5000);';
 const entries = (project: Project) =>
-  JSON.parse(project.read(KNOWN)).leaks.map(({ test, kind, count }: any) => `${test ?? 'top'} ${kind} ${count}`);
+  JSON.parse(project.read(KNOWN)).leaks.map(({ test, kind, causes }: any) => `${test ?? 'top'} ${kind} ${causes}`);
 
 describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_, runner) => {
   test('a known-leaks file lets only new leaks fail', async () => {
@@ -85,7 +85,7 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
       'haveleaked: 3 resources leaked, from 2 causes (warning only); checked 4 tests' +
         (runner.name === 'node-test' ? ', descendant processes' : ''),
     ]);
-    expect(run.stderr).toMatch(/timer x2[^]*library\.cjs:1[^]*"b <&>", "c <&>"[^]*server/);
+    expect(run.stderr).toMatch(/timer x2[^]*library\.cjs:1[^]*"b <&>" in b\.test\.m?js, "c <&>" in c[^]*server/);
     expect(JSON.parse(project.read('out/leaks.json'))).toMatchObject({
       version: 1,
       leaked: 3,

@@ -27,7 +27,7 @@ export const LIBRARIES: readonly Advice[] = [
   advice('ws', '$.close()', 'socket'),
   advice('socket.io engine.io', 'await $.close()', 'io', /^(listen|attach)$/),
   advice('socket.io-client engine.io-client', '$.disconnect()', 'socket', /^connect$/, /^(io|connect)$/),
-  advice('undici', 'read the response to its end, then await $.close()', 'dispatcher', /^(request|stream|dispatch)$/),
+  advice('undici', 'await $.destroy()', 'dispatcher', /^(request|stream|dispatch)$/),
   advice('fastify', 'await $.close()', 'app', /^(listen|ready)$/),
   advice(
     '@nestjs/core @nestjs/platform-express @nestjs/platform-fastify @nestjs/testing',

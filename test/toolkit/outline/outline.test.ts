@@ -136,3 +136,13 @@ test('reads a hand-written file without running it', async () => {
     stderr: expect.stringContaining('bad.js: line 2'),
   });
 });
+
+test('an outline that is too deep gets one line with the limit', () => {
+  const deep = Array.from({ length: 4000 }, (_, level) => `${' '.repeat(level)}Describe: d`).join('\n');
+  expect(() => parseOutline(deep, 'deep')).toThrow(
+    /^haveleaked: cannot read deep: line 101: .* 100 levels deep at most$/,
+  );
+  expect(() => readTests(`${"describe('d', () => {".repeat(4000)}${'});'.repeat(4000)}`, 'deep.js')).toThrow(
+    /100 levels at most$/,
+  );
+});
