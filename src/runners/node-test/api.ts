@@ -14,7 +14,7 @@ export interface Test {
   readonly reportedType?: string;
   readonly hookType?: string;
   readonly parentTest?: Test | null;
-  readonly hooks: { readonly after: { readonly fn?: unknown; run(): unknown }[] };
+  readonly hooks: { after: { readonly fn?: unknown; run(): unknown }[] };
   activeSubtests: number;
   passed: boolean;
   error: unknown;

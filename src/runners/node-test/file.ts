@@ -144,10 +144,17 @@ export class NodeTestFile {
   /** The root runs whenever no test is left, which is more than once in a file that registers tests later. */
   async runRoot(root: Test, run: () => Promise<void>): Promise<void> {
     let finishing: Promise<void> | undefined;
-    const lastHook = { error: null, run: () => (finishing ??= runAsDetector(() => this.#finishIfIdle(root))) };
+    const lastHook = {
+      error: null,
+      run: (): Promise<void> => {
+        // A hook that is added while this one waits belongs to the later tests, so it goes in a list that is not being run.
+        root.hooks.after = root.hooks.after.filter((hook) => hook !== lastHook);
+        return (finishing ??= runAsDetector(() => this.#finishIfIdle(root)));
+      },
+    };
     root.hooks.after.push(lastHook);
     await run();
-    root.hooks.after.splice(root.hooks.after.indexOf(lastHook), 1);
+
     // A hook before it may have failed.
     await lastHook.run();
   }

@@ -24,6 +24,11 @@ export function hasNativeCode(): boolean {
   return tracker.nativeCode.isPresent;
 }
 
+/** Module hooks, such as those of tsx, run in a thread of their own, which talks to its compiler through sockets. */
+export function hasLoaderThread(): boolean {
+  return node.moduleLoadList.includes('NativeModule internal/modules/esm/hooks');
+}
+
 export function watchAddons(): () => void {
   tracker.nativeCode.isPresent ||= Object.keys(createRequire(__filename).cache).some(
     (file) => file.endsWith('.node') && !TOOLS.test(file),

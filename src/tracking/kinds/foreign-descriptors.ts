@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { DescriptorTable } from '../../outside/linux/descriptors';
-import { hasNativeCode } from '../hooks/native-code';
+import { hasLoaderThread, hasNativeCode } from '../hooks/native-code';
 import { Trace, type Scope } from '../origin/trace';
 import { EVERYTHING, type Family } from '../ownership/ledger';
 import { safely } from '../running';
@@ -68,6 +68,7 @@ function scan(table: DescriptorTable, scope: Scope | undefined, thoroughness: 'q
     const descriptor = { fd, target };
     tracker.foreignDescriptors.seen.set(fd, descriptor);
     if (RUNTIME_TARGETS.test(target) || (claimed ??= claimedDescriptors()).has(fd)) continue;
+    if (target.startsWith('socket:') && hasLoaderThread()) continue;
     if (!(threadsRun ??= tracker.ledger.listOpen(WORKERS, EVERYTHING).length > 0))
       tracker.ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
   }

@@ -1,10 +1,12 @@
-import { findSourceMap } from 'node:module';
+import { existsSync } from 'node:fs';
+import { findSourceMap, type SourceMap } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type * as SourceMapSupport from 'source-map-support';
 import type { Realm } from '../ownership/realms';
 import { runAsDetector } from '../running';
 import { tracker } from '../tracker';
 import { positionKey, type Call } from './calls';
+import { mapOfDeletedScript } from './deleted-scripts';
 
 export interface Position {
   readonly file: string;
@@ -102,14 +104,18 @@ function callSite({ script, line, column }: Call): NodeJS.CallSite {
   return Object.create(methods) as NodeJS.CallSite;
 }
 
-function byNode({ script, line, column }: Call): Position | undefined {
-  const entry = findSourceMap(script)?.findEntry(line - 1, column - 1);
+const byNode = (call: Call): Position | undefined => entryOf(findSourceMap(call.script), call);
+
+function entryOf(map: SourceMap | undefined, { line, column }: Call): Position | undefined {
+  const entry = map?.findEntry(line - 1, column - 1);
   return entry && 'originalSource' in entry
     ? { file: entry.originalSource, line: entry.originalLine + 1, column: entry.originalColumn + 1 }
     : undefined;
 }
 
-function fromDisk({ file, line, column }: Call): Position {
+function fromDisk(call: Call): Position | undefined {
+  const { file, line, column } = call;
+  if (!existsSync(file)) return entryOf(mapOfDeletedScript(call.script), call);
   const { mapSourcePosition } = require('source-map-support') as typeof SourceMapSupport;
   const mapped = mapSourcePosition({ source: file, line, column: column - 1 });
   return { file: mapped.source, line: mapped.line, column: mapped.column + 1 };

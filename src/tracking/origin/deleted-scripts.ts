@@ -1,0 +1,24 @@
+import { SourceMap, type SourceMapPayload } from 'node:module';
+import { dirname, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+/** The inline map of a module whose file is gone, as Vite's bundled config is. V8 still has it. */
+export function mapOfDeletedScript(script: string): SourceMap | undefined {
+  if (!script.startsWith('file://')) return undefined;
+  const session = new (process.getBuiltinModule('node:inspector').Session)();
+  let inline: string | undefined;
+  session.connect();
+  try {
+    session.on('Debugger.scriptParsed', ({ params }) => {
+      if (params.url === script) inline = /^data:.*?base64,(.*)/.exec(params.sourceMapURL ?? '')?.[1];
+    });
+    session.post('Debugger.enable');
+  } finally {
+    session.disconnect();
+  }
+  if (!inline) return undefined;
+  const payload = JSON.parse(Buffer.from(inline, 'base64').toString()) as SourceMapPayload;
+  const toPath = (place: string): string => (place.startsWith('file://') ? fileURLToPath(place) : place);
+  const root = resolve(dirname(toPath(script)), toPath(payload.sourceRoot || '.'));
+  return new SourceMap({ ...payload, sources: payload.sources.map((source) => resolve(root, toPath(source))) });
+}
