@@ -2,7 +2,7 @@
 const LAYERS = [
   'entries|loader',
   'cli|runners',
-  'toolkit',
+  'toolkit|init',
   'run',
   'guard',
   'config|known-leaks',

@@ -1,6 +1,6 @@
 // Builds dist/. docs/development.md says what each of its folders is for.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
@@ -12,7 +12,19 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 /** The entries that only re-export the library. */
 const PLAIN = ['index', 'plugins', 'matchers', 'harness', 'containers', 'namespaces', 'kubernetes'];
 /** Each becomes one file in dist/vendor. The source loads it with a `require()` where it is first needed. */
-const VENDORED = ['@babel/parser', '@grpc/grpc-js', 'commander', 'dockerode', 'protobufjs', 'source-map-support'];
+const VENDORED = [
+  'cross-spawn',
+  'diff',
+  'strip-json-comments',
+  'tinyglobby',
+  'yaml',
+  '@babel/parser',
+  '@grpc/grpc-js',
+  'commander',
+  'dockerode',
+  'protobufjs',
+  'source-map-support',
+];
 
 const common = { platform: 'node', transform: { target: 'node20.19' } };
 
@@ -79,6 +91,15 @@ function buildEntries() {
   );
 }
 
+/** The script and style of the HTML report. */
+async function buildPage() {
+  await build({
+    input: 'src/report/page/page.ts',
+    output: { file: 'dist/page/page.js', format: 'iife', comments: false },
+  });
+  copyFileSync('src/report/page/page.css', 'dist/page/page.css');
+}
+
 function buildVendored(name) {
   // ssh2 works without its native parts. gRPC is big enough to share.
   const shared = name === 'dockerode' ? ['@grpc/grpc-js'] : [];
@@ -115,6 +136,7 @@ rmSync('dist', { recursive: true, force: true });
 const [library, vendored] = await Promise.all([
   buildLibrary(),
   Promise.all(VENDORED.map(buildVendored)),
+  buildPage(),
   ...buildEntries(),
 ]);
 library.output.filter(({ name }) => PLAIN.some((plain) => name === `lib/${plain}`)).forEach(writePlainEntry);

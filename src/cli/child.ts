@@ -33,7 +33,7 @@ function whyNotStarted(error: unknown, program: string, env: NodeJS.ProcessEnv):
 export function runCommand(
   [program = '', ...args]: readonly string[],
   env: NodeJS.ProcessEnv,
-  onStart?: (pid: number | undefined) => void,
+  { cwd, onStart }: { readonly cwd?: string; readonly onStart?: (pid: number | undefined) => void } = {},
 ): Promise<number> {
   return new Promise((resolve, reject) => {
     let child: ChildProcess | undefined;
@@ -49,7 +49,9 @@ export function runCommand(
       );
     for (const signal of FORWARDED) process.on(signal, forward);
     try {
-      child = spawn(program, args, { stdio: 'inherit', env }).on('error', fail);
+      // On Windows npm, npx and every other tool is a .cmd file, which only a shell starts. This quotes for that shell.
+      const start = process.platform === 'win32' ? (require('cross-spawn') as typeof spawn) : spawn;
+      child = start(program, args, { stdio: 'inherit', env, cwd }).on('error', fail);
       onStart?.(child.pid);
       child.on('exit', (code, signal) => settle(() => resolve(signal ? exitCodeFor(signal) : (code ?? 1))));
     } catch (error) {

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import { loadConfig, type LoadedConfig } from '../config/load';
+import type { ReportTargets } from '../config/options';
 import { ignoringImage, ignoringPod, ignoringProject } from '../filters/container';
 import { ignoringKind } from '../filters/kind';
 import { ignoringLabel } from '../filters/label';
@@ -32,6 +33,7 @@ export interface Flags {
   readonly timeout?: number;
   readonly json?: string;
   readonly junit?: string;
+  readonly html?: string;
   readonly github?: boolean;
   readonly clean?: 'proven' | 'new';
   readonly dryRun?: boolean;
@@ -98,16 +100,26 @@ export function addScopeFlags(command: Command): Command {
   return addClusterFlags(addEngineFlags(command.optionsGroup('Where to look:')));
 }
 
+export function addReportFlags(command: Command): Command {
+  return command
+    .option('--json <file>', 'write the summary as JSON')
+    .option('--junit <file>', 'write the summary as JUnit XML')
+    .option('--html <file>', 'write the summary as one HTML page')
+    .option('--github', 'print GitHub Actions annotations');
+}
+
+export function reportTargets({ json, junit, html, github }: Flags): ReportTargets {
+  return defined({ json: json && resolve(json), junit: junit && resolve(junit), html: html && resolve(html), github });
+}
+
 export function addVerdictFlags(command: Command): Command {
   command.optionsGroup('What to ignore (repeatable; a name may end in *):');
   for (const [name, [what]] of Object.entries(FILTER_FLAGS))
     command.option(`--ignore-${name} <value>`, what, repeatable);
-  return command
+  command
     .optionsGroup('What to do:')
-    .option('--timeout <duration>', 'how long leaks get to go away (default: 1s; 10s for containers)', parseDelay)
-    .option('--json <file>', 'write the summary as JSON')
-    .option('--junit <file>', 'write the summary as JUnit XML')
-    .option('--github', 'print GitHub Actions annotations')
+    .option('--timeout <duration>', 'how long leaks get to go away (default: 1s; 10s for containers)', parseDelay);
+  return addReportFlags(command)
     .addOption(
       new Option(
         '--clean [which]',
@@ -191,12 +203,12 @@ export function configFor(flags: Flags, stored?: SnapshotOptions): LoadedConfig 
         kubernetes: under(config.kubernetes, stored.kubernetes),
       }
     : config;
-  const { json, junit, github } = flags;
+
   return {
     ...config,
     ...scopeOf(flags, base),
     timeout: flags.timeout ?? config.timeout,
     ignore: [...(config.ignore ?? []), ...filtersOf(flags)],
-    report: { ...config.report, ...defined({ json: json && resolve(json), junit: junit && resolve(junit), github }) },
+    report: { ...config.report, ...reportTargets(flags) },
   };
 }

@@ -2,6 +2,8 @@
 import { Command, CommanderError } from 'commander';
 import { CheckError, UsageError } from '../model/errors';
 import { warn } from '../report/warn';
+import { addInit } from './commands/init';
+import { addMerge } from './commands/merge';
 import { addOutlines } from './commands/outlines';
 import { addRun } from './commands/run';
 import { addSnapshotAndCheck } from './commands/snapshot';
@@ -23,7 +25,8 @@ const program = new Command('haveleaked')
   )
   .exitOverride();
 
-for (const add of [addRun, addSnapshotAndCheck, addWatch, addWhy, addSweep, addOutlines]) add(program);
+for (const add of [addInit, addRun, addMerge, addSnapshotAndCheck, addWatch, addWhy, addSweep, addOutlines])
+  add(program);
 
 program.parseAsync().catch((error: unknown) => {
   process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? EXIT.clean : EXIT.unchecked;

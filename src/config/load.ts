@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { checkingKindsAfter } from '../filters/narrow';
 import { UsageError } from '../model/errors';
-import { readJson } from '../model/read-text';
+import { readJson, withoutComments } from '../model/read-text';
 import { displayPath } from '../model/text';
 import { loadPlugins } from '../plugins/load';
 import { loadModule } from '../plugins/load-module';
@@ -14,29 +14,53 @@ export interface LoadedConfig extends Config {
   readonly knownLeaks: string;
 }
 
-const NAMES = ['ts', 'mts', 'js', 'mjs', 'cjs', 'json'].map((ending) => `haveleaked.config.${ending}`);
-const KNOWN_LEAKS = 'haveleaked.known.json';
+const NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json', 'jsonc'].map((ending) => `haveleaked.config.${ending}`);
+export const KNOWN_LEAKS = 'haveleaked.known.json';
 const LIMIT_IN_MEBIBYTES = 4;
 const loaded = new Map<string, LoadedConfig>();
 
+function keyOfManifest(file: string): unknown {
+  try {
+    return (readJson(file, LIMIT_IN_MEBIBYTES) as { haveleaked?: unknown } | null)?.haveleaked;
+  } catch {
+    // A broken package.json is the package manager's to report, and may be a test's fixture.
+    return undefined;
+  }
+}
+
+const isManifest = (file: string): boolean => basename(file) === 'package.json';
+const nameOf = (file: string): string => `${isManifest(file) ? 'the "haveleaked" key of ' : ''}${displayPath(file)}`;
+
 function findUp(folder: string, names: readonly string[]): string | undefined {
-  const [found, rival] = names.map((name) => join(folder, name)).filter(existsSync);
-  if (found && rival) throw new UsageError(`both ${displayPath(found)} and ${displayPath(rival)} exist; keep one`);
+  const [found, rival] = names
+    .map((name) => join(folder, name))
+    .filter((file) => existsSync(file) && (!isManifest(file) || keyOfManifest(file) !== undefined));
+  if (found && rival) throw new UsageError(`both ${nameOf(found)} and ${nameOf(rival)} exist; keep one`);
   return found ?? (dirname(folder) === folder ? undefined : findUp(dirname(folder), names));
+}
+
+function contentOf(file: string): unknown {
+  if (isManifest(file)) return keyOfManifest(file);
+  return /\.jsonc?$/i.test(file) ? readJson(file, LIMIT_IN_MEBIBYTES, withoutComments) : loadModule(file);
 }
 
 function read(file: string): LoadedConfig {
   const absolute = (path: string): string => resolve(dirname(file), path);
   return checkingKindsAfter(() => {
-    const content = /\.json$/i.test(file) ? readJson(file, LIMIT_IN_MEBIBYTES) : loadModule(file);
-    aConfig(content, displayPath(file));
+    const content = contentOf(file);
+    aConfig(content, nameOf(file));
     const config = content as Config;
     for (const path of config.plugins ?? []) loadPlugins(absolute(path));
-    const { json, junit, github } = config.report ?? {};
+    const { json, junit, html, github } = config.report ?? {};
     return {
       ...config,
       knownLeaks: absolute(config.knownLeaks ?? KNOWN_LEAKS),
-      report: config.report && { json: json && absolute(json), junit: junit && absolute(junit), github },
+      report: config.report && {
+        json: json && absolute(json),
+        junit: junit && absolute(junit),
+        html: html && absolute(html),
+        github,
+      },
     };
   });
 }
@@ -56,7 +80,7 @@ export function loadConfig(
   folder: string = process.cwd(),
   chosen: string | undefined = process.env.HAVELEAKED_CONFIG,
 ): LoadedConfig {
-  const file = chosen ? resolve(chosen) : findUp(folder, NAMES);
+  const file = chosen ? resolve(chosen) : findUp(folder, [...NAMES, 'package.json']);
   if (!file) return { knownLeaks: findUp(process.cwd(), [KNOWN_LEAKS]) ?? resolve(KNOWN_LEAKS) };
   const config = loaded.get(file) ?? runAsDetector(() => withoutStack(() => read(file)));
   loaded.set(file, config);

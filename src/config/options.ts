@@ -24,6 +24,8 @@ export interface ReportTargets {
   readonly json?: string;
   /** The path of a JUnit XML file. */
   readonly junit?: string;
+  /** The path of an HTML page. */
+  readonly html?: string;
   /** Print GitHub Actions annotations. */
   readonly github?: boolean;
 }
@@ -54,8 +56,9 @@ export const guardOptions: Rule = shape(GUARD_RULES);
 export const aConfig: Rule = shape({
   ...GUARD_RULES,
   plugins: listOf(aText),
+  $schema: aText,
   knownLeaks: aText,
-  report: shape({ json: aText, junit: aText, github: aBoolean }),
+  report: shape({ json: aText, junit: aText, html: aText, github: aBoolean }),
   stackBudget: rule('a number from 0, or Infinity', (value) => typeof value === 'number' && value >= 0),
 });
 

@@ -76,7 +76,7 @@ export class FileCheck {
       (finding) => !patience.isInNap(finding) && !present.has(finding.resource.id),
     );
     return outcomes.conclude(
-      { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived]) },
+      { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
       topLevel,
     );
   }

@@ -2,6 +2,7 @@ import { isUpdating, type Settings } from '../config/settings';
 import { toFilters, type FilterLike } from '../filters/filter';
 import { UsageError } from '../model/errors';
 import type { Filter, Owner, Resource } from '../model/resource';
+import { now } from '../tracking/clock';
 import { isTracking } from '../tracking/hooks/install';
 import { Scope } from '../tracking/origin/trace';
 import { currentTrace } from '../tracking/running';
@@ -13,6 +14,7 @@ import type { Deadline, TestLife } from './test-life';
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
 export class GuardedScope extends Scope implements Answerer {
   readonly ownFilters: Filter[] = [];
+  readonly began: number = now();
   optedOut: boolean = false;
   /** Whatever it goes on to make is an effect of those leaks, and no news. */
   hasLeaked: boolean = false;

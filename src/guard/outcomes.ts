@@ -13,7 +13,8 @@ import { resourcesOf, type Finding } from '../verdict/findings';
 import { LeakError } from '../verdict/leak-error';
 import { isReported } from '../verdict/presets';
 import type { GuardedScope } from './guarded-scope';
-import { emptyResults, runFolder, saveResults, type Results } from './results';
+import { addUpdate, emptyResults, runFolder, saveResults, type Results } from './results';
+import { TimelineRecorder } from './timeline-recorder';
 
 /** Turns the checks of one test file into failures, warnings, known leaks and its share of the run's summary. */
 export class Outcomes {
@@ -26,6 +27,7 @@ export class Outcomes {
   readonly #shown = new Map<string, string>();
   readonly #said = new Set<string>();
   readonly #updating: boolean = isUpdating();
+  readonly #timeline: TimelineRecorder | undefined = runFolder() ? new TimelineRecorder() : undefined;
   #results: Results = emptyResults();
 
   constructor(
@@ -35,9 +37,10 @@ export class Outcomes {
     this.#known = new KnownLeaks(config.knownLeaks, this.#updating, file === undefined);
   }
 
-  testRan({ owner }: GuardedScope): void {
+  testRan(scope: GuardedScope): void {
     this.#results.tests++;
-    this.#known.noteRan(owner);
+    this.#known.noteRan(scope.owner);
+    this.#timeline?.noteTestEnded(scope);
   }
 
   withoutKnown(leaks: readonly Finding<GuardedScope>[]): Finding<GuardedScope>[] {
@@ -106,6 +109,7 @@ export class Outcomes {
         showOwners: owners.size > 1,
       });
     };
+    this.#timeline?.noteLeaks(fresh);
     const failures = fresh.filter(({ scope, level }) => scope.settings.mode === 'fail' && level === 'fail');
     const warnings = fresh.filter(({ scope, level }) => scope.settings.mode === 'warn' || level === 'warn');
     // The summary has them, where there is one.
@@ -142,7 +146,8 @@ export class Outcomes {
     try {
       Object.assign(this.#results, { failsHang, files: this.file === undefined ? [] : [this.file] });
       const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
-      if (this.#updating) this.#results.known = await this.#known.update(coverage);
+      this.#results.timelines = this.#timeline?.timelines() ?? [];
+      if (this.#updating) addUpdate(this.#results, await this.#known.update(coverage));
       else this.#results.stale = this.#known.stale(coverage);
       const folder = runFolder();
       if (folder) this.#save(folder);

@@ -2,7 +2,9 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import type { KnownLeak } from '../known-leaks/file';
+import type { Update } from '../known-leaks/update';
 import { CheckError, messageOf } from '../model/errors';
+import type { Timeline } from '../model/timeline';
 import type { Tally } from '../report/summary';
 
 /** What one test file contributes to the summary of a run, or the sum of all. */
@@ -26,6 +28,10 @@ export interface Results {
   /** The ids that an engine or a cluster told a test in answer to making something. */
   proven: string[];
   stale: KnownLeak[];
+  /** What an update wrote to the known-leaks file, and what it took out. */
+  recorded: KnownLeak[];
+  dropped: KnownLeak[];
+  timelines: Timeline[];
   notes: string[];
   errors: { message: string; fails: boolean }[];
 }
@@ -44,9 +50,18 @@ export const emptyResults = (): Results => ({
   ignored: [],
   proven: [],
   stale: [],
+  recorded: [],
+  dropped: [],
+  timelines: [],
   notes: [],
   errors: [],
 });
+
+export function addUpdate(results: Results, { total, recorded, dropped }: Update & { readonly total: number }): void {
+  results.known += total;
+  results.recorded = results.recorded.concat(recorded);
+  results.dropped = results.dropped.concat(dropped);
+}
 
 /** Where workers leave their results, if something is there to collect them. */
 export function runFolder(): string | undefined {
@@ -82,6 +97,9 @@ export function collectResults(folder: string): Results {
     ignored: all.flatMap(({ ignored }) => ignored),
     proven: all.flatMap(({ proven }) => proven),
     stale: all.flatMap(({ stale }) => stale),
+    recorded: all.flatMap(({ recorded }) => recorded),
+    dropped: all.flatMap(({ dropped }) => dropped),
+    timelines: all.flatMap(({ timelines }) => timelines),
     notes: [...new Set(all.flatMap(({ notes }) => notes))].sort(),
     errors: all.flatMap(({ errors }) => errors),
   };

@@ -25,7 +25,7 @@ export interface KnownLeak {
 
 const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
 const aString = rule('a string', (value) => typeof value === 'string');
-const anEntry: Rule = (value, name) =>
+export const anEntry: Rule = (value, name) =>
   shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, causes: aCount, count: aCount }, [
     'kind',
     isRecord(value) && 'causes' in value ? 'causes' : 'count',

@@ -4,8 +4,8 @@ import { projectFrame, type Owner, type Resource } from '../model/resource';
 import { portablePath } from '../model/text';
 import { isBrowser } from '../probes/tracked';
 import { Allowance, type Occurrence } from './allowance';
-import { identityOf, programName, readKnownLeaks, tally, writeKnownLeaks, type KnownLeak } from './file';
-import { withFileLock } from './file-lock';
+import { identityOf, programName, readKnownLeaks, tally, type KnownLeak } from './file';
+import { applyUpdate, type Update } from './update';
 
 /** What a runner knows of the files that it ran. An entry is only ever dropped on this evidence, or because its test ran. */
 export interface Inventory {
@@ -95,18 +95,15 @@ export class KnownLeaks {
       .map(([, entry]) => entry);
   }
 
-  /** Replaces the entries of what ran. Gives the number of leaks that it recorded. */
-  async update(inventory: Inventory): Promise<number> {
+  /** Replaces the entries of what ran. `total` is the number of leaks that it recorded. */
+  async update(inventory: Inventory): Promise<Update & { readonly total: number }> {
     const covers = this.#coverage(inventory);
-    const replaced = (entry: KnownLeak): boolean =>
-      this.#found.has(identityOf(entry)) || covers(entry) || this.#fileIsGone(entry);
-    await withFileLock(this.path, () => {
-      const current = readKnownLeaks(this.path);
-      const kept = current.filter((entry) => !replaced(entry));
-      if (this.#found.size > 0 || kept.length < current.length)
-        writeKnownLeaks(this.path, [...kept, ...this.#found.values()]);
-    });
-    return this.#total;
+    const update = {
+      recorded: [...this.#found.values()],
+      dropped: [...this.#recorded.values()].filter((entry) => covers(entry) || this.#fileIsGone(entry)),
+    };
+    await applyUpdate(this.path, update);
+    return { ...update, total: this.#total };
   }
 
   #coverage({ files = [], tests, complete = false, run = false }: Inventory): (entry: KnownLeak) => boolean {

@@ -34,10 +34,16 @@ export function readText(file: string, limitInMebibytes: number): string {
   }
 }
 
-export function readJson(file: string, limitInMebibytes: number): unknown {
+/** Blanks out comments and trailing commas, so that every other character keeps its place. */
+export function withoutComments(json: string): string {
+  const { default: strip } = require('strip-json-comments') as { default: (json: string, options: object) => string };
+  return strip(json, { trailingCommas: true });
+}
+
+export function readJson(file: string, limitInMebibytes: number, prepare: (text: string) => string = String): unknown {
   const text = readText(file, limitInMebibytes);
   try {
-    return JSON.parse(text);
+    return JSON.parse(prepare(text));
   } catch (error) {
     if (/^<{7} /m.test(text)) throw fileError(file, 'it holds an unresolved merge conflict', error);
     const position = /position (\d+)/.exec(messageOf(error))?.[1];

@@ -6,8 +6,12 @@ import type { Style } from './style';
 const WIDTH = 110;
 
 /** The line of a frame and the one before it, with a caret at the column. */
-export function codeFrame({ file, line, column }: Frame, style: Style): string[] {
-  const lines = sourceLines(file);
+export function codeFrame(
+  { file, line, column }: Frame,
+  style: Style,
+  readLines: typeof sourceLines = sourceLines,
+): string[] {
+  const lines = readLines(file);
   if (lines[line - 1] === undefined) return [];
   const start = column > WIDTH ? column - WIDTH / 2 : 0;
   const clean = (text: string): string => printable(text.replaceAll('\t', '  '));

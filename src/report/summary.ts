@@ -1,9 +1,10 @@
-import { projectFrame, type Owner, type Resource } from '../model/resource';
+import type { Owner, Resource } from '../model/resource';
+import type { Shard } from '../model/shard';
 import { count, displayPath, printable } from '../model/text';
+import type { Timeline } from '../model/timeline';
 import { formatEntry } from './format';
 import { causeKey, groupBy, type Group } from './group';
 import { terminalStyle, type Style } from './style';
-import { suggestFilter } from './suggestion';
 
 /** Leaks of one cause and one owner, by one of them. */
 export interface Tally {
@@ -11,6 +12,8 @@ export interface Tally {
   readonly count: number;
   /** False in warn mode. */
   readonly fails: boolean;
+  /** The key of its cause, where `resource` only stands in for the leak. */
+  readonly cause?: string;
 }
 
 /** Everything that is said about a whole run. */
@@ -19,8 +22,8 @@ export interface Summary {
   readonly checked: readonly string[];
   readonly leaks: readonly Tally[];
   readonly known: number;
-  /** The rule and kind of each thing that is only counted. */
-  readonly counted?: readonly string[];
+  /** How many things were only counted, by rule and kind, as in `lingers promise`. */
+  readonly counted?: Readonly<Record<string, number>>;
   readonly stale: readonly object[];
   readonly notes: readonly string[];
   /** The runner's process did not end by itself. */
@@ -28,9 +31,22 @@ export interface Summary {
   readonly fromCommandLine?: boolean;
   /** Why a check could not run. */
   readonly errors: readonly string[];
+  /** False in warn mode. */
+  readonly errorsFail?: boolean;
+  /** What tells the reports of one run apart when they are merged. */
+  readonly id?: string;
+  readonly shard?: Shard;
+  /** What the run changed in the known-leaks file, if it was asked to. */
+  readonly update?: { readonly recorded: readonly object[]; readonly dropped: readonly object[] };
+  readonly timelines?: readonly Timeline[];
+}
+
+export function outcomeOf({ errorsFail, leaks }: Summary): 'clean' | 'leaked' | 'unchecked' {
+  return errorsFail ? 'unchecked' : leaks.some(({ fails }) => fails) ? 'leaked' : 'clean';
 }
 
 export interface Cause {
+  readonly key: string;
   readonly examples: Group;
   readonly count: number;
   readonly fails: boolean;
@@ -38,7 +54,8 @@ export interface Cause {
 }
 
 const MOST_CAUSES = 50;
-const total = (tallies: readonly { count: number }[]): number => tallies.reduce((sum, tally) => sum + tally.count, 0);
+export const total = (tallies: readonly { count: number }[]): number =>
+  tallies.reduce((sum, tally) => sum + tally.count, 0);
 const ownerKey = ({ owner }: Resource): string => JSON.stringify([owner?.file, owner?.test]);
 
 export function tallyLeaks(leaks: readonly Resource[], fails: boolean): Tally[] {
@@ -49,16 +66,25 @@ export function tallyLeaks(leaks: readonly Resource[], fails: boolean): Tally[] 
   }));
 }
 
-/** Commonest first, and in the same order however the workers finished. */
+const causesByLeaks = new WeakMap<Summary['leaks'], Cause[]>();
+
+/** Commonest first, and in the same order however the workers finished. Each format asks, so the answer is kept. */
 export function causesOf({ leaks }: Summary): Cause[] {
-  const sorted = leaks
-    .map((tally) => [causeKey(tally.resource) + ownerKey(tally.resource), tally] as const)
-    .sort(([a], [b]) => (a < b ? -1 : 1));
-  return groupBy(
-    sorted.map(([, tally]) => tally),
-    ({ resource }) => causeKey(resource),
-  )
+  const causes = causesByLeaks.get(leaks) ?? findCauses(leaks);
+  causesByLeaks.set(leaks, causes);
+  return causes;
+}
+
+function findCauses(leaks: readonly Tally[]): Cause[] {
+  const keyed = leaks.map((tally) => ({
+    ...tally,
+    cause: tally.cause ?? causeKey(tally.resource),
+    by: ownerKey(tally.resource),
+  }));
+  return groupBy(keyed, ({ cause }) => cause)
+    .map((tallies) => tallies.sort((a, b) => (a.by < b.by ? -1 : 1)))
     .map((tallies) => ({
+      key: tallies[0].cause,
       examples: tallies.map(({ resource }) => resource) as Group,
       count: total(tallies),
       fails: tallies.some(({ fails }) => fails),
@@ -66,21 +92,23 @@ export function causesOf({ leaks }: Summary): Cause[] {
         (owner?.file ?? owner?.test) ? [{ ...owner, file: owner.file && displayPath(owner.file), count }] : [],
       ),
     }))
-    .sort((a, b) => b.count - a.count);
+    .sort((a, b) => b.count - a.count || (a.key < b.key ? -1 : 1));
 }
 
 export function formatCause({ examples, count }: Cause, style: Style, suggestFlags?: boolean): string {
   return formatEntry(examples, { showOwners: true, suggestFlags, style }, count);
 }
 
-function countsOf({ counted = [] }: Summary): { rule: string; kind: string; count: number }[] {
-  return groupBy(counted.toSorted(), String).map((group) => {
-    const [rule = '', kind = ''] = group[0].split(/ (.*)/s);
-    return { rule, kind, count: group.length };
-  });
+export function countsOf({ counted = {} }: Summary): { rule: string; kind: string; count: number }[] {
+  return Object.keys(counted)
+    .sort()
+    .map((key) => {
+      const [rule = '', kind = ''] = key.split(/ (.*)/s);
+      return { rule, kind, count: counted[key] ?? 0 };
+    });
 }
 
-function describeCounted(summary: Summary): string[] {
+export function describeCounted(summary: Summary): string[] {
   const rules = groupBy(countsOf(summary), ({ rule }) => rule).map(
     (group) => `${group[0].rule} ${total(group)} (${group.map(({ kind }) => printable(kind)).join(', ')})`,
   );
@@ -89,8 +117,8 @@ function describeCounted(summary: Summary): string[] {
     : [];
 }
 
-export function formatSummary(summary: Summary, style: Style = terminalStyle()): string {
-  const { checked, leaks, known, notes, errors } = summary;
+export function headingOf(summary: Summary): string {
+  const { checked, leaks, known, errors } = summary;
   const causes = causesOf(summary);
   const warningOnly = causes.every(({ fails }) => !fails) ? ' (warning only)' : '';
   const verdict =
@@ -103,42 +131,23 @@ export function formatSummary(summary: Summary, style: Style = terminalStyle()):
           : checked.every((subject) => subject === '0 tests')
             ? 'nothing was judged'
             : `no ${known > 0 ? 'new ' : ''}leaks`;
-  const heading = [
+  return [
     verdict,
     ...(known > 0 ? [count(known, 'known leak')] : []),
     `checked ${printable(checked.join(', ')) || 'nothing'}`,
   ].join('; ');
+}
+
+export function formatSummary(summary: Summary, style: Style = terminalStyle()): string {
+  const { notes, errors } = summary;
+  const causes = causesOf(summary);
   const hidden = causes.length - MOST_CAUSES;
   return [
-    style.strong(`haveleaked: ${heading}`),
+    style.strong(`haveleaked: ${headingOf(summary)}`),
     ...causes.slice(0, MOST_CAUSES).map((cause) => formatCause(cause, style, summary.fromCommandLine)),
     ...(hidden > 0 ? [`  and ${count(hidden, 'more cause')}; the JSON report has them all`] : []),
     ...describeCounted(summary),
     ...notes.map((note) => `  note: ${printable(note)}`),
     ...errors.map((error) => `  ${printable(error)}`),
   ].join('\n\n');
-}
-
-export function formatJson(summary: Summary): string {
-  const causes = causesOf(summary).map(({ examples: [example], count, fails, owners }) => {
-    const { kind, description, rule, evidence, createdBy, fix } = example;
-    const frame = projectFrame(example);
-    const location = frame && { ...frame, file: displayPath(frame.file) };
-    return {
-      kind,
-      description,
-      rule,
-      evidence,
-      count,
-      fails,
-      location,
-      createdBy,
-      fix,
-      ignore: suggestFilter(example),
-      owners,
-      example,
-    };
-  });
-  const { checked, known, stale, notes, errors } = summary;
-  return `${JSON.stringify({ format: 'haveleaked-report', version: 1, checked, leaked: total(summary.leaks), known, causes, counted: countsOf(summary), stale, notes, errors }, null, 2)}\n`;
 }

@@ -51,7 +51,9 @@ export function watchForHang(watch: HangWatchOptions): () => void {
     if (now() - stuckSince >= FIRST_REPORT || now() - began >= GIVE_UP) say(holders);
     if (now() - stuckSince < GIVE_UP) return lookLater();
     cancel();
-    if (watch.conclude(holders)) process.exit(process.exitCode || 1);
+    if (!watch.conclude(holders)) return;
+    // Mocha sets its own code as the process exits.
+    process.once('exit', () => (process.exitCode ||= 1)).exit();
   }
   function lookLater(): void {
     cancelLook = after(LOOK_EVERY, () => safely(look), { keepAlive: false });

@@ -4,8 +4,10 @@ import { describeStale, type KnownLeak } from '../known-leaks/file';
 import { messageOf } from '../model/errors';
 import { writeAtomically } from '../model/versioned-file';
 import { formatGithub, formatJobSummary } from '../report/github';
+import { formatHtml } from '../report/html';
+import { formatJson } from '../report/json';
 import { formatJunit } from '../report/junit';
-import { formatJson, formatSummary, type Summary } from '../report/summary';
+import { formatSummary, type Summary } from '../report/summary';
 import { warn, writeTo } from '../report/warn';
 
 function annotate(summary: Summary): void {
@@ -32,7 +34,8 @@ export function publish(
   writeReports(summary, targets);
 }
 
-export function writeReports(summary: Summary, { json, junit }: ReportTargets = {}): void {
+export function writeReports(summary: Summary, { json, junit, html }: ReportTargets = {}): void {
   if (json) writeAtomically(json, formatJson(summary));
   if (junit) writeAtomically(junit, formatJunit(summary));
+  if (html) writeAtomically(html, formatHtml(summary));
 }

@@ -3,15 +3,17 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { LoadedConfig } from '../config/load';
 import { failsHang, isUpdating, resolveSettings, type Settings } from '../config/settings';
-import { collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard/results';
+import { addUpdate, collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard/results';
 import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
 import { messageOf } from '../model/errors';
 import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
 import { RUN_VARIABLE, testPartIn } from '../model/run-id';
+import { shardOfThisRun, type Shard } from '../model/shard';
 import { count } from '../model/text';
-import { tallyLeaks, type Summary } from '../report/summary';
+import { groupBy } from '../report/group';
+import { outcomeOf, tallyLeaks, type Summary } from '../report/summary';
 import { Baselines, type Baseline } from '../snapshot/baselines';
 import { enabledProbes } from '../snapshot/look';
 import { OWN_MARK } from '../tracking/kinds/spawns';
@@ -54,6 +56,7 @@ export class Run {
   readonly #probes: readonly NamedProbe[];
   readonly #known: KnownLeaks;
   readonly #outerEnvironment = new Map([RUN_VARIABLE, RUN_FOLDER_VARIABLE].map((name) => [name, process.env[name]]));
+  readonly #shard: Shard | undefined = shardOfThisRun();
   readonly #folder: string;
   #baseline: Baseline | undefined;
 
@@ -111,16 +114,21 @@ export class Run {
         ...subjects,
       ];
       const errors = [...new Set(results.errors.map(({ message }) => message))].sort();
+
       const summary = {
         ...results,
+        id: process.getBuiltinModule('node:crypto').randomUUID(),
+        shard: this.#shard,
+        update: isUpdating() ? { recorded: results.recorded, dropped: results.dropped } : undefined,
+        errorsFail: results.errors.some(({ fails }) => fails),
+        counted: Object.fromEntries(groupBy(results.counted, String).map((group) => [group[0], group.length])),
         checked,
         errors,
         notes: [...new Set(results.notes)],
         fromCommandLine: this.options.fromCommandLine,
       };
-      const fails = (items: readonly { fails: boolean }[]): boolean => items.some((item) => item.fails);
       return {
-        outcome: fails(results.errors) ? 'unchecked' : fails(results.leaks) ? 'leaked' : 'clean',
+        outcome: outcomeOf(summary),
         leftovers,
         summary,
         failsHang: results.failsHang || failsHang(this.#settings),
@@ -158,7 +166,7 @@ export class Run {
     known.noteFound(resourcesOf(found));
     results.notes.push(...notes);
     if (isUpdating()) {
-      results.known += await known.update({ run: true });
+      addUpdate(results, await known.update({ run: true }));
     } else {
       results.known += found.length - fresh.length;
       results.stale.push(...known.stale({ run: true }));

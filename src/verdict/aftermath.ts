@@ -12,6 +12,7 @@ import { isReported } from './presets';
 interface LateRun {
   /** The test that was running, if just one was. */
   readonly during: string | undefined;
+  readonly at: number;
   readonly after: number;
 }
 
@@ -70,6 +71,7 @@ export class Aftermath<Who extends Answerer> {
       const running = isAnothersDoing ? byScope : tracker.context.suspect;
       entry.ran ??= {
         during: (running as object) === scope ? undefined : running?.owner?.test,
+        at: now(),
         after: now() - endedAt,
       };
     });
@@ -108,12 +110,12 @@ export class Aftermath<Who extends Answerer> {
   }
 
   /** Adds to what is there now what has run late, of one scope or of all. */
-  withLateRuns(present: readonly Finding<Who>[], only?: Who): Finding<Who>[] {
+  withLateRuns(present: readonly Finding<Who>[], only?: Who, leaving: readonly Finding[] = []): Finding<Who>[] {
     const entries = (only ? [this.#entries.get(only)] : [...this.#entries.values()]).flatMap((map) => [
       ...(map?.values() ?? []),
     ]);
     if (!entries.some(({ ran }) => ran)) return [...present];
-    const shared = only ? undefined : this.#sharedFamilies(entries);
+    const shared = only ? undefined : this.#sharedFamilies(entries, leaving);
     const byId = new Map(present.map((finding) => [finding.resource.id, finding]));
     for (const { finding, family, ran } of entries) {
       const { resource, scope } = finding;
@@ -126,14 +128,16 @@ export class Aftermath<Who extends Answerer> {
       if (!isReported(level) && !standing && resource.kind === 'timer')
         byId.set(resource.id, { ...finding, resource: { ...resource, evidence: late.evidence } });
       else if (isReported(level) && (level === 'fail' || standing?.level !== 'fail') && !scope.ignores(late))
-        byId.set(resource.id, { ...finding, resource: late, level, isPart: false });
+        byId.set(resource.id, { ...finding, resource: late, level, isPart: false, ranAt: ran.at });
     }
     return [...byId.values()];
   }
 
   /** What a hook released was shared on purpose, and so was its housekeeping. A waiter is excused only by a waiter. */
-  #sharedFamilies(entries: readonly Entry<Who>[]): Set<string> {
+  #sharedFamilies(entries: readonly Entry<Who>[], leaving: readonly Finding[]): Set<string> {
     const open = new Set(tracker.ledger.listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
+    // Warn mode does not wait to see these go.
+    for (const { facts } of leaving) open.delete(facts.serial ?? 0);
     const wentOff = new Set(
       entries
         .filter(({ ran, finding: { resource } }) => ran && resource.kind === 'timer' && resource.type !== 'interval')

@@ -22,6 +22,8 @@ export interface Finding<Who extends Answerer = Answerer> {
   readonly facts: Partial<Provenance>;
   /** It is a waiter that goes with another finding, and counts by itself only if it runs late. */
   readonly isPart?: boolean;
+  /** When it ran late. */
+  readonly ranAt?: number;
 }
 
 export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
@@ -38,7 +40,7 @@ export function findingsOf<Who extends Answerer>(
     const facts = provenanceOf(resource) ?? {};
     const { rule, evidence, isSubtle } = breachOf(resource, scope.policy.options);
     const owner = scope.owner && { ...resource.owner, ...scope.owner };
-    const judged = { ...resource, ...(owner && { owner }), rule, evidence };
+    const judged = Object.freeze({ ...resource, ...(owner && { owner: Object.freeze(owner) }), rule, evidence });
     const level = (facts as Facts).isDoubtful ? 'off' : scope.policy.levelOf(rule, isSubtle);
     return scope.ignores(judged) ? undefined : { resource: judged, scope, level, facts };
   };

@@ -57,6 +57,7 @@ describe.each(runners)('$name', (runner) => {
       [`a.test.${runner.extension}`]: `setInterval(() => {}, 5000);\n${runner.head} test('t', () => {});`,
     });
     const { output } = await runner.run(project, { entry: 'recommended' });
-    expect(output.match(/a\.test\.m?js:1:1\b/g), output).toHaveLength(1);
+    // Mocha's entry prints the run's summary too.
+    expect(output.match(/^ +a\.test\.m?js:1:1$/gm), output).toHaveLength(runner.name === 'mocha' ? 2 : 1);
   });
 });

@@ -7,14 +7,27 @@ test('judges each subtest, after t.after and the abort of t.signal', async () =>
     nodeTest,
     `const leak = () => setInterval(() => {}, 5000);
     test('parent', async (t) => {
-      const shared = leak(); t.after(() => clearInterval(shared));
-      await t.test('clean', (t) => { const timer = leak(); t.signal.onabort = () => clearInterval(timer); });
+      const shared = leak(); t.signal.onabort = () => clearInterval(shared);
+      await t.test('clean', (t) => { const timer = leak(); t.after(() => clearInterval(timer)); });
       await t.test('leaks', () => { leak(); });
       await t.test('mocks', (t) => { t.mock.timers.enable(); leak(); });
     });`,
   );
   expect(run.failed, run.output).toEqual(['leaks', 'parent']);
   expect(run.tests.parent?.message).not.toContain('leaked');
+});
+
+test("a parent's t.after may release what its subtests share, and what it does not is still named", async () => {
+  const run = await runFile(
+    nodeTest,
+    `test('parent', async (t) => { let shared; t.after(() => clearInterval(shared));
+      await t.test('shares', () => { shared = setInterval(() => {}, 5000); });
+      await t.test('leaks', () => { setInterval(() => {}, 6000); }); });`,
+  );
+  expect([run.code, run.output.match(/\d+ resources? leaked by .*"/g)]).toEqual([
+    1,
+    ['1 resource leaked by "parent > leaks"'],
+  ]);
 });
 
 test('waits for a top level that awaits its tests', async () => {

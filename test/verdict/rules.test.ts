@@ -68,7 +68,7 @@ const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiter
     test('beside a pool', async () => { dependency.query(await port);
       setTimeout(nothing, 100); });
     test('not released', () => { setInterval(nothing, 5000); });
-    test('ok: slow', () => sleep(200));
+    test('ok: slow', () => sleep(500));
   });
   test('neighbour', async () => { bus.emit('a'); bus.emit('news'); process.emit('custom'); for (const type of 'bc') target.dispatchEvent(new Event(type)); waiters.pop()(); await sleep(150); });`;
 const AT_ONCE = ['daemon', 'immediate loop', 'long timer', 'short loop'];

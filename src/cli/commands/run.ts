@@ -29,7 +29,7 @@ async function run(command: string[], flags: Flags): Promise<number> {
     code = await runCommand(
       command,
       { ...process.env, [MARK_VARIABLE]: withMark(process.env[MARK_VARIABLE], mark) },
-      processes?.follow,
+      { onStart: processes?.follow },
     );
   } catch (error) {
     current.discard();

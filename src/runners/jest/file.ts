@@ -189,7 +189,9 @@ export class JestFile {
     // Jest prints an error's message and its stack, and the stack of a report is the same text.
     const errors = await this.#guard.finish(inventory);
     this.state.unhandledErrors.push(
-      ...errors.map((error) => (error instanceof LeakError ? Object.assign(error, { stack: error.message }) : error)),
+      ...errors.map((error) =>
+        error instanceof LeakError ? Object.assign(error, { stack: error.message, message: '' }) : error,
+      ),
     );
     this.onEnd(this.#guard.release());
   }

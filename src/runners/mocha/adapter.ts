@@ -6,7 +6,7 @@ import { runWith } from '../../tracking/running';
 import { beginRun, endRun, orExit } from '../run-hooks';
 import { whenSettled } from '../wrap';
 import { mochaPrototype, runnerPrototype, type Mocha, type Runnable, type Runner, type Suite } from './api';
-import { MochaSession } from './session';
+import { isWatching, MochaSession } from './session';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 
@@ -114,9 +114,6 @@ function addOwnHooks({ suite, options }: Mocha): void {
   options.globalSetup = [beginMochaRun, ...(options.globalSetup ?? [])];
   options.globalTeardown = [...(options.globalTeardown ?? []), endMochaRun];
 }
-
-// In watch mode there is no end to sum up at, so each run reports for itself.
-const isWatching = (): boolean => process.argv.some((argument) => /^(-w|--watch)$/.test(argument));
 
 export async function beginMochaRun(): Promise<void> {
   if (!isWatching()) await beginRun('Mocha');

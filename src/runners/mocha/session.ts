@@ -5,6 +5,7 @@ import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
 import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
+import { callsBehind } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import type { Runnable, Runner, Suite } from './api';
@@ -24,12 +25,21 @@ function isGlobalFixture(trace: Trace): boolean {
   );
 }
 
+// In watch mode there is no end to sum up at, so each run reports for itself.
+export const isWatching = (): boolean => process.argv.some((argument) => /^(-w|--watch)$/.test(argument));
+
+/** Mocha watches files with chokidar, in the process of the tests. */
+function isMochasWatcher(trace: Trace): boolean {
+  const calls = isWatching() ? callsBehind(trace) : [];
+  return calls.some((call) => call.package === 'chokidar') && !calls.some(({ role }) => role === 'project');
+}
+
 /** One run of Mocha's root suite: all files, or one file in parallel mode. */
 export class MochaSession {
   readonly #config: LoadedConfig = loadConfig();
   readonly #guard: FileGuard = new FileGuard(undefined, this.#config, {
     runsOneFileAtATime: process.env.MOCHA_WORKER_ID === undefined,
-    outlivesFile: isGlobalFixture,
+    outlivesFile: (trace) => isGlobalFixture(trace) || isMochasWatcher(trace),
   });
   readonly #settings = new SuiteSettings<Level>(this.#config, (level) => this.#parentOf(level));
   readonly #files = new Map<string | undefined, Level>();

@@ -69,6 +69,7 @@ export class VitestFile {
     private readonly vitest: Statics,
     private readonly file: Suite['file'],
     private readonly vi: object,
+    private readonly suiteWithOurHook: Suite,
   ) {
     const config = loadConfig(dirname(file.filepath));
     this.#settings = new SuiteSettings(config, parentOf);
@@ -157,8 +158,7 @@ export class VitestFile {
 
   #hasAfterAll(suite: Suite | undefined): boolean {
     if (!suite) return false;
-    // The file has one of ours.
-    const hooks = this.vitest.getSuiteHooks(suite).afterAll.length - (suite === this.file ? 1 : 0);
+    const hooks = this.vitest.getSuiteHooks(suite).afterAll.length - (suite === this.suiteWithOurHook ? 1 : 0);
     return hooks > 0 || this.#withCleanups.has(suite) || this.#hasAfterAll(parentOf(suite));
   }
 

@@ -123,7 +123,7 @@ describeWith([...DOCKER_NEEDS, 'docker-compose'], 'docker', () => {
       using project = new Project({
         ...CONFIG,
         ...testFiles(runner, {
-          a: `${HELPERS} test('leaks', async () => { await until('b-began');\nawait create('leaked'); fs.writeFileSync('a-leaked', ''); }); afterAll(() => fs.writeFileSync('a-ended', ''));`,
+          a: `${HELPERS} test('leaks', async () => { await until('b-began');\nawait create('leaked'); fs.writeFileSync('a-leaked', ''); }); test('ends', () => fs.writeFileSync('a-ended', ''));`,
           b: `${HELPERS} test('cleans up late', async () => { const own = await create('own'); fs.writeFileSync('b-began', ''); await until('a-ended'); await own.remove(); });
           test('leaves no evidence', () => { sh('${RUN} ${IMAGE}', { stdio: 'ignore' }); });`,
         }),

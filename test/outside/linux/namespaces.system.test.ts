@@ -206,7 +206,7 @@ describeWith(['linux', 'root', 'ip', 'unshare', 'lsns', 'setpriv', 'python3'], '
       expect(run.failed, run.output).toEqual(['adds', 'unshares']);
       expect(run.tests.adds?.message).toMatch(
         new RegExp(
-          `1 resource leaked[^]*namespace {2}net:\\[\\d+\\], held by the bind mount /run/netns/${NAME}\\n +a\\.test\\.m?js:3:`,
+          `1 resource leaked[^]*namespace {2}net:\\[\\d+\\], held by the bind mount /run/netns/${NAME}: it .*\\n +a\\.test\\.m?js:3:`,
         ),
       );
       expect(run.tests.unshares?.message).toMatch(

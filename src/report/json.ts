@@ -1,0 +1,83 @@
+import { projectFrame, type Frame, type Resource } from '../model/resource';
+import { displayPath, START_FOLDER } from '../model/text';
+import type { Timeline } from '../model/timeline';
+import { suggestFilter } from './suggestion';
+import { causesOf, countsOf, total, type Cause, type Summary } from './summary';
+
+export interface ReportedCause extends Pick<
+  Resource,
+  'kind' | 'description' | 'rule' | 'evidence' | 'createdBy' | 'fix'
+> {
+  readonly count: number;
+  readonly fails: boolean;
+  readonly location?: Frame;
+  readonly ignore: string;
+  readonly owners: Cause['owners'];
+  readonly example: Resource;
+}
+
+/** The JSON report. Its optional keys are missing from the earliest reports of version 1. */
+export interface Report extends Pick<
+  Summary,
+  'id' | 'shard' | 'checked' | 'known' | 'stale' | 'notes' | 'errors' | 'errorsFail' | 'hangs' | 'update'
+> {
+  readonly format: typeof REPORT_FORMAT;
+  readonly version: 1;
+  /** The folder that its paths were made relative to. */
+  readonly root?: string;
+  readonly leaked: number;
+  readonly causes: readonly ReportedCause[];
+  readonly counted?: ReturnType<typeof countsOf>;
+  /** A leak names its cause by its index in `causes`. */
+  readonly timelines?: readonly Timeline<number>[];
+}
+
+export const REPORT_FORMAT = 'haveleaked-report';
+
+export function describeCause({ examples: [example], count, fails, owners }: Cause): ReportedCause {
+  const { kind, description, rule, evidence, createdBy, fix } = example;
+  const frame = projectFrame(example);
+  const location = frame && { ...frame, file: displayPath(frame.file) };
+  const ignore = suggestFilter(example);
+  return { kind, description, rule, evidence, count, fails, location, createdBy, fix, ignore, owners, example };
+}
+
+export function timelinesOf({ timelines = [] }: Summary, causes: readonly Cause[]): Timeline<number>[] {
+  const indexes = new Map(causes.map(({ key }, index) => [key, index]));
+  return timelines
+    .map(({ file, tests, leaks }) => ({
+      file: displayPath(file),
+      tests,
+      leaks: leaks.flatMap((leak) => {
+        const cause = indexes.get(leak.cause);
+        return cause === undefined ? [] : { ...leak, cause };
+      }),
+    }))
+    .filter(({ leaks }) => leaks.length > 0)
+    .sort((a, b) => (a.file < b.file ? -1 : 1));
+}
+
+export function formatJson(summary: Summary): string {
+  const { id, shard, checked, known, stale, notes, errors, errorsFail, hangs, update } = summary;
+  const causes = causesOf(summary);
+  const report: Report = {
+    format: REPORT_FORMAT,
+    version: 1,
+    id,
+    shard,
+    root: START_FOLDER,
+    checked,
+    leaked: total(summary.leaks),
+    known,
+    causes: causes.map(describeCause),
+    counted: countsOf(summary),
+    stale,
+    notes,
+    errors,
+    errorsFail,
+    hangs,
+    update,
+    timelines: timelinesOf(summary, causes),
+  };
+  return `${JSON.stringify(report, null, 2)}\n`;
+}

@@ -1,0 +1,125 @@
+import { join } from 'node:path';
+import { identityOf, type KnownLeak } from '../../known-leaks/file';
+import type { Update } from '../../known-leaks/update';
+import { UsageError } from '../../model/errors';
+import { projectFrame, type Frame, type Resource } from '../../model/resource';
+import { count, displayPath, START_FOLDER } from '../../model/text';
+import type { Timeline } from '../../model/timeline';
+import { causeKey, groupBy } from '../../report/group';
+import type { Report, ReportedCause } from '../../report/json';
+import { total, type Summary, type Tally } from '../../report/summary';
+import { readReport } from './read-report';
+import { ShardRoll } from './shard-roll';
+
+export type Merged = Summary & { readonly stale: readonly KnownLeak[]; readonly update?: Update };
+
+const slashed = (path: string): string => path.replaceAll('\\', '/');
+
+/** A report without `root` shows it where it has one path both whole and relative. */
+function rootOf({ root, causes }: Report): string | undefined {
+  if (root !== undefined) return slashed(root).replace(/\/$/, '');
+  for (const { location, owners, example } of causes) {
+    const [whole = '', part] = location
+      ? [projectFrame(example)?.file, location.file]
+      : [example.owner?.file, owners[0]?.file];
+    if (part && slashed(whole).endsWith(`/${part}`)) return slashed(whole).slice(0, -part.length - 1);
+  }
+  return undefined;
+}
+
+/** Gives the function that moves a path from the shard's checkout to this one. */
+function rebasing(report: Report): (file: string) => string {
+  const prefix = `${rootOf(report)}/`;
+  const moved = new Map<string, string>();
+  const move = (file: string): string =>
+    slashed(file).startsWith(prefix) ? join(START_FOLDER, file.slice(prefix.length)) : file;
+  return (file) => moved.get(file) ?? (moved.set(file, move(file)).get(file) as string);
+}
+
+function rebased(resource: Resource, rebase: (file: string) => string): Resource {
+  const { origin, from, owner } = resource;
+  const moveFrame = (frame: Frame): Frame => ({ ...frame, file: rebase(frame.file) });
+  return {
+    ...resource,
+    origin: origin.map(moveFrame),
+    from: from?.map(moveFrame),
+    owner: owner?.file ? { ...owner, file: rebase(owner.file) } : owner,
+  };
+}
+
+/** A report keeps one example for a cause, so it stands in for the leaks of every owner. */
+function talliesOf({ count, fails, owners }: ReportedCause, example: Resource, cause: string): Tally[] {
+  const owned = owners.map(({ count, ...owner }) => ({ resource: { ...example, owner }, count, fails, cause }));
+  // The first is the example's own, whose file is whole, as a suggested filter needs it.
+  if (owned[0] && example.owner) owned[0].resource.owner = example.owner;
+  const rest = count - total(owned);
+  return rest > 0 ? [...owned, { resource: { ...example, owner: undefined }, count: rest, fails, cause }] : owned;
+}
+
+function sumChecked(subjects: readonly string[]): string[] {
+  const isTests = (subject: string): boolean => /^\d+ tests?$/.test(subject);
+  const tests = subjects.filter(isTests).map((subject) => ({ count: parseInt(subject) }));
+  return [
+    ...(tests.length > 0 ? [count(total(tests), 'test')] : []),
+    ...new Set(subjects.filter((subject) => !isTests(subject))),
+  ];
+}
+
+export interface MergeOptions {
+  /** How many reports there must be. */
+  readonly shards?: number;
+  /** Each must come from a run that updated the known leaks. */
+  readonly update?: boolean;
+}
+
+/** One summary from the JSON reports of a run's shards. */
+export function mergeReports(files: readonly string[], { shards, update }: MergeOptions = {}): Merged {
+  const roll = new ShardRoll(shards);
+  const leaks: Tally[] = [];
+  const timelines: Timeline[] = [];
+  const counted: Record<string, number> = {};
+  const reports = files.map((file) => {
+    const report = readReport(file);
+    roll.add(file, report);
+    if (update && !report.update)
+      throw new UsageError(
+        `--update needs shards that ran with HAVELEAKED_UPDATE=1, and that of ${displayPath(file)} did not`,
+      );
+    const rebase = rebasing(report);
+    const keys = report.causes.map((cause) => {
+      const example = rebased(cause.example, rebase);
+      const key = causeKey(example);
+      for (const tally of talliesOf(cause, example, key)) leaks.push(tally);
+      return key;
+    });
+    for (const timeline of report.timelines ?? [])
+      timelines.push({
+        ...timeline,
+        leaks: timeline.leaks.map((leak) => ({ ...leak, cause: keys[leak.cause] ?? '' })),
+      });
+    for (const { rule, kind, count } of report.counted ?? [])
+      counted[`${rule} ${kind}`] = (counted[`${rule} ${kind}`] ?? 0) + count;
+    return { ...report, causes: undefined, timelines: undefined };
+  });
+  roll.close();
+  const distinct = (key: 'notes' | 'errors'): string[] => [...new Set(reports.flatMap((report) => report[key]))].sort();
+  const updates = reports.flatMap((report): Update | [] => report.update ?? []);
+  const stale = reports.flatMap((report): readonly KnownLeak[] => report.stale);
+  return {
+    id: process.getBuiltinModule('node:crypto').randomUUID(),
+    checked: sumChecked(reports.flatMap(({ checked }) => checked)),
+    leaks,
+    known: reports.reduce((sum, { known }) => sum + known, 0),
+    counted,
+    stale: groupBy(stale, identityOf).map(([entry]) => entry),
+    notes: distinct('notes'),
+    errors: distinct('errors'),
+    errorsFail: reports.some(({ errors, errorsFail }) => errorsFail ?? errors.length > 0),
+    hangs: reports.some(({ hangs }) => hangs),
+    timelines,
+    update:
+      updates.length === reports.length
+        ? { recorded: updates.flatMap(({ recorded }) => recorded), dropped: updates.flatMap(({ dropped }) => dropped) }
+        : undefined,
+  };
+}
