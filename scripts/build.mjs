@@ -111,6 +111,8 @@ function buildVendored(name) {
     checks: { eval: false },
     output: {
       file: `dist/vendor/${name}.js`,
+      // An ES module keeps its `default`, as when Node requires it.
+      exports: name === 'strip-json-comments' ? 'named' : 'auto',
       format: 'cjs',
       comments: false,
       paths: Object.fromEntries(shared.map((id) => [id, `./${id}.js`])),

@@ -3,6 +3,7 @@ import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from
 import { hasRef } from '../tracking/kinds/handles';
 import type { OnRun } from '../tracking/late-work';
 import type { Call } from '../tracking/origin/calls';
+import { madeByCheckersRunner } from '../tracking/origin/checkers';
 import { callsBehind, dependencyCalled, framesOf, madeByRunner, testsOwnCalls } from '../tracking/origin/origin';
 import type { Scope, Trace } from '../tracking/origin/trace';
 import type { Family, Selection, Tracked } from '../tracking/ownership/ledger';
@@ -90,7 +91,7 @@ export type Details<K extends Kind> = Omit<
 /** The calls behind a resource, or nothing when it is not the user's. */
 export function usersCalls({ trace }: Pick<Provenance, 'trace'>, request: TrackedRequest): readonly Call[] | undefined {
   const calls = callsBehind(trace);
-  if (madeByRunner(calls)) return undefined;
+  if (madeByRunner(calls) || madeByCheckersRunner(trace, calls)) return undefined;
   // What starts outside every scope is the runner's, unless the project's code shows.
   const shows = ({ role }: Call): boolean =>
     role === 'project' || (role === 'dependency' && request.onlyKeepingAlive === true);

@@ -43,6 +43,9 @@ export interface RunOptions {
   readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
 }
 
+const UNSEEN_ON_WINDOWS =
+  'on Windows, only the processes that a guarded test starts itself are checked, and no descriptor that native code opens';
+
 /** The probes that can see what other processes left behind. */
 export function runProbes({ options }: Settings, processes: NamedProbe | undefined): NamedProbe[] {
   return enabledProbes(options).flatMap((probe) =>
@@ -124,7 +127,7 @@ export class Run {
         counted: Object.fromEntries(groupBy(results.counted, String).map((group) => [group[0], group.length])),
         checked,
         errors,
-        notes: [...new Set(results.notes)],
+        notes: [...new Set(results.notes), ...(process.platform === 'win32' ? [UNSEEN_ON_WINDOWS] : [])],
         fromCommandLine: this.options.fromCommandLine,
       };
       return {

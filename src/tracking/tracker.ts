@@ -92,7 +92,7 @@ export class Tracker {
     children: new Map<number | undefined, number>(),
   };
   /** `origin/checkers.ts` */
-  readonly checkers = { functions: new Set<string>(), positions: new Set<string>() };
+  readonly checkers = { functions: new Set<string>(), runners: new Set<string>(), positions: new Set<string>() };
   /** `ownership/claims.ts` and `ownership/commands.ts` */
   readonly claims = {
     apiCalls: [] as ApiCall[],

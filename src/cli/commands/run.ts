@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { resolveSettings } from '../../config/settings';
 import { messageOf } from '../../model/errors';
-import { commandProcesses } from '../../probes/outside/job-processes';
+import { canTraceProcesses, commandProcesses } from '../../probes/outside/job-processes';
 import { warn } from '../../report/warn';
 import { Run, runProbes } from '../../run/run';
 import { MARK_VARIABLE, OWN_MARK, withMark } from '../../tracking/kinds/spawns';
@@ -20,7 +20,7 @@ async function run(command: string[], flags: Flags): Promise<number> {
     return runCommand(command, process.env);
   }
   const mark = `${OWN_MARK}.run`;
-  const processes = flags.processes ? commandProcesses(mark) : undefined;
+  const processes = flags.processes && canTraceProcesses() ? commandProcesses(mark) : undefined;
   if (runProbes(settings, processes).length === 0) say("only the tests' own guards check this run");
   const current = await Run.begin(config, { processes, fromCommandLine: true, onWaiting: progress() });
   const scans = processes && setInterval(processes.remember, SCAN_INTERVAL);

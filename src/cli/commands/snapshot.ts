@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { resolveSettings } from '../../config/settings';
 import { UsageError } from '../../model/errors';
 import { displayPath, printable } from '../../model/text';
-import { jobProcesses } from '../../probes/outside/job-processes';
+import { canTraceProcesses, jobProcesses } from '../../probes/outside/job-processes';
 import { Run, runProbes } from '../../run/run';
 import { readSnapshotFile, writeSnapshotFile } from '../../run/snapshot-file';
 import { Baselines } from '../../snapshot/baselines';
@@ -12,7 +12,10 @@ import { conclude, progress, say } from '../verdict';
 
 async function snapshot(flags: Flags & { out: string }): Promise<number> {
   const settings = resolveSettings(configFor(flags));
-  const probes = runProbes(settings, flags.processes ? jobProcesses(process.cwd(), 'baseline') : undefined);
+  const probes = runProbes(
+    settings,
+    flags.processes && canTraceProcesses() ? jobProcesses(process.cwd(), 'baseline') : undefined,
+  );
   if (probes.length === 0)
     throw new UsageError('there is nothing to check; add --containers, --namespaces or --kubernetes');
   const baseline = await new Baselines().takeWith(probes, settings.options);

@@ -9,9 +9,14 @@ import { parseDelay } from '../duration';
 import { exitWith } from '../exit';
 import { say } from '../verdict';
 
+const IS_WINDOWS = process.platform === 'win32';
+const SIGNALS = [...(IS_WINDOWS ? ['SIGBREAK'] : []), 'SIGUSR2', 'SIGWINCH', 'SIGURG', 'SIGALRM'];
+
 async function why(command: string[], { after, signal }: Omit<WhyInstructions, 'folder'>): Promise<number> {
   const folder = mkdtempSync(join(tmpdir(), 'haveleaked-why-'));
   const ask = (): void => {
+    // The console sends Ctrl-Break to each of its processes.
+    if (IS_WINDOWS) return;
     const table = processTableOfThisPlatform();
     table?.pids();
     // A process that was killed leaves its file, and its pid may be another's by now.
@@ -28,7 +33,8 @@ async function why(command: string[], { after, signal }: Omit<WhyInstructions, '
     [WHY_VARIABLE]: JSON.stringify({ after, signal, folder }),
   };
   process.on(signal, ask);
-  if (after === undefined) say(`for a report, run: kill -${signal.slice(3)} ${process.pid}`);
+  if (after === undefined)
+    say(`for a report, ${IS_WINDOWS ? 'press Ctrl-Break' : `run: kill -${signal.slice(3)} ${process.pid}`}`);
   try {
     return await runCommand(command, env);
   } finally {
@@ -44,11 +50,7 @@ export function addWhy(program: Command): void {
     .usage('[options] -- COMMAND...')
     .argument('<command...>')
     .option('--after <duration>', 'report after this long, as in 5s', parseDelay)
-    .addOption(
-      new Option('--signal <name>', 'report on this signal')
-        .choices(['SIGUSR2', 'SIGWINCH', 'SIGURG', 'SIGALRM'])
-        .default('SIGUSR2'),
-    )
+    .addOption(new Option('--signal <name>', 'report on this signal').choices(SIGNALS).default(SIGNALS[0]))
     .passThroughOptions()
     .action(exitWith(why));
 }

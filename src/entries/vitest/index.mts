@@ -1,10 +1,8 @@
-import { createRequire } from 'node:module';
-import * as vitest from 'vitest';
+import 'vitest';
 import type { LeakArgument } from '../../verdict/have-leaked.js';
 import type * as Scopes from '../../guard/guarded-scope.js';
 import type { GuardOptions } from '../../config/options.js';
-import type * as Loader from '../../loader.js';
-import type { VitestApi } from '../../runners/vitest/api.js';
+import { adapter, guardSuite } from './connect.mjs';
 
 declare module 'vitest' {
   // Without type parameters, this merges with the declarations of Vitest 4 and 5 alike.
@@ -14,11 +12,7 @@ declare module 'vitest' {
   }
 }
 
-const { load } = createRequire(import.meta.url)('../../loader.js') as typeof Loader;
-const adapter = load('vitest');
-const api = vitest as unknown as VitestApi;
-
-adapter.addMatcher(api);
+const inBrowser = (): void => {};
 
 /**
  * Guards the tests of this file or `describe` block. Under `haveleaked/vitest/auto`, it sets their options.
@@ -26,10 +20,10 @@ adapter.addMatcher(api);
  *     guardLeaks({ ignore: [ignoringPackage('pg-pool')] });
  */
 export function guardLeaks(options?: GuardOptions): void {
-  void adapter.guardSuite(api, options);
+  void guardSuite(options);
 }
 
 /** Adds filters for the running test alone. */
-export const ignoreLeaks: typeof Scopes.ignoreLeaks = adapter.ignoreLeaks;
+export const ignoreLeaks: typeof Scopes.ignoreLeaks = adapter?.ignoreLeaks ?? inBrowser;
 /** Turns the check off for the running test. */
-export const skipLeakCheck: typeof Scopes.skipLeakCheck = adapter.skipLeakCheck;
+export const skipLeakCheck: typeof Scopes.skipLeakCheck = adapter?.skipLeakCheck ?? inBrowser;

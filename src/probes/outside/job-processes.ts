@@ -18,6 +18,8 @@ import { buildClaimed } from './claimed';
 
 // The process probes of the command line, which has no tracker to go by.
 
+export const canTraceProcesses = (): boolean => processTableOfThisPlatform() !== undefined;
+
 function table(): ProcessTable {
   const found = processTableOfThisPlatform();
   if (!found) throw new CheckError(`processes cannot be traced on ${process.platform}; pass --no-processes`);

@@ -1,4 +1,6 @@
+import { loadConfig } from '../../config/load';
 import { guardOptions, type GuardOptions } from '../../config/options';
+import { resolveSettings } from '../../config/settings';
 import { CheckError, UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { tracker } from '../../tracking/tracker';
@@ -13,7 +15,9 @@ const files = new WeakMap<Suite, VitestFile>();
 const patched = new WeakSet<Runner>();
 
 // Before a test's own function, Vitest makes a promise each for its time limit, cancelling, assertions and fixtures.
-const wrapperPromises = ({ timeout }: Test): number => (timeout > 0 && timeout < Infinity ? 4 : 3);
+// Older ones make none for cancelling, nor always for fixtures.
+const wrapperPromises = ({ timeout }: Test, isOlder: boolean = false): number =>
+  (isOlder ? 1 : 3) + (timeout > 0 && timeout < Infinity ? 1 : 0);
 
 // The runner's life cycle, not hooks: no hook comes after fixtures' teardown in every order, and each would cost time.
 function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner']>): void {
@@ -23,7 +27,7 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
   runner.runTask = (test) => {
     const body = runTask
       ? () => runTask.call(runner, test)
-      : () => tracker.promises.withPlumbing(wrapperPromises(test), vitest.getTestFn(test));
+      : () => tracker.promises.withPlumbing(wrapperPromises(test, vitest.isOlder), vitest.getTestFn(test));
     const file = files.get(test.file);
     return file ? file.runBody(test, body) : body();
   };
@@ -33,6 +37,12 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
   };
   runner.onAfterRetryTask = (test, ...rest) =>
     whenSettled(files.get(test.file)?.afterAttempt(test), () => onAfterRetryTask?.call(runner, test, ...rest));
+  if (vitest.isOlder) {
+    // Vitest 3 tells of an attempt's end only by beginning the next.
+    const { onBeforeTryTask } = runner;
+    runner.onBeforeTryTask = (test, ...rest) =>
+      whenSettled(files.get(test.file)?.afterAttempt(test), () => onBeforeTryTask?.call(runner, test, ...rest));
+  }
   runner.onAfterRunTask = (test) =>
     whenSettled(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
   runner.onAfterRunSuite = (suite) =>
@@ -58,8 +68,11 @@ export function addMatcher({ expect }: VitestApi): void {
 /** Guards the suite that is being collected. The promise is for the baselines that take time. */
 export function guardSuite(api: VitestApi, options: GuardOptions = {}, preset?: PresetName): Promise<void> | undefined {
   const vitest = api.TestRunner;
-  if (!vitest) throw new UsageError('the guard needs Vitest 4.1 or later');
   guardOptions(options, 'the options of guardLeaks()');
+  if (!vitest) {
+    if (options.mode === 'off' || resolveSettings(loadConfig()).mode === 'off') return undefined;
+    throw new UsageError(`the guard needs Vitest 3.2 or later, and this is ${api.version}`);
+  }
   const { suite, file } = vitest.getCurrentSuite();
   let guarded = files.get(file);
   if (guarded?.hasStarted)

@@ -41,6 +41,7 @@ export interface Runner {
   onBeforeRunSuite?: (suite: Suite) => unknown;
   onAfterRunSuite?: (suite: Suite) => unknown;
   onBeforeRunTask?: (test: Test) => unknown;
+  onBeforeTryTask?: (test: Test, ...rest: unknown[]) => unknown;
   onTaskFinished?: (test: Test) => unknown;
   onAfterRetryTask?: (test: Test, ...rest: unknown[]) => unknown;
   onAfterRunTask?: (test: Test) => unknown;
@@ -48,7 +49,11 @@ export interface Runner {
 }
 
 export interface VitestApi {
+  /** Known only if it is older than 4.1. */
+  readonly version?: string;
   readonly TestRunner?: {
+    /** Vitest 3.2 or 4.0. */
+    readonly isOlder?: boolean;
     readonly prototype: Runner;
     getCurrentSuite(): { readonly suite?: Suite; readonly file: Suite['file'] };
     getSuiteHooks(suite: Suite): Record<'beforeAll' | 'afterAll' | 'beforeEach' | 'afterEach', Hook[]>;

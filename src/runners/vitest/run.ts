@@ -14,6 +14,7 @@ interface Project {
 }
 
 export interface RootProject extends Partial<Project> {
+  provide?(key: string, value: unknown): void;
   readonly vitest?: {
     readonly config: Project['config'];
     readonly projects: readonly Project[];
@@ -34,6 +35,7 @@ export async function beginVitestRun(project: RootProject | undefined): Promise<
     if (!config.browser?.enabled && !config.setupFiles.some((file) => ENTRY.test(file)))
       config.setupFiles.unshift(...entries);
   hasBegun = !project?.config?.watch;
+  project?.provide?.('haveleaked:hasSummary', hasBegun);
   if (hasBegun) await beginRun('Vitest', project?.config?.root);
 }
 

@@ -155,7 +155,10 @@ export class PendingPromises {
     this.#parentOfLastSettled = record.waitsOn;
     record.pending = false;
     if (record.isWatched) record.settledBy = this.context.currentTrace()?.scope;
-    if (record.hasStack && record.type === 'root') this.#endCall(record.trace);
+    if (record.hasStack && record.type === 'root') {
+      this.#endCall(record.trace);
+      this.budget.creditReturn(this.ledger.latestSerial() - record.serial);
+    }
     if (record.listed) this.#unlist(record);
     // Whoever keeps the promise must not keep its stack and its test. Nobody else gets hold of an await's.
     if (record.type !== 'await') stamp(promise, SETTLED);

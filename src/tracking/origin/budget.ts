@@ -8,7 +8,13 @@ const PER_OPERATION = 4;
 const OVERDRAFT = 5000;
 const OVERDRAFT_PER_TEST = 200;
 
+// When a call that used up the budget returns, its caller goes on to other lines, which get a few stacks.
+const LONG_CALL = 200;
+const PER_RETURN = 12;
+const RETURNS_PER_TEST = 16;
+
 export class StackBudget {
+  #returnsLeft: number = RETURNS_PER_TEST;
   #limit: number = DEFAULT_LIMIT;
   #balance: number = DEFAULT_LIMIT;
   #overdraft: number = OVERDRAFT;
@@ -21,9 +27,11 @@ export class StackBudget {
   refill(): void {
     this.#balance = this.#limit;
     this.#overdraft = OVERDRAFT;
+    this.#returnsLeft = RETURNS_PER_TEST;
   }
 
   creditTest(): void {
+    this.#returnsLeft = RETURNS_PER_TEST;
     this.#balance = Math.min(this.#limit, this.#balance + Math.max(PER_TEST, this.#limit / 64));
     this.#overdraft = Math.min(OVERDRAFT, this.#overdraft + OVERDRAFT_PER_TEST);
   }
@@ -31,6 +39,13 @@ export class StackBudget {
   /** Real I/O and timers take long enough to pay for a few stacks. */
   creditOperation(): void {
     this.#balance = Math.min(this.#limit, this.#balance + PER_OPERATION);
+  }
+
+  /** For a call that has returned, after `promises` were made meanwhile. */
+  creditReturn(promises: number): void {
+    if (this.#balance >= 1 || promises < LONG_CALL || this.#returnsLeft < 1) return;
+    this.#returnsLeft--;
+    this.#balance = Math.min(this.#limit, PER_RETURN);
   }
 
   spend(scope: Scope): boolean {

@@ -50,6 +50,8 @@ function classify(script: string): Source {
     return { file, role: 'dependency', package: own.slice('vendor/'.length, -'.js'.length) };
   // Our wrappers around Node's functions stand in the middle of other people's stacks.
   if (own) return { file, role: own === 'lib/tracking.js' ? 'transparent' : 'runner', package: 'haveleaked' };
+  // Yarn's Plug'n'Play stands between every caller and `fs`.
+  if (/\/\.pnp\.(c?js|loader\.mjs)$/.test(path)) return { file, role: 'transparent' };
   // Vite bundles the project's config, with its own plugins, into this folder.
   if (path.includes('/node_modules/.vite-temp/')) return { file, role: 'project' };
   const name = /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1];

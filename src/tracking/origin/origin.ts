@@ -9,10 +9,7 @@ const MOST_FRAMES = 40;
 /** The calls outside Node that led to a resource, followed back through async hops as far as the project. */
 export function callsBehind(trace: Trace): Call[] {
   const found: Call[] = [];
-  const waiter = trace.waiters?.flatMap((record) => record.trace?.calls ?? []).find(({ role }) => role === 'project');
   for (const link of trace.chain()) {
-    // Past the budget, the last link with a stack may be a promise of the project's that had nothing to do with it.
-    if (waiter && found.length > 0 && link.calls.find(({ role }) => role !== 'builtin')?.role === 'project') break;
     found.push(...userland(link));
     const index = found.findIndex(({ role }) => role === 'project');
     const nearest = found[index];
@@ -21,6 +18,7 @@ export function callsBehind(trace: Trace): Call[] {
     return found;
   }
 
+  const waiter = trace.waiters?.flatMap((record) => record.trace?.calls ?? []).find(({ role }) => role === 'project');
   return waiter && found.length > 0 ? [...found, waiter] : found;
 }
 

@@ -1,0 +1,42 @@
+import * as vitest from 'vitest';
+import type { GuardOptions } from '../../config/options.js';
+import type * as Loader from '../../loader.js';
+import type { PresetName } from '../../model/rules.js';
+import type { VitestApi } from '../../runners/vitest/api.js';
+
+// A browser project may share its set-up files, so nothing of Node's is imported by name.
+const require =
+  '__vitest_browser__' in globalThis
+    ? undefined
+    : process.getBuiltinModule('node:module').createRequire(import.meta.url);
+
+/** Nothing, in a browser. */
+export const adapter: ReturnType<typeof Loader.load<'vitest'>> | undefined =
+  require && (require('../../loader.js') as typeof Loader).load('vitest');
+
+/** Vitest 3.2 and 4.0 export the same class and functions as later ones, from two other modules. */
+async function olderRunner(version: string): Promise<VitestApi['TestRunner']> {
+  if (!/^(3\.[2-9]|4\.0)\./.test(version)) return undefined;
+  // Later versions lack these, so no bundler may see their names.
+  const [runners, suite] = (await Promise.all(
+    ['runners', 'suite'].map((name) => import(['vitest', name].join('/'))),
+  )) as [{ VitestTestRunner: { prototype: object } }, Record<'getCurrentSuite' | 'getHooks' | 'getFn', never>];
+  const { getCurrentSuite, getHooks: getSuiteHooks, getFn: getTestFn } = suite;
+  const { prototype } = runners.VitestTestRunner;
+  return { prototype, getCurrentSuite, getSuiteHooks, getTestFn, isOlder: true } as VitestApi['TestRunner'];
+}
+
+const own = vitest as unknown as VitestApi;
+const version =
+  require && !own.TestRunner ? (require('vitest/package.json') as { version: string }).version : undefined;
+const api: VitestApi = version ? { ...own, version, TestRunner: await olderRunner(version) } : own;
+
+adapter?.addMatcher(api);
+
+export function guardSuite(options: GuardOptions | undefined, preset?: PresetName): Promise<void> | undefined {
+  if (adapter) return adapter.guardSuite(api, options, preset);
+  // The run set-up says it once, in the summary.
+  if (!(vitest.inject as (key: string) => unknown)('haveleaked:hasSummary'))
+    console.warn('haveleaked: these tests are not checked; they run in a browser');
+  return undefined;
+}
