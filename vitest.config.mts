@@ -3,6 +3,9 @@ import { defineConfig } from 'vitest/config';
 // Namespaces and mounts are the whole machine's, so the tests that make them take turns.
 const SYSTEM = ['test/**/*.system.test.ts'];
 
+// These install the packed product beside other tools, which takes the npm registry and some minutes.
+const SETUPS = ['test/setups/*.test.ts'];
+
 export default defineConfig({
   test: {
     // The suite runs under its own guard.
@@ -17,12 +20,16 @@ export default defineConfig({
         test: {
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: SYSTEM,
+          exclude: [...SYSTEM, ...SETUPS],
           maxWorkers: 3,
           sequence: { groupOrder: 0 },
         },
       },
       { extends: true, test: { name: 'system', include: SYSTEM, maxWorkers: 1, sequence: { groupOrder: 1 } } },
+      {
+        extends: true,
+        test: { name: 'setups', include: SETUPS, maxWorkers: 3, testTimeout: 400_000, sequence: { groupOrder: 2 } },
+      },
     ],
   },
 });

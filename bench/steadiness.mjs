@@ -6,18 +6,28 @@ import { GUARDED_VITEST, printTable, runVitest } from './support.mjs';
 const RUNS = 5000;
 const fixture = (name) => readFileSync(new URL(`../test/fixtures/${name}`, import.meta.url), 'utf8');
 
+// These are clean only under the classic rules, or linger, which the strict ones fail.
+const SKIPPED = { classic: '', recommended: '', strict: '' };
+
 // The test suite's clean cases, but for the one that needs a leak before it.
-const SOURCE = `import * as hl from 'haveleaked'; const cases = []; process.setMaxListeners(0);
-  { const test = (title, body) => /^clean: (?!the test after)/.test(title) && cases.push([title, body]); ${fixture('kinds.cjs')} }
+const sourceWithout = (skipped) => `import * as hl from 'haveleaked'; const cases = []; process.setMaxListeners(0);
+  { const test = (title, body) => /^clean: (?!the test after${skipped})/.test(title) && cases.push([title, body]); ${fixture('kinds.cjs')} }
   for (let run = 0; run < ${RUNS / 10}; run++) test(...cases[run % cases.length], 120000);`;
 
-export default async function steadiness() {
+async function runLoaded(preset) {
   const burners = Array.from({ length: availableParallelism() }, () => spawn(process.execPath, ['-e', 'for (;;);']));
   const totals = { passed: 0, alarms: 0, failedFiles: 0 };
   try {
-    const files = { 'node_modules/some-dependency/index.js': fixture('dependency.cjs'), 'package.json': '{}' };
+    const files = {
+      'node_modules/some-dependency/index.js': fixture('dependency.cjs'),
+      'package.json': '{}',
+      'haveleaked.config.json': JSON.stringify({ preset }),
+    };
     for (let file = 0; file < 10; file++) {
-      const { code, output } = await runVitest(SOURCE, GUARDED_VITEST, { files, mayFail: true });
+      const { code, output } = await runVitest(sourceWithout(SKIPPED[preset]), GUARDED_VITEST, {
+        files,
+        mayFail: true,
+      });
       totals.passed += Number(/Tests .*?(\d+) passed/.exec(output)?.[1] ?? 0);
       totals.alarms += output.match(/resources? leaked|could not check/g)?.length ?? 0;
       if (code !== 0) console.error((totals.failedFiles++, output.slice(-4000)));
@@ -25,16 +35,13 @@ export default async function steadiness() {
   } finally {
     for (const burner of burners) burner.kill();
   }
-  printTable(
-    'Steadiness',
-    ['', 'Measured', 'Target'],
-    [
-      [
-        `${RUNS} runs of clean cases with every core saturated`,
-        `${totals.passed} passed, ${totals.alarms} false alarms`,
-        'no false alarm',
-      ],
-    ],
-  );
   if (totals.passed !== RUNS || totals.failedFiles > 0) process.exitCode = 1;
+  return [preset, `${totals.passed} of ${RUNS} passed, ${totals.alarms} false alarms`, 'no false alarm'];
+}
+
+export default async function steadiness() {
+  const rows = [];
+  for (const preset of process.env.BENCH_PRESETS?.split(',') ?? ['classic', 'recommended', 'strict'])
+    rows.push(await runLoaded(preset));
+  printTable('Steadiness: clean cases with every core saturated', ['Preset', 'Measured', 'Target'], rows);
 }

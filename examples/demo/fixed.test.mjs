@@ -1,4 +1,4 @@
-import { EventEmitter, once } from 'node:events';
+import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 
@@ -17,15 +17,12 @@ test('gives up on a slow answer', async () => {
   expect(await Promise.race([late, 'quick']).finally(() => clearTimeout(timer))).toBe('quick');
 });
 
-test('handles a job', async () => {
-  const queue = new EventEmitter();
-  const stop = new AbortController();
-  async function work() {
-    for (;;) queue.emit('done', ...(await once(queue, 'job', { signal: stop.signal })));
+test('saves a draft', async () => {
+  const saved = [];
+  async function save(text) {
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    saved.push(text);
   }
-  const working = work();
-  queue.emit('job', 7);
-  expect(await once(queue, 'done')).toEqual([7]);
-  stop.abort();
-  await expect(working).rejects.toThrow('aborted');
+  await save('hello');
+  expect(saved).not.toContain('goodbye');
 });

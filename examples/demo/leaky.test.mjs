@@ -1,4 +1,4 @@
-import { EventEmitter, once } from 'node:events';
+import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, test } from 'vitest';
 
@@ -15,12 +15,12 @@ test('gives up on a slow answer', async () => {
   expect(await Promise.race([late, 'quick'])).toBe('quick');
 });
 
-test('handles a job', async () => {
-  const queue = new EventEmitter();
-  async function work() {
-    for (;;) queue.emit('done', ...(await once(queue, 'job')));
+test('saves a draft', async () => {
+  const saved = [];
+  async function save(text) {
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    saved.push(text);
   }
-  work();
-  queue.emit('job', 7);
-  expect(await once(queue, 'done')).toEqual([7]);
+  save('hello');
+  expect(saved).not.toContain('goodbye');
 });

@@ -1,1 +1,1 @@
-export default { test: { setupFiles: ['haveleaked/vitest/auto'] } };
+export default { test: { setupFiles: ['haveleaked/vitest/recommended'] } };

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { sourceLines } from '../model/read-text';
 import { projectFrame } from '../model/resource';
+import { RULE_NAMES } from '../model/rules';
 import { count, printable } from '../model/text';
 import { codeFrame } from './code-frame';
 import { headline, location } from './format';
@@ -17,8 +18,9 @@ const asset = (name: string): string => readFileSync(join(__dirname, '../page', 
 const hashOf = (text: string): string =>
   `'sha256-${process.getBuiltinModule('node:crypto').createHash('sha256').update(text).digest('base64')}'`;
 
+// The rules are listed from the most harmful.
 const harmOf = ({ fails, examples: [{ rule }] }: Cause): number =>
-  (fails ? 2 : 0) + (rule === 'lingers' || rule === 'changes-state' ? 0 : 1);
+  (fails ? RULE_NAMES.length : 0) - RULE_NAMES.indexOf(rule ?? 'holds');
 
 function toPageCause({ examples: [example], count, fails, owners }: Cause, readLines: typeof sourceLines): PageCause {
   const { kind, rule, evidence, fix } = example;

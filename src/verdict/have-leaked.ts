@@ -5,6 +5,7 @@ import type { SnapshotOptions } from '../model/probe';
 import type { Filter, Resource } from '../model/resource';
 import { RULE_OPTION_RULES, type RuleOptions } from '../model/rules';
 import { aDuration, isRecord, shape } from '../model/validate';
+import { UNATTRIBUTED } from '../probes/tracked';
 import { formatLeaks } from '../report/format';
 import { assertCovers, isSnapshot, type Snapshot, type TakenSnapshot } from '../snapshot/snapshot';
 import { retake } from '../snapshot/take';
@@ -92,7 +93,11 @@ export class LeakMatcher implements Matcher<Snapshot> {
     const judgesState = isReported(policy.levelOf('changes-state', true));
     const isPrepared = this.baselines.every(({ options }) => options.preset ?? options.rules);
     const needsPreparing = judgesState || isReported(policy.levelOf('lingers', true));
-    const notes = [...actual.notes, ...(needsPreparing && !isPrepared ? [UNPREPARED] : [])];
+    const judgesPromises = isReported(policy.levelOf('lingers'));
+    const notes = [
+      ...actual.notes.filter((note) => judgesPromises || !note.startsWith(UNATTRIBUTED)),
+      ...(needsPreparing && !isPrepared ? [UNPREPARED] : []),
+    ];
     return this.conclude(
       findingsOf(actual.newSince(this.baselines, judgesState), () => answerer),
       notes,

@@ -23,14 +23,14 @@ test('the pool probe finds the lease that was not released', async () => {
 
 test('the commands of the GitHub workflow are understood', async () => {
   using project = new Project({}, { linked: false });
-  const commands = [
-    ...fs.readFileSync(path.join(root, 'examples/github-actions/leaks.yml'), 'utf8').matchAll(/npx haveleaked (.*)/g),
-  ];
-  expect(commands).toHaveLength(3);
+  const commands = ['leaks', 'shards'].flatMap((name) => [
+    ...fs.readFileSync(path.join(root, `examples/github-actions/${name}.yml`), 'utf8').matchAll(/npx haveleaked (.*)/g),
+  ]);
+  expect(commands).toHaveLength(4);
   for (const [, command] of commands) {
     // They get as far as the engine, or the file, which is not there.
     expect(
       (await project.node([cli, ...command!.split(' ')], { DOCKER_HOST: `unix://${project.path('none')}` })).stderr,
-    ).toMatch(/no such socket|cannot read baseline\.json/);
+    ).toMatch(/no such socket|cannot read (baseline|\S*leaks)\.json/);
   }
 });

@@ -19,3 +19,10 @@ export async function packInto(project: Project) {
     fs.cpSync(path.join(root, name), copy.path(name), { recursive: true });
   return project.path((await succeed(copy, 'npm', 'pack', '--silent', '--pack-destination', project.dir)).trim());
 }
+
+/** A project outside the checkout, with the packed product and these packages installed by npm. */
+export async function installed(files: Record<string, string>, ...packages: string[]) {
+  const project = new Project(files, { linked: false });
+  await succeed(project, 'npm', ...INSTALL, '--ignore-scripts', '--save-dev', await packInto(project), ...packages);
+  return project;
+}

@@ -11,3 +11,6 @@ export function setup(project?: object): Promise<void> {
 export function teardown(): Promise<void> {
   return hooks.endVitestRun();
 }
+
+// Under Yarn's Plug'n'Play, Vitest loads this file and not its ES twin, and then calls the whole of its exports.
+module.exports = Object.assign((project?: object) => setup(project).then(() => teardown), { setup, teardown });

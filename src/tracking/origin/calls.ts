@@ -64,24 +64,33 @@ function classify(script: string): Source {
 export function parseStack({ stack }: RawStack): Call[] {
   // Node formats to a string when a stack is read while it is formatting another.
   if (!Array.isArray(stack)) return [];
-  return stack.map((site) => {
-    const script = site.getFileName() ?? '';
-    let source = sources.get(script);
-    if (!source) sources.set(script, (source = classify(script)));
-    const positioned = source.role === 'project' || source.role === 'dependency' || source.role === 'runner';
-    return {
-      script,
-      file: source.file,
-      role: source.role,
-      package: source.package,
-      name: site.getFunctionName() ?? undefined,
-      className: (positioned && site.getTypeName()) || undefined,
-      isAsync: site.isAsync(),
-      line: (positioned && site.getLineNumber()) || 0,
-      column: (positioned && site.getColumnNumber()) || 0,
-      functionKey: positioned ? `${script}:${site.getEnclosingLineNumber()}:${site.getEnclosingColumnNumber()}` : '',
-    };
-  });
+  return stack.map(callAt);
+}
+
+// The same few frames make up most stacks. Sharing them keeps the heap flat for a test that measures it.
+const MOST_SHARED_CALLS = 50_000;
+const sharedCalls = new Map<string, Call>();
+
+function callAt(site: NodeJS.CallSite): Call {
+  const script = site.getFileName() ?? '';
+  let source = sources.get(script);
+  if (!source) sources.set(script, (source = classify(script)));
+  const positioned = isUserland(source);
+  const name = site.getFunctionName() ?? undefined;
+  const className = (positioned && site.getTypeName()) || undefined;
+  const isAsync = site.isAsync();
+  const line = (positioned && site.getLineNumber()) || 0;
+  const column = (positioned && site.getColumnNumber()) || 0;
+  const functionKey = positioned ? `${script}:${site.getEnclosingLineNumber()}:${site.getEnclosingColumnNumber()}` : '';
+  const key = `${functionKey || script} ${line} ${column} ${isAsync} ${className} ${name}`;
+  let call = sharedCalls.get(key);
+  if (!call) {
+    if (sharedCalls.size >= MOST_SHARED_CALLS) sharedCalls.clear();
+    const { file, role, package: from } = source;
+    call = { script, file, role, package: from, name, className, isAsync, line, column, functionKey };
+    sharedCalls.set(key, call);
+  }
+  return call;
 }
 
 export function positionKey({ script, line, column }: Call): string {
@@ -89,6 +98,6 @@ export function positionKey({ script, line, column }: Call): string {
 }
 
 /** Whether the frame runs code from outside Node. */
-export function isUserland({ role }: Call): boolean {
+export function isUserland({ role }: Source): boolean {
   return role === 'project' || role === 'dependency' || role === 'runner';
 }

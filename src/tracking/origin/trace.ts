@@ -12,6 +12,7 @@ export interface Lineage {
 const NO_CALLS: readonly Call[] = [];
 const LONGEST_CHAIN = 48;
 const KEPT_BEGINNING = 12;
+const DEEPEST_NESTING = 12;
 
 /** Where something asynchronous began: its own stack, and the trace of the callback that was running. */
 export class Trace {
@@ -23,6 +24,7 @@ export class Trace {
   waiters: readonly { readonly trace: Trace | undefined }[] | undefined;
   /** Is told of all that this trace's callbacks go on to start. `hook` is the boundary for a stack. */
   onEffect: ((type: string, resource: object, hook: Boundary) => void) | undefined;
+  #nesting: number = 0;
   #stackLimit: number = Infinity;
   #stack: RawStack | undefined;
   #calls: readonly Call[] = NO_CALLS;
@@ -52,7 +54,12 @@ export class Trace {
   /** The trace of something that this one's callback starts. */
   extend(stack: RawStack | undefined, stackLimit: number = Infinity, enclosing?: Trace): Trace {
     const next = new Trace(this.scope, stack, this.depth < LONGEST_CHAIN ? this : this.#shortened());
-    next.enclosing = enclosing;
+    // Calls that were started side by side look nested too, and each would keep all those before it.
+    const isTooDeep = enclosing !== undefined && enclosing.#nesting >= DEEPEST_NESTING;
+    let outer = enclosing;
+    while (isTooDeep && outer?.enclosing) outer = outer.enclosing;
+    next.enclosing = outer;
+    next.#nesting = outer ? outer.#nesting + 1 : 0;
     next.#stackLimit = stackLimit;
     return next;
   }

@@ -166,7 +166,7 @@ export class Ledger {
     return this.#list('isClosing', family, selection).length > 0;
   }
 
-  /** Whether something that was opened in a scope may still be open. With many this.#entries it does not look. */
+  /** Whether something that was opened in a scope may still be open. With many entries it does not look. */
   mayCallBack(): boolean {
     if (this.#entries.length > FEW_ENTRIES) return true;
     return this.#entries.some((entry) => {

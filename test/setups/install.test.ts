@@ -110,7 +110,13 @@ test('the types hold for ES modules and CommonJS', async () => {
   expect(await packed.node(['node_modules/typescript/bin/tsc'])).toMatchObject({ output: '', code: 0 });
 });
 
-test.each([['publint', 'run', '--strict'], ['attw']])('%s finds nothing', async (tool, ...flags) => {
+// Vitest's set-up files are ES modules however they are resolved, since Yarn's Plug'n'Play resolves them as require() would.
+const ONLY_ESM = ['vitest/auto', 'vitest/recommended'];
+
+test.each([
+  ['publint', 'run', '--strict'],
+  ['attw', '--exclude-entrypoints', ...ONLY_ESM, '--'],
+])('%s finds nothing', async (tool, ...flags) => {
   const { code, output } = await packed.start(path.join(root, 'node_modules/.bin', tool), [...flags, tarball]).ended;
   expect(code, output).toBe(0);
 });
