@@ -52,7 +52,7 @@ const checker = program.getTypeChecker();
 const reference = fs.readFileSync(path.join(root, 'docs/reference.md'), 'utf8');
 
 test('these are all the subpaths', () => {
-  expect(Object.keys(targets).sort()).toEqual([...Object.keys(PUBLIC), './package.json'].sort());
+  expect(Object.keys(targets).sort()).toEqual([...Object.keys(PUBLIC), './package.json', './schema.json'].sort());
 });
 
 test.each(Object.entries(PUBLIC))(

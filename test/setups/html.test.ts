@@ -50,8 +50,8 @@ describeWith(['chromium'], 'the HTML page', () => {
   test('lists the worst first, draws each leak across its tests, keeps names as text, and loads nothing', async () => {
     const { page, problems } = await open('report.html');
     expect(await page.locator('.badge').allTextContents()).toEqual([
-      'fails: runs-late',
       'fails: holds',
+      'fails: runs-late',
       'warns: lingers',
     ]);
     expect(await page.locator('.cause').first().innerText()).toMatch(

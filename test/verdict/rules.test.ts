@@ -60,6 +60,7 @@ const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiter
   test('ok: inert', () => { new Promise(nothing).then(nothing); bus.on('never', nothing); dependency.housekeep(); dependency.service(); process.env.FLAG = '1'; });
   test('ok: removed', () => { bus.once('a', nothing).off('a', nothing); target.addEventListener('b', () => {}, { signal: stop.signal }); stop.abort(); target.addEventListener('c', nothing, { once: true }); target.dispatchEvent(new Event('c')); });
   test('ok: ignored', () => { ignoreLeaks(hl.ignoringKind('listener')); bus.on('a', () => {}); hl.background(() => bus.on('a', () => {})); });
+  test('ok: fetch', async () => { const server = require('node:http').createServer((_, response) => response.end()); await once(server.listen(0, '127.0.0.1'), 'listening'); await (await fetch('http://127.0.0.1:' + server.address().port)).text(); server.close().closeAllConnections(); });
   describe('shared', () => {
     let stopped;
     afterAll(() => { dependency.end(); stopped = true; });

@@ -21,7 +21,12 @@ async function olderRunner(version: string): Promise<VitestApi['TestRunner']> {
   const [runners, suite] = (await Promise.all(
     ['runners', 'suite'].map((name) => import(['vitest', name].join('/'))),
   )) as [{ VitestTestRunner: { prototype: object } }, Record<'getCurrentSuite' | 'getHooks' | 'getFn', never>];
-  const { getCurrentSuite, getHooks: getSuiteHooks, getFn: getTestFn } = suite;
+  const { getHooks: getSuiteHooks, getFn: getTestFn } = suite;
+  // Their suites learn of their file only once it has been collected.
+  const getCurrentSuite = (): object => ({
+    suite: suite.getCurrentSuite().suite,
+    file: (Reflect.get(globalThis, '__vitest_worker__') as { current: object }).current,
+  });
   const { prototype } = runners.VitestTestRunner;
   return { prototype, getCurrentSuite, getSuiteHooks, getTestFn, isOlder: true } as VitestApi['TestRunner'];
 }

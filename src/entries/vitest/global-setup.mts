@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import type * as GlobalSetup from './global-setup.js';
+import type GlobalSetup from './global-setup.js';
 
 const hooks = createRequire(import.meta.url)('./global-setup.js') as typeof GlobalSetup;
 

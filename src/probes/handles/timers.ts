@@ -29,13 +29,9 @@ function describe(
   calls: readonly Call[],
 ): Details<'timer'> | undefined {
   const unrefed = !timer.hasRef();
-  const above = trace.calls.slice(
-    0,
-    Math.max(
-      0,
-      trace.calls.findIndex(({ role }) => role === 'project' || role === 'dependency'),
-    ),
-  );
+  const firstOfUser = trace.calls.findIndex(({ role }) => role === 'project' || role === 'dependency');
+  // With none of the user's frames, it was set from one of Node's own callbacks, as fetch sets its keep-alive timers.
+  const above = firstOfUser >= 0 ? trace.calls.slice(0, firstOfUser) : unrefed ? trace.calls : [];
   const nodesOwn = calls.length === 0 || above.some(({ file }) => NODE_FEATURES.test(file));
   if (nodesOwn && (unrefed || (calls.length === 0 && trace.scope?.type !== 'test'))) return undefined;
   const delay = timer._idleTimeout;
