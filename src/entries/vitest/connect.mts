@@ -20,7 +20,10 @@ async function olderRunner(version: string): Promise<VitestApi['TestRunner']> {
   // Later versions lack these, so no bundler may see their names.
   const [runners, suite] = (await Promise.all(
     ['runners', 'suite'].map((name) => import(['vitest', name].join('/'))),
-  )) as [{ VitestTestRunner: { prototype: object } }, Record<'getCurrentSuite' | 'getHooks' | 'getFn', never>];
+  )) as [
+    { VitestTestRunner: { prototype: object } },
+    { getCurrentSuite(): { suite?: object }; getHooks: unknown; getFn: unknown },
+  ];
   const { getHooks: getSuiteHooks, getFn: getTestFn } = suite;
   // Their suites learn of their file only once it has been collected.
   const getCurrentSuite = (): object => ({

@@ -7,10 +7,13 @@ function globalSetup(project?: object): Promise<() => Promise<void>> {
   return hooks.beginVitestRun(project).then(() => hooks.endVitestRun);
 }
 
-/** Begins the run. In watch mode there is no end to sum up at, so each file reports for itself. */
-globalSetup.setup = (project?: object): Promise<void> => hooks.beginVitestRun(project);
+// eslint-disable-next-line @typescript-eslint/no-namespace -- only a namespace gives a function named exports
+namespace globalSetup {
+  /** Begins the run. In watch mode there is no end to sum up at, so each file reports for itself. */
+  export const setup = (project?: object): Promise<void> => hooks.beginVitestRun(project);
 
-/** Judges what no test was blamed for, and sums up the run. */
-globalSetup.teardown = (): Promise<void> => hooks.endVitestRun();
+  /** Judges what no test was blamed for, and sums up the run. */
+  export const teardown = (): Promise<void> => hooks.endVitestRun();
+}
 
 export = globalSetup;

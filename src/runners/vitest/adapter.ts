@@ -46,7 +46,15 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
   runner.onAfterRunTask = (test) =>
     whenSettled(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
   runner.onAfterRunSuite = (suite) =>
-    whenSettled(files.get(suite)?.afterFile(), () => onAfterRunSuite?.call(runner, suite));
+    whenSettled(files.get(suite)?.afterFile(), () =>
+      whenSettled(sendAgain(suite), () => onAfterRunSuite?.call(runner, suite)),
+    );
+  // An older Vitest has sent a file's result before that.
+  const sendAgain = (suite: Suite): unknown =>
+    vitest.isOlder &&
+    files.has(suite) &&
+    suite.result?.state === 'fail' &&
+    runner.onTaskUpdate?.([[suite.id, suite.result, suite.meta]], []);
 }
 
 function patchRunner(vitest: NonNullable<VitestApi['TestRunner']>): void {

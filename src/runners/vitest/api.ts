@@ -2,6 +2,8 @@
 
 export interface Suite {
   readonly type: 'suite';
+  readonly id: string;
+  readonly meta: object;
   readonly name: string;
   readonly mode: string;
   readonly suite?: Suite;
@@ -45,6 +47,7 @@ export interface Runner {
   onTaskFinished?: (test: Test) => unknown;
   onAfterRetryTask?: (test: Test, ...rest: unknown[]) => unknown;
   onAfterRunTask?: (test: Test) => unknown;
+  onTaskUpdate?: (results: [id: string, result: Result, meta: object][], events: never[]) => unknown;
   runTask?: (test: Test) => unknown;
 }
 
