@@ -34,13 +34,22 @@ export function findingsOf<Who extends Answerer>(
   answererOf: (resource: Resource) => Who | undefined,
 ): Finding<Who>[] {
   const byId = new Map(added.map((resource) => [resource.id, resource]));
+  const awaited = new Set(added.filter(({ state }) => state === 'awaiting').map(({ partOf }) => partOf));
   const judge = (resource: Resource): Finding<Who> | undefined => {
     const scope = answererOf(resource);
     if (!scope?.isJudged) return undefined;
     const facts = provenanceOf(resource) ?? {};
     const { rule, evidence, isSubtle } = breachOf(resource, scope.policy.options);
     const owner = scope.owner && { ...resource.owner, ...scope.owner };
-    const judged = Object.freeze({ ...resource, ...(owner && { owner: Object.freeze(owner) }), rule, evidence });
+    // An async function that sleeps was most likely called without an `await`.
+    const sleeps = resource.kind === 'timer' && resource.type === 'timeout' && awaited.has(resource.id);
+    const judged = Object.freeze({
+      ...resource,
+      ...(owner && { owner: Object.freeze(owner) }),
+      ...(sleeps && { fix: `await the call that waits for it, or stop it: ${resource.fix}` }),
+      rule,
+      evidence,
+    });
     const level = (facts as Facts).isDoubtful ? 'off' : scope.policy.levelOf(rule, isSubtle);
     return scope.ignores(judged) ? undefined : { resource: judged, scope, level, facts };
   };

@@ -5,17 +5,37 @@ import { formatOutline, parseOutline } from '../../src/toolkit/outline/outline';
 import { startStandIn } from '../support/cluster';
 import { expectPageToRun, filesIn, PAGES, readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';
+import { jest } from '../support/runners';
 
-// The system tests run these two.
-const NEED_ROOT = ['docs/containers.md', 'docs/namespaces.md'];
+// The system tests run the first two, the set-up tests the third, and the test below the last.
+const RUN_ELSEWHERE = ['docs/containers.md', 'docs/namespaces.md', 'docs/other-runners.md', 'docs/leaks.md'];
 
-test.each(PAGES.filter((page) => !NEED_ROOT.includes(page) && Object.keys(filesIn(page)).length > 0))(
+test.each(PAGES.filter((page) => !RUN_ELSEWHERE.includes(page) && Object.keys(filesIn(page)).length > 0))(
   'the examples of %s run',
   async (page) => {
     using cluster = await startStandIn();
     await expectPageToRun(page, { KUBECONFIG: cluster.kubeconfig });
   },
 );
+
+test("each rule's example breaks that rule, and its fixed version breaks none", async () => {
+  const files = filesIn('docs/leaks.md');
+  using project = new Project({
+    ...files,
+    'haveleaked.config.json':
+      '{ "preset": "strict", "rules": { "lingers": "warn" }, "report": { "json": "report.json" } }',
+  });
+  await jest.run(project, { summary: true });
+  const broken = JSON.parse(project.read('report.json')).causes.flatMap(({ rule, owners }: any) =>
+    owners.map(({ file, test }: any) => `${file} ${test} ${rule}`),
+  );
+  // A listener lingers until it runs late.
+  expect(broken.filter((entry: string) => entry !== 'runs-late.test.js leaks lingers').sort()).toEqual(
+    Object.keys(files)
+      .map((file) => `${file} leaks ${file.split('.')[0]}`)
+      .sort(),
+  );
+});
 
 test('the outline example is a valid outline', () => {
   const outline = /```text\n([^]*?)```/.exec(readPage('docs/outlines.md'))![1]!;

@@ -20,7 +20,7 @@ export async function expectPageToRun(page: string, env = {}) {
   const files = filesIn(page);
   using project = new Project({
     'vitest.config.mjs':
-      'vitest.config.ts' in files ? '' : "export default { test: { setupFiles: ['haveleaked/vitest/auto'] } };",
+      'vitest.config.ts' in files ? '' : "export default { test: { setupFiles: ['haveleaked/vitest/recommended'] } };",
     ...files,
   });
   if ('vitest.config.ts' in files) fs.rmSync(project.path('vitest.config.mjs'));
@@ -31,10 +31,10 @@ export async function expectPageToRun(page: string, env = {}) {
     'docs/mocha.md': [
       'node_modules/mocha/bin/mocha.js',
       '--require',
-      project.path('node_modules/haveleaked/dist/entries/mocha/auto.js'),
+      project.path('node_modules/haveleaked/dist/entries/mocha/recommended.js'),
       '*.test.*js',
     ],
-    'docs/node-test.md': ['--import', 'haveleaked/node-test/auto', '--test'],
+    'docs/node-test.md': ['--import', 'haveleaked/node-test/recommended', '--test'],
   }[page];
   const scripts = Object.keys(files).filter((name) => !isTest(name) && !/config|probes\//.test(name));
   for (const args of [command ?? VITEST, ...scripts.map((name) => [name])]) {
