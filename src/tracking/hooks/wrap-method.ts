@@ -15,9 +15,9 @@ export function wrapMethod(owner: object, name: string, around: Around, aliases:
   const wrapper = function (this: object, ...args: unknown[]): unknown {
     return isActive ? around(original, this, args, wrapper) : Reflect.apply(original, this, args);
   };
-  const { prototype: _, ...properties } = Object.getOwnPropertyDescriptors(original) as PropertyDescriptorMap;
-  for (const key of Reflect.ownKeys(properties))
-    Reflect.defineProperty(wrapper, key, properties[key] as PropertyDescriptor);
+  for (const key of Reflect.ownKeys(original))
+    if (key !== 'prototype')
+      Reflect.defineProperty(wrapper, key, Reflect.getOwnPropertyDescriptor(original, key) ?? {});
   const names = [name, ...aliases].filter((key) => methods[key] === original);
   const wasOwn = Object.hasOwn(owner, name);
   for (const key of names) {

@@ -48,7 +48,7 @@ export function watchEventTargets(): Undo {
       )
     )
       return;
-    const listener = new WeakRef(given as object);
+    const listener = new WeakRef(given);
     const listenersFor = (dispatched: unknown): AddedListener[] =>
       listenersOn(target).filter(
         (added) => added.event === (dispatched as Event | undefined)?.type && added.isAttached(),

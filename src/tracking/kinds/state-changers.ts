@@ -9,7 +9,7 @@ import type { Spy, TempFolder } from './records';
 // The changes of state that are made by a call, which gives them a line.
 
 const { existsSync } = process.getBuiltinModule('node:fs');
-const { resolve } = process.getBuiltinModule('node:path');
+const paths = process.getBuiltinModule('node:path');
 
 function isStill(thing: Spy | TempFolder, holds: boolean): boolean {
   if (!holds) tracker.state.open.delete(thing);
@@ -54,7 +54,8 @@ export function watchTempFolders(): Undo | undefined {
     const result = call();
     safely(() => {
       const trace = traceHere(wrapper);
-      const made = (path: unknown): void => safely(() => follow(TEMP_FOLDERS, { path: resolve(String(path)) }, trace));
+      const made = (path: unknown): void =>
+        safely(() => follow(TEMP_FOLDERS, { path: paths.resolve(String(path)) }, trace));
       const pending = request as { oncomplete?: Method } | undefined;
       const complete = pending?.oncomplete;
       if (result instanceof Promise) void runAsDetector(() => result.then(made, () => {}));

@@ -29,8 +29,7 @@ function attempt(read: () => unknown): unknown {
 }
 
 function valueOf(realm: object, name: string): unknown {
-  const descriptor = Object.getOwnPropertyDescriptor(realm, name) as
-    { value?: unknown; get?: () => unknown } | undefined;
+  const descriptor: { get?: () => unknown; value?: unknown } | undefined = Object.getOwnPropertyDescriptor(realm, name);
   const get = descriptor?.get;
   if (!get) return descriptor?.value;
   if (/lazy|require|defineProperty|native code/i.test(Function.prototype.toString.call(get))) return new Unread(get);

@@ -25,7 +25,7 @@ export const noteAnswer = (claim: Claim): void => safely(() => tracker.claims.on
 type Request = Pick<ClientRequest, 'method' | 'path' | 'host'> & {
   readonly socketPath?: string;
   readonly origin?: string | URL;
-  getHeader?(name: string): unknown;
+  getHeader?(name: string): string | number | string[] | undefined;
 };
 
 function endpointOf(request: Request): string | undefined {
