@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import type * as Glob from 'tinyglobby';
 import type * as Yaml from 'yaml';
@@ -67,6 +68,14 @@ export function packagesOf(root: string): Package[] {
   });
   const folders = manifests.sort().map((file) => dirname(join(root, file)));
   return [top, ...folders.filter((folder) => folder !== root).map(packageIn)];
+}
+
+export function installedVersion({ folder }: Package, name: string): string | undefined {
+  try {
+    return (createRequire(join(folder, 'package.json'))(`${name}/package.json`) as { version: string }).version;
+  } catch {
+    return undefined;
+  }
 }
 
 export function filesAmong({ folder }: Package, names: readonly string[]): string[] {

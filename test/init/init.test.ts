@@ -57,6 +57,17 @@ test.each([
   expect(changed).toEqual({});
 });
 
+test('does not break a runner that is too old', () => {
+  const { changed, handwork } = apply({
+    'package.json': scripts('jest'),
+    'node_modules/jest/package.json': '{ "version": "27.5.1" }',
+  });
+  expect([changed, handwork[0]?.reason]).toEqual([
+    {},
+    expect.stringContaining('needs jest 29 or later, and this is 27.5.1'),
+  ]);
+});
+
 test('finds each runner of a workspace', () => {
   const { changed, handwork } = apply({
     'pnpm-workspace.yaml': "packages:\n  - 'p/*'\n  - '!p/out'\n",

@@ -1,12 +1,12 @@
 import { existsSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import type * as Diff from 'diff';
 import { loadConfig } from '../../config/load';
 import type { Change, Handwork } from '../../init/plan';
 import { survey } from '../../init/survey';
-import { packageManagerOf, type Package } from '../../init/workspace';
+import { installedVersion, packageManagerOf, type Package } from '../../init/workspace';
 import { readKnownLeaks, writeKnownLeaks } from '../../known-leaks/file';
 import { UsageError } from '../../model/errors';
 import { count, displayPath, printable, START_FOLDER } from '../../model/text';
@@ -34,15 +34,10 @@ function showChange({ file, before, after }: Change): void {
 }
 
 function showHandwork({ file, reason, lines }: Handwork): void {
-  print([`${displayPath(file)} needs a hand: ${reason}. Add:`, ...lines.map((line) => `  ${line}`)]);
-}
-
-function isInstalledFor({ folder }: Package): boolean {
-  try {
-    return Boolean(createRequire(join(folder, 'package.json')).resolve('haveleaked/package.json'));
-  } catch {
-    return false;
-  }
+  print([
+    `${displayPath(file)} needs a hand: ${reason}.${lines.length > 0 ? ' Add:' : ''}`,
+    ...lines.map((line) => `  ${line}`),
+  ]);
 }
 
 /** The end of the input is a no. */
@@ -98,7 +93,7 @@ async function init({ yes, dryRun, record: offersRecording }: InitFlags): Promis
       `changed ${count(changes.length, 'file')}${handwork.length > 0 ? `; ${count(handwork.length, 'needs', 'need')} a hand, as shown above` : ''}`,
     );
     const manager = packageManagerOf(START_FOLDER);
-    const lacking = suites.filter((suite) => !isInstalledFor(suite));
+    const lacking = suites.filter((suite) => !installedVersion(suite, 'haveleaked'));
     for (const { folder } of lacking)
       say(
         `add haveleaked to the devDependencies of ${printable(displayPath(join(folder, 'package.json')))}, and run \`${manager} install\``,
