@@ -1,4 +1,4 @@
-import { GUARDED_VITEST, median, printTable, runJest, runVitest } from './support.mjs';
+import { median, printTable, runJest, runNode, runVitest } from './support.mjs';
 
 const times = (count, body) => `for (let n = 0; n < ${count}; n++) test('test ' + n, async () => { ${body} });`;
 
@@ -14,18 +14,39 @@ const WORKLOADS = {
   '100,000 awaited calls': `async function echo(value) { await null; return value; } ${times(100, 'for (let call = 0; call < 1000; call++) await echo(call);')}`,
 };
 
+const runMocha = (source, ...flags) =>
+  runNode({ 'a.cjs': `const test = it; ${source}` }, [
+    '../node_modules/mocha/bin/mocha.js',
+    '-R',
+    'dot',
+    ...flags,
+    'a.cjs',
+  ]);
+const runNodeTest = (source, ...flags) =>
+  runNode({ 'a.cjs': `const { test } = require('node:test'); ${source}` }, [...flags, '--test', 'a.cjs']);
+
 // For each runner, the bare run comes first.
 const TOOLS = [
   {
     'bare Vitest': (source) => runVitest(source),
-    'haveleaked in Vitest': (source) => runVitest(source, GUARDED_VITEST),
+    'haveleaked in Vitest': (source) => runVitest(source, { setupFiles: ['haveleaked/vitest/recommended'] }),
     'Vitest `detectAsyncLeaks`': (source) => runVitest(source, { detectAsyncLeaks: true }),
     'why-is-node-running in Vitest': (source) => runVitest(`import 'why-is-node-running'; ${source}`),
   },
   {
     'bare Jest': (source) => runJest(source),
-    'haveleaked in Jest': (source) => runJest(source, { setupFilesAfterEnv: ['haveleaked/jest/auto'] }),
+    'haveleaked in Jest': (source) => runJest(source, { setupFilesAfterEnv: ['haveleaked/jest/recommended'] }),
     'Jest `--detectOpenHandles`': (source) => runJest(source, {}, ['--detectOpenHandles']),
+  },
+  {
+    'bare Mocha': (source) => runMocha(source),
+    // A linked Mocha would look for a package name beside its own real path.
+    'haveleaked in Mocha': (source) =>
+      runMocha(source, '--require', '../node_modules/haveleaked/dist/entries/mocha/recommended.js'),
+  },
+  {
+    'bare node:test': (source) => runNodeTest(source),
+    'haveleaked in node:test': (source) => runNodeTest(source, '--import', 'haveleaked/node-test/recommended'),
   },
 ];
 

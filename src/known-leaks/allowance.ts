@@ -10,6 +10,7 @@ export interface Occurrence {
 const keyOf = (entry: KnownLeak, ...without: (keyof KnownLeak)[]): string =>
   identityOf({ ...entry, ...Object.fromEntries(without.map((key) => [key, undefined])) });
 const ownerOf = ({ file, test }: KnownLeak): string => JSON.stringify([file, test]);
+const clientOf = (entry: KnownLeak): string => ownerOf(entry) + entry.package;
 // How far back a dependency's resource can be followed depends on what ran before, and on timing.
 const placeless = (entry: KnownLeak): string => keyOf(entry, 'source', 'function', 'package');
 
@@ -19,6 +20,7 @@ const placeless = (entry: KnownLeak): string => keyOf(entry, 'source', 'function
  */
 export class Allowance {
   readonly #byKey = new Map<string, KnownLeak[]>();
+  readonly #clients = new Set<string>();
   /** For each entry, the leaks that it has excused. */
   readonly #used = new Map<KnownLeak, readonly Occurrence[]>();
 
@@ -27,8 +29,10 @@ export class Allowance {
     entries: Iterable<KnownLeak>,
     private readonly sharesModules: boolean,
   ) {
-    for (const entry of entries)
+    for (const entry of entries) {
       for (const key of this.#keysOf(entry)) this.#byKey.set(key, [...(this.#byKey.get(key) ?? []), entry]);
+      if (entry.kind === 'socket' && entry.package && entry.causes) this.#clients.add(clientOf(entry));
+    }
   }
 
   #keysOf(entry: KnownLeak): string[] {
@@ -67,7 +71,10 @@ export class Allowance {
       for (const [index, leak] of leaks.entries())
         excused[index] ||= (this.#byKey.get(keys[index]?.[rank] ?? '') ?? []).some((entry) => take(entry, leak));
     }
-    return excused;
+    // A client that is left connected sets timers to retry, ping and hang up, which one recording may not have caught.
+    return leaks.map(
+      ({ entry }, index) => excused[index] || (entry.kind === 'timer' && this.#clients.has(clientOf(entry))),
+    );
   }
 
   /** The leaks that borrowed an entry whose own test then turned out to leak as well. They are new after all. */

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { Allowance } from '../../src/known-leaks/allowance';
 import { KnownLeaks } from '../../src/known-leaks/known-leaks';
 import { Project, root } from '../support/project';
 import { frame, resource } from '../support/resources';
@@ -108,3 +109,12 @@ test.each(runners)(
     expect(more.code).toBe(1);
   },
 );
+
+test("a known connection excuses its own dependency's timers in its own test, and no others", () => {
+  const socket = { file: 'a', test: 't', kind: 'socket', package: 'ioredis', causes: 1 };
+  const timers = [{}, { package: 'pg' }, { package: undefined }, { test: 'u' }].map((fields) => ({
+    entry: { ...socket, kind: 'timer', ...fields },
+    cause: '',
+  }));
+  expect(new Allowance([socket], false).excuses(timers, false)).toEqual([true, false, false, false]);
+});
