@@ -23,11 +23,8 @@ async function runLoaded(preset) {
       'package.json': '{}',
       'haveleaked.config.json': JSON.stringify({ preset }),
     };
-    for (let file = 0; file < 10; file++) {
-      const { code, output } = await runVitest(sourceWithout(SKIPPED[preset]), GUARDED_VITEST, {
-        files,
-        mayFail: true,
-      });
+    const runFile = () => runVitest(sourceWithout(SKIPPED[preset]), GUARDED_VITEST, { files, mayFail: true });
+    for (const { code, output } of await Promise.all(Array.from({ length: 10 }, runFile))) {
       totals.passed += Number(/Tests .*?(\d+) passed/.exec(output)?.[1] ?? 0);
       totals.alarms += output.match(/resources? leaked|could not check/g)?.length ?? 0;
       if (code !== 0) console.error((totals.failedFiles++, output.slice(-4000)));
