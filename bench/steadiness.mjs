@@ -6,8 +6,8 @@ import { GUARDED_VITEST, printTable, runVitest } from './support.mjs';
 const RUNS = 5000;
 const fixture = (name) => readFileSync(new URL(`../test/fixtures/${name}`, import.meta.url), 'utf8');
 
-// What these leave lingers or changes state, which the strict rules fail by design.
-const SKIPPED = { classic: '', recommended: '', strict: "|unref'd timers|removed listeners" };
+// These are clean only under the classic rules: one leaves an interval that fires late, and one changes state.
+const SKIPPED = { classic: '', recommended: "|unref'd timers", strict: "|unref'd timers|removed listeners" };
 
 // The test suite's clean cases, but for the one that needs a leak before it.
 const sourceWithout = (skipped) => `import * as hl from 'haveleaked'; const cases = []; process.setMaxListeners(0);

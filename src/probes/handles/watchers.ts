@@ -12,12 +12,14 @@ export const watchers: TrackedProbe = {
       if (path === undefined || (handle as { initialized?: boolean }).initialized === false) return undefined;
       const [call, fix] =
         type === 'STATWATCHER' ? ['fs.watchFile', 'fs.unwatchFile(path)'] : ['fs.watch', 'watcher.close()'];
+      const watcher = ownerOf(handle);
       return {
         state: 'watching',
         path,
         description: `${call} on ${printable(path)}`,
         fix: fixFor(calls, fix),
-        facts: { emitter: ownerOf(handle) },
+        // After unwatchFile() it stays until its last stat has come back from the thread pool.
+        facts: { emitter: watcher, isClosing: (watcher as { _handle?: unknown } | undefined)?._handle === null },
       };
     }),
 };
