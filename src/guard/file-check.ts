@@ -44,7 +44,8 @@ export class FileCheck {
     await Promise.all([...this.pendingBaselines, ...backgroundChecks.keys()]);
     const mayWait = !this.file.onlyWarns;
     // A tick lets listen() open its handle, and unlike a turn of the event loop lets no timer go off.
-    if (this.#mayStillOpen()) await (mayWait ? nextTurn() : nextTick());
+    if (!mayWait) await nextTick();
+    else if (this.#mayStillOpen()) await nextTurn();
     for (const scope of [topLevel, ...this.unchecked]) tracker.lateWork.beginNap(scope);
     const selection = this.#leftovers();
     const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {

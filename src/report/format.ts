@@ -96,7 +96,7 @@ export function formatEntry(
   const kind = style.strong(printable(first.kind) + (size > 1 ? ` x${size}` : ''));
   const evidence = first.evidence ? `: it ${printable(first.evidence)}   ${style.faint(`[${first.rule}]`)}` : '';
   const [place, earlier] = [projectFrame(first), shown?.get(causeKey(first))];
-  if (place && earlier)
+  if (place && earlier && earlier !== culprit)
     return `  ${kind}  ${title}${evidence}\n    ${style.place(location(place))} (shown in full for ${earlier})`;
   if (culprit) shown?.set(causeKey(first), culprit);
   return [`  ${kind}  ${title}${evidence}`, ...body.map((line) => `    ${line}`)].join('\n');

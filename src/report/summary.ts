@@ -82,7 +82,7 @@ function findCauses(leaks: readonly Tally[]): Cause[] {
     by: ownerKey(tally.resource),
   }));
   return groupBy(keyed, ({ cause }) => cause)
-    .map((tallies) => tallies.sort((a, b) => (a.by < b.by ? -1 : 1)))
+    .map((tallies) => tallies.sort((a, b) => Number(b.fails) - Number(a.fails) || (a.by < b.by ? -1 : 1)))
     .map((tallies) => ({
       key: tallies[0].cause,
       examples: tallies.map(({ resource }) => resource) as Group,

@@ -29,9 +29,9 @@ describe.each([
 test.each<[string, string | Buffer, RegExp]>([
   ['json', '{ "timeout": "1s" }', /'timeout' in .*config\.json must be a number of milliseconds/],
   ['json', '{ "ignored": [] }', /unknown key 'ignored' in .*config\.json; allowed: mode, ignore, timeout/],
-  ['json', '{ "report": { "xml": "a" } }', /unknown key 'xml' in 'report' in .*allowed: json, junit, github/],
+  ['json', '{ "report": { "xml": "a" } }', /unknown key 'xml' in 'report' in .*allowed: json, junit, html, github/],
   ['json', '{ "ignore": [3] }', /item 1 of 'ignore' in .* must be a filter/],
-  ['json', '{\n"mode": "warn",\n}', /config\.json: it is not valid JSON at line 3/],
+  ['json', '{\n"mode": "warn"\n"scope": "file"}', /config\.json: it is not valid JSON at line 3/],
   ['json', '', /config\.json: it is empty/],
   ['json', '[]', /config\.json must be an object/],
   ['json', Buffer.from('{"knownLeaks":"ä"}', 'latin1'), /neither UTF-8 nor UTF-16/],

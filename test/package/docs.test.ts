@@ -29,8 +29,8 @@ test("each rule's example breaks that rule, and its fixed version breaks none", 
   const broken = JSON.parse(project.read('report.json')).causes.flatMap(({ rule, owners }: any) =>
     owners.map(({ file, test }: any) => `${file} ${test} ${rule}`),
   );
-  // A listener lingers until it runs late.
-  expect(broken.filter((entry: string) => entry !== 'runs-late.test.js leaks lingers').sort()).toEqual(
+  // The listener is found twice: it lingers until it runs late.
+  expect([...new Set(broken)].sort()).toEqual(
     Object.keys(files)
       .map((file) => `${file} leaks ${file.split('.')[0]}`)
       .sort(),

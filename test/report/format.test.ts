@@ -5,10 +5,11 @@ import { expect, test } from 'vitest';
 import * as hl from 'haveleaked';
 import { formatLeaks } from '../../src/report/format';
 import { formatGithub, formatJobSummary } from '../../src/report/github';
+import { formatJson } from '../../src/report/json';
 import { formatJunit } from '../../src/report/junit';
 import { PLAIN, terminalStyle } from '../../src/report/style';
 import { suggestFilter } from '../../src/report/suggestion';
-import { formatJson, formatSummary, tallyLeaks } from '../../src/report/summary';
+import { formatSummary, tallyLeaks } from '../../src/report/summary';
 import { frame, resource } from '../support/resources';
 
 const hostile = fc.string({
