@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 // Namespaces and mounts are the whole machine's, so the tests that make them take turns.
 const SYSTEM = ['test/**/*.system.test.ts'];
 
-// These install the packed product beside other tools, which takes the npm registry and some minutes.
+// These try whole set-ups, such as watch modes, compilers and package managers. They take minutes, and most need the npm registry.
 const SETUPS = ['test/setups/*.test.ts'];
 
 export default defineConfig({

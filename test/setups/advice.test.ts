@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { background } from 'haveleaked';
 import { describeWith } from '../support/needs';
 import { INSTALL, packInto, succeed } from '../support/packed';
@@ -85,9 +85,7 @@ describeWith(['root', 'redis-server', 'pg_config', 'setpriv'], 'with real librar
         `${postgres}`,
       ]),
     ]);
-    await expect
-      .poll(() => servers.every(({ seen }) => /ready to accept/i.test(seen.output)), { timeout: 30_000 })
-      .toBe(true);
+    await vi.waitUntil(() => servers.every(({ seen }) => /ready to accept/i.test(seen.output)), { timeout: 30_000 });
     head = `const { once } = require('node:events'), net = require('node:net'), http = require('node:http'), { background } = require('haveleaked'), REDIS = { host: '127.0.0.1', port: ${redis} }, POSTGRES = 'postgres://test@127.0.0.1:${postgres}/postgres',
       serve = (server) => background(async () => (await once(server.listen(0, '127.0.0.1'), 'listening'), server.address().port));`;
   }, 400_000);
