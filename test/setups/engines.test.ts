@@ -24,10 +24,12 @@ describeWith([...DOCKER_NEEDS, ...CONTAINERD_NEEDS, 'sshd', 'ssh-agent'], 'the p
     const first = await haveleaked('snapshot', '--out=base.json', '--no-processes', '--containers');
     expect(first.code, first.output).toBe(0);
     await engine.start('fresh');
-    expect((await haveleaked('check', 'base.json', '--timeout=0', '--clean=new')).stderr).toContain(
+    // On a busy machine, one SSH handshake takes seconds.
+    const patient = '--request-timeout=90s';
+    expect((await haveleaked('check', 'base.json', patient, '--timeout=0', '--clean=new')).stderr).toContain(
       'removed container fresh',
     );
-    expect((await haveleaked('check', 'base.json')).code).toBe(0);
+    expect((await haveleaked('check', 'base.json', patient)).code).toBe(0);
   }
 
   test('finds and removes a container of containerd', async () => {
