@@ -287,6 +287,8 @@ describeWith([...DOCKER_NEEDS, 'docker-compose'], 'docker', () => {
     const { child, seen, ended } = project.start(process.execPath, [cli, 'watch'], docker.env);
     await once(child.stderr, 'data');
     await docker.start('blink');
+    // A container that is gone before it is inspected has no pid to show.
+    await expect.poll(() => seen.stdout, { timeout: 30_000 }).toContain('started');
     await docker.kill('blink');
     await expect
       .poll(() => seen.stdout, { timeout: 30_000 })
