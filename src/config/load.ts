@@ -15,7 +15,7 @@ export interface LoadedConfig extends Config {
 }
 
 const NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json', 'jsonc'].map((ending) => `haveleaked.config.${ending}`);
-export const KNOWN_LEAKS = 'haveleaked.known.json';
+const KNOWN_LEAKS = 'haveleaked.known.json';
 const LIMIT_IN_MEBIBYTES = 4;
 const loaded = new Map<string, LoadedConfig>();
 

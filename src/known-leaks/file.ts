@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { count, printable } from '../model/text';
-import { aCount, aText, isRecord, listOf, rule, shape, type Rule } from '../model/validate';
+import { aCount, aString, aText, isRecord, listOf, shape, type Rule } from '../model/validate';
 import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
 
 /** One cause of leaks in one test. It has no line, port or absolute path, so that it survives their changing. */
@@ -24,7 +24,6 @@ export interface KnownLeak {
 }
 
 const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
-const aString = rule('a string', (value) => typeof value === 'string');
 export const anEntry: Rule = (value, name) =>
   shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, causes: aCount, count: aCount }, [
     'kind',

@@ -19,6 +19,7 @@ export const isText = (value: unknown): value is string => typeof value === 'str
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 export const aBoolean: Rule = rule('true or false', (value) => typeof value === 'boolean');
+export const aString: Rule = rule('a string', (value) => typeof value === 'string');
 export const aText: Rule = rule('a non-empty string', isText);
 export const aFunction: Rule = rule('a function', (value) => typeof value === 'function');
 export const aPattern: Rule = rule('a non-empty string or a RegExp', (value) => isText(value) || types.isRegExp(value));

@@ -1,10 +1,9 @@
 import { anEntry, type KnownLeak } from '../../known-leaks/file';
 import type { Update } from '../../known-leaks/update';
-import { aBoolean, aCount, aText, isRecord, listOf, rule, type Rule } from '../../model/validate';
+import { aBoolean, aCount, aString, aText, isRecord, listOf, rule, type Rule } from '../../model/validate';
 import { readVersioned, type FileFormat } from '../../model/versioned-file';
 import { REPORT_FORMAT, type Report } from '../../report/json';
 
-const aString = rule('a string', (value) => typeof value === 'string');
 const aNumber = rule('a number from 0', (value) => typeof value === 'number' && value >= 0);
 
 /** Later releases may add keys to version 1, so those that are not named here are let through. */

@@ -4,10 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { brief, UsageError } from '../../model/errors';
 import { shellWord } from '../../model/text';
-import { aText, listOf, rule } from '../../model/validate';
+import { aString, aText, listOf } from '../../model/validate';
 import { ScriptCommand } from './script-command';
-
-const aString = rule('a string', (value) => typeof value === 'string');
 
 // Setting one of these would break the scripts.
 const SHELL_VARIABLES = /^(_|PATH|IFS|HOME|PWD|ENV|UID|EUID|PPID|RANDOM|SHELLOPTS|BASH.*)$/;

@@ -1,7 +1,7 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { codeOf, messageOf, UsageError } from '../../model/errors';
 import { printable, seconds } from '../../model/text';
-import { aCount, aDuration, rule, shape } from '../../model/validate';
+import { aCount, aDuration, aString, shape } from '../../model/validate';
 import { after, now, sleep } from '../../tracking/clock';
 import { JsonStream } from './json-stream';
 
@@ -16,7 +16,6 @@ const CLOSE_WAIT = 2000;
 const DEFAULT_MAX_LENGTH = 2 ** 20;
 const QUOTED_LENGTH = 2000;
 const decodeOptions = shape({ timeout: aDuration, maxLength: aCount });
-const aString = rule('a string', (value) => typeof value === 'string');
 
 function quote(label: string, text: string): string {
   const shown =
