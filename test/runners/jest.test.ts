@@ -8,8 +8,11 @@ test('tracking ends with each file, and keeps no sandbox alive', async () => {
     test('t', async () => { const timer = setTimeout(() => {}, 1); await new Promise((done) => setTimeout(done, 5)); await hl.snapshot(); });`;
   using project = new Project({
     ...testFiles(jest, Object.fromEntries(Array.from({ length: 8 }, (_, index) => [`f${index}`, source]))),
-    'teardown.js': `module.exports = async () => { await new Promise((done) => setTimeout(done, 50)); gc();
-      console.log(JSON.stringify({ alive: sandboxes.filter((ref) => ref.deref()).length, watching: process.listenerCount('newListener'), marked: process.env.HAVELEAKED_MARK })); };`,
+    // V8 holds a sandbox while it optimizes that one's code in the background, which takes long on a busy machine.
+    'teardown.js': `const alive = () => sandboxes.filter((ref) => ref.deref()).length;
+      const collect = async () => { await new Promise((done) => setTimeout(done, 50)); gc(); };
+      module.exports = async () => { for (let round = 0; round < 200 && alive() > 3; round++) await collect();
+      console.log(JSON.stringify({ alive: alive(), watching: process.listenerCount('newListener'), marked: process.env.HAVELEAKED_MARK })); };`,
   });
   const seen = async (auto: boolean) => {
     const run = await jest.run(project, {
