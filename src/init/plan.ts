@@ -16,6 +16,9 @@ export interface Handwork {
   readonly lines: readonly string[];
 }
 
+// Of JavaScript and YAML. A glob such as `src/**` has no space before its slash.
+const COMMENTS = /(?<=^|\s)(\/\/.*|#.*|\/\*[^]*?\*\/)/g;
+
 /** Everything that `init` would do. Nothing is written while it is made. */
 export class Plan {
   readonly handwork: Handwork[] = [];
@@ -40,9 +43,8 @@ export class Plan {
       this.guarded.add(file);
     } catch (error) {
       if (!(error instanceof UnsafeEdit)) throw error;
-      const isDone = lines.every((line) =>
-        readFileSync(file, 'utf8').includes(/haveleaked\/[\w/-]+/.exec(line)?.[0] ?? ''),
-      );
+      const code = readFileSync(file, 'utf8').replace(COMMENTS, '');
+      const isDone = lines.every((line) => code.includes(/haveleaked\/[\w/-]+/.exec(line)?.[0] ?? ''));
       if (isDone) this.guarded.add(file);
       else this.handwork.push({ file, reason: error.message, lines });
     }

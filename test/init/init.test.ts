@@ -57,6 +57,20 @@ test.each([
   expect(changed).toEqual({});
 });
 
+test.each([
+  [`// ${GUARD} ${RUN}\nexport default preset({});`, 1],
+  [`export default preset({ include: ['src/**'], setupFiles: ['${GUARD}'], globalSetup: ['${RUN}'] }); /* done */`, 0],
+])('takes a config that it cannot edit as done only if its code has the lines: %s', (source, left) => {
+  expect(apply({ 'package.json': scripts('vitest'), 'vitest.config.ts': source }).handwork).toHaveLength(left);
+});
+
+test('keeps a CommonJS hook of node:test in force', () => {
+  const { changed } = apply({ 'package.json': scripts('node -r ts-node/register --test') });
+  expect(changed['package.json']).toContain(
+    'node --require haveleaked/node-test/recommended -r ts-node/register --test',
+  );
+});
+
 test('does not break a runner that is too old', () => {
   const { changed, handwork } = apply({
     'package.json': scripts('jest'),

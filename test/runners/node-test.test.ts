@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Project } from '../support/project';
+import { cli, Project } from '../support/project';
 import { nodeTest, QUICK, runFile } from '../support/runners';
 
 test('judges each subtest, after t.after and the abort of t.signal', async () => {
@@ -60,4 +60,20 @@ test.each([[[]], [['--test', '--test-force-exit']]])('fails for a leak at the to
   const run = await project.node(['--import', 'haveleaked/node-test/auto', ...flags, 'a.test.js']);
   expect(run.output).toContain('1 resource leaked');
   expect(run.code).toBe(1);
+});
+
+test('--require guards each file, and takes no file for a test', async () => {
+  using project = new Project({
+    'a.test.js': "require('node:test')('leaks', () => { setInterval(() => {}, 5000); });",
+  });
+  const run = await project.node([
+    cli,
+    'run',
+    '--',
+    process.execPath,
+    '--require',
+    'haveleaked/node-test/recommended',
+    '--test',
+  ]);
+  expect(run.output).toContain('1 resource leaked, from 1 cause; checked 1 test,');
 });

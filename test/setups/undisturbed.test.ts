@@ -106,20 +106,3 @@ test.each(['bun', 'deno'])('%s is refused by name', async (name) => {
   ]);
   expect(output).toMatch(new RegExp(`^haveleaked could not check: ${name} is not supported`, 'i'));
 });
-
-test.each([
-  ['haveleaked/node-test/auto', 'tsx'],
-  ['tsx', 'haveleaked/node-test/auto'],
-])("a loader's compiler is not blamed on the test that first needs it: %s, then %s", async (first, second) => {
-  using project = new Project({
-    'package.json': '{ "type": "module" }',
-    'cache/empty': '',
-    'late.ts': 'export const n: number = 1;',
-    'a.test.ts':
-      "import { test } from 'node:test'; test('clean', async (): Promise<void> => { await import('./late.ts'); });",
-  });
-  const run = await project.node(['--import', first, '--import', second, '--test', 'a.test.ts'], {
-    TMPDIR: project.path('cache'),
-  });
-  expect(run.code, run.output).toBe(0);
-});

@@ -58,11 +58,22 @@ function guardedFile(): NodeTestFile {
   return file;
 }
 
+/** Unlike --import, --require also reaches the process that only starts one for each file. */
+function onlyStartsFiles(): boolean {
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
+  return (
+    process.execArgv.includes('--test') &&
+    !process.env.NODE_TEST_CONTEXT &&
+    /(^| )(-r|--require)[= ]haveleaked\//.test(flags) &&
+    !/isolation[= ]none/.test(flags)
+  );
+}
+
 /** Waits for the first test, since using node:test in a process that has none would print an empty report there. */
 export function guardEverything(preset: PresetName): void {
   // A test's own threads and forked children inherit --import. In watch mode a file's process has a channel too.
   const isWatched = Boolean(process.env.WATCH_REPORT_DEPENDENCIES) && !process.env[WATCHED_VARIABLE];
-  if (!isMainThread || (process.send && !isWatched)) return;
+  if (!isMainThread || (process.send && !isWatched) || onlyStartsFiles()) return;
   if (isWatched) process.env[WATCHED_VARIABLE] = '1';
   orExit(() => guardedFile().guard(undefined, {}, preset));
 }

@@ -1,12 +1,13 @@
 import { existsSync } from 'node:fs';
 import { findSourceMap, type SourceMap } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import type * as SourceMapSupport from 'source-map-support';
+import { hasLoaderThread } from '../hooks/native-code';
 import type { Realm } from '../ownership/realms';
 import { runAsDetector } from '../running';
 import { tracker } from '../tracker';
-import { positionKey, type Call } from './calls';
-import { mapOfDeletedScript } from './deleted-scripts';
+import type { Call } from './calls';
+import { inlineMapOf } from './inline-maps';
+import type * as SourceMapSupport from 'source-map-support';
 
 export interface Position {
   readonly file: string;
@@ -18,8 +19,11 @@ type Formatter = (error: Error, sites: NodeJS.CallSite[]) => unknown;
 
 const formatterOf = (realm: Realm): Formatter | undefined =>
   (realm.Error as { prepareStackTrace?: Formatter }).prepareStackTrace;
+const NEEDS_COMPILING = /\.([cm]?ts|[jt]sx)$/;
+
 const runnerFormatters = new WeakMap<Realm, Formatter | undefined>();
-const positions = new Map<string, Position>();
+let positions = new WeakMap<Call, Position>();
+const inlineMaps = new Map<string, SourceMap | undefined>();
 
 /** Keeps the runner's stack formatter, which knows the maps of code compiled in memory, in case a test replaces it. */
 export function rememberFormatter(realm: Realm): void {
@@ -29,16 +33,16 @@ export function rememberFormatter(realm: Realm): void {
 
 /** A file may be compiled differently the next time that it runs. */
 export function forgetPositions(): void {
-  positions.clear();
+  positions = new WeakMap();
+  inlineMaps.clear();
 }
 
 /** The position in the original source. The first map that applies is the only one. */
 export function originalPosition(call: Call): Position {
-  const key = positionKey(call);
-  let position = positions.get(key);
+  let position = positions.get(call);
   if (!position) {
     position = runAsDetector(() => attempt(byRunner, call) ?? attempt(byNode, call) ?? attempt(fromDisk, call)) ?? call;
-    positions.set(key, position);
+    positions.set(call, position);
   }
   return position;
 }
@@ -115,7 +119,11 @@ function entryOf(map: SourceMap | undefined, { line, column }: Call): Position |
 
 function fromDisk(call: Call): Position | undefined {
   const { file, line, column } = call;
-  if (!existsSync(file)) return entryOf(mapOfDeletedScript(call.script), call);
+  // Vite deletes its bundled config, and a loader such as ts-node's compiles in memory.
+  if (!existsSync(file) || (NEEDS_COMPILING.test(file) && hasLoaderThread())) {
+    if (!inlineMaps.has(call.script)) inlineMaps.set(call.script, inlineMapOf(call.script));
+    return entryOf(inlineMaps.get(call.script), call);
+  }
   const { mapSourcePosition } = require('source-map-support') as typeof SourceMapSupport;
   const mapped = mapSourcePosition({ source: file, line, column: column - 1 });
   return { file: mapped.source, line: mapped.line, column: mapped.column + 1 };

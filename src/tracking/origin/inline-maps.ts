@@ -2,8 +2,8 @@ import { SourceMap, type SourceMapPayload } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-/** The inline map of a module whose file is gone, as Vite's bundled config is. V8 still has it. */
-export function mapOfDeletedScript(script: string): SourceMap | undefined {
+/** The inline map of a module as V8 has it, for one whose code is not on disk. Asking takes milliseconds. */
+export function inlineMapOf(script: string): SourceMap | undefined {
   if (!script.startsWith('file://')) return undefined;
   const session = new (process.getBuiltinModule('node:inspector').Session)();
   let inline: string | undefined;
