@@ -44,6 +44,10 @@ export interface Facts {
   readonly due?: number;
   /** Why it holds nothing although it is open, such as `has no descriptor`. */
   readonly idleBecause?: string;
+  /** It is an accepted connection whose peer has hung up and whose server has closed, so that no code can run for it. */
+  readonly isSpent?: boolean;
+  /** Of an unref'd timer: whether it has turned out to serve several tests, which keep winding it up. */
+  readonly isSharedClock?: () => boolean;
   /** A dependency added this listener for the test. */
   readonly isOnBehalf?: boolean;
   /** Whether it may be the test's own, which only a late run can rule out. */
@@ -102,24 +106,23 @@ function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner
   return trace?.step === undefined ? scope?.owner : { ...scope?.owner, step: trace.step };
 }
 
-export function build<K extends Kind>(
-  kind: K,
-  id: string,
-  { facts, ...details }: Details<K>,
-  provenance: Provenance,
-): Resource {
+export function build<K extends Kind>(kind: K, id: string, details: Details<K>, provenance: Provenance): Resource {
   const { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue } = provenance;
   const owner = ownerOfScope(scope, trace);
   const createdBy = dependencyCalled(calls);
   const fields: Record<string, unknown> = { kind, id };
-  for (const [key, value] of Object.entries(details)) if (value !== undefined) fields[key] = value;
+  for (const key in details) {
+    const value = details[key as keyof Details<K>];
+    if (value !== undefined && key !== 'facts') fields[key] = value;
+  }
   fields.origin = framesOf(calls);
   const from = testsOwnCalls(trace, calls);
   if (from.length > 0) fields.from = framesOf(from);
   if (owner) fields.owner = owner;
   if (createdBy) fields.createdBy = createdBy;
   const resource = fields as unknown as Resource;
-  new WithProvenance(resource, { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, ...facts });
+  const known = { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue };
+  new WithProvenance(resource, Object.assign(known, details.facts));
   return resource;
 }
 
@@ -135,15 +138,10 @@ export function collectFamily<T extends object, K extends Kind>(
     const id = `${kind}:${tracked.serial}`;
     const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked, request);
     const details = calls && describe(tracked, calls);
-    return details
-      ? [
-          build(kind, id, details, {
-            ...tracked,
-            calls,
-            keepsAlive: hasRef(tracked.resource) && (request.onlyKeepingAlive || !isBrowser(calls[0]?.package)),
-          }),
-        ]
-      : [];
+    if (!details) return [];
+    const { scope, trace, serial } = tracked;
+    const keepsAlive = hasRef(tracked.resource) && (request.onlyKeepingAlive || !isBrowser(calls[0]?.package));
+    return build(kind, id, details, { scope, trace, serial, calls, keepsAlive });
   });
 }
 

@@ -58,7 +58,7 @@ export class Aftermath<Who extends Answerer> {
     if (known) known.isFinal ||= isFinal;
     if (known || facts.serial === undefined) return;
     const entry: Entry<Who> = {
-      finding: { ...finding, facts: { serial: facts.serial } },
+      finding: { ...finding, facts: { serial: facts.serial, isSharedClock: facts.isSharedClock } },
       family: familyOf(facts),
       isFinal,
     };
@@ -121,7 +121,7 @@ export class Aftermath<Who extends Answerer> {
       const { resource, scope } = finding;
       const standing = byId.get(resource.id);
       const wasShared = !standing && family.some((name) => shared?.has(`${resource.kind === 'promise'} ${name}`));
-      if (!ran || wasShared || standing?.resource.rule === 'runs-late') continue;
+      if (!ran || wasShared || finding.facts.isSharedClock?.() || standing?.resource.rule === 'runs-late') continue;
       const late = { ...resource, rule: 'runs-late' as const, evidence: describeRun(ran) };
       const level = scope.policy.levelOf('runs-late');
       // Where late runs are not judged, a timer that went off has still held the process until then.

@@ -20,9 +20,10 @@ const changesState: Judge = (resource, { idleBecause, isOnBehalf }) => {
   return { rule, evidence: idleBecause ?? 'is left for the next test', isSubtle: Boolean(idleBecause) || isOnBehalf };
 };
 
-const lingers: Judge = ({ kind, state }, { idleBecause }, { unrefed }) => {
+const lingers: Judge = ({ kind, state }, { idleBecause, isSpent }, { unrefed }) => {
   const rule = 'lingers';
   if (idleBecause) return { rule, evidence: idleBecause, isSubtle: true };
+  if (isSpent) return { rule, evidence: 'was hung up on, and never read to its end' };
   if (kind === 'promise') return { rule, evidence: 'is still pending' };
   if (kind === 'listener') return { rule, evidence: 'is still attached', isSubtle: true };
   return state === 'unrefed' && !unrefed ? { rule, evidence: 'is still pending', isSubtle: true } : undefined;

@@ -6,6 +6,7 @@ import { tracker } from '../tracking/tracker';
 import { resourcesOf, type Answerer, type Finding } from './findings';
 import { Patience, type PatienceOptions } from './patience';
 import { isReported } from './presets';
+import { standstillTest } from './standstill';
 
 /** One look at what is there, and what was made of it. */
 export interface Round<Who extends Answerer> {
@@ -31,6 +32,13 @@ export interface Settled<Who extends Answerer> {
   readonly cutShort: readonly Finding<Who>[];
 }
 
+/** Says whether there is one. */
+async function waitForNextLook(pacer: Pacer, findings: readonly Finding[], signal?: AbortSignal): Promise<boolean> {
+  const hasStoodStill = standstillTest(findings);
+  while (!signal?.aborted && (await pacer.next(signal)) && !signal?.aborted) if (!hasStoodStill()) return true;
+  return false;
+}
+
 /** The one loop that waits and judges: it looks until nothing is worth waiting for, or time is up. Call it in the detector's scope. */
 export async function settle<Who extends Answerer, Seen extends Round<Who>>(
   plan: SettlePlan<Who, Seen>,
@@ -48,13 +56,7 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
     );
     pacer.timeout = patience.timeoutFor(unsettled);
     if (unsettled.length > 0) plan.onWaiting?.(unsettled, pacer.elapsed);
-    if (
-      unsettled.length > 0 &&
-      !plan.inBackground?.aborted &&
-      (await pacer.next(plan.inBackground)) &&
-      !plan.inBackground?.aborted
-    )
-      continue;
+    if (unsettled.length > 0 && (await waitForNextLook(pacer, seen.findings, plan.inBackground))) continue;
     const isEndless = ({ resource }: Finding<Who>): boolean =>
       resource.kind === 'timer' && resource.type === 'interval';
     const cutShort = new Set(

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { once } from 'node:events';
 import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
@@ -28,7 +29,7 @@ test('a leak is frozen plain data with a stable id, its origin and its owner', a
     state: 'pending',
     owner: { test: expect.stringContaining('frozen plain data') },
   });
-  expect(leak!.origin[0]).toMatchObject({ file: __filename, line: 10, function: 'startMetrics' });
+  expect(leak!.origin[0]).toMatchObject({ file: __filename, line: 11, function: 'startMetrics' });
   expect(JSON.parse(JSON.stringify(leak))).toEqual(leak);
   expect(Object.isFrozen(leak) && Object.isFrozen(leak!.origin[0]) && Object.isFrozen(before)).toBe(true);
   expect([...(await hl.snapshot())].map(({ id }) => id)).toEqual([leak!.id]);
@@ -89,6 +90,25 @@ test('a clean check looks once, and a failing one several times even with no tim
   await hl.findLeaks(before, { timeout: 0 });
   expect(looks).toBeGreaterThanOrEqual(7);
 });
+
+test.each(['clear', 'unref', 'replace'])(
+  'a check of thousands of timers sees what is done to them as it waits: %s',
+  async (deed) => {
+    const before = await hl.snapshot();
+    const timers = Array.from({ length: 1500 }, () => setTimeout(() => {}, 60_000));
+    onTestFinished(() => timers.forEach(clearTimeout));
+    const act = AsyncResource.bind(() => {
+      if (deed === 'unref') timers[0]!.unref();
+      else clearTimeout(timers[0]);
+      if (deed === 'replace') timers.push(setInterval(() => {}, 60_000));
+    });
+    let looks = 0;
+    const seen = () => ++looks === 1 && hl.background(() => setImmediate(act));
+    const leaks = await hl.findLeaks(before, () => (seen(), false), { timeout: 0 });
+    expect(leaks.filter((leak) => leak.kind === 'timer' && leak.type === 'timeout')).toHaveLength(1499);
+    expect(leaks).toHaveLength(deed === 'replace' ? 1500 : 1499);
+  },
+);
 
 test('snapshots by different probes are never compared to a pass', async () => {
   const without = await hl.snapshot();

@@ -112,6 +112,35 @@ describe.each(runners)('$name', (runner) => {
     });
   });
 
+  test.each(['recommended', 'strict'])(
+    '%s tells a shared clock and a spent connection from their harmful kin',
+    async (preset) => {
+      const run = await judge(
+        runner,
+        `const wind = (clock) => (clock.timer?.refresh() ?? (clock.timer = setTimeout(nothing, 150).unref())), fired = {}, pending = {};
+      async function hangUp(options) { const server = net.createServer(options); await once(server.listen(0, '127.0.0.1'), 'listening');
+        const client = net.connect(server.address().port, '127.0.0.1'), [peer] = await once(server, 'connection');
+        client.end('unread', () => client.destroy()); server.close(); while (!peer._readableState.ended) await sleep(5); }
+      test('winds', () => { wind(fired); wind(pending); });
+      test('winds too', () => { wind(pending); });
+      test('once', () => { setTimeout(nothing, 60).unref(); });
+      test('winds itself', () => { const timer = setTimeout(() => timer.refresh(), 60).unref(); });
+      test('neighbour', () => sleep(300));
+      test('winds again', async () => { wind(fired); await sleep(300); });
+      test('spent', () => hangUp({}));
+      test('half open', () => hangUp({ allowHalfOpen: true }));`,
+        { preset },
+      );
+      expect(run.tests['half open']?.message, run.output).toContain('it keeps a descriptor open   [holds]');
+      if (preset === 'strict') return expect(run.causes, run.output).toContain('spent: socket lingers');
+      expect(run.causes, run.output).toEqual([
+        'half open: socket holds',
+        'once: timer runs-late',
+        'winds itself: timer runs-late',
+      ]);
+    },
+  );
+
   test('warn mode finds the same, and fails nothing', async () => {
     const run = await judge(runner, HARM, { mode: 'warn' });
     expect([run.code, run.failed], run.output).toEqual([0, []]);

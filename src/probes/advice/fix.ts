@@ -2,7 +2,7 @@ import type { Advice } from '../../model/advice';
 import { sourceLines } from '../../model/read-text';
 import type { Frame } from '../../model/resource';
 import { plugins } from '../../plugins/registry';
-import { positionKey, type Call } from '../../tracking/origin/calls';
+import type { Call } from '../../tracking/origin/calls';
 import { dependencyCalled, framesOf } from '../../tracking/origin/origin';
 import { isBrowser } from '../tracked';
 import { LIBRARIES } from './libraries';
@@ -18,8 +18,7 @@ const NODES_OWN: Naming = {
   methods: /^(listen|bind|on|once|addListener|prependListener|addEventListener)$/,
 };
 const PATH = String.raw`[\w$]+(?:\.#?[\w$]+)*`;
-const MOST_REMEMBERED = 1000;
-const remembered = new Map<string, string>();
+const remembered = new WeakMap<Call, Map<string, string>>();
 
 /** The variable that holds the object, where the line shows it. The column is that of the call that made the resource. */
 function variableAt({ file, line, column }: Frame, { makers, methods }: Naming): string | undefined {
@@ -44,10 +43,10 @@ function variableAt({ file, line, column }: Frame, { makers, methods }: Naming):
 
 function remember(calls: readonly Call[], subject: string, work: (frame: Frame | undefined) => string): string {
   const call = calls.find(({ role }) => role === 'project');
-  const key = `${call && positionKey(call)} ${subject}`;
-  if (remembered.size > MOST_REMEMBERED) remembered.clear();
-  if (!remembered.has(key)) remembered.set(key, work(call && framesOf([call])[0]));
-  return remembered.get(key) as string;
+  if (!call) return work(undefined);
+  const fixes = remembered.get(call) ?? new Map<string, string>();
+  if (!fixes.has(subject)) remembered.set(call, fixes.set(subject, work(framesOf([call])[0])));
+  return fixes.get(subject) as string;
 }
 
 /** How to release something, by the call that the user has. `direct` is for what project code made by itself. */

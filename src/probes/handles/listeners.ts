@@ -1,9 +1,8 @@
-import { EventEmitter } from 'node:events';
 import { literal, printable } from '../../model/text';
-import { ADDED_LISTENERS, className, watchDispatch } from '../../tracking/kinds/added-listeners';
+import { ADDED_LISTENERS, isBus, listenersCaller, watchDispatch } from '../../tracking/kinds/added-listeners';
 import { LISTENERS } from '../../tracking/kinds/listeners';
 import type { AddedListener, ProcessListener } from '../../tracking/kinds/records';
-import { isUserland, positionKey, type Call } from '../../tracking/origin/calls';
+import { positionKey, type Call } from '../../tracking/origin/calls';
 import { dependencyCalled, madeWhileLoading } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
@@ -11,14 +10,7 @@ import { tracker } from '../../tracking/tracker';
 import { fixFor } from '../advice/fix';
 import { collectFamily, isBrowser, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
 
-const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
-  /^node:(events|domain|internal\/(event_target|streams\/readable))$/.test(file) ||
-  (role !== 'project' &&
-    /^(\w+\.)?(on|once|addListener|addEventListener|prependListener|prependOnceListener)$/.test(name));
-
-/** The code that asked for the listener. */
-const callerOf = ({ calls }: Trace): Call | undefined =>
-  calls.find((call) => (isUserland(call) || call.role === 'node') && !isEmitterMethod(call));
+const callerOf = ({ calls }: Trace): Call | undefined => listenersCaller(calls);
 
 // events.once() and events.on() stand for a wait, which is reported as that.
 const servesAWait = ({ calls }: Trace): boolean => calls.some(({ name }) => name === 'eventTargetAgnosticAddListener');
@@ -58,10 +50,7 @@ function isSubscription(
   { resource: { target, event, api }, serial, scope }: Tracked<AddedListener>,
   caller: Call,
 ): boolean {
-  if (api !== 'dom')
-    return (
-      Object.getPrototypeOf(target) === EventEmitter.prototype || /^(EventTarget|AbortSignal)$/.test(className(target))
-    );
+  if (api !== 'dom') return isBus(target);
   const earlier = tracker.ledger.listOpen(ADDED_LISTENERS, EVERYTHING).filter((other) => other.serial < serial);
   return earlier.some((other) => {
     const otherCaller =

@@ -85,6 +85,9 @@ function describeStream(
   const relation = acceptedBy ? 'connection accepted' : connecting ? 'connecting' : 'connected';
   const server = acceptedBy?.deref();
   const listening = server && tracker.ledger.listOpen(SERVERS, EVERYTHING).find(({ resource }) => resource === server);
+  // With nothing more to read or to write, its handle is idle, and lets the process end.
+  const hasHungUp =
+    (socket._readableState as { ended?: boolean } | undefined)?.ended === true && !socket.writableLength;
   return {
     state: connecting ? 'connecting' : 'connected',
     protocol,
@@ -110,6 +113,9 @@ function describeStream(
     facts: {
       emitter: socket,
       isClosing: socket.writableEnded === true || socket.readableEnded === true,
+      ...(hasHungUp && { keepsAlive: false }),
+      // Node would have closed it by itself, if only the last of its data had been read.
+      isSpent: hasHungUp && acceptedBy !== undefined && !listening && socket.allowHalfOpen === false,
       // Its lookup has not answered. A real one is a request of its own.
       idleBecause:
         connecting && handle.fd === -1 && !local && process.platform !== 'win32' ? 'has no descriptor' : undefined,

@@ -1,5 +1,7 @@
 import { ANIMATION_FRAMES, FRAME_LENGTH, type AnimationFrame } from '../../tracking/kinds/dom';
 import { lengthOf, TIMERS, type TimerHandle } from '../../tracking/kinds/handles';
+import { noteSharedClock, sharedClockTest } from '../../tracking/kinds/shared-clocks';
+import type { OnRun } from '../../tracking/late-work';
 import type { Call } from '../../tracking/origin/calls';
 import type { Tracked } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
@@ -22,6 +24,16 @@ const RELEASES = {
   interval: 'clearInterval(timer)',
   immediate: 'clearImmediate(immediate)',
 };
+
+/** No hook shows refresh() on a pending timer, but its start has moved by the time that it first goes off. */
+function noticingRefresh(timer: TimerHandle, onRun: OnRun): OnRun {
+  let start = timer._idleStart;
+  return (byScope) => {
+    if (start !== undefined && start !== timer._idleStart) noteSharedClock(timer);
+    start = undefined;
+    onRun(byScope);
+  };
+}
 
 function describe(
   request: TrackedRequest,
@@ -52,10 +64,11 @@ function describe(
     partOf: nodesOwn ? foundAtSameLine(request, calls, 'process', 'socket', 'server') : undefined,
     facts: {
       due: tracker.lateWork.dueOf(timer, lengthOf(timer), scope),
-      watch: (onRun) =>
-        unrefed && isDependencys(calls)
-          ? watchHousekeeping(timer, trace, calls, onRun)
-          : tracker.lateWork.watch(timer, onRun),
+      isSharedClock: unrefed ? sharedClockTest(timer) : undefined,
+      watch(onRun) {
+        if (unrefed && isDependencys(calls)) watchHousekeeping(timer, trace, calls, onRun);
+        else tracker.lateWork.watch(timer, unrefed && type === 'timeout' ? noticingRefresh(timer, onRun) : onRun);
+      },
     },
   };
 }

@@ -12,6 +12,7 @@ import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
 import { nextTurn } from '../../tracking/clock';
 import { isTracking } from '../../tracking/hooks/install';
+import { giveToTest } from '../../tracking/kinds/added-listeners';
 import { watchSpies } from '../../tracking/kinds/state-changers';
 import { runAsDetector, runWith } from '../../tracking/running';
 import { failProcess, watchAlone } from '../run-hooks';
@@ -98,6 +99,7 @@ export class NodeTestFile {
       hasAfterAll: hasAfterAll(parent),
     });
     this.#tests.set(test, guard);
+    giveToTest(test.signal, guard.scope);
     const { getRunArgs, postRun } = test;
     test.getRunArgs = () => {
       const args = getRunArgs.call(test);

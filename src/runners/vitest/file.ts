@@ -8,6 +8,7 @@ import type { RunnerTraits } from '../../guard/guarded-file';
 import type { TestGuard, TestStatus } from '../../guard/test-guard';
 import type { PresetName } from '../../model/rules';
 import { afterMethod, undoAll } from '../../tracking/hooks/wrap-method';
+import { giveToTest } from '../../tracking/kinds/added-listeners';
 import { watchSpies } from '../../tracking/kinds/state-changers';
 import type { Trace } from '../../tracking/origin/trace';
 import { tracker, type Undo } from '../../tracking/tracker';
@@ -116,6 +117,7 @@ export class VitestFile {
       hasAfterAll: this.#hasAfterAll(parentOf(test)),
     });
     this.#tests.set(test, guard);
+    giveToTest(test.context.signal, guard.scope);
     return guard.ready;
   }
 

@@ -1,4 +1,7 @@
+import { EventEmitter } from 'node:events';
 import { wrapMethod, type Method } from '../hooks/wrap-method';
+import { isUserland, parseStack, type Call } from '../origin/calls';
+import { captureStack } from '../origin/stacks';
 import type { Scope, Trace } from '../origin/trace';
 import type { Family } from '../ownership/ledger';
 import { Identity } from '../ownership/stamp';
@@ -11,7 +14,7 @@ import type { AddedListener } from './records';
 export const ADDED_LISTENERS: Family<AddedListener> = { isOpen: (added) => added.isAttached(), isInert: true };
 
 class Birth extends Identity {
-  readonly #maker: symbol | undefined;
+  #maker: symbol | undefined;
 
   constructor(target: object, maker: symbol | undefined) {
     super(target);
@@ -22,6 +25,11 @@ class Birth extends Identity {
     if (!(#maker in target)) new Birth(target, currentTrace()?.scope?.token);
   }
 
+  static give(this: void, target: object, scope: Scope): void {
+    if (#maker in target) target.#maker = scope.token;
+    else new Birth(target, scope.token);
+  }
+
   static isOwn(this: void, target: object, scope: Scope): boolean {
     return #maker in target && target.#maker === scope.token;
   }
@@ -30,6 +38,9 @@ class Birth extends Identity {
 /** Marks a target as made by the current scope. */
 export const noteBirth: (target: object) => void = Birth.note;
 
+/** Marks a target that a runner has made for one test, such as its signal, as that test's own. */
+export const giveToTest: (target: object, scope: Scope) => void = Birth.give;
+
 /** The current trace, if it is a test's and the target is not that test's own. */
 export function visitingTest(target: object): Trace | undefined {
   const context = currentTrace();
@@ -37,6 +48,27 @@ export function visitingTest(target: object): Trace | undefined {
   // Without a guard, all code is the test's.
   const isTest = scope?.type === 'test' || scope?.type === 'unowned';
   return isTest && !Birth.isOwn(target, scope) ? context : undefined;
+}
+
+const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
+  /^node:(events|domain|internal\/(event_target|streams\/readable))$/.test(file) ||
+  (role !== 'project' &&
+    /^(\w+\.)?(on|once|addListener|addEventListener|prependListener|prependOnceListener)$/.test(name));
+
+/** The code that asked for a listener. */
+export const listenersCaller = (calls: readonly Call[]): Call | undefined =>
+  calls.find((call) => (isUserland(call) || call.role === 'node') && !isEmitterMethod(call));
+
+/** Such a target only passes news on. Any other is a socket or the like, which a dependency wires up for itself. */
+export const isBus = (target: object): boolean =>
+  Object.getPrototypeOf(target) === EventEmitter.prototype || /^(EventTarget|AbortSignal)$/.test(className(target));
+
+const GLANCE_DEPTH = 4;
+
+/** Most listeners are Node's or a dependency's wiring. A few frames show that, for much less than following them costs. */
+export function isWiring(target: object, wrapper: Method): boolean {
+  const role = listenersCaller(parseStack(captureStack(GLANCE_DEPTH, wrapper)))?.role;
+  return role === 'node' || role === 'runner' || (role === 'dependency' && !isBus(target));
 }
 
 export const listenersOn = (target: object): AddedListener[] => [...(tracker.targets.listeners.get(target) ?? [])];

@@ -4,6 +4,7 @@ import { traceHere } from '../running';
 import { tracker, type Undo } from '../tracker';
 import {
   className,
+  isWiring,
   listenersOn,
   noteBirth,
   trackListener,
@@ -18,7 +19,7 @@ const { listeners } = EventEmitter.prototype;
 
 function onAdd(target: object, [event, given]: unknown[], wrapper: Method): void {
   const context = visitingTest(target);
-  if (!context || tracker.realms.all().some(({ process }) => process === target)) return;
+  if (!context || tracker.realms.all().some(({ process }) => process === target) || isWiring(target, wrapper)) return;
   const name = event as string | symbol;
   // once() hands on a wrapper.
   const listener = new WeakRef((given as { listener?: object }).listener ?? (given as object));

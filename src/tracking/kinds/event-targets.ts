@@ -4,6 +4,7 @@ import { safely, traceHere } from '../running';
 import type { Undo } from '../tracker';
 import {
   className,
+  isWiring,
   listenersOn,
   noteBirth,
   trackListener,
@@ -40,7 +41,7 @@ export function watchEventTargets(): Undo {
   const undoBirths = watchBirths();
   function onAdd(target: object, [type, given]: unknown[], wrapper: Method): void {
     const context = visitingTest(target);
-    if (!context || !given) return;
+    if (!context || !given || isWiring(target, wrapper)) return;
     const event = String(type);
     if (
       listenersOn(target).some(

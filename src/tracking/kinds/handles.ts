@@ -5,6 +5,7 @@ import type { Family } from '../ownership/ledger';
 export interface TimerHandle {
   readonly _destroyed: boolean;
   readonly _idleTimeout?: number;
+  readonly _idleStart?: number | null;
   readonly _repeat?: number | null;
   readonly _onTimeout?: unknown;
   hasRef(): boolean;

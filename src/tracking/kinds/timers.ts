@@ -7,6 +7,7 @@ import { carrierOf, stamp, traceIn } from '../ownership/stamp';
 import { runAsDetector, runningResource, traceHere } from '../running';
 import { tracker } from '../tracker';
 import { lengthOf, TIMERS, type TimerHandle } from './handles';
+import { noteSharedClock } from './shared-clocks';
 
 // Outside every scope a timer is nearly always the runner's, and counts only if project code set it directly.
 const STRAY_TIMER_DEPTH = 12;
@@ -26,6 +27,7 @@ export function observeTimer(type: string, timer: TimerHandle, context: Trace | 
   if (isRunnersCallback(source)) return stamp(timer, context);
   // refresh() on a timer that has fired.
   const earlier = traceIn(carrierOf(timer));
+  if (earlier && earlier.scope !== context?.scope) noteSharedClock(timer);
   if (earlier) tracker.ledger.untrack(timer);
   // Only Node's own timers, such as a socket's idle timeout, are unref'd from birth.
   else if (type === 'Timeout' && !timer.hasRef()) return stamp(timer, context);

@@ -2,6 +2,8 @@ import type { Scope } from './trace';
 
 // A stack costs as much as twenty promises do, so promises get theirs from a budget. Everything else always gets one.
 const DEFAULT_LIMIT = 2000;
+/** For rules that fail no idle promise, and so need a stack only to lead a handle or a late callback back to its line. */
+export const LEAN_LIMIT = 300;
 const PER_TEST = 32;
 const PER_OPERATION = 4;
 // Only a stack can show the line of a `.then()`, so those may overdraw.

@@ -34,8 +34,6 @@ const SPIES = /^(@vitest\/spy|tinyspy|jest-mock|sinon|graceful-fs)$/;
 // This file is built into dist/lib.
 const OWN_ROOT = dirname(__dirname) + sep;
 
-const sources = new Map<string, Source>();
-
 function classify(script: string): Source {
   if (script === '') return { file: '', role: 'builtin' };
   if (script.startsWith('node:internal/test_runner/'))
@@ -61,35 +59,51 @@ function classify(script: string): Source {
   return { file, role: passesOn ? 'transparent' : isRunner ? 'runner' : 'dependency', package: name };
 }
 
-export function parseStack({ stack }: RawStack): Call[] {
+export function parseStack({ stack }: RawStack): readonly Call[] {
   // Node formats to a string when a stack is read while it is formatting another.
   if (!Array.isArray(stack)) return [];
-  return stack.map(callAt);
+  return shared(stack.map(callAt));
 }
 
-// The same few frames make up most stacks. Sharing them keeps the heap flat for a test that measures it.
-const MOST_SHARED_CALLS = 50_000;
-const sharedCalls = new Map<string, Call>();
+const latestByTop = new WeakMap<Call, readonly Call[]>();
+
+/** A loop gives the same stack again and again. As one array, it needs to be examined only once. */
+function shared(calls: readonly Call[]): readonly Call[] {
+  const top = calls.find(isUserland);
+  const latest = top && latestByTop.get(top);
+  if (latest?.length === calls.length && latest.every((call, index) => call === calls[index])) return latest;
+  if (top) latestByTop.set(top, calls);
+  return calls;
+}
+
+interface Script {
+  readonly source: Source;
+  /** By position, or in Node's own code by function name. */
+  readonly calls: Map<number | string | undefined, Call>;
+}
+
+// The same few frames make up most stacks. Sharing them saves time, and keeps the heap flat for a test that measures it.
+const scripts = new Map<string, Script>();
 
 function callAt(site: NodeJS.CallSite): Call {
   const script = site.getFileName() ?? '';
-  let source = sources.get(script);
-  if (!source) sources.set(script, (source = classify(script)));
-  const positioned = isUserland(source);
+  let known = scripts.get(script);
+  if (!known) scripts.set(script, (known = { source: classify(script), calls: new Map() }));
+  const positioned = isUserland(known.source);
   const name = site.getFunctionName() ?? undefined;
   const className = (positioned && site.getTypeName()) || undefined;
   const isAsync = site.isAsync();
   const line = (positioned && site.getLineNumber()) || 0;
+  const key = positioned ? site.getPosition() : name;
+  const seen = known.calls.get(key);
+  if (seen && seen.line === line && seen.name === name && seen.className === className && seen.isAsync === isAsync)
+    return seen;
+
   const column = (positioned && site.getColumnNumber()) || 0;
   const functionKey = positioned ? `${script}:${site.getEnclosingLineNumber()}:${site.getEnclosingColumnNumber()}` : '';
-  const key = `${functionKey || script} ${line} ${column} ${isAsync} ${className} ${name}`;
-  let call = sharedCalls.get(key);
-  if (!call) {
-    if (sharedCalls.size >= MOST_SHARED_CALLS) sharedCalls.clear();
-    const { file, role, package: from } = source;
-    call = { script, file, role, package: from, name, className, isAsync, line, column, functionKey };
-    sharedCalls.set(key, call);
-  }
+  const { file, role, package: from } = known.source;
+  const call = { script, file, role, package: from, name, className, isAsync, line, column, functionKey };
+  known.calls.set(key, call);
   return call;
 }
 

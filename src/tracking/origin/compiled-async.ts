@@ -9,6 +9,7 @@ const STEPPERS = /^(asyncGeneratorStep|__generator)$/;
 const RESUMERS = /^(fulfilled|rejected|_next|_throw)$/;
 
 const helpers = new Set<string>();
+const examined = new WeakSet<readonly Call[]>();
 
 function looksLikeHelper(calls: readonly Call[], index: number): boolean {
   const name = (offset: number): string => calls[index + offset]?.name ?? '';
@@ -22,6 +23,8 @@ function looksLikeHelper(calls: readonly Call[], index: number): boolean {
 }
 
 export function learnHelpers(calls: readonly Call[]): void {
+  if (examined.has(calls)) return;
+  examined.add(calls);
   for (const [index, call] of calls.entries())
     if (call.functionKey && looksLikeHelper(calls, index)) helpers.add(call.functionKey);
 }

@@ -82,12 +82,9 @@ export function framesOf(calls: readonly Call[]): Frame[] {
 
 function toFrame(call: Call): Frame {
   const { file, line, column } = call.role === 'project' ? originalPosition(call) : call;
-  return {
-    file,
-    line,
-    column,
-    ...(call.name && { function: call.name }),
-    ...(call.name && call.className && call.className !== 'Object' && { className: call.className }),
-    ...(call.package && { package: call.package }),
-  };
+  const frame: { -readonly [Key in keyof Frame]: Frame[Key] } = { file, line, column };
+  if (call.name) frame.function = call.name;
+  if (call.name && call.className && call.className !== 'Object') frame.className = call.className;
+  if (call.package) frame.package = call.package;
+  return frame;
 }
