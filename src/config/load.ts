@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { checkingKindsAfter } from '../filters/narrow';
 import { UsageError } from '../model/errors';
@@ -17,13 +17,15 @@ export interface LoadedConfig extends Config {
 const NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json', 'jsonc'].map((ending) => `haveleaked.config.${ending}`);
 const KNOWN_LEAKS = 'haveleaked.known.json';
 const LIMIT_IN_MEBIBYTES = 4;
+const HAS_KEY = /"haveleaked"\s*:\s*\{/;
 const loaded = new Map<string, LoadedConfig>();
 
 function keyOfManifest(file: string): unknown {
   try {
     return (readJson(file, LIMIT_IN_MEBIBYTES) as { haveleaked?: unknown } | null)?.haveleaked;
-  } catch {
-    // A broken package.json is the package manager's to report, and may be a test's fixture.
+  } catch (error) {
+    if (statSync(file).isFile() && HAS_KEY.test(readFileSync(file, 'latin1'))) throw error;
+    // Any other broken package.json is the package manager's to report, and may be a test's fixture.
     return undefined;
   }
 }

@@ -37,7 +37,7 @@ export interface Config extends GuardOptions {
   /** The known-leaks file. Default: `haveleaked.known.json`. */
   readonly knownLeaks?: string;
   readonly report?: ReportTargets;
-  /** How many promises in a row get a stack. Default: 2000. */
+  /** How many promises in a row get a stack. Default: 2000, or 300 where `lingers` is only counted. */
   readonly stackBudget?: number;
 }
 

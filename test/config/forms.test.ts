@@ -29,6 +29,11 @@ test('two configs are refused by name, and a bad key by its place', () => {
   );
 });
 
+test('a broken package.json is an error only if it holds the config', () => {
+  expect(() => load({ 'package.json': '{ "haveleaked": { "timeout": 7 }, }' })).toThrow(/cannot read \S*package\.json/);
+  expect(load({ 'package.json': '{ "devDependencies": { "haveleaked": "*" }, }' }).timeout).toBeUndefined();
+});
+
 const schema = JSON.parse(fs.readFileSync(path.join(root, 'schema.json'), 'utf8'));
 
 test.each([undefined, 'rules', 'report', 'containers', 'kubernetes'])(
