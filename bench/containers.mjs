@@ -1,5 +1,5 @@
 import { tsImport } from 'tsx/esm/api';
-import { GUARDED_VITEST, median, printTable, resultOf, runVitest } from './support.mjs';
+import { guardedVitest, median, printTable, resultOf, runVitest } from './support.mjs';
 
 const SOURCE = `const marks = []; for (let n = 0; n <= 500; n++) test('t' + n, async () => { marks.push(performance.now()); await new Promise((done) => setImmediate(done)); });
   afterAll(() => require('node:fs').writeSync(1, 'RESULT ' + (marks[500] - marks[0]) / 500 + '\\n'));`;
@@ -12,7 +12,9 @@ export default async function containers() {
     const files = { 'haveleaked.config.json': JSON.stringify({ containers: docker.options }) };
     const added = [];
     for (let run = 0; run < 3; run++)
-      added.push(resultOf(await runVitest(SOURCE, GUARDED_VITEST, { files })) - resultOf(await runVitest(SOURCE)));
+      added.push(
+        resultOf(await runVitest(SOURCE, guardedVitest('recommended'), { files })) - resultOf(await runVitest(SOURCE)),
+      );
     printTable(
       'Containers',
       ['', 'Measured', 'Target'],

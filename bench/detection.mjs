@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { GUARDED_VITEST, printTable, runJest, runVitest } from './support.mjs';
+import { guardedVitest, printTable, runJest, runVitest } from './support.mjs';
 
 const fixture = (name) => readFileSync(new URL(`../test/fixtures/${name}`, import.meta.url), 'utf8');
 const CASES = fixture('kinds.cjs');
@@ -15,7 +15,7 @@ const only = (title) =>
 const options = { files, mayFail: true };
 
 const TOOLS = {
-  haveleaked: [(source) => runVitest(source, GUARDED_VITEST, options), /resources? leaked/],
+  haveleaked: [(source) => runVitest(source, guardedVitest('auto'), options), /resources? leaked/],
   'Vitest `detectAsyncLeaks`': [(source) => runVitest(source, { detectAsyncLeaks: true }, options), /leaking in/],
   'Jest `--detectOpenHandles`': [
     (source) => runJest(source, {}, ['--detectOpenHandles', '--forceExit'], options),

@@ -2,75 +2,105 @@ import { median, printTable, runJest, runNode, runVitest } from './support.mjs';
 
 const times = (count, body) => `for (let n = 0; n < ${count}; n++) test('test ' + n, async () => { ${body} });`;
 
+// A workload is the source of a test file, and how many copies of that file there are.
 const WORKLOADS = {
-  '2,000 tiny tests': times(2000, 'await null;'),
-  '200 HTTP tests': `const express = require('express'), request = require('supertest'), { once } = require('node:events');
+  '2,000 tiny tests': { source: times(2000, 'await null;') },
+  '200 HTTP tests': {
+    source: `const express = require('express'), request = require('supertest'), { once } = require('node:events');
     ${times(
       200,
       `const server = express().get('/', (_, response) => response.json({ n })).listen(0, '127.0.0.1'); await once(server, 'listening');
       for (let round = 0; round < 5; round++) await request(server).get('/').expect(200);
       await once(server.close(), 'close');`,
     )}`,
-  '100,000 awaited calls': `async function echo(value) { await null; return value; } ${times(100, 'for (let call = 0; call < 1000; call++) await echo(call);')}`,
+  },
+  '100,000 awaited calls': {
+    source: `async function echo(value) { await null; return value; } ${times(100, 'for (let call = 0; call < 1000; call++) await echo(call);')}`,
+  },
+  '20 small files': { source: times(5, 'await null;'), copies: 20 },
+  '10,000 DOM listeners': {
+    needsDom: true,
+    source: times(
+      500,
+      `const button = document.body.appendChild(document.createElement('button')), targets = [window, document, button, button];
+      const listeners = Array.from({ length: 20 }, (_, index) => [targets[index % 4], () => index]);
+      for (const [target, listener] of listeners) target.addEventListener('click', listener);
+      button.click();
+      for (const [target, listener] of listeners) target.removeEventListener('click', listener);
+      button.remove();`,
+    ),
+  },
 };
 
-const runMocha = (source, ...flags) =>
-  runNode({ 'a.cjs': `const test = it; ${source}` }, [
+/** The workload's files, of which the first is `a.test`. */
+const filesOf = ({ source, copies = 1 }, ending, head = '') =>
+  Object.fromEntries(Array.from({ length: copies }, (_, index) => [`a${index || ''}.test.${ending}`, head + source]));
+
+const ESM = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
+
+const inVitest = (config) => (workload) =>
+  runVitest(
+    '',
+    { environment: workload.needsDom ? 'jsdom' : 'node', ...config },
+    { files: filesOf(workload, 'mjs', ESM) },
+  );
+const inJest = (config, flags) => (workload) =>
+  runJest('', { testEnvironment: workload.needsDom ? 'jsdom' : 'node', ...config }, flags, {
+    files: filesOf(workload, 'js'),
+  });
+const inMocha = (flags) => (workload) =>
+  runNode(filesOf(workload, 'js', 'const test = it;'), [
     '../node_modules/mocha/bin/mocha.js',
     '-R',
     'dot',
     ...flags,
-    'a.cjs',
+    '*.test.js',
   ]);
-const runNodeTest = (source, ...flags) =>
-  runNode({ 'a.cjs': `const { test } = require('node:test'); ${source}` }, [...flags, '--test', 'a.cjs']);
+const inNodeTest = (flags) => (workload) =>
+  runNode(filesOf(workload, 'js', "const { test } = require('node:test');"), [...flags, '--test']);
 
-// For each runner, the bare run comes first.
-const TOOLS = [
-  {
-    'bare Vitest': (source) => runVitest(source),
-    'haveleaked in Vitest': (source) => runVitest(source, { setupFiles: ['haveleaked/vitest/recommended'] }),
-    'Vitest `detectAsyncLeaks`': (source) => runVitest(source, { detectAsyncLeaks: true }),
-    'why-is-node-running in Vitest': (source) => runVitest(`import 'why-is-node-running'; ${source}`),
+const RUNNERS = {
+  Vitest: {
+    hasDom: true,
+    bare: inVitest({}),
+    guarded: inVitest({ setupFiles: ['haveleaked/vitest/recommended'] }),
+    peer: ['`detectAsyncLeaks`', inVitest({ detectAsyncLeaks: true })],
   },
-  {
-    'bare Jest': (source) => runJest(source),
-    'haveleaked in Jest': (source) => runJest(source, { setupFilesAfterEnv: ['haveleaked/jest/recommended'] }),
-    'Jest `--detectOpenHandles`': (source) => runJest(source, {}, ['--detectOpenHandles']),
+  Jest: {
+    hasDom: true,
+    bare: inJest({}),
+    guarded: inJest({ setupFilesAfterEnv: ['haveleaked/jest/recommended'] }),
+    peer: ['`--detectOpenHandles`', inJest({}, ['--detectOpenHandles'])],
   },
-  {
-    'bare Mocha': (source) => runMocha(source),
+  Mocha: {
+    bare: inMocha([]),
     // A linked Mocha would look for a package name beside its own real path.
-    'haveleaked in Mocha': (source) =>
-      runMocha(source, '--require', '../node_modules/haveleaked/dist/entries/mocha/recommended.js'),
+    guarded: inMocha(['--require', '../node_modules/haveleaked/dist/entries/mocha/recommended.js']),
   },
-  {
-    'bare node:test': (source) => runNodeTest(source),
-    'haveleaked in node:test': (source) => runNodeTest(source, '--import', 'haveleaked/node-test/recommended'),
-  },
-];
+  'node:test': { bare: inNodeTest([]), guarded: inNodeTest(['--import', 'haveleaked/node-test/recommended']) },
+};
 
-export default async function overhead({ runs }) {
-  const rows = new Map();
-  for (const source of Object.values(WORKLOADS)) {
-    for (const group of TOOLS) {
-      const samples = new Map(Object.keys(group).map((name) => [name, []]));
-      // The peers are far enough off for fewer runs.
-      for (let run = 0; run < runs; run++) {
-        for (const [index, [name, tool]] of Object.entries(group).entries())
-          if (index < 2 || run < 3) samples.get(name).push((await tool(source)).ms);
-      }
-      const [bare] = samples.values();
-      for (const [name, list] of samples) {
-        const cell =
-          list === bare ? `${median(list).toFixed(0)} ms` : median(list.map((ms, run) => ms / bare[run])).toFixed(2);
-        rows.set(name, [...(rows.get(name) ?? []), cell]);
-      }
-    }
+/** The cells for the bare runner, the guard and the peer. A peer is far enough off for one run. */
+async function measure({ hasDom, bare, guarded, peer }, workload, { runs, peers }) {
+  if (workload.needsDom && !hasDom) return [];
+  const pairs = [];
+  for (let run = 0; run < runs; run++) pairs.push([(await bare(workload)).ms, (await guarded(workload)).ms]);
+  const bareTime = median(pairs.map(([time]) => time));
+  return [
+    `${bareTime.toFixed(0)} ms`,
+    median(pairs.map(([without, withGuard]) => withGuard / without)).toFixed(2),
+    peers && peer && ((await peer[1](workload)).ms / bareTime).toFixed(2),
+  ];
+}
+
+export default async function overhead(options) {
+  const rows = [];
+  for (const [name, runner] of Object.entries(RUNNERS)) {
+    const columns = [];
+    for (const workload of Object.values(WORKLOADS)) columns.push(await measure(runner, workload, options));
+    const titles = [`bare ${name}`, `haveleaked in ${name}`];
+    if (options.peers && runner.peer) titles.push(`${name} ${runner.peer[0]}`);
+    rows.push(...titles.map((title, row) => [title, ...columns.map((cells) => cells[row] ?? '')]));
   }
-  printTable(
-    "Wall time as a multiple of the bare runner's",
-    ['', ...Object.keys(WORKLOADS)],
-    [...rows].map(([name, cells]) => [name, ...cells]),
-  );
+  printTable("Wall time as a multiple of the bare runner's", ['', ...Object.keys(WORKLOADS)], rows);
 }

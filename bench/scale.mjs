@@ -1,4 +1,4 @@
-import { GUARDED_VITEST, measure, median, printTable, resultOf, runNode, runVitest } from './support.mjs';
+import { guardedVitest, measure, median, printTable, resultOf, runNode, runVitest } from './support.mjs';
 
 const HEAP =
   'const heap = async () => { await new Promise(setImmediate); gc(); return process.memoryUsage().heapUsed / 2 ** 20; };';
@@ -27,12 +27,14 @@ async function importTime() {
 /** The runner keeps each test's result, so the bare run's growth is taken off. */
 async function heapAcrossTests() {
   const source = `${HEAP} let before; beforeAll(async () => { before = await heap(); });
-    for (let n = 0; n < 20000; n++) test('t' + n, async () => { await Promise.resolve(n).then(String); clearTimeout(setTimeout(() => {}, 50)); });
+    const bus = new (require('node:events'))(), api = { get() {} };
+    for (let n = 0; n < 20000; n++) test('t' + n, async () => { await Promise.resolve(n).then(String); clearTimeout(setTimeout(() => {}, 50));
+      const listener = () => n; bus.on('news', listener).off('news', listener); vi.spyOn(api, 'get').mockRestore(); });
     afterAll(async () => require('node:fs').writeSync(1, 'RESULT ' + (await heap() - before) + '\\n'));`;
   const growth = async (config) => resultOf(await runVitest(source, { execArgv: ['--expose-gc'], ...config }));
   return [
     'Heap growth over 20,000 clean tests, beyond bare Vitest',
-    `${((await growth(GUARDED_VITEST)) - (await growth({}))).toFixed(1)} MB`,
+    `${((await growth({ ...guardedVitest('recommended'), globalSetup: 'haveleaked/vitest/global-setup' })) - (await growth({}))).toFixed(1)} MB`,
     'under 10 MB',
   ];
 }
@@ -42,7 +44,7 @@ async function heapAcrossPromises() {
     require('node:fs').writeSync(1, 'RESULT ' + (await heap() - before) + '\\n'); }, 600000);`;
   return [
     'Heap growth over 10 million settled promises in one test',
-    `${resultOf(await runVitest(source, { execArgv: ['--expose-gc'], ...GUARDED_VITEST })).toFixed(1)} MB`,
+    `${resultOf(await runVitest(source, { execArgv: ['--expose-gc'], ...guardedVitest('recommended') })).toFixed(1)} MB`,
     'under 10 MB',
   ];
 }
@@ -58,7 +60,7 @@ async function manyTimers() {
   return [
     'Checking 10,000 / 100,000 leaked timers',
     `${short.toFixed(0)} / ${long.toFixed(0)} ms (${(long / short).toFixed(1)} times); ${many[0].entries} entry of ${many[0].lines} lines`,
-    'at most 12 times, one entry',
+    'under 2 s, one entry',
   ];
 }
 
@@ -72,7 +74,7 @@ async function crowded(title, setUp, body = 'await null;') {
     median((await repeated(3, () => runNode({ 'a.cjs': source }, [...flags, 'a.cjs']))).map(resultOf));
   return [
     title,
-    `${((await cost(['--import', 'haveleaked/node-test/auto'])) - (await cost([]))).toFixed(2)} ms a test`,
+    `${((await cost(['--import', 'haveleaked/node-test/recommended'])) - (await cost([]))).toFixed(2)} ms a test`,
     'cheap',
   ];
 }

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { GUARDED_VITEST, printTable, runVitest } from './support.mjs';
+import { guardedVitest, printTable, runVitest } from './support.mjs';
 
 const RUNS = 5000;
 const fixture = (name) => readFileSync(new URL(`../test/fixtures/${name}`, import.meta.url), 'utf8');
@@ -23,7 +23,7 @@ async function runLoaded(preset) {
       'package.json': '{}',
       'haveleaked.config.json': JSON.stringify({ preset }),
     };
-    const runFile = () => runVitest(sourceWithout(SKIPPED[preset]), GUARDED_VITEST, { files, mayFail: true });
+    const runFile = () => runVitest(sourceWithout(SKIPPED[preset]), guardedVitest('auto'), { files, mayFail: true });
     for (const { code, output } of await Promise.all(Array.from({ length: 10 }, runFile))) {
       totals.passed += Number(/Tests .*?(\d+) passed/.exec(output)?.[1] ?? 0);
       totals.alarms += output.match(/resources? leaked|could not check/g)?.length ?? 0;

@@ -68,4 +68,4 @@ export function runJest(source, config = {}, flags = [], { files, ...options } =
   return runNode({ ...setup, ...files }, ['../node_modules/jest/bin/jest.js', '--runInBand', ...flags], options);
 }
 
-export const GUARDED_VITEST = { setupFiles: ['haveleaked/vitest/auto'] };
+export const guardedVitest = (entry) => ({ setupFiles: [`haveleaked/vitest/${entry}`] });
