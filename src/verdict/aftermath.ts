@@ -48,6 +48,7 @@ function describeRun({ during, after }: LateRun): string {
 export class Aftermath<Who extends Answerer> {
   readonly #entries = new Map<Who, Map<number, Entry<Who>>>();
   readonly #atHooks = new Map<number, AtHook>();
+  readonly #withLateTimers = new WeakSet<Who>();
   #isInAfterAll: boolean = false;
 
   /** Begins to watch a finding. Until `isFinal`, its test's own closing may set it off, and only another test's code counts. */
@@ -68,6 +69,9 @@ export class Aftermath<Who extends Answerer> {
       const isAnothersDoing = byScope?.type === 'test' && (byScope as object) !== scope;
       // A hook that wakes a waiter, or emits a last event, is releasing it.
       if (!isTimer && (this.#isInAfterAll || !(entry.isFinal || isAnothersDoing))) return;
+      // A waiter that its own test's late timer has woken is an effect of that timer, and no cause.
+      if (isTimer) this.#withLateTimers.add(scope);
+      if (resource.kind === 'promise' && (byScope as object) === scope && this.#withLateTimers.has(scope)) return;
       const running = isAnothersDoing ? byScope : tracker.context.suspect;
       entry.ran ??= {
         during: (running as object) === scope ? undefined : running?.owner?.test,

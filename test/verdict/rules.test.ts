@@ -141,6 +141,17 @@ describe.each(runners)('$name', (runner) => {
     },
   );
 
+  test('a late timer is the one cause of all that it wakes, also past the stack budget', async () => {
+    const run = await judge(
+      runner,
+      `afterAll(nothing); const work = async () => { await sleep(100); };
+      test('forgets', () => { work().then(nothing); });
+      test('neighbour', () => sleep(400));`,
+      { stackBudget: 0 },
+    );
+    expect(run.causes, run.output).toEqual(['forgets: timer runs-late']);
+  });
+
   test('warn mode finds the same, and fails nothing', async () => {
     const run = await judge(runner, HARM, { mode: 'warn' });
     expect([run.code, run.failed], run.output).toEqual([0, []]);
@@ -186,6 +197,8 @@ describe.each(runners)('$name', (runner) => {
       test('ok: goes back', () => { process.chdir(home); });
       test('folder', async () => { await fs.promises.mkdtemp('fixture-'); });
       test('listener', () => { bus.on('x', nothing); });
+      const mixin = () => Object.assign({}, EventEmitter.prototype), client = mixin(); EventEmitter.call(client);
+      test('mixin', () => { client.on('x', nothing); }); test('ok: its own mixin', () => { mixin().on('x', nothing); });
       test('through a dependency', () => { dependency.handleCrashes(); });
       test('cycle', () => { const a = (async () => { await null; await b; })();
         const b = (async () => { await a; })(); });
@@ -205,12 +218,13 @@ describe.each(runners)('$name', (runner) => {
       'folder: state changes-state',
       'global: state changes-state',
       'listener: listener lingers',
+      'mixin: listener lingers',
       ...(mocks ? ['spy: state changes-state'] : []),
       'through a dependency: listener changes-state',
     ]);
     expect(run.failed).toEqual(run.causes.map((cause) => cause.split(':')[0]));
     expect(run.tests.cycle?.message).toMatch(
-      /waits for the task at a\.test\.m?js:1[12], which waits for it[^]*a\.test\.m?js:1[12]:/,
+      /waits for the task at a\.test\.m?js:1[34], which waits for it[^]*a\.test\.m?js:1[34]:/,
     );
     expect(run.output).not.toContain('hunter2');
   });

@@ -34,9 +34,7 @@ export function describeCause(cause: readonly Call[]): string {
   if (called?.name)
     return `${called.name}() of ${called.file.replace(/^node:internal\/(deps\/)?([^/]+).*/, 'node:$2')}`;
   const [frame] = framesOf(cause.filter(isUserland));
-  return frame
-    ? `the promise made at ${printable(displayPath(frame.file))}:${frame.line}`
-    : 'a promise that never settled';
+  return frame ? `the promise made at ${printable(displayPath(frame.file))}:${frame.line}` : 'a promise';
 }
 
 function hasWaiter(emitter: NodeJS.EventEmitter | undefined, cause: readonly Call[]): boolean {

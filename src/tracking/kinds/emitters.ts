@@ -10,6 +10,7 @@ import {
   trackListener,
   untilFalse,
   visitingTest,
+  wasSeenBeingMade,
   watchDispatch,
 } from './added-listeners';
 import type { AddedListener } from './records';
@@ -34,8 +35,8 @@ function onAdd(target: object, [event, given]: unknown[], wrapper: Method): void
       listener,
       api: 'emitter',
       targetName: className(target),
-      // A mixin, such as an Express app, never passes through the constructor.
-      outlivesTest: target instanceof EventEmitter,
+      // A mixin may pass through the constructor, as an ioredis client does, or never, as an Express app.
+      outlivesTest: target instanceof EventEmitter || wasSeenBeingMade(target),
       isAttached: untilFalse(() => count() >= position),
       watchCalls: () => watchDispatch(target, 'emit', listenersFor),
     },
