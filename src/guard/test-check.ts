@@ -6,7 +6,7 @@ import { isUnchanged, needsBaseline, type Baseline } from '../snapshot/baselines
 import { enabledProbes } from '../snapshot/look';
 import { nextTurn, now } from '../tracking/clock';
 import { isTracking } from '../tracking/hooks/install';
-import { letClosingFinish } from '../tracking/kinds/closing';
+import { letClosingFinish, letTicksFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import { readWorld, type World } from '../tracking/kinds/world';
 import type { Selection } from '../tracking/ownership/ledger';
@@ -125,7 +125,7 @@ export class TestCheck {
     try {
       if (!background) {
         // What has been closed or queued finishes first.
-        await nextTurn();
+        await (policy.isPatient ? nextTurn() : letTicksFinish(scope));
         await letClosingFinish(this.#selection);
       }
       if (this.#baselineFailure) throw this.#baselineFailure.error;

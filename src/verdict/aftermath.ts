@@ -69,9 +69,10 @@ export class Aftermath<Who extends Answerer> {
       const isAnothersDoing = byScope?.type === 'test' && (byScope as object) !== scope;
       // A hook that wakes a waiter, or emits a last event, is releasing it.
       if (!isTimer && (this.#isInAfterAll || !(entry.isFinal || isAnothersDoing))) return;
-      // A waiter that its own test's late timer has woken is an effect of that timer, and no cause.
       if (isTimer) this.#withLateTimers.add(scope);
-      if (resource.kind === 'promise' && (byScope as object) === scope && this.#withLateTimers.has(scope)) return;
+      // What its own test's code sets off is an effect. The cause is the timer or socket that ran that code.
+      const isEffect = resource.kind === 'listener' || (resource.kind === 'promise' && this.#withLateTimers.has(scope));
+      if (isEffect && (byScope as object) === scope) return;
       const running = isAnothersDoing ? byScope : tracker.context.suspect;
       entry.ran ??= {
         during: (running as object) === scope ? undefined : running?.owner?.test,

@@ -61,6 +61,8 @@ export class Patience {
       if (!isAtOnce(finding)) return isReported(level);
       if (!matters(finding)) return false;
       if (this.isLeaving(finding)) return true;
+      // Nothing fails before the event loop has turned once.
+      if (isReported(level) && this.#looks === 1) return true;
       if (resource.kind === 'promise' && facts.watch && (isBusy || this.#looks <= LOOKS_FOR_WAITERS)) return true;
       if (!isReported(level) || this.settings.verdictIsHeld || resource.kind === 'timer') return false;
       // Of what the tracker did not see being made, such as a container, it cannot see the closing either.

@@ -77,3 +77,13 @@ test('--require guards each file, and takes no file for a test', async () => {
   ]);
   expect(run.output).toContain('1 resource leaked, from 1 cause; checked 1 test,');
 });
+
+test('recommended turns the event loop between two tests only for something that may fail one', async () => {
+  using project = new Project({
+    'a.cjs': `const { test } = require('node:test'), bus = new (require('node:events'))(); let hasTurned = false;
+      test('first', () => { require('haveleaked').background(() => setImmediate(() => (hasTurned = true))); process.nextTick(() => {}); bus.on('news', () => {}); });
+      test('second', () => console.log('turned:', hasTurned));`,
+  });
+  const seen = async (...flags: string[]) => /turned: (\w+)/.exec((await project.node([...flags, 'a.cjs'])).output)![1];
+  expect(await seen('--import', 'haveleaked/node-test/recommended')).toBe(await seen());
+});

@@ -144,7 +144,7 @@ describe.each(runners)('$name', (runner) => {
   test('a late timer is the one cause of all that it wakes, also past the stack budget', async () => {
     const run = await judge(
       runner,
-      `afterAll(nothing); const work = async () => { await sleep(100); };
+      `afterAll(nothing); const bus = new EventEmitter(), work = async () => { bus.once('done', nothing); await sleep(100); bus.emit('done'); };
       test('forgets', () => { work().then(nothing); });
       test('neighbour', () => sleep(400));`,
       { stackBudget: 0 },
@@ -198,7 +198,7 @@ describe.each(runners)('$name', (runner) => {
       test('folder', async () => { await fs.promises.mkdtemp('fixture-'); });
       test('listener', () => { bus.on('x', nothing); });
       const mixin = () => Object.assign({}, EventEmitter.prototype), client = mixin(); EventEmitter.call(client);
-      test('mixin', () => { client.on('x', nothing); }); test('ok: its own mixin', () => { mixin().on('x', nothing); });
+      test('mixin', () => { client.on('x', nothing); }); test('ok: never constructed', () => { mixin().on('x', nothing); Object.create(EventEmitter.prototype).on('x', nothing); });
       test('through a dependency', () => { dependency.handleCrashes(); });
       test('cycle', () => { const a = (async () => { await null; await b; })();
         const b = (async () => { await a; })(); });

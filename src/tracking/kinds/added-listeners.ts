@@ -30,10 +30,6 @@ class Birth extends Identity {
     else new Birth(target, scope.token);
   }
 
-  static isNoted(this: void, target: object): boolean {
-    return #maker in target;
-  }
-
   static isOwn(this: void, target: object, scope: Scope): boolean {
     return #maker in target && target.#maker === scope.token;
   }
@@ -41,8 +37,6 @@ class Birth extends Identity {
 
 /** Marks a target as made by the current scope. */
 export const noteBirth: (target: object) => void = Birth.note;
-
-export const wasSeenBeingMade: (target: object) => boolean = Birth.isNoted;
 
 /** Marks a target that a runner has made for one test, such as its signal, as that test's own. */
 export const giveToTest: (target: object, scope: Scope) => void = Birth.give;

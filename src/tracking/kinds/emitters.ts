@@ -10,13 +10,16 @@ import {
   trackListener,
   untilFalse,
   visitingTest,
-  wasSeenBeingMade,
   watchDispatch,
 } from './added-listeners';
 import type { AddedListener } from './records';
 
 // eslint-disable-next-line @typescript-eslint/unbound-method -- a subclass or a spy may have replaced it
 const { listeners } = EventEmitter.prototype;
+
+/** An emitter that skipped the constructor, as an Express app does, was not seen being made, and so may be the test's own. */
+const wasConstructed = (target: object): boolean =>
+  Object.getOwnPropertySymbols(target).some(({ description }) => description === 'kCapture');
 
 function onAdd(target: object, [event, given]: unknown[], wrapper: Method): void {
   const context = visitingTest(target);
@@ -35,8 +38,7 @@ function onAdd(target: object, [event, given]: unknown[], wrapper: Method): void
       listener,
       api: 'emitter',
       targetName: className(target),
-      // A mixin may pass through the constructor, as an ioredis client does, or never, as an Express app.
-      outlivesTest: target instanceof EventEmitter || wasSeenBeingMade(target),
+      outlivesTest: wasConstructed(target),
       isAttached: untilFalse(() => count() >= position),
       watchCalls: () => watchDispatch(target, 'emit', listenersFor),
     },
