@@ -152,6 +152,17 @@ describe.each(runners)('$name', (runner) => {
     expect(run.causes, run.output).toEqual(['forgets: timer runs-late']);
   });
 
+  if (runner === vitest)
+    test('a fixture of the file is judged after its teardown', async () => {
+      const run = await judge(
+        runner,
+        `const withPool = test.extend({ pool: [async ({}, use) => { const timer = setInterval(nothing, 5000); await use(timer); clearInterval(timer); }, { scope: 'file' }] });
+        withPool('uses it', ({ pool }) => {});
+        test.extend({ job: async ({}, use) => use(setInterval(nothing, 5000)) })('leaks', ({ job }) => {});`,
+      );
+      expect(run.causes, run.output).toEqual(['leaks: timer holds']);
+    });
+
   test('warn mode finds the same, and fails nothing', async () => {
     const run = await judge(runner, HARM, { mode: 'warn' });
     expect([run.code, run.failed], run.output).toEqual([0, []]);

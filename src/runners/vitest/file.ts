@@ -32,9 +32,12 @@ function testsIn(suite: Suite): Test[] {
   return suite.tasks.flatMap((task) => (task.type === 'test' ? [task] : testsIn(task)));
 }
 
+// Before 4.1 one function makes the fixtures of every scope, so that all of them wait for the end of the file.
+const SHARED_FIXTURE = /^resolve(Scope)?FixtureValue$/;
+
 function isSharedFixture(trace: Trace): boolean {
   return [...trace.chain()].some(({ calls }) =>
-    calls.some(({ role, name }) => role === 'runner' && name === 'resolveScopeFixtureValue'),
+    calls.some(({ role, name }) => role === 'runner' && SHARED_FIXTURE.test(name ?? '')),
   );
 }
 
