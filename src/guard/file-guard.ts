@@ -8,7 +8,6 @@ import { isTracking, startTracking } from '../tracking/hooks/install';
 import { narrowTracking, widenTracking } from '../tracking/hooks/widening';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import { readWorld, type World } from '../tracking/kinds/world';
-import { LEAN_LIMIT } from '../tracking/origin/budget';
 import { forgetPositions } from '../tracking/origin/source-maps';
 import type { Scope } from '../tracking/origin/trace';
 import { announce } from '../tracking/ownership/claims';
@@ -57,11 +56,9 @@ export class FileGuard implements GuardedFile {
   onlyWarns: boolean = !isUpdating();
   readonly #running = new Set<TestGuard>();
   readonly #since: number;
-  readonly #stackBudget: number | undefined;
   readonly #fileCheck: FileCheck;
   #countsUnrefed: boolean = false;
   #isWide: boolean = false;
-  #judgesIdlePromises: boolean = false;
   #announcesOwner: boolean = false;
   #isLoading: boolean = true;
   #isActive: boolean = false;
@@ -74,8 +71,7 @@ export class FileGuard implements GuardedFile {
     readonly runner: RunnerTraits,
   ) {
     this.outcomes = new Outcomes(config, file);
-    this.#stackBudget = config.stackBudget;
-    tracker.budget.setLimit(config.stackBudget ?? LEAN_LIMIT);
+    tracker.budget.beginFile(config.stackBudget);
     if (isTracking()) scanDescriptors(undefined, 'quick');
     this.#since = tracker.ledger.latestSerial();
     this.#fileCheck = new FileCheck(this, this.#since);
@@ -220,10 +216,7 @@ export class FileGuard implements GuardedFile {
     this.failsHang ||= failsHang(settings);
     this.onlyWarns &&= mode === 'warn';
     this.#countsUnrefed ||= options.unrefed === true;
-    if (!this.#judgesIdlePromises && isReported(policy.levelOf('lingers'))) {
-      this.#judgesIdlePromises = true;
-      tracker.budget.setLimit(this.#stackBudget);
-    }
+    if (isReported(policy.levelOf('lingers'))) tracker.budget.widen();
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
       this.#announcesOwner = true;
       void runAsDetector(() => import('./proof.js').then(({ recordProofAsItComes }) => recordProofAsItComes()));

@@ -34,6 +34,7 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   }
   if (isRecord(options) && (options.preset ?? options.rules)) widenTracking();
   noteCheckers(snapshot);
+  tracker.budget.widen();
   tracker.budget.refill();
   const caller = currentTrace()?.scope;
   return runAsDetector(async () => {

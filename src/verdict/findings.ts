@@ -43,15 +43,10 @@ export function findingsOf<Who extends Answerer>(
     const owner = scope.owner && { ...resource.owner, ...scope.owner };
     // An async function that sleeps was most likely called without an `await`.
     const sleeps = resource.kind === 'timer' && resource.type === 'timeout' && awaited.has(resource.id);
-    const judged = Object.freeze(
-      Object.assign(
-        {},
-        resource,
-        owner && { owner: Object.freeze(owner) },
-        sleeps && { fix: `await the call that waits for it, or stop it: ${resource.fix}` },
-        { rule, evidence },
-      ),
-    );
+    const fix = sleeps && { fix: `await the call that waits for it, or stop it: ${resource.fix}` };
+    // On Node 20 this is several times quicker than spreading.
+    const copy: Resource = Object.assign({}, resource, owner && { owner: Object.freeze(owner) }, fix);
+    const judged = Object.freeze(Object.assign(copy, { rule, evidence }));
     const level = (facts as Facts).isDoubtful ? 'off' : scope.policy.levelOf(rule, isSubtle);
     return scope.ignores(judged) ? undefined : { resource: judged, scope, level, facts };
   };

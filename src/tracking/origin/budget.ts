@@ -2,8 +2,8 @@ import type { Scope } from './trace';
 
 // A stack costs as much as twenty promises do, so promises get theirs from a budget. Everything else always gets one.
 const DEFAULT_LIMIT = 2000;
-/** For rules that fail no idle promise, and so need a stack only to lead a handle or a late callback back to its line. */
-export const LEAN_LIMIT = 300;
+// Rules that fail no idle promise need a stack only to lead a handle or a late callback back to its line.
+const LEAN_LIMIT = 300;
 const PER_TEST = 32;
 const PER_OPERATION = 4;
 // Only a stack can show the line of a `.then()`, so those may overdraw.
@@ -20,9 +20,19 @@ export class StackBudget {
   #limit: number = DEFAULT_LIMIT;
   #balance: number = DEFAULT_LIMIT;
   #overdraft: number = OVERDRAFT;
+  #fullLimit: number = DEFAULT_LIMIT;
 
-  setLimit(stacks: number = DEFAULT_LIMIT): void {
-    this.#limit = stacks;
+  /** Begins lean, unless the user has chosen a limit. */
+  beginFile(chosen: number | undefined): void {
+    this.#limit = chosen ?? LEAN_LIMIT;
+    this.#fullLimit = chosen ?? DEFAULT_LIMIT;
+    this.refill();
+  }
+
+  /** For when an idle promise may fail a test. */
+  widen(): void {
+    if (this.#limit === this.#fullLimit) return;
+    this.#limit = this.#fullLimit;
     this.refill();
   }
 
