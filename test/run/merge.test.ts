@@ -28,6 +28,10 @@ async function reportOf(args: string[], env = {}) {
 let [one, two] = ['', ''];
 beforeAll(async () => void ([one, two] = await Promise.all([reportOf(['--shard=1/2']), reportOf(['--shard', '2/2'])])));
 
+test('HAVELEAKED_SHARD names the shard of a runner that is not told', async () => {
+  expect(JSON.parse(await reportOf([], { HAVELEAKED_SHARD: '2/4' })).shard).toEqual({ index: 2, total: 4 });
+});
+
 test('the merged report is that of the whole run, in either order', async () => {
   using project = new Project({ ...FILES, '1.json': one, '2.json': two }, { linked: false });
   const essence = (text: string) => {
