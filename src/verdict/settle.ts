@@ -17,7 +17,7 @@ export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> exten
   readonly selection: Selection;
   /** `isFirst` is for the look that a check in warn mode takes before the tests go on. */
   look(isFirst: boolean): Promise<Seen>;
-  /** Takes out the leaks that are on record, which are not waited for. */
+  /** Takes out the leaks that are on record, which are waited for only if they are on their way out. */
   withoutKnown?(leaks: readonly Finding<Who>[]): Finding<Who>[];
   /** Is given what each look found that will not go away by itself. */
   onLook?(staying: readonly Finding<Who>[]): void;
@@ -31,6 +31,8 @@ export interface Settled<Who extends Answerer> {
   /** What may have been on its way out, and warn mode did not wait for. It is not among the findings. */
   readonly cutShort: readonly Finding<Who>[];
 }
+
+const isEndless = ({ resource }: Finding): boolean => resource.kind === 'timer' && resource.type === 'interval';
 
 /** Says whether there is one. */
 async function waitForNextLook(pacer: Pacer, findings: readonly Finding[], signal?: AbortSignal): Promise<boolean> {
@@ -49,7 +51,11 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
     const seen = await plan.look(isFirst);
     const reported = seen.findings.filter(({ level }) => isReported(level));
     const fresh = new Set(plan.withoutKnown?.(reported) ?? reported);
-    const open = seen.findings.filter((finding) => !isReported(finding.level) || fresh.has(finding));
+    // What would go by itself must not use up the entry of a leak that looks like it.
+    const isPassing = (finding: Finding<Who>): boolean => patience.isLeaving(finding) && !isEndless(finding);
+    const open = seen.findings.filter(
+      (finding) => !isReported(finding.level) || fresh.has(finding) || isPassing(finding),
+    );
     plan.onLook?.(seen.findings.filter((finding) => !patience.isInNap(finding)));
     const unsettled = resourcesOf(
       patience.unsettled(open.filter(mayWait), tracker.ledger.hasClosing(JOBS, plan.selection)),
@@ -57,11 +63,8 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
     pacer.timeout = patience.timeoutFor(unsettled);
     if (unsettled.length > 0) plan.onWaiting?.(unsettled, pacer.elapsed);
     if (unsettled.length > 0 && (await waitForNextLook(pacer, seen.findings, plan.inBackground))) continue;
-    const isEndless = ({ resource }: Finding<Who>): boolean =>
-      resource.kind === 'timer' && resource.type === 'interval';
-    const cutShort = new Set(
-      seen.findings.filter((finding) => !mayWait(finding) && patience.isLeaving(finding) && !isEndless(finding)),
-    );
+
+    const cutShort = new Set(seen.findings.filter((finding) => !mayWait(finding) && isPassing(finding)));
     const findings = seen.findings.filter((finding) => !cutShort.has(finding));
     return {
       ...seen,

@@ -6,7 +6,7 @@ import { Allowance } from '../../src/known-leaks/allowance';
 import { KnownLeaks } from '../../src/known-leaks/known-leaks';
 import { Project, root } from '../support/project';
 import { frame, resource } from '../support/resources';
-import { runners, testFiles } from '../support/runners';
+import { runners, testFiles, vitest } from '../support/runners';
 
 const KNOWN = 'haveleaked.known.json';
 
@@ -118,3 +118,20 @@ test("a known connection excuses its own dependency's timers in its own test, an
   }));
   expect(new Allowance([socket], false).excuses(timers, false)).toEqual([true, false, false, false]);
 });
+
+test.each(['auto', 'recommended'] as const)(
+  'under %s, a timer that goes by itself does not use up the entry of a leak from the same helper',
+  async (entry) => {
+    using project = new Project({
+      'later.cjs': 'exports.later = (ms) => setTimeout(() => {}, ms);',
+      ...testFiles(vitest, {
+        a: `const { later } = require('./later.cjs');
+          test('naps', () => { later(50); }); test('leaks', () => { later(60000); });`,
+      }),
+    });
+    await vitest.run(project, { entry, env: { HAVELEAKED_UPDATE: '1' } });
+    expect(JSON.parse(project.read('haveleaked.known.json')).leaks).toMatchObject([{ test: 'leaks' }]);
+    const run = await vitest.run(project, { entry });
+    expect(run.code, run.output).toBe(0);
+  },
+);
