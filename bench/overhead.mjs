@@ -1,4 +1,4 @@
-import { median, printTable, runJest, runNode, runVitest } from './support.mjs';
+import { ESM, guardedVitest, median, printTable, runJest, runNode, runVitest } from './support.mjs';
 
 const times = (count, body) => `for (let n = 0; n < ${count}; n++) test('test ' + n, async () => { ${body} });`;
 
@@ -36,8 +36,6 @@ const WORKLOADS = {
 const filesOf = ({ source, copies = 1 }, ending, head = '') =>
   Object.fromEntries(Array.from({ length: copies }, (_, index) => [`a${index || ''}.test.${ending}`, head + source]));
 
-const ESM = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
-
 const inVitest = (config) => (workload) =>
   runVitest(
     '',
@@ -63,7 +61,7 @@ const RUNNERS = {
   Vitest: {
     hasDom: true,
     bare: inVitest({}),
-    guarded: inVitest({ setupFiles: ['haveleaked/vitest/recommended'] }),
+    guarded: inVitest(guardedVitest('recommended')),
     peer: ['`detectAsyncLeaks`', inVitest({ detectAsyncLeaks: true })],
   },
   Jest: {

@@ -50,7 +50,7 @@ export async function measure(source, flags = []) {
 
 export const resultOf = ({ output }) => JSON.parse(/RESULT (.*)/.exec(output)?.[1] ?? output);
 
-const ESM = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
+export const ESM = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
 
 export function runVitest(source, config = {}, { files, ...options } = {}) {
   const setup = {
