@@ -9,7 +9,7 @@ const SETUPS = ['test/setups/*.test.ts'];
 export default defineConfig({
   test: {
     // The suite runs under its own guard.
-    setupFiles: ['./dist/entries/vitest/auto.mjs'],
+    setupFiles: ['./dist/entries/vitest/recommended.mjs'],
     // Tests import the build, since that is what holds the one tracker.
     server: { deps: { external: [/\/dist\/.*\.c?js$/] } },
     testTimeout: 120_000,

@@ -15,6 +15,7 @@ const PLAIN = ['index', 'plugins', 'matchers', 'harness', 'containers', 'namespa
 const VENDORED = [
   'cross-spawn',
   'diff',
+  'jsonc-parser',
   'strip-json-comments',
   'tinyglobby',
   'yaml',
@@ -37,6 +38,7 @@ function buildLibrary() {
         ['jest', 'mocha', 'node-test', 'vitest'].map((name) => [`lib/${name}`, `src/runners/${name}/adapter.ts`]),
       ),
       'lib/global-setup': 'src/runners/global-setup.ts',
+      'lib/last-word': 'src/run/last-word-main.ts',
       'lib/why': 'src/runners/why.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',
       'cli/main': 'src/cli/main.ts',
@@ -105,7 +107,8 @@ function buildVendored(name) {
   const shared = name === 'dockerode' ? ['@grpc/grpc-js'] : [];
   return build({
     ...common,
-    input: require.resolve(name),
+    // The main file of jsonc-parser loads its parts in a way that no bundler follows.
+    input: require.resolve(name === 'jsonc-parser' ? 'jsonc-parser/lib/esm/main.js' : name),
     external: ['cpu-features', 'supports-color', /\.node$/, ...shared],
     makeAbsoluteExternalsRelative: false,
     checks: { eval: false },

@@ -4,6 +4,7 @@ import { checkingKindsAfter } from '../filters/narrow';
 import { UsageError } from '../model/errors';
 import { readJson, withoutComments } from '../model/read-text';
 import { displayPath } from '../model/text';
+import { isRecord } from '../model/validate';
 import { loadPlugins } from '../plugins/load';
 import { loadModule } from '../plugins/load-module';
 import { runAsDetector } from '../tracking/running';
@@ -18,6 +19,7 @@ const NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json', 'jsonc'].map((end
 const KNOWN_LEAKS = 'haveleaked.known.json';
 const LIMIT_IN_MEBIBYTES = 4;
 const HAS_KEY = /"haveleaked"\s*:\s*\{/;
+const SWITCHED_OFF: LoadedConfig = { mode: 'off', knownLeaks: resolve(KNOWN_LEAKS) };
 const loaded = new Map<string, LoadedConfig>();
 
 function keyOfManifest(file: string): unknown {
@@ -46,25 +48,33 @@ function contentOf(file: string): unknown {
   return /\.jsonc?$/i.test(file) ? readJson(file, LIMIT_IN_MEBIBYTES, withoutComments) : loadModule(file);
 }
 
-function read(file: string): LoadedConfig {
+function withPlugins(config: Config, file: string): LoadedConfig {
   const absolute = (path: string): string => resolve(dirname(file), path);
-  return checkingKindsAfter(() => {
-    const content = contentOf(file);
-    aConfig(content, nameOf(file));
-    const config = content as Config;
-    for (const path of config.plugins ?? []) loadPlugins(absolute(path));
-    const { json, junit, html, github } = config.report ?? {};
-    return {
-      ...config,
-      knownLeaks: absolute(config.knownLeaks ?? KNOWN_LEAKS),
-      report: config.report && {
-        json: json && absolute(json),
-        junit: junit && absolute(junit),
-        html: html && absolute(html),
-        github,
-      },
-    };
-  });
+  for (const path of config.plugins ?? []) loadPlugins(absolute(path));
+  const { json, junit, html, github } = config.report ?? {};
+  return {
+    ...config,
+    knownLeaks: absolute(config.knownLeaks ?? KNOWN_LEAKS),
+    report: config.report && {
+      json: json && absolute(json),
+      junit: junit && absolute(junit),
+      html: html && absolute(html),
+      github,
+    },
+  };
+}
+
+function read(file: string): LoadedConfig {
+  let content: unknown;
+  try {
+    return checkingKindsAfter(() => {
+      aConfig((content = contentOf(file)), nameOf(file));
+      return withPlugins(content as Config, file);
+    });
+  } catch (error) {
+    if (!isRecord(content) || content.mode !== 'off' || process.env.HAVELEAKED_MODE) throw error;
+    return SWITCHED_OFF;
+  }
 }
 
 // Where in our code a bad config was noticed is of no use, and runners print every frame.
@@ -82,6 +92,16 @@ export function loadConfig(
   folder: string = process.cwd(),
   chosen: string | undefined = process.env.HAVELEAKED_CONFIG,
 ): LoadedConfig {
+  try {
+    return findAndRead(folder, chosen);
+  } catch (error) {
+    // The off switch must work whatever state the files are in.
+    if (process.env.HAVELEAKED_MODE !== 'off') throw error;
+    return SWITCHED_OFF;
+  }
+}
+
+function findAndRead(folder: string, chosen: string | undefined): LoadedConfig {
   const file = chosen ? resolve(chosen) : findUp(folder, [...NAMES, 'package.json']);
   if (!file) return { knownLeaks: findUp(process.cwd(), [KNOWN_LEAKS]) ?? resolve(KNOWN_LEAKS) };
   const config = loaded.get(file) ?? runAsDetector(() => withoutStack(() => read(file)));

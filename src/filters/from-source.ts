@@ -32,12 +32,13 @@ const MAKERS: Readonly<Record<string, (...args: never[]) => Filter>> = {
   ignoringTopFunction,
   ignoringWhere,
 };
+const LONGEST_FILTER = 10_000;
 const CALL = /^\s*(ignoring\w*)\((.*)\)\s*,?\s*$/s;
 
 /** JSON, from literals as JavaScript writes them: with single quotes, bare keys and trailing commas. */
 function toJson(literals: string): string {
   return literals.replace(
-    /'((?:\\.|[^'\\])*)'|"(?:\\.|[^"\\])*"|(\w+)(?=\s*:)|,(?=\s*([}\]]|$))/gs,
+    /'((?:\\.|[^'\\])*)'|"(?:\\.|[^"\\])*"|\b(\w+)(?=\s*:)|,(?=\s*([}\]]|$))/gs,
     (token, single?: string, key?: string) => {
       if (single !== undefined)
         return `"${single.replace(/\\.|"/gs, (part) => (part === "\\'" ? "'" : part === '"' ? '\\"' : part))}"`;
@@ -48,6 +49,7 @@ function toJson(literals: string): string {
 
 /** The filter for a string such as `ignoringKind('timer')`, which is how a JSON config holds one. It is read, never run. */
 export function filterFromSource(source: string, name: string): Filter | undefined {
+  if (source.length > LONGEST_FILTER) throw new UsageError(`${name} is longer than ${LONGEST_FILTER} characters`);
   if (/^\s*((allOf|anyOf|not)\(|\(?\w+\)? =>)/.test(source))
     throw new UsageError(`${name} is code, which only a JavaScript or TypeScript config can run: ${brief(source)}`);
   const [, called, literals] = CALL.exec(source) ?? [];

@@ -8,7 +8,7 @@ import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import type { Selection } from '../tracking/ownership/ledger';
 import { tracker } from '../tracking/tracker';
-import { check } from '../verdict/check';
+import { check, checkAtOnce } from '../verdict/check';
 import { findingsOf } from '../verdict/findings';
 import { Patience } from '../verdict/patience';
 import { isReported } from '../verdict/presets';
@@ -80,6 +80,19 @@ export class FileCheck {
       { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
       topLevel,
     );
+  }
+
+  /** Judges what is open as the process exits. */
+  runAtOnce(unrefed: boolean, wide: boolean): Error | undefined {
+    const { aftermath, outcomes, topLevel } = this.file;
+    const result = checkAtOnce<GuardedScope>({
+      probes: [],
+      baseline: undefined,
+      request: { options: { unrefed }, selection: this.#leftovers(), thorough: true, wide },
+      timeout: topLevel.settings.timeout,
+      blame: (resource, probe) => this.#blame(resource, probe),
+    });
+    return outcomes.conclude({ ...result, findings: aftermath.withLateRuns(result.findings) }, topLevel);
   }
 
   // A needless turn of the event loop restarts the timer of Jest's reporter, and so adds 100 ms to the run.

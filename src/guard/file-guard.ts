@@ -3,9 +3,12 @@ import type { LoadedConfig } from '../config/load';
 import { failsHang, isUpdating, UNGUARDED, type Settings } from '../config/settings';
 import type { Inventory } from '../known-leaks/known-leaks';
 import type { Resource } from '../model/resource';
+import { displayPath, printable } from '../model/text';
+import { warn } from '../report/warn';
 import { Baselines } from '../snapshot/baselines';
 import { isTracking, startTracking } from '../tracking/hooks/install';
 import { narrowTracking, widenTracking } from '../tracking/hooks/widening';
+import { containerRequests } from '../tracking/kinds/container-requests';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import { readWorld, type World } from '../tracking/kinds/world';
 import { forgetPositions } from '../tracking/origin/source-maps';
@@ -17,10 +20,13 @@ import { runAsDetector, runningResource, runWith } from '../tracking/running';
 import { tracker } from '../tracking/tracker';
 import { Aftermath } from '../verdict/aftermath';
 import { isReported } from '../verdict/presets';
+import type { Ending } from './attendance';
 import { FileCheck } from './file-check';
 import type { GuardedFile, RunnerTraits } from './guarded-file';
 import { GuardedScope } from './guarded-scope';
+import { onExit } from './on-exit';
 import { Outcomes } from './outcomes';
+import { runFolder } from './results';
 import { TestGuard } from './test-guard';
 
 // Loading modules takes many promises, and so long that their stacks hardly count.
@@ -53,7 +59,7 @@ export class FileGuard implements GuardedFile {
   world: World | undefined;
   /** A guard's preset makes a process that cannot end a failure. */
   failsHang: boolean = false;
-  onlyWarns: boolean = !isUpdating();
+  onlyWarns: boolean = true;
   readonly #running = new Set<TestGuard>();
   readonly #since: number;
   readonly #fileCheck: FileCheck;
@@ -63,6 +69,10 @@ export class FileGuard implements GuardedFile {
   #isLoading: boolean = true;
   #isActive: boolean = false;
   #hasRunHooks: boolean = true;
+  #isInAfterAll: boolean = false;
+  #checksContainers: boolean = false;
+  #stopWatchingExit: (() => void) | undefined;
+  readonly #containersBefore: number = containerRequests();
 
   /** `file` is missing for a runner that loads all its files into one run. */
   constructor(
@@ -100,6 +110,7 @@ export class FileGuard implements GuardedFile {
   /** Call it when the file's top level has run, before its first hook or test. */
   endLoading(): void {
     if (this.#isLoading && this.#isWide) this.world = readWorld();
+    if (this.#isLoading && this.#isActive) this.#stopWatchingExit = onExit(() => this.#judgeAtExit());
     this.#isLoading = false;
     if (tracker.context.defaultScope !== this.topLevel) return;
     tracker.context.defaultScope = undefined;
@@ -124,6 +135,7 @@ export class FileGuard implements GuardedFile {
 
   beginTest(name: string, settings: Settings, { file = this.file, parent, hasAfterAll }: TestPlace): TestGuard {
     this.aftermath.noteTestBegins();
+    this.#isInAfterAll = false;
     tracker.budget.creditTest();
     this.#activate(settings);
     // The end of each test has a scan of its own.
@@ -148,6 +160,7 @@ export class FileGuard implements GuardedFile {
 
   /** Call it when a hook begins that may release what earlier tests left. */
   noteAfterAll(): void {
+    this.#isInAfterAll = true;
     this.aftermath.noteAfterAll(this.held);
   }
 
@@ -163,6 +176,9 @@ export class FileGuard implements GuardedFile {
   /** Judges what is left after the last `afterAll`, and records the file's results. Gives the errors that fail it. */
   finish(inventory: Inventory = {}): Promise<Error[]> {
     this.endLoading();
+    this.#isInAfterAll = true;
+    if (this.#isActive) this.#noteContainers();
+    else this.leave({ status: 'left-out' });
     return runAsDetector(async () => {
       const judge = (): Promise<Error | undefined> =>
         this.#fileCheck
@@ -175,6 +191,7 @@ export class FileGuard implements GuardedFile {
             await this.outcomes.record(inventory, this.failsHang),
           ]
         : [];
+      this.#stopWatchingExit?.();
       tracker.promises.forget(
         tracker.promises.listPending({ since: this.#since, includes: (scope) => this.has(scope) }),
       );
@@ -186,8 +203,46 @@ export class FileGuard implements GuardedFile {
     });
   }
 
+  /** Puts these test files on the run's roll. `guardsAll` says that an entry guards every file of their project. */
+  announce(files: readonly string[], guardsAll: boolean): void {
+    this.outcomes.attendance.start(files, guardsAll);
+  }
+
+  /** For a file whose last check will never come. */
+  leave(ending: Ending): void {
+    this.#stopWatchingExit?.();
+    this.outcomes.leave(this.#isActive ? ending : { status: 'left-out' });
+  }
+
+  // Before the last hooks, what is open may have been about to be released, so only those let it be judged.
+  #judgeAtExit(): void {
+    const test = [...this.#running].at(-1)?.scope.owner?.test;
+    if (!this.#isInAfterAll) {
+      const why = `the process exited ${test === undefined ? 'before its last check' : `during "${test}"`}`;
+      if (!runFolder())
+        warn(`haveleaked: ${printable(`${displayPath(this.file ?? 'the run')} was not judged: ${why}`)}`);
+      return this.leave({ status: 'not-judged', why });
+    }
+    let error: Error | undefined;
+    try {
+      error = this.#fileCheck.runAtOnce(this.#countsUnrefed, this.#isWide);
+    } catch (cause) {
+      error = this.outcomes.couldNotCheck(cause, this.topLevel);
+    }
+    this.#noteContainers();
+    this.leave({ status: 'judged' });
+    if (!error) return;
+    warn(`haveleaked: as the process exits, ${error.message}\n`);
+    process.exitCode ||= 1;
+  }
+
+  #noteContainers(): void {
+    if (!this.#checksContainers && containerRequests() > this.#containersBefore) this.outcomes.noteContainerMade();
+  }
+
   /** For a file none of whose tests or hooks run: its `afterAll` cannot release what the top level holds, so that is no leak. */
   giveUp(): boolean {
+    this.leave({ status: 'left-out' });
     this.topLevel.tracksPromises = false;
     if (
       tracker.ledger.listOpen(undefined, { since: this.#since, includes: (scope) => scope === this.topLevel }).length >
@@ -214,7 +269,8 @@ export class FileGuard implements GuardedFile {
     const { mode, options, policy } = settings;
     if (mode === 'off') return;
     this.failsHang ||= failsHang(settings);
-    this.onlyWarns &&= mode === 'warn';
+    this.onlyWarns &&= mode === 'warn' && !isUpdating();
+    this.#checksContainers ||= Boolean(options.containers);
     this.#countsUnrefed ||= options.unrefed === true;
     if (isReported(policy.levelOf('lingers'))) tracker.budget.widen();
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
@@ -223,6 +279,7 @@ export class FileGuard implements GuardedFile {
       this.#updateSuspect();
     }
     if (!this.#isActive) {
+      this.outcomes.prepare();
       this.#isActive = true;
       startTracking();
       // The file before this one may have failed to load, and so never have ended.

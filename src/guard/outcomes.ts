@@ -2,6 +2,7 @@ import type { LoadedConfig } from '../config/load';
 import { isUpdating } from '../config/settings';
 import { describeStale } from '../known-leaks/file';
 import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
+import { CONTAINERS_ARE_OFF } from '../model/container';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
 import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
@@ -12,6 +13,7 @@ import type { CheckResult } from '../verdict/check';
 import { resourcesOf, type Finding } from '../verdict/findings';
 import { LeakError } from '../verdict/leak-error';
 import { isReported } from '../verdict/presets';
+import { Attendance, type Ending } from './attendance';
 import type { GuardedScope } from './guarded-scope';
 import { addUpdate, emptyResults, runFolder, saveResults, type Results } from './results';
 import { TimelineRecorder } from './timeline-recorder';
@@ -21,20 +23,41 @@ export class Outcomes {
   readonly leakers: Set<GuardedScope> = new Set();
   /** The scopes that still had something under way when warn mode could wait no longer. */
   readonly unjudged: Set<GuardedScope> = new Set();
-  readonly #known: KnownLeaks;
+  readonly attendance: Attendance = new Attendance();
+  #knownLeaks: KnownLeaks | undefined;
   /** What was counted or warned of, and may be found again at the end of the file. */
   readonly #warned = new Set<string>();
   readonly #shown = new Map<string, string>();
   readonly #said = new Set<string>();
-  readonly #updating: boolean = isUpdating();
+  #updating: boolean = false;
   readonly #timeline: TimelineRecorder | undefined = runFolder() ? new TimelineRecorder() : undefined;
   #results: Results = emptyResults();
 
   constructor(
     private readonly config: LoadedConfig,
     private readonly file: string | undefined,
-  ) {
-    this.#known = new KnownLeaks(config.knownLeaks, this.#updating, file === undefined);
+  ) {}
+
+  /** Reads the known leaks. A guard that is off never does. */
+  prepare(): KnownLeaks {
+    this.#updating = isUpdating();
+    return (this.#knownLeaks = new KnownLeaks(this.config.knownLeaks, this.#updating, this.file === undefined));
+  }
+
+  get #known(): KnownLeaks {
+    return this.#knownLeaks ?? this.prepare();
+  }
+
+  /** Ends the file without its last check, and hands the run what there is. */
+  leave(ending: Ending): void {
+    const folder = runFolder();
+    this.#results.roll = this.attendance.end(ending);
+    if (folder) this.#save(folder);
+  }
+
+  noteContainerMade(): void {
+    if (runFolder()) this.#results.madeContainer = true;
+    else this.#say(CONTAINERS_ARE_OFF);
   }
 
   testRan(scope: GuardedScope): void {
@@ -144,7 +167,7 @@ export class Outcomes {
   /** Writes the known-leaks file if asked to, and hands the results to the run. */
   async record(inventory: Inventory, failsHang: boolean): Promise<Error | undefined> {
     try {
-      Object.assign(this.#results, { failsHang, files: this.file === undefined ? [] : [this.file] });
+      Object.assign(this.#results, { failsHang, roll: this.attendance.end({ status: 'judged' }) });
       const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
       this.#results.timelines = this.#timeline?.timelines() ?? [];
       if (this.#updating) addUpdate(this.#results, await this.#known.update(coverage));

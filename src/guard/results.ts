@@ -4,14 +4,26 @@ import { threadId } from 'node:worker_threads';
 import type { KnownLeak } from '../known-leaks/file';
 import type { Update } from '../known-leaks/update';
 import { CheckError, messageOf } from '../model/errors';
+import type { RollEntry } from '../model/roll-call';
+import type { Shard } from '../model/shard';
 import type { Timeline } from '../model/timeline';
 import type { Tally } from '../report/summary';
+
+/** What a runner's resolved config means for the summary. */
+export interface RunnerFacts {
+  readonly shard?: Shard;
+  /** Its standard output is a report that a program will parse. */
+  readonly printsData?: boolean;
+}
 
 /** What one test file contributes to the summary of a run, or the sum of all. */
 export interface Results {
   tests: number;
-  /** The test files that were guarded. */
-  files: string[];
+  roll: RollEntry[];
+  /** Something asked an engine for a container, under settings that do not check containers. */
+  madeContainer: boolean;
+  /** What the runner's resolved config says, where another process sums up. */
+  runners: RunnerFacts[];
   /** A guard's preset makes a process that cannot end a failure. */
   failsHang: boolean;
   leaks: Tally[];
@@ -40,7 +52,9 @@ export const RUN_FOLDER_VARIABLE = 'HAVELEAKED_RUN_DIR';
 
 export const emptyResults = (): Results => ({
   tests: 0,
-  files: [],
+  roll: [],
+  madeContainer: false,
+  runners: [],
   failsHang: false,
   leaks: [],
   counted: [],
@@ -80,6 +94,12 @@ export function saveResults(folder: string, results: Results): void {
   }
 }
 
+/** Hands a part of the results to the run at once, if there is a run. */
+export function tellRun(part: Partial<Results>): void {
+  const folder = runFolder();
+  if (folder) saveResults(folder, { ...emptyResults(), ...part });
+}
+
 export function collectResults(folder: string): Results {
   const all = readdirSync(folder)
     .filter((name) => name.endsWith('.json'))
@@ -88,7 +108,9 @@ export function collectResults(folder: string): Results {
   return {
     tests: sum('tests'),
     known: sum('known'),
-    files: all.flatMap(({ files }) => files),
+    roll: all.flatMap(({ roll }) => roll),
+    madeContainer: all.some(({ madeContainer }) => madeContainer),
+    runners: all.flatMap(({ runners }) => runners),
     failsHang: all.some(({ failsHang }) => failsHang),
     leaks: all.flatMap(({ leaks }) => leaks),
     counted: all.flatMap(({ counted }) => counted),

@@ -92,6 +92,12 @@ export class TestGuard {
     this.#end(false);
   }
 
+  /** For a test that the runner stopped: it never got to its clean-up, so it is not to blame. */
+  cancel(): void {
+    this.scope.optedOut = true;
+    this.abandon();
+  }
+
   #end(wasChecked: boolean): void {
     this.scope.hasEnded = true;
     this.onEnd(wasChecked);

@@ -76,3 +76,6 @@ export const ENGINE_OPTION_RULES: Readonly<Record<string, Rule>> = {
   namespaces: listOf(aText),
   requestTimeout: aDuration,
 };
+
+export const CONTAINERS_ARE_OFF =
+  'this run asked an engine for a container, and containers were not checked; to check them, set containers: true in the config';

@@ -1,12 +1,14 @@
+import type * as Jsonc from 'jsonc-parser';
 import { readFileSync, statSync } from 'node:fs';
 import { messageOf, UsageError } from './errors';
-import { displayPath } from './text';
+import { assertRoomForText, assertWithinLimits } from './json-limits';
+import { displayPath, printable } from './text';
 
 const MEBIBYTE = 1024 * 1024;
 
 /** An error that names a user's file and what is wrong with it. */
 export function fileError(file: string, problem: string, cause?: unknown): UsageError {
-  return new UsageError(`cannot read ${displayPath(file)}: ${problem}`, { cause });
+  return new UsageError(`cannot read ${printable(displayPath(file))}: ${problem}`, { cause });
 }
 
 /** The encoding that the first bytes show. Every file that is read here starts with an ASCII character or a BOM. */
@@ -23,6 +25,7 @@ export function readText(file: string, limitInMebibytes: number): string {
     const stats = statSync(file);
     if (!stats.isFile()) throw new Error('it is not a file');
     if (stats.size > limitInMebibytes * MEBIBYTE) throw new Error(`it is larger than ${limitInMebibytes} MiB`);
+    assertRoomForText(stats.size);
     bytes = readFileSync(file);
   } catch (error) {
     throw fileError(file, messageOf(error), error);
@@ -40,15 +43,38 @@ export function withoutComments(json: string): string {
   return strip(json, { trailingCommas: true });
 }
 
+/** V8 gives no position for some mistakes. */
+function lineOfMistake(json: string, error: unknown): number {
+  let position = Number(/position (\d+)/.exec(messageOf(error))?.[1] ?? json.length);
+  if (position === json.length) {
+    const { visit } = require('jsonc-parser') as typeof Jsonc;
+    const found = new Error();
+    const onError = (_: unknown, offset: number): never => {
+      position = offset;
+      throw found;
+    };
+    try {
+      visit(json, { onError }, { disallowComments: true });
+    } catch (thrown) {
+      if (thrown !== found) throw thrown;
+    }
+  }
+  let line = 1;
+  for (let at = json.indexOf('\n'); at >= 0 && at < position; at = json.indexOf('\n', at + 1)) line++;
+  return line;
+}
+
 export function readJson(file: string, limitInMebibytes: number, prepare: (text: string) => string = String): unknown {
-  const text = readText(file, limitInMebibytes);
+  const json = prepare(readText(file, limitInMebibytes));
   try {
-    return JSON.parse(prepare(text));
+    assertWithinLimits(json);
+    return JSON.parse(json);
   } catch (error) {
-    if (/^<{7} /m.test(text)) throw fileError(file, 'it holds an unresolved merge conflict', error);
-    const position = /position (\d+)/.exec(messageOf(error))?.[1];
-    const where = position ? ` at line ${text.slice(0, Number(position)).split('\n').length}` : '';
-    throw fileError(file, text.trim() ? `it is not valid JSON${where} (${messageOf(error)})` : 'it is empty', error);
+    if ((error as Error).name !== 'SyntaxError') throw fileError(file, messageOf(error), error);
+    if (/^<{7} /m.test(json)) throw fileError(file, 'it holds an unresolved merge conflict', error);
+    if (!/\S/.test(json)) throw fileError(file, 'it is empty', error);
+    const problem = `it is not valid JSON at line ${lineOfMistake(json, error)} (${printable(messageOf(error))})`;
+    throw fileError(file, problem, error);
   }
 }
 

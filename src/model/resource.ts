@@ -69,7 +69,12 @@ export interface ResourceKinds {
   watcher: ResourceBase<'watcher', 'watching'> & { readonly path?: string };
   request: ResourceBase<'request', 'pending'>;
   file: ResourceBase<'file', 'open'> & { readonly fd?: number; readonly path?: string };
-  listener: ResourceBase<'listener', 'listening'> & { readonly event: string; readonly target: string };
+  listener: ResourceBase<'listener', 'listening'> & {
+    readonly event: string;
+    /** What it is attached to, such as `process` or `window`. It is a string, which a plugin may leave out. */
+    // eslint-disable-next-line @typescript-eslint/no-explicit-any -- both code that omits it and code that reads it must compile
+    readonly target?: any;
+  };
   state: ResourceBase<'state', 'changed'> & {
     readonly type: 'env' | 'global' | 'cwd' | 'fake-timers' | 'spy' | 'temp-folder';
     /** The variable, global or method. A value is never kept. */

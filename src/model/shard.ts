@@ -11,10 +11,14 @@ function parseShard(text: string): Shard | undefined {
   return index >= 1 && index <= total ? { index, total } : undefined;
 }
 
-/** As HAVELEAKED_SHARD says, or else the runner's own flag. */
-export function shardOfThisRun(): Shard | undefined {
+/** As HAVELEAKED_SHARD says, or the runner's resolved config, or else a flag in the command that `haveleaked run` was given. */
+export function shardOfThisRun(configured?: Shard): Shard | undefined {
   const chosen = process.env.HAVELEAKED_SHARD;
-  if (!chosen) return parseShard(/ --(?:test-)?shard[= ](\S+)/.exec(process.argv.join(' '))?.[1] ?? '');
+  if (!chosen)
+    return (
+      configured ??
+      parseShard(/ --(?:test-)?shard[= ](\S+)/.exec([...process.argv, process.env.NODE_OPTIONS].join(' '))?.[1] ?? '')
+    );
   rule('like 2/4', () => parseShard(chosen) !== undefined)(chosen, 'HAVELEAKED_SHARD');
   return parseShard(chosen);
 }

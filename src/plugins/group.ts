@@ -21,6 +21,9 @@ const aPlacement = rule("'first', 'last', { before: name } or { after: name }", 
   return others.length === 0 && (entry?.[0] === 'before' || entry?.[0] === 'after') && isText(entry[1]);
 });
 
+/** Built-in plugins that are younger than the registry. A user's plugin of the same name keeps it, and these take another. */
+export const yielding: Set<unknown> = new Set();
+
 /** The named plugins of one type, in order. */
 export class PluginGroup<T> {
   #entries: readonly Entry<T>[] = [];
@@ -36,8 +39,10 @@ export class PluginGroup<T> {
     const label = `${this.type} plugin ${brief(name)}`;
     aPlacement(placement, `the placement of ${label}`);
     this.validate?.(plugin, label);
-    if (this.#entries.some((entry) => entry.name === name)) throw new UsageError(`${label} is already registered`);
-    this.#entries = arrange([...this.#entries, { name, plugin, placement }]);
+    const rival = this.#entries.find((entry) => entry.name === name);
+    if (rival && !yielding.has(rival.plugin)) throw new UsageError(`${label} is already registered`);
+    const others = this.#entries.map((entry) => (entry === rival ? { ...entry, name: `haveleaked:${name}` } : entry));
+    this.#entries = arrange([...others, { name, plugin, placement }]);
   }
 
   get(name: string): T | undefined {

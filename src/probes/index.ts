@@ -1,3 +1,4 @@
+import { yielding } from '../plugins/group';
 import { probes } from '../plugins/registry';
 import { files } from './handles/files';
 import { listeners } from './handles/listeners';
@@ -27,6 +28,7 @@ for (const [name, probe] of Object.entries({
 })) {
   probes.register(name, probe);
 }
+yielding.add(state);
 probes.register('sockets', sockets, { after: 'servers' });
 probes.register('timers', timers, { after: 'sockets' });
 probes.register('containers', containers);

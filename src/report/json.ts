@@ -19,7 +19,7 @@ export interface ReportedCause extends Pick<
 /** The JSON report. Its optional keys are missing from the earliest reports of version 1. */
 export interface Report extends Pick<
   Summary,
-  'id' | 'shard' | 'checked' | 'known' | 'stale' | 'notes' | 'errors' | 'errorsFail' | 'hangs' | 'update'
+  'id' | 'shard' | 'checked' | 'known' | 'stale' | 'notes' | 'errors' | 'errorsFail' | 'hangs' | 'update' | 'notJudged'
 > {
   readonly format: typeof REPORT_FORMAT;
   readonly version: 1;
@@ -74,6 +74,7 @@ export function formatJson(summary: Summary): string {
     stale,
     notes,
     errors,
+    notJudged: summary.notJudged?.map(({ file, why }) => ({ file: displayPath(file), why })),
     errorsFail,
     hangs,
     update,

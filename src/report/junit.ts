@@ -1,8 +1,8 @@
 import { projectFrame } from '../model/resource';
-import { printable } from '../model/text';
+import { displayPath, printable } from '../model/text';
 import { headline, location } from './format';
 import { PLAIN } from './style';
-import { causesOf, formatCause, type Summary } from './summary';
+import { causesOf, formatCause, headingOf, type Summary } from './summary';
 
 const ENTITIES: Readonly<Record<string, string>> = {
   '&': '&amp;',
@@ -23,7 +23,7 @@ function testCase(name: string, body: string): string {
 
 /** One test case for each cause. In warn mode it is marked as skipped, so that it shows without failing the build. */
 export function formatJunit(summary: Summary): string {
-  const causes = causesOf(summary);
+  const [causes, { notJudged = [] }] = [causesOf(summary), summary];
   const cases = [
     ...causes.map((cause) => {
       const [example] = cause.examples;
@@ -36,10 +36,13 @@ export function formatJunit(summary: Summary): string {
       );
     }),
     ...summary.errors.map((error) => testCase('could not check', `<error message="${attribute(error)}"/>`)),
+    ...notJudged.map(({ file, why }) =>
+      testCase(`not judged: ${displayPath(file)}`, `<skipped message="${attribute(why)}"/>`),
+    ),
   ];
-  if (cases.length === 0) cases.push(testCase(`no leaks in ${summary.checked.join(', ')}`, ''));
+  if (cases.length === 0) cases.push(testCase(headingOf(summary).replace(/^no leaks; checked/, 'no leaks in'), ''));
   const failures = causes.filter(({ fails }) => fails).length;
-  const totals = `tests="${cases.length}" failures="${failures}" errors="${summary.errors.length}" skipped="${causes.length - failures}"`;
+  const totals = `tests="${cases.length}" failures="${failures}" errors="${summary.errors.length}" skipped="${causes.length - failures + notJudged.length}"`;
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites ${totals}>`,

@@ -1,4 +1,5 @@
 import type { Owner, Resource } from '../model/resource';
+import type { Unjudged } from '../model/roll-call';
 import type { Shard } from '../model/shard';
 import { count, displayPath, printable } from '../model/text';
 import type { Timeline } from '../model/timeline';
@@ -26,6 +27,10 @@ export interface Summary {
   readonly counted?: Readonly<Record<string, number>>;
   readonly stale: readonly object[];
   readonly notes: readonly string[];
+  /** The test files that started, and were neither judged nor left out on purpose. */
+  readonly notJudged?: readonly Unjudged[];
+  /** The runner's standard output is a report, which nothing may be added to. */
+  readonly runnerPrintsData?: boolean;
   /** The runner's process did not end by itself. */
   readonly hangs?: boolean;
   readonly fromCommandLine?: boolean;
@@ -117,24 +122,36 @@ export function describeCounted(summary: Summary): string[] {
     : [];
 }
 
-export function headingOf(summary: Summary): string {
-  const { checked, leaks, known, errors } = summary;
+const MOST_UNJUDGED = 5;
+
+/** A line for each reason why files were not judged. */
+export function describeUnjudged({ notJudged = [] }: Summary): string[] {
+  return groupBy(notJudged, ({ why }) => why).map((group) => {
+    const others = group.length > MOST_UNJUDGED ? ` and ${group.length - MOST_UNJUDGED} more` : '';
+    const files = group.slice(0, MOST_UNJUDGED).map(({ file }) => displayPath(file));
+    return printable(`not judged: ${files.join(', ')}${others}: ${group[0].why}`);
+  });
+}
+
+function verdictOf(summary: Summary): string {
+  const { checked, leaks, known, errors, hangs, notJudged = [] } = summary;
   const causes = causesOf(summary);
   const warningOnly = causes.every(({ fails }) => !fails) ? ' (warning only)' : '';
-  const verdict =
-    causes.length > 0
-      ? `${count(total(leaks), 'resource')} leaked, from ${count(causes.length, 'cause')}${warningOnly}`
-      : errors.length > 0
-        ? 'the check is incomplete'
-        : summary.hangs
-          ? 'the run cannot end'
-          : checked.every((subject) => subject === '0 tests')
-            ? 'nothing was judged'
-            : `no ${known > 0 ? 'new ' : ''}leaks`;
+  if (causes.length > 0)
+    return `${count(total(leaks), 'resource')} leaked, from ${count(causes.length, 'cause')}${warningOnly}`;
+  if (errors.length > 0) return 'the check is incomplete';
+  if (hangs) return 'the run cannot end';
+  if (checked.every((subject) => subject === '0 tests')) return 'nothing was judged';
+  return notJudged.length > 0 ? 'the check is incomplete' : `no ${known > 0 ? 'new ' : ''}leaks`;
+}
+
+export function headingOf(summary: Summary): string {
+  const { checked, known, notJudged = [] } = summary;
   return [
-    verdict,
+    verdictOf(summary),
     ...(known > 0 ? [count(known, 'known leak')] : []),
     `checked ${printable(checked.join(', ')) || 'nothing'}`,
+    ...(notJudged.length > 0 ? [`${count(notJudged.length, 'file was', 'files were')} not judged`] : []),
   ].join('; ');
 }
 
@@ -146,6 +163,7 @@ export function formatSummary(summary: Summary, style: Style = terminalStyle()):
     style.strong(`haveleaked: ${headingOf(summary)}`),
     ...causes.slice(0, MOST_CAUSES).map((cause) => formatCause(cause, style, summary.fromCommandLine)),
     ...(hidden > 0 ? [`  and ${count(hidden, 'more cause')}; the JSON report has them all`] : []),
+    ...describeUnjudged(summary).map((line) => `  ${line}`),
     ...describeCounted(summary),
     ...notes.map((note) => `  note: ${printable(note)}`),
     ...errors.map((error) => `  ${printable(error)}`),

@@ -10,10 +10,14 @@ import { keepingAlive, whyReport } from './why';
 const FIRST_REPORT = 1500;
 const GIVE_UP = 10_000;
 const LOOK_EVERY = 500;
+// While a teardown may still be at work, the process is only reported, and late.
+const DOUBTFUL_REPORT = 30_000;
 
 export interface HangWatchOptions {
   /** What to call the process, such as `Jest`. */
   readonly subject: string;
+  /** Whether the user's hooks and teardowns are known to be over. Until they are, the clock does not run. */
+  isTornDown(): boolean;
   /** Called once: with what holds the process if it cannot end, and with nothing if it does. Gives whether to end it. */
   conclude(holders: readonly Resource[] | undefined): boolean;
 }
@@ -30,15 +34,15 @@ export function watchForHang(watch: HangWatchOptions): () => void {
   const began = now();
   const lastSerial = tracker.ledger.latestSerial();
   const earlier = new Set(holdersNow().map(siteOf));
-  // The team's own teardown may come after ours. While it opens or closes something, the process is not stuck.
+  // While something is opened or closed, as by a reporter that uploads its results, the process is not stuck.
   const isAtWork = (resource: Resource): boolean => {
     const { isClosing, serial = 0 } = provenanceOf(resource) ?? {};
     return isClosing === true || (serial > lastSerial && !earlier.has(siteOf(resource)));
   };
-  let [stuckSince, hasReported] = [began, false];
+  let [clockStart, stuckSince, hasReported] = [began, began, false];
   let cancelLook = (): void => {};
-  const say = (holders: readonly Resource[]): void => {
-    if (!hasReported) warn(report(watch.subject, holders));
+  const say = (holders: readonly Resource[], remark: string = ''): void => {
+    if (!hasReported) warn(report(watch.subject, holders) + remark);
     hasReported = true;
   };
   const cancel = (): void => {
@@ -46,9 +50,15 @@ export function watchForHang(watch: HangWatchOptions): () => void {
     process.off('exit', onExit);
   };
   function look(): void {
+    if (!watch.isTornDown()) {
+      clockStart = stuckSince = now();
+      if (now() - began >= DOUBTFUL_REPORT)
+        say(holdersNow(), '\nA teardown may still be at work, so the process is not ended.');
+      return lookLater();
+    }
     const holders = holdersNow();
     if (holders.some(isAtWork)) stuckSince = now();
-    if (now() - stuckSince >= FIRST_REPORT || now() - began >= GIVE_UP) say(holders);
+    if (now() - stuckSince >= FIRST_REPORT || now() - clockStart >= GIVE_UP) say(holders);
     if (now() - stuckSince < GIVE_UP) return lookLater();
     cancel();
     if (!watch.conclude(holders)) return;
@@ -61,11 +71,13 @@ export function watchForHang(watch: HangWatchOptions): () => void {
   // The runner may give up before we do.
   function onExit(): void {
     let holders: Resource[] = [];
-    if (now() - began >= FIRST_REPORT / 2) safely(() => (holders = holdersNow()));
+    if (watch.isTornDown() && now() - clockStart >= FIRST_REPORT / 2) safely(() => (holders = holdersNow()));
     if (holders.length > 0) say(holders);
     if (watch.conclude(holders.length > 0 ? holders : undefined)) process.exitCode ||= 1;
   }
   runAsDetector(() => process.on('exit', onExit));
+  // A runner may need a first question to begin watching for the answer.
+  watch.isTornDown();
   lookLater();
   return cancel;
 }

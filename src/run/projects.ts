@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Results } from '../guard/results';
+import type { Results, RunnerFacts } from '../guard/results';
 import { brief, CheckError } from '../model/errors';
 
 /** One project of a Vitest or Jest workspace, or the only one. */
@@ -14,20 +14,34 @@ export interface RunnerProject {
   readonly canBeGuarded: boolean;
 }
 
-/** A project whose tests ran without a guard is a note. If that is all of a workspace, nothing has looked, which is an error. */
+/** What a runner says of its run. */
+export interface RunnerRun extends RunnerFacts {
+  readonly projects?: readonly RunnerProject[];
+  /** Some project of the workspace did not run, and may be the guarded one. */
+  readonly isPartial?: boolean;
+}
+
+const NOT_REACHED = 'the guard was not loaded for it';
+
+/**
+ * Accounts for the files that no guard announced. A project without the guard is a note. If that is every project of a
+ * workspace, nothing can have looked, which is an error.
+ */
 export function noteUnguarded(
-  projects: readonly RunnerProject[],
-  results: Results,
+  { projects = [], isPartial }: RunnerRun,
+  results: Pick<Results, 'roll' | 'notes' | 'errors'>,
   checksOutside: boolean,
   fails: boolean,
 ): void {
-  const guarded = new Set(results.files.map((file) => resolve(file)));
-  const unguarded = projects.filter(
-    ({ files }) => files.length > 0 && !files.some((file) => guarded.has(resolve(file))),
-  );
-  for (const { name, remedy, isOfWorkspace, canBeGuarded } of unguarded) {
+  const starts = results.roll.filter((entry) => entry.status === 'started');
+  const guardsAll = new Map(starts.map(({ file, guardsAll }) => [resolve(file), guardsAll]));
+  for (const { name, files, remedy, isOfWorkspace, canBeGuarded } of projects) {
+    const missed = files.filter((file) => !guardsAll.has(resolve(file)));
+    const why = !canBeGuarded ? remedy : files.some((file) => guardsAll.get(resolve(file))) ? NOT_REACHED : undefined;
+    if (why) results.roll.push(...missed.map((file) => ({ file, status: 'not-judged' as const, why })));
+    if (missed.length === 0 || missed.length < files.length) continue;
     const problem = `the tests${name ? ` of the project ${brief(name)}` : ''} were not checked; ${remedy}`;
-    const isError = isOfWorkspace && canBeGuarded && guarded.size === 0 && !checksOutside;
+    const isError = isOfWorkspace && canBeGuarded && !isPartial && starts.length === 0 && !checksOutside;
     if (isError) results.errors.push({ message: new CheckError(problem).message, fails });
     else results.notes.push(problem);
   }

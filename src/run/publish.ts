@@ -13,7 +13,8 @@ import { warn, writeTo } from '../report/warn';
 function annotate(summary: Summary): void {
   const [annotations, rest] = [formatGithub(summary), formatJobSummary(summary)];
   // A workflow command counts only at the start of a line, and the tests' output may have ended in the middle of one.
-  if (annotations) writeTo(1, `\n${annotations}`);
+  // GitHub reads both streams.
+  if (annotations) writeTo(summary.runnerPrintsData ? 2 : 1, `\n${annotations}`);
   const file = process.env.GITHUB_STEP_SUMMARY;
   try {
     if (file && rest) appendFileSync(file, rest);

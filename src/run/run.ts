@@ -6,16 +6,19 @@ import { failsHang, isUpdating, resolveSettings, type Settings } from '../config
 import { addUpdate, collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard/results';
 import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
+import { CONTAINERS_ARE_OFF } from '../model/container';
 import { messageOf } from '../model/errors';
 import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
+import { unjudgedIn } from '../model/roll-call';
 import { RUN_VARIABLE, testPartIn } from '../model/run-id';
-import { shardOfThisRun, type Shard } from '../model/shard';
+import { shardOfThisRun } from '../model/shard';
 import { count } from '../model/text';
 import { groupBy } from '../report/group';
 import { outcomeOf, tallyLeaks, type Summary } from '../report/summary';
 import { Baselines, type Baseline } from '../snapshot/baselines';
 import { enabledProbes } from '../snapshot/look';
+import { containerRequests } from '../tracking/kinds/container-requests';
 import { OWN_MARK } from '../tracking/kinds/spawns';
 import { EVERYTHING } from '../tracking/ownership/ledger';
 import { runAsDetector } from '../tracking/running';
@@ -23,7 +26,7 @@ import { check, type CheckResult } from '../verdict/check';
 import { resourcesOf, type Answerer } from '../verdict/findings';
 import { isReported, Policy } from '../verdict/presets';
 import { leftoversOf, type Leftover } from './leftovers';
-import { noteUnguarded, type RunnerProject } from './projects';
+import { noteUnguarded, type RunnerRun } from './projects';
 import '../probes';
 
 export interface RunResult {
@@ -39,6 +42,8 @@ export interface RunOptions {
   readonly processes?: NamedProbe;
   /** A baseline from an earlier process. */
   readonly baseline?: Baseline;
+  /** Where the workers of that process left their results. */
+  readonly folder?: string;
   readonly fromCommandLine?: boolean;
   readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
 }
@@ -59,9 +64,9 @@ export class Run {
   readonly #probes: readonly NamedProbe[];
   readonly #known: KnownLeaks;
   readonly #outerEnvironment = new Map([RUN_VARIABLE, RUN_FOLDER_VARIABLE].map((name) => [name, process.env[name]]));
-  readonly #shard: Shard | undefined = shardOfThisRun();
-  readonly #folder: string;
-  #baseline: Baseline | undefined;
+  readonly #containersBefore: number = containerRequests();
+  readonly folder: string;
+  baseline: Baseline | undefined;
 
   private constructor(
     readonly config: LoadedConfig,
@@ -70,20 +75,22 @@ export class Run {
     this.#settings = resolveSettings(config);
     this.#probes = runProbes(this.#settings, options.processes);
     this.#known = new KnownLeaks(config.knownLeaks, isUpdating());
-    this.#folder = mkdtempSync(join(tmpdir(), 'haveleaked-run-'));
+    // A bad value is refused before the tests run.
+    shardOfThisRun();
+    this.folder = options.folder ?? mkdtempSync(join(tmpdir(), 'haveleaked-run-'));
     // A job may choose its own id, and so may a guard of this thread that came first. Another test's value is that of an outer run.
     const chosen = process.env[RUN_VARIABLE];
     const isOuter = testPartIn(chosen)?.includes(OWN_MARK) === false;
     if (!options.baseline && (!chosen || isOuter))
       process.env[RUN_VARIABLE] = process.getBuiltinModule('node:crypto').randomBytes(8).toString('hex');
-    process.env[RUN_FOLDER_VARIABLE] = this.#folder;
+    process.env[RUN_FOLDER_VARIABLE] = this.folder;
   }
 
   static begin(config: LoadedConfig, options: RunOptions = {}): Promise<Run> {
     return runAsDetector(async () => {
       const run = new Run(config, options);
       try {
-        run.#baseline = options.baseline ?? (await new Baselines().takeWith(run.#probes, run.#settings.options));
+        run.baseline = options.baseline ?? (await new Baselines().takeWith(run.#probes, run.#settings.options));
         return run;
       } catch (error) {
         run.discard();
@@ -94,18 +101,21 @@ export class Run {
 
   /** Ends a run without a verdict. */
   discard(): void {
-    rmSync(this.#folder, { recursive: true, force: true });
+    rmSync(this.folder, { recursive: true, force: true });
     for (const [name, value] of this.#outerEnvironment) {
       if (value === undefined) delete process.env[name];
       else process.env[name] = value;
     }
   }
 
-  /** `projects` are the runner's, each with the test files that it ran. The caller publishes the summary. */
-  end(projects: readonly RunnerProject[] = []): Promise<RunResult> {
+  /** The caller publishes the summary. */
+  end(runner: RunnerRun = {}): Promise<RunResult> {
     return runAsDetector(async () => {
-      const results = collectResults(this.#folder);
-      noteUnguarded(projects, results, this.#probes.length > 0, this.#settings.mode === 'fail');
+      const results = collectResults(this.folder);
+      const facts = [runner, ...results.runners];
+      const madeContainer = results.madeContainer || containerRequests() > this.#containersBefore;
+      if (madeContainer && !this.#settings.options.containers) results.notes.push(CONTAINERS_ARE_OFF);
+      noteUnguarded(runner, results, this.#probes.length > 0, this.#settings.mode === 'fail');
       const found = await this.#judge(results).catch((error: unknown) => {
         results.errors.push({ message: messageOf(error), fails: this.#settings.mode === 'fail' });
       });
@@ -121,7 +131,9 @@ export class Run {
       const summary = {
         ...results,
         id: process.getBuiltinModule('node:crypto').randomUUID(),
-        shard: this.#shard,
+        shard: shardOfThisRun(facts.find(({ shard }) => shard)?.shard),
+        runnerPrintsData: facts.some(({ printsData }) => printsData),
+        notJudged: unjudgedIn(results.roll),
         update: isUpdating() ? { recorded: results.recorded, dropped: results.dropped } : undefined,
         errorsFail: results.errors.some(({ fails }) => fails),
         counted: Object.fromEntries(groupBy(results.counted, String).map((group) => [group[0], group.length])),
@@ -152,7 +164,7 @@ export class Run {
     const answered = new Set(results.answered);
     const result = await check<Answerer>({
       probes: this.#probes,
-      baseline: this.#baseline,
+      baseline: this.baseline,
       request: {
         options: settings.options,
         selection: EVERYTHING,

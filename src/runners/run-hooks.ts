@@ -1,17 +1,20 @@
 import { loadConfig, type LoadedConfig } from '../config/load';
 import { resolveSettings } from '../config/settings';
-import { collectResults, emptyResults, runFolder, saveResults } from '../guard/results';
+import { collectResults, runFolder, tellRun } from '../guard/results';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import type { Resource } from '../model/resource';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
 import { watchForHang } from '../run/hang-watch';
-import { noteUnguarded, type RunnerProject } from '../run/projects';
+import { ensureLastWord } from '../run/last-word';
+import { noteUnguarded, type RunnerRun } from '../run/projects';
 import { publish, writeReports } from '../run/publish';
 import { Run, type RunResult } from '../run/run';
 import { isTracking, trackMainProcess } from '../tracking/hooks/install';
+import { containerRequests } from '../tracking/kinds/container-requests';
 
 let run: Run | undefined;
+let cancelLastWord: (() => void) | undefined;
 
 /** In watch mode, and inside another program, the process is meant to go on after the tests. */
 const endsWithTheRun = (runner: string): boolean =>
@@ -19,30 +22,43 @@ const endsWithTheRun = (runner: string): boolean =>
     process.argv[1] ?? '',
   );
 
-/** For a runner's global set-up. Under `haveleaked run`, that command sums up. */
-export async function beginRun(runner: string, folder?: string): Promise<void> {
-  const config = loadConfig(folder);
-  if (resolveSettings(config).mode === 'off') return;
-  if (endsWithTheRun(runner)) trackMainProcess();
-  if (!runFolder()) run = await Run.begin(config);
+/** What a runner's global set-up knows. */
+export interface RunnerHooks {
+  readonly name: string;
+  /** Where to look for the config. */
+  readonly root?: string;
+  readonly isWatching?: boolean;
+  readonly describe: () => RunnerRun;
+  /** Whether the user's own teardowns, which may come after ours, are known to be over. */
+  readonly isTornDown: () => boolean;
 }
 
-export async function endRun(
-  runner: string,
-  projects?: readonly RunnerProject[],
-  isWatching: boolean = false,
-): Promise<void> {
+/** For a runner's global set-up. Under `haveleaked run`, that command sums up. */
+export async function beginRun({ name, root, isWatching, describe }: RunnerHooks): Promise<void> {
+  const config = loadConfig(root);
+  if (resolveSettings(config).mode === 'off') return;
+  if (endsWithTheRun(name)) trackMainProcess();
+  if (runFolder()) return;
+  run = await Run.begin(config);
+  if (endsWithTheRun(name) && !isWatching) cancelLastWord = ensureLastWord(run, root, describe);
+}
+
+export async function endRun(runner: RunnerHooks): Promise<void> {
   const ending = run;
   run = undefined;
-  const watches = !isWatching && endsWithTheRun(runner);
+  const watches = !runner.isWatching && endsWithTheRun(runner.name);
   try {
-    if (!ending) return handOver(runner, projects, watches);
-    const result = await ending.end(projects);
+    if (!ending) return handOver(runner, watches);
+    const result = await ending.end(runner.describe()).finally(cancelLastWord);
     if (result.outcome !== 'clean') failProcess();
     if (!watches) return publish(result.summary, ending.config.report);
     writeReports(result.summary, ending.config.report);
     // "No leaks" is said only once the process has shown that it can end.
-    watchForHang({ subject: runner, conclude: (holders) => sumUp(result, ending.config, holders) });
+    watchForHang({
+      subject: runner.name,
+      isTornDown: runner.isTornDown,
+      conclude: (holders) => sumUp(result, ending.config, holders),
+    });
   } catch (error) {
     warn(messageOf(error));
     failProcess();
@@ -73,24 +89,31 @@ function sumUp(
 }
 
 /** `haveleaked run` sums up, but knows neither the runner's projects nor what holds its process. */
-function handOver(runner: string, projects: readonly RunnerProject[] | undefined, watches: boolean): void {
+function handOver({ name, root, describe, isTornDown }: RunnerHooks, watches: boolean): void {
   const folder = runFolder();
   if (!folder || !isTracking()) return;
-  const { files, failsHang } = collectResults(folder);
-  const results = emptyResults();
-  noteUnguarded(projects ?? [], { ...results, files }, false, resolveSettings(loadConfig()).mode === 'fail');
-  saveResults(folder, results);
-  if (watches) watchAlone(runner, failsHang);
+  const { roll, failsHang } = collectResults(folder);
+  const [described, heard] = [describe(), roll.length];
+  const results = { roll, notes: [], errors: [] };
+  noteUnguarded(described, results, false, resolveSettings(loadConfig(root)).mode === 'fail');
+  const { shard, printsData } = described;
+  tellRun({
+    ...results,
+    roll: roll.slice(heard),
+    runners: [{ shard, printsData }],
+    madeContainer: containerRequests() > 0,
+  });
+  if (watches) watchAlone(name, failsHang, isTornDown);
 }
 
 /** For a process that has no summary of its own to print. Gives the cancel. */
-export function watchAlone(subject: string, fails: boolean): () => void {
+export function watchAlone(subject: string, fails: boolean, isTornDown: () => boolean): () => void {
   return watchForHang({
     subject,
+    isTornDown,
     conclude(holders) {
-      const folder = runFolder();
       if (!holders || !fails) return false;
-      if (folder) saveResults(folder, { ...emptyResults(), leaks: tallyLeaks(holders, true) });
+      tellRun({ leaks: tallyLeaks(holders, true) });
       warn(`haveleaked: ${subject} cannot end because of what has leaked, so it is ended now`);
       return true;
     },

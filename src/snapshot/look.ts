@@ -48,46 +48,72 @@ export function enabledProbes(options: SnapshotOptions): NamedProbe[] {
   return probes.entries().filter(({ plugin }) => plugin.enabled?.(options) ?? true);
 }
 
+/** One run of the probes, as it proceeds. */
+class Looking {
+  readonly #found: Resource[] = [];
+  readonly #notes = new Set<string>();
+  readonly #sources = new Map<string, Source>();
+  readonly #finders = new Map<Resource, NamedProbe>();
+
+  constructor(private readonly request: LookRequest) {}
+
+  requestFor({ name }: NamedProbe): TrackedRequest {
+    return {
+      baselineSerial: 0,
+      isKnown: () => false,
+      ...this.request,
+      found: this.#found,
+      note: (message) => void this.#notes.add(message),
+      source: (id, label) => void this.#sources.set(name, { id, label }),
+    };
+  }
+
+  add(probe: NamedProbe, resources: readonly Resource[]): void {
+    for (const resource of resources) {
+      this.#found.push(resource);
+      this.#finders.set(resource, probe);
+    }
+  }
+
+  end(): AttributedLook {
+    tracker.faults.throwIfAny();
+    const excused = withParts(this.#found, (resource) => provenanceOf(resource)?.isExcused === true);
+    return {
+      resources: excused.size > 0 ? this.#found.filter((resource) => !excused.has(resource)) : this.#found,
+      excusedIds: [...excused].flatMap(allIdsOf),
+      notes: [...this.#notes],
+      sources: this.#sources,
+      probeOf: (resource) => this.#finders.get(resource),
+    };
+  }
+}
+
 /** Runs the probes once, in order. Call it in the detector's scope. */
 export async function look(selected: readonly NamedProbe[], request: LookRequest): Promise<AttributedLook> {
-  const found: Resource[] = [];
-  const notes = new Set<string>();
-  const sources = new Map<string, Source>();
-  let name = '';
-  const full: TrackedRequest = {
-    baselineSerial: 0,
-    isKnown: () => false,
-    ...request,
-    found,
-    note: (message) => void notes.add(message),
-    source: (id, label) => void sources.set(name, { id, label }),
-  };
-  const finders = new Map<Resource, NamedProbe>();
+  const looking = new Looking(request);
   for (const probe of selected) {
-    const { plugin } = probe;
-    name = probe.name;
+    const [{ name, plugin }, full] = [probe, looking.requestFor(probe)];
     try {
       const result = isTracked(plugin)
         ? plugin.collect(full)
         : withDeadline(PROBE_TIME_LIMIT, async () => validated(await plugin.collect(full)));
-      for (const resource of Array.isArray(result) ? result : await result) {
-        found.push(resource);
-        finders.set(resource, probe);
-      }
+      looking.add(probe, Array.isArray(result) ? result : await result);
     } catch (error) {
       if (error instanceof CheckError || error instanceof UsageError) throw error;
       throw new CheckError(`probe ${brief(name)} failed: ${messageOf(error)}`, { cause: error });
     }
   }
-  tracker.faults.throwIfAny();
-  const excused = withParts(found, (resource) => provenanceOf(resource)?.isExcused === true);
-  return {
-    resources: excused.size > 0 ? found.filter((resource) => !excused.has(resource)) : found,
-    excusedIds: [...excused].flatMap(allIdsOf),
-    notes: [...notes],
-    sources,
-    probeOf: (resource) => finders.get(resource),
-  };
+  return looking.end();
+}
+
+/** For a process that is exiting, and so can wait for nothing: it has what the tracker knows at once. */
+export function lookAtOnce(request: LookRequest): AttributedLook {
+  const looking = new Looking(request);
+  for (const probe of probes.entries()) {
+    const result = isTracked(probe.plugin) && probe.plugin.collect(looking.requestFor(probe));
+    if (Array.isArray(result)) looking.add(probe, result);
+  }
+  return looking.end();
 }
 
 function validated(result: Iterable<Resource>): Resource[] {

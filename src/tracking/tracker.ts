@@ -86,6 +86,8 @@ export class Tracker {
     observer: undefined as SpawnObserver | undefined,
     otherActivity: 0,
   };
+  /** `kinds/container-requests.ts` */
+  readonly containerRequests = { count: 0 };
   /** `kinds/descendants.ts` */
   readonly descendants = {
     scanner: undefined as ProcessScanner<number> | CheckError | undefined,

@@ -2,8 +2,16 @@ import type { NamedProbe, Probe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
 import { provenanceOf } from '../probes/tracked';
 import type { Baseline } from '../snapshot/baselines';
-import { assertSameSource, look, type LookRequest, type Source } from '../snapshot/look';
+import {
+  assertSameSource,
+  look,
+  lookAtOnce,
+  type AttributedLook,
+  type LookRequest,
+  type Source,
+} from '../snapshot/look';
 import { findingsOf, type Answerer } from './findings';
+import { Patience } from './patience';
 import { settle, type Round, type Settled, type SettlePlan } from './settle';
 
 export interface CheckPlan<Who extends Answerer> extends Omit<
@@ -40,12 +48,33 @@ export type CheckResult<Who extends Answerer = Answerer> = Sighting<Who> & Settl
 /** The check of a guard or a run. Call it in the detector's scope. */
 export function check<Who extends Answerer>(plan: CheckPlan<Who>): Promise<CheckResult<Who>> {
   const { selection, options } = plan.request;
-  return settle({ ...plan, selection, options, look: (isFirst) => sight(plan, isFirst) });
+  return settle({
+    ...plan,
+    selection,
+    options,
+    look: async (isFirst) => {
+      await plan.prepare?.(isFirst);
+      return sight(plan, await look(plan.probes, plan.request));
+    },
+  });
 }
 
-async function sight<Who extends Answerer>(plan: CheckPlan<Who>, isFirst: boolean): Promise<Sighting<Who>> {
-  await plan.prepare?.(isFirst);
-  const { resources, notes, sources, probeOf } = await look(plan.probes, plan.request);
+/** The same without waiting. What is on its way out is let pass. */
+export function checkAtOnce<Who extends Answerer>(plan: CheckPlan<Who>): CheckResult<Who> {
+  const seen = sight(plan, lookAtOnce(plan.request));
+  const patience = new Patience({ timeout: plan.timeout, options: plan.request.options });
+  return {
+    ...seen,
+    findings: seen.findings.filter((finding) => !patience.isLeaving(finding)),
+    waited: 0,
+    cutShort: [],
+  };
+}
+
+function sight<Who extends Answerer>(
+  plan: CheckPlan<Who>,
+  { resources, notes, sources, probeOf }: AttributedLook,
+): Sighting<Who> {
   for (const [name, source] of sources) assertSameSource(plan.baseline?.get(name)?.source, source);
   const scopes = new Map<string, Who | undefined>();
   const answered = new Map<string, Resource>();

@@ -47,6 +47,12 @@ function holds({ kind }: Resource, { keepsAlive }: Partial<Provenance>): Breach 
 }
 
 export function breachOf(resource: Resource, options: SnapshotOptions): Breach {
-  const facts = provenanceOf(resource) ?? {};
+  const facts = provenanceOf(resource);
+  // No preset lets pass what a plugin went looking for.
+  if (!facts)
+    return {
+      ...(changesState(resource, {}, options) ?? lingers(resource, {}, options) ?? holds(resource, {})),
+      isSubtle: false,
+    };
   return changesState(resource, facts, options) ?? lingers(resource, facts, options) ?? holds(resource, facts);
 }

@@ -1,10 +1,32 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Project } from '../support/project';
-import { jest, mocha, nodeTest, QUICK, runFile, runners, testFiles, vitest, type RunOutcome } from '../support/runners';
+import {
+  jest,
+  mocha,
+  nodeTest,
+  QUICK,
+  runFile,
+  runners,
+  testFiles,
+  vitest,
+  withEntry,
+  type Runner,
+  type RunOutcome,
+} from '../support/runners';
 
 const HELPERS = `const nothing = () => {}, sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms)), leak = (ms = 5000) => setInterval(nothing, ms);`;
 
-describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_, runner) => {
+const setups = (list: Runner[]) =>
+  list.flatMap((runner) =>
+    (['auto', 'recommended'] as const).map((entry) => [`${runner.name} under ${entry}`, runner, entry] as const),
+  );
+
+describe.each(setups(runners))('%s', (_, plain, entry) => {
+  const runner = withEntry(plain, entry);
+  // A leak that does not keep the process alive. Only the classic rules fail an idle promise.
+  const [kind, idle] =
+    entry === 'auto' ? ['promise', 'new Promise(() => {})'] : ['file', "require('node:fs').openSync('.')"];
+
   describe('the life cycle', () => {
     let run: RunOutcome;
     beforeAll(async () => {
@@ -29,21 +51,21 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
         test('comes after a leak', () => sleep(60));
         test('fails by itself', () => { leak(2222); throw new Error('its own failure'); });
         test.skip('is skipped', () => { leak(); });
-        test('opts out', () => { skipLeakCheck(); leak().unref(); new Promise(nothing); });
-        test('adds a filter', async () => { await null; ignoreLeaks(hl.ignoringKind('promise')); new Promise(nothing); });
-        test('does not inherit a filter', () => { new Promise(nothing); });
+        test('opts out', () => { skipLeakCheck(); leak().unref(); ${idle}; });
+        test('adds a filter', async () => { await null; ignoreLeaks(hl.ignoringKind('${kind}')); ${idle}; });
+        test('does not inherit a filter', () => { ${idle}; });
         describe('with options', () => {
-          guardLeaks({ ignore: [hl.ignoringKind('promise')], unrefed: true });
-          test('is filtered', () => { new Promise(nothing); });
+          guardLeaks({ ignore: [hl.ignoringKind('${kind}')], unrefed: true });
+          test('is filtered', () => { ${idle}; });
           test("leaks an unref'd timer", () => { leak().unref(); });
           describe('nested', () => {
             guardLeaks({ mode: 'warn' });
-            test('only warns', () => { setInterval(nothing, 3333); new Promise(nothing); });
+            test('only warns', () => { setInterval(nothing, 3333); ${idle}; });
           });
         });
         describe('switched off', () => {
           guardLeaks({ mode: 'off' });
-          test('is not judged', () => { new Promise(nothing); });
+          test('is not judged', () => { ${idle}; });
         });
         describe('a lazy pool', () => {
           guardLeaks({ scope: 'file' });
@@ -117,8 +139,8 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
     expect(run.code).toBeGreaterThan(0);
   });
 
-  test('guards only the describe block or file that asks for it', async () => {
-    const body = `new Promise(() => {});`;
+  test.skipIf(entry !== 'auto')('guards only the describe block or file that asks for it', async () => {
+    const body = `${idle};`;
     using project = new Project({
       ...QUICK,
       ...testFiles(runner, {
@@ -145,9 +167,9 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
     expect(run.signal).toBeNull();
   });
 
-  test.skipIf(runner === mocha)('blames the right test among concurrent ones', async () => {
+  test.skipIf(plain === mocha)('blames the right test among concurrent ones', async () => {
     const [open, declare] =
-      runner === nodeTest
+      plain === nodeTest
         ? [`describe('all', { concurrency: true }, () => {`, 'test']
         : [`describe('all', () => {`, 'test.concurrent'];
     const run = await runFile(
@@ -163,25 +185,25 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
     expect(run.tests['leaks a timer']?.message).toContain('1 resource leaked');
   });
 
-  test.skipIf(runner === nodeTest)('does not let a retry hide a leak', async () => {
+  test.skipIf(plain === nodeTest)('does not let a retry hide a leak', async () => {
     const retries =
       new Map([
         [jest, 'jest.retryTimes(2);'],
         [mocha, 'this.retries(2);'],
-      ]).get(runner) ?? '';
+      ]).get(plain) ?? '';
     const run = await runFile(
       runner,
       `${HELPERS} describe('d', function () { ${retries} let a = 0, b = 0;
       test('leaks at first', () => { if (a++ === 0) { leak(); throw new Error('again'); } });
       test('is only flaky', () => { if (b++ === 0) throw new Error('again'); });
     });`,
-      runner === vitest ? { config: { retry: 2 } } : {},
+      plain === vitest ? { config: { retry: 2 } } : {},
     );
     expect(run.failed, run.output).toEqual(['leaks at first']);
   });
 
-  test.skipIf(runner === vitest)('follows tests that take a callback', async () => {
-    const parameters = runner === nodeTest ? '(_, done)' : '(done)';
+  test.skipIf(plain === vitest)('follows tests that take a callback', async () => {
+    const parameters = plain === nodeTest ? '(_, done)' : '(done)';
     const run = await runFile(
       runner,
       `${HELPERS}
@@ -191,13 +213,13 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
     expect(run.failed, run.output).toEqual(['leaks']);
   });
 
-  test.skipIf(runner === jest)('reports what a test leaked before it skipped itself', async () => {
+  test.skipIf(plain === jest)('reports what a test leaked before it skipped itself', async () => {
     const run = await runFile(
       runner,
       `${HELPERS}
       test('skips', function (t) { leak(6666); (t?.skip ? t : this).skip(); }); test('next', nothing);`.replace(
         'function (t)',
-        runner === mocha ? 'function (t = null)' : 'function (t)',
+        plain === mocha ? 'function (t = null)' : 'function (t)',
       ),
     );
     expect(run.output).toContain('every 6666 ms');
@@ -209,7 +231,7 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
     ['warn', /1 resource leaked/],
     ['off', /^(?![^]*leaked by)/],
   ])('HAVELEAKED_MODE=%s passes', async (mode, output) => {
-    const run = await runFile(runner, `test('t', () => { new Promise(() => {}); });`, {
+    const run = await runFile(runner, `test('t', () => { ${idle}; });`, {
       env: { HAVELEAKED_MODE: mode },
     });
     expect(run.code, run.output).toBe(0);
@@ -256,8 +278,9 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (_,
   });
 });
 
-describe.each([vitest, jest].map((runner) => [runner.name, runner] as const))('%s', (_, runner) => {
-  const mocks = runner === vitest ? 'vi' : 'jest';
+describe.each(setups([vitest, jest]))('%s', (_, plain, entry) => {
+  const runner = withEntry(plain, entry);
+  const mocks = plain === vitest ? 'vi' : 'jest';
 
   test('has the matcher, and works with fake timers and spies', async () => {
     const run = await runFile(
@@ -280,13 +303,13 @@ describe.each([vitest, jest].map((runner) => [runner.name, runner] as const))('%
     expect(run.tests.unexpected?.message).toContain('promise that never settled');
   });
 
-  test.each(runner === vitest ? ['jsdom', 'happy-dom'] : ['jsdom'])('works in %s', async (environment) => {
+  test.each(plain === vitest ? ['jsdom', 'happy-dom'] : ['jsdom'])('works in %s', async (environment) => {
     const run = await runFile(
       runner,
       `
       test('leaks', () => { window.setInterval(() => {}, 5000); });
       test('clean', async () => { document.body.innerHTML = '<p>'; await new Promise((done) => requestAnimationFrame(done)); await hl.verifyNoLeaks(await hl.snapshot()); });`,
-      { config: runner === vitest ? { environment } : { testEnvironment: environment } },
+      { config: plain === vitest ? { environment } : { testEnvironment: environment } },
     );
     expect(run.failed, run.output).toEqual(['leaks']);
     expect(run.tests.leaks?.message, run.output).toMatch(/a\.test\.m?js:2:[^]*clearInterval/);

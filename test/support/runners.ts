@@ -199,6 +199,12 @@ export const nodeTest: Runner = {
 
 export const runners = [vitest, jest, mocha, nodeTest];
 
+/** The same runner, with another default entry. */
+export const withEntry = (runner: Runner, entry: RunOptions['entry']): Runner => ({
+  ...runner,
+  run: (project, options) => runner.run(project, { entry, ...options }),
+});
+
 /** Test files for one runner. Line N of a source stays line N. */
 export function testFiles(runner: Runner, sources: Record<string, string>) {
   return Object.fromEntries(

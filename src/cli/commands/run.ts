@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { resolveSettings } from '../../config/settings';
+import { tellRun } from '../../guard/results';
 import { messageOf } from '../../model/errors';
 import { canTraceProcesses, commandProcesses } from '../../probes/outside/job-processes';
 import { warn } from '../../report/warn';
@@ -12,6 +13,11 @@ import { conclude, progress, say } from '../verdict';
 
 const SCAN_INTERVAL = 200;
 
+/** A runner without the run set-up cannot say so itself. */
+const asksForData = (command: readonly string[]): boolean =>
+  /\s(--json|(--(test-)?reporter|-R)[= ](json|junit|xunit|tap)\S*)(\s|$)/.test(command.join(' ')) &&
+  !/\s--(outputFile|test-reporter-destination[= ](?!stdout))|\boutput=/.test(command.join(' '));
+
 async function run(command: string[], flags: Flags): Promise<number> {
   const config = configFor(flags);
   const settings = resolveSettings(config);
@@ -23,6 +29,7 @@ async function run(command: string[], flags: Flags): Promise<number> {
   const processes = flags.processes && canTraceProcesses() ? commandProcesses(mark) : undefined;
   if (runProbes(settings, processes).length === 0) say("only the tests' own guards check this run");
   const current = await Run.begin(config, { processes, fromCommandLine: true, onWaiting: progress() });
+  tellRun({ runners: [{ printsData: asksForData(command) }] });
   const scans = processes && setInterval(processes.remember, SCAN_INTERVAL);
   let code: number;
   try {

@@ -1,3 +1,4 @@
+import { nameOfClass } from '../../model/peek';
 import { printable } from '../../model/text';
 import type { Address, HandleOwner, NetworkHandle } from '../../tracking/kinds/handles';
 
@@ -12,7 +13,7 @@ export function hostAndPort({ address = '?', port }: Address): string {
 
 export function serverProtocol(type: string | undefined, server: HandleOwner | undefined): string {
   const secure = server !== undefined && '_sharedCreds' in server;
-  if (server?.constructor.name.startsWith('Http2')) return 'http2';
+  if (nameOfClass(server).startsWith('Http2')) return 'http2';
   if (server && 'httpAllowHalfOpen' in server) return secure ? 'https' : 'http';
   return secure ? 'tls' : type === 'PIPESERVERWRAP' ? 'unix' : 'tcp';
 }

@@ -1,4 +1,4 @@
-import type { Method } from '../../tracking/hooks/wrap-method';
+import { nameOfFunction, peek } from '../../model/peek';
 import type { TimerHandle } from '../../tracking/kinds/handles';
 import type { OnRun } from '../../tracking/late-work';
 import { parseStack, type Call, type Role } from '../../tracking/origin/calls';
@@ -38,7 +38,7 @@ export function watchHousekeeping(timer: TimerHandle, trace: Trace, calls: reado
   let stacksLeft = MOST_STACKS;
   trace.onEffect = (type, resource, hook) => {
     // A write that completes at once leaves only this tick.
-    const wrote = type === 'TickObject' && (resource as { callback?: Method }).callback?.name.startsWith('afterWrite');
+    const wrote = type === 'TickObject' && nameOfFunction(peek(resource, 'callback')).startsWith('afterWrite');
     const callsProject = (): boolean =>
       parseStack(captureStack(STACK_DEPTH, hook)).some(({ role, isAsync }) => role === 'project' && !isAsync);
     if (wrote || INPUT_OUTPUT.test(type) || (stacksLeft-- > 0 && callsProject())) onRun(undefined);

@@ -1,5 +1,14 @@
 import { printable } from '../../model/text';
-import { details, hasRef, ownerOf, SERVERS, SOCKETS, type NetworkHandle } from '../../tracking/kinds/handles';
+import {
+  details,
+  hasRef,
+  ownerOf,
+  SERVERS,
+  SOCKETS,
+  streamState,
+  type NetworkHandle,
+} from '../../tracking/kinds/handles';
+import { listenersOf } from '../../tracking/kinds/stored-listeners';
 import type { Call } from '../../tracking/origin/calls';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
 import { tracker } from '../../tracking/tracker';
@@ -74,7 +83,7 @@ function describeStream(
     !acceptedBy &&
     (calls[0]?.role !== 'project' ||
       passesThrough(trace, HTTP_CLIENTS) ||
-      Boolean(socket?.listenerCount('agentRemove')));
+      (socket !== undefined && listenersOf(socket, 'agentRemove').length > 0));
   if (!socket || (pooled && handle.hasRef?.() === false)) return undefined;
 
   const protocol = socketProtocol(type, socket);
@@ -87,7 +96,8 @@ function describeStream(
   const listening = server && tracker.ledger.listOpen(SERVERS, EVERYTHING).find(({ resource }) => resource === server);
   // With nothing more to read or to write, its handle is idle, and lets the process end.
   const hasHungUp =
-    (socket._readableState as { ended?: boolean } | undefined)?.ended === true && !socket.writableLength;
+    (socket._readableState as { ended?: boolean } | undefined)?.ended === true &&
+    !streamState(socket, 'writableLength');
   return {
     state: connecting ? 'connecting' : 'connected',
     protocol,
@@ -112,7 +122,7 @@ function describeStream(
     partOf: listening && `server:${listening.serial}`,
     facts: {
       emitter: socket,
-      isClosing: socket.writableEnded === true || socket.readableEnded === true,
+      isClosing: streamState(socket, 'writableEnded') === true || streamState(socket, 'readableEnded') === true,
       ...(hasHungUp && { keepsAlive: false }),
       // Node would have closed it by itself, if only the last of its data had been read.
       isSpent: hasHungUp && acceptedBy !== undefined && !listening && socket.allowHalfOpen === false,

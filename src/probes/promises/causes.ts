@@ -1,6 +1,8 @@
+import { nameOfFunction } from '../../model/peek';
 import { siteOf, type Resource } from '../../model/resource';
 import { displayPath, printable } from '../../model/text';
 import type { PromiseRecord } from '../../tracking/kinds/promise-record';
+import { eventsOf, listenersOf } from '../../tracking/kinds/stored-listeners';
 import { isUserland, positionKey, type Call } from '../../tracking/origin/calls';
 import { dependencyCalled, framesOf } from '../../tracking/origin/origin';
 import { provenanceOf } from '../tracked';
@@ -38,15 +40,16 @@ export function describeCause(cause: readonly Call[]): string {
 }
 
 function hasWaiter(emitter: NodeJS.EventEmitter | undefined, cause: readonly Call[]): boolean {
-  if (typeof emitter?.eventNames !== 'function') return false;
+  if (!emitter) return false;
   const usesNode = (module: RegExp): boolean => cause.some(({ file }) => module.test(file));
-  const isWaiter = (listener: { name: string }): boolean => {
-    if (usesNode(/^node:events/)) return listener.name === 'resolver';
-    if (usesNode(/^node:internal\/streams/)) return listener.name === 'next' || listener.name === 'onfinish';
+  const isWaiter = (listener: object): boolean => {
+    const name = nameOfFunction(listener);
+    if (usesNode(/^node:events/)) return name === 'resolver';
+    if (usesNode(/^node:internal\/streams/)) return name === 'next' || name === 'onfinish';
     // A promise's own resolve function.
-    return listener.name === '' && Function.prototype.toString.call(listener).includes('[native code]');
+    return name === '' && Function.prototype.toString.call(listener).includes('[native code]');
   };
-  return emitter.eventNames().some((event) => emitter.listeners(event).some(isWaiter));
+  return eventsOf(emitter).some((event) => listenersOf(emitter, event).some(isWaiter));
 }
 
 /** Finds the resource that a promise merely waits on: one made by the same call, or one that holds its listener. */

@@ -1,3 +1,4 @@
+import { holderOf, nameOfFunction } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
 import { changedKeys, readWorld, type World } from '../../tracking/kinds/world';
@@ -13,7 +14,7 @@ const CLOCK =
 function isFake(value: unknown): boolean {
   return (
     typeof value === 'function' &&
-    ('clock' in value || 'isMock' in value || 'isFake' in value || /^bound #create/.test(value.name))
+    (['clock', 'isMock', 'isFake'].some((key) => holderOf(value, key)) || /^bound #create/.test(nameOfFunction(value)))
   );
 }
 

@@ -51,6 +51,7 @@ const FORMAT: FileFormat = {
     {
       id: aText,
       root: aText,
+      notJudged: listOf(having({ file: aString, why: aString })),
       shard: having({ index: aCount, total: aCount }),
       counted: listOf(having({ rule: aText, kind: aText, count: aCount })),
       update: having({ recorded: listOf(anEntry), dropped: listOf(anEntry) }),

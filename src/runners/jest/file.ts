@@ -5,9 +5,11 @@ import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { FileGuard } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
+import { holderOf } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import { runAsDetector } from '../../tracking/running';
 import { LeakError } from '../../verdict/leak-error';
+import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
 import { watchJestMocks } from './mocks';
@@ -36,7 +38,7 @@ export class JestFile {
   constructor(
     private readonly state: State,
     private readonly handlers: EventHandler[] | undefined,
-    path: string,
+    private readonly path: string,
     private readonly onEnd: (released: boolean) => void,
   ) {
     const config = loadConfig(dirname(path));
@@ -74,6 +76,7 @@ export class JestFile {
 
   guard(options: GuardOptions, preset?: PresetName): void {
     this.#settings.guard(this.state.currentDescribeBlock, options, preset);
+    this.#guard.announce([this.path], preset !== undefined);
     void this.#guard.guardTopLevel(this.#settings.of(this.state.rootDescribeBlock));
   }
 
@@ -149,7 +152,9 @@ export class JestFile {
     const guard = this.#begin(test);
     const end = (failed: boolean): void => void this.#concurrentChecks.push(Promise.resolve(this.#end(test, failed)));
     try {
-      const result = whenSettled(guard.ready, () => this.#runBody(test, call));
+      const returned = whenSettled(guard.ready, () => this.#runBody(test, call));
+      // A thenable, such as a query, starts its work each time that it is asked.
+      const result = holderOf(returned, 'then') ? Promise.resolve(returned) : returned;
       void runAsDetector(() =>
         Promise.resolve(result).then(
           () => end(false),
@@ -165,6 +170,7 @@ export class JestFile {
 
   #end(test: Test | null | undefined, failed: boolean = Boolean(test?.errors.length)): void | Promise<void> {
     if (!test) return;
+    test.errors.flat().forEach(removeOwnFrames);
     const verdict = this.#running.get(test)?.finish(failed ? 'failed' : 'passed');
     this.#running.delete(test);
     return whenSettled(verdict, (error) => {
@@ -188,6 +194,7 @@ export class JestFile {
     };
     // Jest prints an error's message and its stack, and the stack of a report is the same text.
     const errors = await this.#guard.finish(inventory);
+    [this.state.unhandledErrors, ...this.#all.map((test) => test.errors)].flat(2).forEach(removeOwnFrames);
     this.state.unhandledErrors.push(
       ...errors.map((error) =>
         error instanceof LeakError ? Object.assign(error, { stack: error.message, message: '' }) : error,

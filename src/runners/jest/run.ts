@@ -1,19 +1,25 @@
 import { displayPath } from '../../model/text';
-import type { RunnerProject } from '../../run/projects';
+import type { RunnerProject, RunnerRun } from '../../run/projects';
 import { afterMethod } from '../../tracking/hooks/wrap-method';
+import { parseStack } from '../../tracking/origin/calls';
+import { captureStack } from '../../tracking/origin/stacks';
 import type { Undo } from '../../tracking/tracker';
-import { beginRun, endRun } from '../run-hooks';
+import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
 
 export interface JestConfig {
   readonly rootDir?: string;
   readonly watch?: boolean;
   readonly watchAll?: boolean;
+  readonly json?: boolean;
+  readonly outputFile?: string;
+  readonly shard?: { readonly shardIndex: number; readonly shardCount: number };
   readonly projects?: readonly unknown[];
   /** Of a project: the path of the module that runs its files. */
   readonly runner?: string;
   readonly displayName?: { readonly name: string };
 }
 
+const STACK_DEPTH = 12;
 const filesByProject = new Map<JestConfig, string[]>();
 let global: JestConfig | undefined;
 let stopListening: Undo | undefined;
@@ -34,10 +40,10 @@ export function beginJestRun(config: JestConfig | undefined, project: JestConfig
           files.push(path);
         }
       });
-  return beginRun('Jest', config?.rootDir);
+  return beginRun(hooks());
 }
 
-export function endJestRun(): Promise<void> {
+function describe(): RunnerRun {
   const projects = [...filesByProject].map(([{ displayName, rootDir = '' }, files]): RunnerProject => {
     const isOfWorkspace =
       (global?.projects ?? []).some((project) => project !== global?.rootDir) || filesByProject.size > 1;
@@ -49,5 +55,36 @@ export function endJestRun(): Promise<void> {
       remedy: "add setupFilesAfterEnv: ['haveleaked/jest/recommended'] to its own config",
     };
   });
-  return endRun('Jest', projects, global?.watch === true || global?.watchAll === true);
+  const { shard, json, outputFile } = global ?? {};
+  return {
+    projects,
+    isPartial: filesByProject.size < (global?.projects?.length ?? 0),
+    shard: shard && { index: shard.shardIndex, total: shard.shardCount },
+    printsData: json === true && !outputFile,
+  };
+}
+
+/** Jest's command line adds a listener for `exit` once every teardown and reporter is done. */
+function watchForLastStep(): () => boolean {
+  let hasCome = false;
+  const onListener = (event: string): void => {
+    if (event !== 'exit') return;
+    hasCome = parseStack(captureStack(STACK_DEPTH, onListener)).some(({ name }) => name === 'readResultsAndExit');
+    if (hasCome) process.off('newListener', onListener);
+  };
+  process.on('newListener', onListener);
+  return () => hasCome;
+}
+
+const hooks = (): RunnerHooks => ({
+  name: 'Jest',
+  root: global?.rootDir,
+  isWatching: global?.watch === true || global?.watchAll === true,
+  describe,
+  isTornDown: () => false,
+});
+
+export function endJestRun(): Promise<void> {
+  const runner = hooks();
+  return endRun(runner.isWatching ? runner : { ...runner, isTornDown: watchForLastStep() });
 }

@@ -3,10 +3,12 @@ import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { wrapMethod } from '../../tracking/hooks/wrap-method';
 import { runWith } from '../../tracking/running';
-import { beginRun, endRun, orExit } from '../run-hooks';
+import { removeOwnFrames } from '../own-frames';
+import { beginRun, endRun, orExit, type RunnerHooks } from '../run-hooks';
 import { whenSettled } from '../wrap';
 import { mochaPrototype, runnerPrototype, type Mocha, type Runnable, type Runner, type Suite } from './api';
-import { isWatching, MochaSession } from './session';
+import { isWatching, printsData, resolved } from './resolved';
+import { MochaSession } from './session';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 
@@ -28,7 +30,11 @@ function loadingSession(): MochaSession {
 function patchRunner(prototype: Runner): void {
   if (patched.has(prototype)) return;
   patched.add(prototype);
-  const { hook, emit } = prototype;
+  const { hook, emit, fail } = prototype;
+  prototype.fail = function (runnable, error, force): void {
+    removeOwnFrames(error);
+    fail.call(this, runnable, error, force);
+  };
   prototype.emit = function (event, ...args): boolean {
     return running?.holds(event, args[0]) || emit.call(this, event, ...args);
   };
@@ -71,7 +77,14 @@ export function guardEverything(preset: PresetName): void {
   if (prototype) {
     wrapMethod(prototype, 'run', (run, mocha, args) => {
       addOwnHooks(mocha as Mocha);
-      return Reflect.apply(run, mocha, args);
+      const [done, ...rest] = args as [((...results: unknown[]) => unknown)?];
+      const noteEnd = (...results: unknown[]): unknown => ((resolved.hasEnded = true), done?.(...results));
+      return Reflect.apply(run, mocha, [noteEnd, ...rest]);
+    });
+    // In watch mode this comes first.
+    wrapMethod(prototype, 'runGlobalSetup', (runGlobalSetup, mocha, args) => {
+      resolved.options = (mocha as Mocha).options;
+      return Reflect.apply(runGlobalSetup, mocha, args);
     });
   }
   loadingSession();
@@ -110,15 +123,24 @@ function addOwnHooks({ suite, options }: Mocha): void {
   addFirstHook(suite);
   // In watch mode, the files are loaded anew for each run.
   loadingSession();
-  if (process.env.MOCHA_WORKER_ID !== undefined || options.globalSetup?.includes(beginMochaRun)) return;
-  options.globalSetup = [beginMochaRun, ...(options.globalSetup ?? [])];
-  options.globalTeardown = [...(options.globalTeardown ?? []), endMochaRun];
+  Object.assign(resolved, { options, hasEnded: false });
+  if (process.env.MOCHA_WORKER_ID !== undefined) return;
+  if (!options.globalSetup?.includes(beginMochaRun))
+    options.globalSetup = [beginMochaRun, ...(options.globalSetup ?? [])];
+  // What the user's teardowns release is no leak.
+  options.globalTeardown = [...(options.globalTeardown ?? []).filter((other) => other !== endMochaRun), endMochaRun];
 }
 
+const RUN: RunnerHooks = {
+  name: 'Mocha',
+  describe: () => ({ printsData: printsData() }),
+  isTornDown: () => resolved.hasEnded,
+};
+
 export async function beginMochaRun(): Promise<void> {
-  if (!isWatching()) await beginRun('Mocha');
+  if (!isWatching()) await beginRun(RUN);
 }
 
 export async function endMochaRun(): Promise<void> {
-  if (!isWatching()) await endRun('Mocha');
+  if (!isWatching()) await endRun(RUN);
 }

@@ -35,12 +35,16 @@ export interface Runner {
   readonly test?: Runnable;
   hook: (stage: string, next: (error?: unknown) => void) => void;
   emit: (event: string, ...args: unknown[]) => boolean;
-  fail(runnable: Runnable, error: Error, force?: boolean): void;
+  fail: (runnable: Runnable, error: Error, force?: boolean) => void;
 }
 
 export interface Mocha {
   readonly suite: Suite;
-  readonly options: Partial<Record<'globalSetup' | 'globalTeardown', (() => unknown)[]>>;
+  readonly options: Partial<Record<'globalSetup' | 'globalTeardown', (() => unknown)[]>> & {
+    readonly watch?: boolean;
+    readonly reporter?: unknown;
+    readonly reporterOption?: { readonly output?: string };
+  };
 }
 
 interface MochaModule {

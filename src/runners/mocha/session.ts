@@ -9,6 +9,7 @@ import { callsBehind } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import type { Runnable, Runner, Suite } from './api';
+import { isWatching, resolved } from './resolved';
 
 /** What can be guarded: all files, one file, or a suite. Mocha has no suite for a file. */
 type Level = Suite | { readonly of: string };
@@ -25,12 +26,9 @@ function isGlobalFixture(trace: Trace): boolean {
   );
 }
 
-// In watch mode there is no end to sum up at, so each run reports for itself.
-export const isWatching = (): boolean => process.argv.some((argument) => /^(-w|--watch)$/.test(argument));
-
 /** Mocha watches files with chokidar, in the process of the tests. */
 function isMochasWatcher(trace: Trace): boolean {
-  const calls = isWatching() ? callsBehind(trace) : [];
+  const calls = isWatching() || !resolved.options ? callsBehind(trace) : [];
   return calls.some((call) => call.package === 'chokidar') && !calls.some(({ role }) => role === 'project');
 }
 
@@ -60,7 +58,9 @@ export class MochaSession {
 
   async start(root: Suite, ownHook: Runnable | undefined): Promise<void> {
     this.#guard.endLoading();
-    await Promise.all(this.#instrument(root, ownHook));
+    const baselines = this.#instrument(root, ownHook);
+    this.#guard.announce(this.#testFiles(), false);
+    await Promise.all(baselines);
   }
 
   beforeTest(test: Runnable): Promise<void> | undefined {
@@ -109,7 +109,7 @@ export class MochaSession {
     await this.afterTest(runner);
     const everyTest = !root.hasOnly();
     const errors = await this.#guard.finish({
-      files: [...new Set(this.#all.flatMap(({ file }) => file ?? []))],
+      files: this.#testFiles(),
       tests: everyTest ? new Set(this.#all.map(nameOf)) : undefined,
       complete: everyTest && this.#all.every(({ state }) => state === 'passed' || state === 'failed'),
     });
@@ -119,6 +119,10 @@ export class MochaSession {
         error,
       );
     this.#guard.release();
+  }
+
+  #testFiles(): string[] {
+    return [...new Set(this.#all.flatMap(({ file }) => file ?? []))];
   }
 
   #fail(runner: Runner, test: Runnable, error: Error): void {

@@ -1,11 +1,14 @@
 import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../config/options';
+import { onExit } from '../../guard/on-exit';
 import { CheckError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
 import { onNextNodeTest } from '../../tracking/hooks/hooks';
+import { isTracking } from '../../tracking/hooks/install';
 import { runningResource, runWith } from '../../tracking/running';
+import { removeOwnFrames } from '../own-frames';
 import { failProcess, orExit } from '../run-hooks';
 import { wrapUserFunction } from '../wrap';
 import type { Test } from './api';
@@ -14,6 +17,7 @@ import { NO_HOOK, NodeTestFile } from './file';
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 
 const WATCHED_VARIABLE = 'HAVELEAKED_WATCHED';
+const FILE_VARIABLE = 'HAVELEAKED_IN_FILE';
 
 let file: NodeTestFile | undefined;
 let isPatched = false;
@@ -30,8 +34,13 @@ function patch(instance: object, guarded: NodeTestFile): void {
     return failProcess();
   }
   isPatched = true;
+  guarded.announce();
 
-  const { run, postRun, runInAsyncScope } = prototype;
+  const { run, postRun, runInAsyncScope, fail } = prototype;
+  prototype.fail = function (this: Test, error): void {
+    removeOwnFrames(error);
+    fail.call(this, error);
+  };
   prototype.postRun = function (this: Test, cancellation): void {
     if (this.reportedType === 'suite' && (this.skipped || this.error !== null)) guarded.noteUnknownTests();
     postRun.call(this, cancellation);
@@ -76,6 +85,11 @@ export function guardEverything(preset: PresetName): void {
   if (!isMainThread || (process.send && !isWatched) || onlyStartsFiles()) return;
   if (isWatched) process.env[WATCHED_VARIABLE] = '1';
   orExit(() => guardedFile().guard(undefined, {}, preset));
+  // A file that throws before its first test. The programs that a test starts inherit the flag, but also this variable.
+  if (process.env.NODE_TEST_CONTEXT && !process.env[FILE_VARIABLE] && isTracking()) {
+    process.env[FILE_VARIABLE] = '1';
+    onExit((code) => code !== 0 && !isPatched && guardedFile().announce());
+  }
 }
 
 export function guardSuite(options: GuardOptions = {}): void {

@@ -7,6 +7,7 @@ import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
+import { peek } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
@@ -16,17 +17,20 @@ import { giveToTest } from '../../tracking/kinds/added-listeners';
 import { watchSpies } from '../../tracking/kinds/state-changers';
 import { runAsDetector, runWith } from '../../tracking/running';
 import { failProcess, watchAlone } from '../run-hooks';
-import { nameOf, type Test } from './api';
+import { filtersTests, forcesExit, mayFail, nameOf, type Test } from './api';
 import { waitForLateTests } from './late-tests';
 
 const WHOLE_FILE = {} as Test;
-const FILTER_FLAGS = /^--test-(only|name-pattern|skip-pattern|tag|rerun)/;
 
 /** A hook that only serves to get hold of node:test. */
 export const NO_HOOK = (): void => {};
 
 const hasAfterAll = (test: Test | null): boolean =>
   test !== null && (test.hooks.after.some(({ fn }) => fn && fn !== NO_HOOK) || hasAfterAll(test.parent));
+
+/** The runner stopped it from outside. A test that ran out of its own time did that to itself. */
+const wasStopped = ({ cancelled, error }: Test, cancellation: unknown): boolean =>
+  cancellation !== undefined || (cancelled === true && peek(error, 'failureType') !== 'testTimeoutFailure');
 
 /** The test file, unless this process runs many. */
 function entryFile(): string | undefined {
@@ -46,9 +50,7 @@ export class NodeTestFile {
   readonly #tests = new WeakMap<object, TestGuard>();
   readonly #suites = new WeakMap<Test, SuiteHooks>();
   readonly #names = new Set<string>();
-  #complete: boolean = ![...process.execArgv, ...(process.env.NODE_OPTIONS ?? '').split(' ')].some((flag) =>
-    FILTER_FLAGS.test(flag),
-  );
+  #complete: boolean = true;
   #hasFinished: boolean = false;
   #testsBegun: number = 0;
   #stopHangWatch: (() => void) | undefined;
@@ -69,12 +71,18 @@ export class NodeTestFile {
     void this.#guard.guardTopLevel(this.#settings.of(WHOLE_FILE));
   }
 
+  /** Call it once the process has shown that it is a test file. */
+  announce(): void {
+    if (this.#path) this.#guard.announce([this.#path], false);
+  }
+
   /** Runs the body of a test or hook in its owner's scope. */
   runBody(node: Test, call: () => unknown): unknown {
     const test = this.#tests.get(node.hookType ? node.getRunArgs().ctx : node);
     if (test && node.hookType === 'after') this.#guard.noteAfterAll();
     if (test) return node.hookType ? test.run(call) : test.runBody(call, () => node.timeout ?? undefined);
     if (!node.hookType) return call();
+    if (node.hookType === 'after') this.#guard.endLoading();
     const suite = node.parentTest?.parent ? node.parentTest : WHOLE_FILE;
     const scope =
       this.#suites.get(suite) ?? this.#guard.beginSuite(this.#settings.of(suite), this.#path ?? node.loc?.file);
@@ -93,6 +101,7 @@ export class NodeTestFile {
     this.#stopHangWatch?.();
     this.#guard.endLoading();
     this.#names.add(nameOf(test));
+    if (!this.#path && test.loc?.file) this.#guard.announce([test.loc.file], false);
     const guard = this.#guard.beginTest(nameOf(test), this.#settings.of(test), {
       file: this.#path ?? test.loc?.file,
       parent: this.#tests.get(parent),
@@ -112,7 +121,10 @@ export class NodeTestFile {
       test.postRun = postRun;
       // A test that failed may not have got as far as its subtests.
       this.#complete &&= !test.skipped && test.error === null;
-      if (cancellation === undefined && parent.error === null) {
+      if (wasStopped(test, cancellation)) {
+        guard.cancel();
+        postRun.call(test, cancellation);
+      } else if (parent.error === null) {
         judged = this.#judge(test, guard).then(() => runWith(undefined, () => postRun.call(test)));
       } else {
         guard.abandon();
@@ -132,9 +144,13 @@ export class NodeTestFile {
   async #judge(test: Test, guard: TestGuard): Promise<void> {
     const error = await guard.finish(test.error !== null ? 'failed' : test.skipped ? 'skipped' : 'passed');
     if (!error) return;
-    if (test.error !== null) return test.diagnostic(error.message);
     // A skipped test cannot fail.
-    if (test.skipped) return this.#failFile(error);
+    if (test.skipped && test.error === null) return this.#failFile(error);
+    if (mayFail(test)) {
+      // The failure that was expected is another one.
+      Object.assign(test, { isTodo: false, expectFailure: false });
+      failProcess();
+    } else if (test.error !== null) return test.diagnostic(error.message);
     test.passed = false;
     test.error = Object.assign(new Error(error.message, { cause: error }), {
       code: 'ERR_TEST_FAILURE',
@@ -168,11 +184,11 @@ export class NodeTestFile {
     // Importing the entry module again only waits for its top level to end.
     if (this.#path && !require.main) await import(pathToFileURL(this.#path).href).catch(() => {});
     await nextTurn();
-    if (!this.#hasFinished && !process.execArgv.includes('--test-force-exit'))
-      await waitForLateTests(this.#guard, isIdle);
+    if (!this.#hasFinished && !forcesExit(root)) await waitForLateTests(this.#guard, isIdle);
     if (!isIdle() || this.#hasFinished) return;
     this.#hasFinished = true;
-    const inventory = { complete: this.#complete, tests: this.#complete ? this.#names : undefined };
+    const complete = this.#complete && !filtersTests(root);
+    const inventory = { complete, tests: complete ? this.#names : undefined };
     const errors = await this.#guard.finish(inventory);
     for (const error of errors) this.#failFile(error);
     this.#guard.release();
@@ -180,6 +196,8 @@ export class NodeTestFile {
       this.#stopHangWatch = watchAlone(
         displayPath(this.#path ?? 'the process'),
         this.#guard.failsHang || errors.length > 0,
+        // Without isolation, a global teardown is still to run in this process, and its end does not show.
+        () => this.#path !== undefined || !root.config?.globalSetupPath,
       );
   }
 

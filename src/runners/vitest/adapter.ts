@@ -12,6 +12,9 @@ import { VitestFile } from './file';
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 
 const files = new WeakMap<Suite, VitestFile>();
+/** The files that an entry has guarded, and the presets of the entries that came from set-up files. */
+const entered = new WeakSet<Suite>();
+const presetsByProject = new Map<string | undefined, PresetName>();
 const patched = new WeakSet<Runner>();
 
 // Before a test's own function, Vitest makes a promise each for its time limit, cancelling, assertions and fixtures.
@@ -46,7 +49,7 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
   runner.onAfterRunTask = (test) =>
     whenSettled(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
   runner.onAfterRunSuite = (suite) =>
-    whenSettled(files.get(suite)?.afterFile(), () =>
+    whenSettled(files.get(suite.file)?.afterSuite(suite), () =>
       whenSettled(sendAgain(suite), () => onAfterRunSuite?.call(runner, suite)),
     );
   // An older Vitest has sent a file's result before that.
@@ -57,11 +60,17 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
     runner.onTaskUpdate?.([[suite.id, suite.result, suite.meta]], []);
 }
 
-function patchRunner(vitest: NonNullable<VitestApi['TestRunner']>): void {
+function patchRunner(api: VitestApi, vitest: NonNullable<VitestApi['TestRunner']>): void {
   const { prototype } = vitest;
   if (patched.has(prototype)) return;
   patched.add(prototype);
-  const { onBeforeRunSuite } = prototype;
+  const { onBeforeRunSuite, importFile } = prototype;
+  // Without isolation, an entry that a set-up file imports runs only for a worker's first file.
+  prototype.importFile = function (this: Runner, path, source): unknown {
+    const { file } = vitest.getCurrentSuite();
+    const preset = source === 'collect' && !entered.has(file) ? presetsByProject.get(file.projectName) : undefined;
+    return whenSettled(preset && guardSuite(api, {}, preset), () => importFile?.call(this, path, source));
+  };
   prototype.onBeforeRunSuite = function (this: Runner, suite): Promise<unknown> {
     if (!patched.has(this)) patchInstance(this, vitest);
     patched.add(this);
@@ -88,10 +97,12 @@ export function guardSuite(api: VitestApi, options: GuardOptions = {}, preset?: 
   if (!guarded) {
     const created = (guarded = new VitestFile(vitest, file, api.vi, suite ?? file));
     files.set(file, created);
-    patchRunner(vitest);
+    patchRunner(api, vitest);
     api.afterAll(() => {
       if (!created.hasStarted) throw new CheckError("this custom runner does not extend Vitest's TestRunner");
     });
   }
-  return guarded.guard(suite ?? file, options, preset);
+  if (preset) entered.add(file);
+  if (preset && file.setupDuration === undefined) presetsByProject.set(file.projectName, preset);
+  return guarded.guard(suite ?? file, options, preset, presetsByProject.has(file.projectName));
 }

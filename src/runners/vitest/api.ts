@@ -7,7 +7,7 @@ export interface Suite {
   readonly name: string;
   readonly mode: string;
   readonly suite?: Suite;
-  readonly file: Suite & { readonly filepath: string };
+  readonly file: Suite & { readonly filepath: string; readonly projectName?: string; readonly setupDuration?: number };
   readonly tasks: readonly (Suite | Test)[];
   readonly result?: Result;
 }
@@ -40,6 +40,7 @@ export interface Runner {
     readonly unstubEnvs?: boolean;
     readonly unstubGlobals?: boolean;
   };
+  importFile?: (path: string, source: 'setup' | 'collect') => unknown;
   onBeforeRunSuite?: (suite: Suite) => unknown;
   onAfterRunSuite?: (suite: Suite) => unknown;
   onBeforeRunTask?: (test: Test) => unknown;

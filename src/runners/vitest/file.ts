@@ -12,6 +12,7 @@ import { giveToTest } from '../../tracking/kinds/added-listeners';
 import { watchSpies } from '../../tracking/kinds/state-changers';
 import type { Trace } from '../../tracking/origin/trace';
 import { tracker, type Undo } from '../../tracking/tracker';
+import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
 
@@ -27,6 +28,10 @@ function nameOf(task: Suite | Test): string {
 
 const statusOf = ({ result }: Test): TestStatus =>
   result?.state === 'fail' ? 'failed' : result?.state === 'skip' ? 'skipped' : 'passed';
+
+/** Under `bail`, or on a key press, Vitest stops waiting for the tests that are under way. */
+const wasCancelled = (test: Test): boolean =>
+  statusOf(test) === 'skipped' && (test.context.signal.reason as Error | undefined)?.name === 'TestRunAbortError';
 
 function testsIn(suite: Suite): Test[] {
   return suite.tasks.flatMap((task) => (task.type === 'test' ? [task] : testsIn(task)));
@@ -80,8 +85,9 @@ export class VitestFile {
     this.#guard = new FileGuard(file.filepath, config, this.#traits);
   }
 
-  guard(suite: Suite, options: GuardOptions, preset?: PresetName): Promise<void> {
+  guard(suite: Suite, options: GuardOptions, preset: PresetName | undefined, guardsAll: boolean): Promise<void> {
     this.#settings.guard(suite, options, preset);
+    this.#guard.announce([this.file.filepath], guardsAll);
     return this.#guard.guardTopLevel(this.#settings.of(this.file));
   }
 
@@ -93,7 +99,12 @@ export class VitestFile {
     this.#guard.endLoading();
     this.#endSkippedTests();
     // A file that failed to load has no hooks, and nothing of it runs.
-    if (suite.result?.state === 'fail') return undefined;
+    if (suite.result?.state === 'fail') {
+      if (suite === this.file) this.#guard.leave({ status: 'not-judged', why: 'it failed to load' });
+      return undefined;
+    }
+    if (suite === this.file && (suite.mode === 'skip' || suite.mode === 'todo'))
+      this.#guard.leave({ status: 'left-out' });
     const hooks = this.vitest.getSuiteHooks(suite);
     const scope = this.#guard.beginSuite(this.#settings.of(suite));
     // A beforeAll hook may return the function that releases what it shares.
@@ -135,6 +146,7 @@ export class VitestFile {
   }
 
   afterAttempt(test: Test): Promise<void> | void {
+    test.result?.errors?.forEach(removeOwnFrames);
     return whenSettled(this.#tests.get(test)?.endAttempt(statusOf(test)), (error) => error && fail(test.result, error));
   }
 
@@ -144,6 +156,8 @@ export class VitestFile {
 
   /** Comes after the retries, so that a clean second attempt cannot hide what the first left behind. */
   afterTest(test: Test): Promise<void> | void {
+    for (const result of [test.result, ...(test.result?.attempts ?? [])]) result?.errors?.forEach(removeOwnFrames);
+    if (wasCancelled(test)) this.#endSkippedTests();
     const verdict = this.#tests.get(test)?.finish(statusOf(test));
     this.#tests.delete(test);
     // Vitest 5 shows the errors of each attempt, not those of the result.
@@ -153,7 +167,12 @@ export class VitestFile {
     );
   }
 
-  async afterFile(): Promise<void> {
+  afterSuite(suite: Suite): Promise<void> | void {
+    suite.result?.errors?.forEach(removeOwnFrames);
+    if (suite === this.file) return this.#afterFile();
+  }
+
+  async #afterFile(): Promise<void> {
     this.#endSkippedTests();
     const tests = testsIn(this.file);
     const complete = tests.every(({ result }) => result?.state === 'pass' || result?.state === 'fail');
@@ -182,11 +201,12 @@ export class VitestFile {
     ]);
   }
 
-  // Vitest says nothing when a test skips itself. What it left is judged with the file.
+  // Vitest says nothing when a test skips itself, or is cancelled. What the first left is judged with the file.
   #endSkippedTests(): void {
     for (const [test, guard] of this.#tests) {
-      if (test.mode !== 'skip') continue;
-      guard.abandon();
+      if (wasCancelled(test)) guard.cancel();
+      else if (test.mode === 'skip') guard.abandon();
+      else continue;
       this.#tests.delete(test);
     }
   }

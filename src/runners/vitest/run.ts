@@ -1,5 +1,5 @@
-import type { RunnerProject } from '../../run/projects';
-import { beginRun, endRun } from '../run-hooks';
+import type { RunnerProject, RunnerRun } from '../../run/projects';
+import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
 
 // The part of Vitest's main process that the run set-up uses.
 
@@ -13,48 +13,105 @@ interface Project {
   };
 }
 
-export interface RootProject extends Partial<Project> {
-  provide?(key: string, value: unknown): void;
-  readonly vitest?: {
-    readonly config: Project['config'];
-    readonly projects: readonly Project[];
-    readonly state: { getFiles(): { readonly filepath: string; readonly projectName?: string }[] };
+type NamedReporter = [name: string, options?: { readonly outputFile?: string }];
+
+interface Vitest {
+  readonly config: Project['config'] & {
+    readonly shard?: { readonly index: number; readonly count: number };
+    readonly reporters?: readonly unknown[];
+    readonly outputFile?: string | Readonly<Record<string, string>>;
+    /** As the user wrote them. */
+    readonly projects?: readonly (string | { readonly extends?: unknown })[];
+    /** The names that `--project` picks. */
+    readonly project?: readonly string[];
+  };
+  readonly projects: readonly Project[];
+  readonly closingPromise?: Promise<unknown>;
+  readonly state: {
+    getFiles(): { readonly filepath: string; readonly projectName?: string; readonly mode?: string }[];
   };
 }
 
-const ENTRY = /[\\/]entries[\\/]vitest[\\/](auto|recommended)\.m?js$/;
-let vitest: RootProject['vitest'];
-let hasBegun = false;
-
-/** In watch mode there is no end to sum up at, so each file reports for itself. */
-export async function beginVitestRun(project: RootProject | undefined): Promise<void> {
-  vitest = project?.vitest;
-  // A project does not inherit the root's setupFiles, though the one line there is plainly meant for all.
-  const entries = vitest?.config.setupFiles.filter((file) => ENTRY.test(file)) ?? [];
-  for (const { config } of vitest?.projects ?? [])
-    if (!config.browser?.enabled && !config.setupFiles.some((file) => ENTRY.test(file)))
-      config.setupFiles.unshift(...entries);
-  hasBegun = !project?.config?.watch;
-  project?.provide?.('haveleaked:hasSummary', hasBegun);
-  if (hasBegun) await beginRun('Vitest', project?.config?.root);
+export interface RootProject extends Partial<Project> {
+  provide?(key: string, value: unknown): void;
+  readonly vitest?: Vitest;
 }
 
-export async function endVitestRun(): Promise<void> {
-  // Each project that extends the root has this set-up.
-  if (!hasBegun) return;
-  hasBegun = false;
-  const ending = vitest;
-  const projects = ending?.projects.map(({ name = '', config }): RunnerProject => ({
+const ENTRY = /[\\/]entries[\\/]vitest[\\/](auto|recommended)\.m?js$/;
+let begun: RunnerHooks | undefined;
+
+const entriesOf = ({ setupFiles }: Project['config']): string[] => setupFiles.filter((file) => ENTRY.test(file));
+
+/** A project does not inherit the root's setupFiles, though the one line there is plainly meant for all. */
+function guardProjects({ config, projects }: Vitest): void {
+  // Under `auto`, a config that hands the guard to some projects has left the others out on purpose.
+  const isChoosy =
+    projects.some((project) => project.config !== config && entriesOf(project.config).length > 0) ||
+    config.projects?.some((project) => typeof project === 'object' && project.extends);
+  const entries = entriesOf(config).filter((entry) => !isChoosy || ENTRY.exec(entry)?.[1] !== 'auto');
+  for (const project of projects)
+    if (!project.config.browser?.enabled && entriesOf(project.config).length === 0)
+      project.config.setupFiles.unshift(...entries);
+}
+
+function printsData({ reporters = [], outputFile }: Vitest['config']): boolean {
+  return reporters.some((reporter) => {
+    const [name = '', options] = Array.isArray(reporter) ? (reporter as NamedReporter) : [];
+    const file = options?.outputFile ?? (typeof outputFile === 'string' ? outputFile : outputFile?.[name]);
+    return name.startsWith('tap') || ((name === 'json' || name === 'junit') && !file);
+  });
+}
+
+function describe({ config: root, projects: all, state }: Vitest): RunnerRun {
+  const projects = all.map(({ name = '', config }): RunnerProject => ({
     name,
-    files: ending.state
+    // A file that `bail` kept from starting is skipped.
+    files: state
       .getFiles()
-      .filter(({ projectName = '' }) => projectName === name)
+      .filter(({ projectName = '', mode }) => projectName === name && mode !== 'skip')
       .map(({ filepath }) => filepath),
-    isOfWorkspace: config !== ending.config && name !== '',
+    isOfWorkspace: config !== root && name !== '',
     canBeGuarded: !config.browser?.enabled,
     remedy: config.browser?.enabled
       ? 'they run in a browser'
       : "add setupFiles: ['haveleaked/vitest/recommended'] to its config",
   }));
-  await endRun('Vitest', projects);
+  return {
+    projects,
+    isPartial: Boolean(root.project?.length) || projects.some(({ files }) => files.length === 0),
+    shard: root.shard && { index: root.shard.index, total: root.shard.count },
+    printsData: printsData(root),
+  };
+}
+
+/** Vitest runs the global teardowns as it closes. */
+function closingTest(vitest: Vitest | undefined): () => boolean {
+  let [isAsked, hasClosed] = [false, false];
+  const note = (): boolean => (hasClosed = true);
+  return () => {
+    if (!isAsked) isAsked = vitest?.closingPromise?.then(note, note) !== undefined;
+    return hasClosed;
+  };
+}
+
+/** In watch mode there is no end to sum up at, so each file reports for itself. */
+export async function beginVitestRun(project: RootProject | undefined): Promise<void> {
+  const { vitest, config } = project ?? {};
+  // Each project that extends the root has this set-up.
+  if (vitest && !begun) guardProjects(vitest);
+  project?.provide?.('haveleaked:hasSummary', !config?.watch);
+  if (config?.watch) return;
+  begun = {
+    name: 'Vitest',
+    root: config?.root,
+    describe: () => (vitest ? describe(vitest) : {}),
+    isTornDown: closingTest(vitest),
+  };
+  await beginRun(begun);
+}
+
+export async function endVitestRun(): Promise<void> {
+  const ending = begun;
+  begun = undefined;
+  if (ending) await endRun(ending);
 }

@@ -1,4 +1,5 @@
 import { CheckError } from '../../model/errors';
+import { watchContainerRequests } from '../kinds/container-requests';
 import { resetDescendants } from '../kinds/descendants';
 import { watchFiles } from '../kinds/files';
 import { resetForeignDescriptors, scanDescriptors } from '../kinds/foreign-descriptors';
@@ -58,6 +59,7 @@ export function startTracking(): void {
     watchSyncSpawns(),
     watchWorkers(),
     watchAddons(),
+    watchContainerRequests(),
     () => undoFiles?.(),
   ];
   tracker.installation.hooks = installHooks();

@@ -1,3 +1,4 @@
+import { nameOfFunction } from '../../model/peek';
 import {
   details,
   DIRECTORIES,
@@ -67,7 +68,7 @@ export function observeResource(type: string, resource: object, triggerAsyncId: 
 }
 
 function observeTick(
-  tick: { callback?: { name: string }; args?: unknown[] },
+  tick: { callback?: unknown; args?: unknown[] },
   triggerAsyncId: number,
   context: Trace | undefined,
   hook: Boundary,
@@ -78,7 +79,7 @@ function observeTick(
   if (!scope) return stamp(tick, isLookup ? traceHere(hook, context) : undefined);
   if (scope.exempt) return stamp(tick, context);
   scope.hasTicked = true;
-  const name = tick.callback?.name;
+  const name = tick.callback === undefined ? undefined : nameOfFunction(tick.callback);
   // connect() and an HTTP request go on in ticks, right after the socket whose stack says it all.
   const socket = tracker.sockets.latest?.deref();
   const socketTrace =

@@ -1,4 +1,6 @@
 import { EventEmitter } from 'node:events';
+import { types } from 'node:util';
+import { nameOfClass } from '../../model/peek';
 import { wrapMethod, type Method } from '../hooks/wrap-method';
 import { isUserland, parseStack, type Call } from '../origin/calls';
 import { captureStack } from '../origin/stacks';
@@ -47,7 +49,7 @@ export function visitingTest(target: object): Trace | undefined {
   const scope = context?.scope;
   // Without a guard, all code is the test's.
   const isTest = scope?.type === 'test' || scope?.type === 'unowned';
-  return isTest && !Birth.isOwn(target, scope) ? context : undefined;
+  return isTest && !Birth.isOwn(target, scope) && !types.isProxy(target) ? context : undefined;
 }
 
 const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
@@ -101,8 +103,7 @@ export function watchDispatch(
   });
 }
 
-export const className = (target: object): string =>
-  (target.constructor as { name?: string } | undefined)?.name || 'emitter';
+export const className = (target: object): string => nameOfClass(target) || 'emitter';
 
 /** The same function may be added again later, by someone else. That does not bring this listener back. */
 export function untilFalse(holds: () => boolean): () => boolean {

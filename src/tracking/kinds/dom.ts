@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+import { holderOf, peek } from '../../model/peek';
 import { afterMethod, undoAll, wrapMethod, type Around, type Method } from '../hooks/wrap-method';
 import type { Trace } from '../origin/trace';
 import type { Family } from '../ownership/ledger';
@@ -5,6 +7,7 @@ import type { Realm } from '../ownership/realms';
 import { currentTrace, runAsDetector, runWith, safely, traceHere } from '../running';
 import { tracker, type Undo } from '../tracker';
 import { className, listenersOn, trackListener, visitingTest } from './added-listeners';
+import { readGlobal } from './globals';
 import type { AddedListener } from './records';
 
 // The listeners and animation frames of jsdom and happy-dom.
@@ -39,24 +42,20 @@ export const FRAME_LENGTH = 17;
 export const ANIMATION_FRAMES: Family<AnimationFrame> = { isOpen: (frame) => frame.isPending };
 
 const optionsIn = (given: unknown): ListenerOptions =>
-  typeof given === 'object' && given ? given : { capture: Boolean(given) };
-
-function ownerOfMethod(object: object | null, name: string): object | null {
-  return !object || Object.hasOwn(object, name)
-    ? object
-    : ownerOfMethod(Object.getPrototypeOf(object) as object | null, name);
-}
+  typeof given === 'object' && given
+    ? Object.fromEntries(['capture', 'once', 'signal'].map((key) => [key, peek(given, key)]))
+    : { capture: Boolean(given) };
 
 function watchDomListeners(window: Window, prototype: object): Undo {
   const { document } = window;
   // A runner copies the window's methods to the global object, so one call may pass two wrappers.
   let depth = 0;
   function lastingName(target: object | undefined): string | undefined {
-    if (!target || target === window || (target as Window).document === document) return 'window';
+    if (!target || target === window || readGlobal(target, 'document') === document) return 'window';
     if (target === document) return 'document';
     const part = (['documentElement', 'head', 'body'] as const).find((name) => document?.[name] === target);
     // An element may be the test's own, and React adds a hundred listeners to each root.
-    return part ? `document.${part}` : 'nodeType' in target ? undefined : '';
+    return part ? `document.${part}` : types.isProxy(target) || holderOf(target, 'nodeType') ? undefined : '';
   }
   const find = (target: object, [type, listener, options]: unknown[]): DomListener | undefined =>
     (listenersOn(target) as DomListener[]).find(
@@ -109,7 +108,7 @@ function watchDomListeners(window: Window, prototype: object): Undo {
         depth++;
         try {
           const result = Reflect.apply(original, receiver, args);
-          const name = depth === 1 && args[1] ? lastingName(receiver) : undefined;
+          const name = depth === 1 && typeof args[0] === 'string' && args[1] ? lastingName(receiver) : undefined;
           if (name !== undefined)
             safely(() =>
               observe(name === 'window' ? (document?.defaultView ?? window) : receiver, name, receiver, args, wrapper),
@@ -180,9 +179,9 @@ function watchAnimationFrames(window: object): Undo {
 
 export function watchDom(realm: Realm): Undo | undefined {
   const window = realm as Window;
-  const prototype = window.document && ownerOfMethod(window.document, 'addEventListener');
+  const prototype = holderOf(readGlobal(realm, 'document'), 'addEventListener');
   if (!prototype) return undefined;
   // The frames of a fake clock are not real.
-  const isFaked = 'clock' in Object(Reflect.get(window, 'requestAnimationFrame'));
+  const isFaked = holderOf(readGlobal(realm, 'requestAnimationFrame'), 'clock');
   return undoAll([watchDomListeners(window, prototype), isFaked ? undefined : watchAnimationFrames(window)]);
 }

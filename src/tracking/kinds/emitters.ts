@@ -13,9 +13,7 @@ import {
   watchDispatch,
 } from './added-listeners';
 import type { AddedListener } from './records';
-
-// eslint-disable-next-line @typescript-eslint/unbound-method -- a subclass or a spy may have replaced it
-const { listeners } = EventEmitter.prototype;
+import { occurrences, unwrapped } from './stored-listeners';
 
 /** An emitter that skipped the constructor, as an Express app does, was not seen being made, and so may be the test's own. */
 const wasConstructed = (target: object): boolean =>
@@ -25,9 +23,8 @@ function onAdd(target: object, [event, given]: unknown[], wrapper: Method): void
   const context = visitingTest(target);
   if (!context || tracker.realms.all().some(({ process }) => process === target) || isWiring(target, wrapper)) return;
   const name = event as string | symbol;
-  // once() hands on a wrapper.
-  const listener = new WeakRef((given as { listener?: object }).listener ?? (given as object));
-  const count = (): number => listeners.call(target, name).filter((other) => other === listener.deref()).length;
+  const listener = new WeakRef(unwrapped(given));
+  const count = (): number => occurrences(target, name, listener.deref());
   const position = count();
   const listenersFor = (emitted: unknown): AddedListener[] =>
     listenersOn(target).filter((added) => added.event === emitted && added.isAttached());

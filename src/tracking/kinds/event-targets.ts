@@ -39,10 +39,9 @@ function watchBirths(): Undo | undefined {
 /** Follows the listeners that a test adds to one of Node's `EventTarget`s which it did not make. */
 export function watchEventTargets(): Undo {
   const undoBirths = watchBirths();
-  function onAdd(target: object, [type, given]: unknown[], wrapper: Method): void {
+  function onAdd(target: object, [event, given]: unknown[], wrapper: Method): void {
     const context = visitingTest(target);
-    if (!context || !given || isWiring(target, wrapper)) return;
-    const event = String(type);
+    if (!context || !given || typeof event !== 'string' || isWiring(target, wrapper)) return;
     if (
       listenersOn(target).some(
         (added) => added.event === event && added.listener.deref() === given && added.isAttached(),

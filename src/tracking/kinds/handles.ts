@@ -1,3 +1,4 @@
+import { Duplex } from 'node:stream';
 import type { Family } from '../ownership/ledger';
 
 // The shapes below are Node's internal objects, as far as they are the same from Node 20 to 26.
@@ -58,6 +59,14 @@ export function ownerOf(handle: object): HandleOwner | undefined {
   return ownerSymbol && (handle as Record<symbol, HandleOwner | undefined>)[ownerSymbol];
 }
 
+/** Asks Node's own getter, which a subclass may have replaced. */
+export function streamState(
+  socket: object | undefined,
+  key: 'destroyed' | 'writableEnded' | 'readableEnded' | 'writableLength',
+): unknown {
+  return socket && Reflect.get(Duplex.prototype, key, socket);
+}
+
 export const isAlive = (handle: NativeHandle): boolean => handle.getAsyncId() > 0;
 
 /** Whether it keeps the event loop alive. A request always does, and a Worker has a handle that knows. */
@@ -79,8 +88,8 @@ export const SERVERS: Family<NetworkHandle> = {
   unref,
 };
 export const SOCKETS: Family<NetworkHandle> = {
-  isOpen: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed !== true,
-  isClosing: (handle) => isAlive(handle) && ownerOf(handle)?.destroyed === true,
+  isOpen: (handle) => isAlive(handle) && streamState(ownerOf(handle), 'destroyed') !== true,
+  isClosing: (handle) => isAlive(handle) && streamState(ownerOf(handle), 'destroyed') === true,
   unref,
 };
 export const WATCHERS: Family<NativeHandle> = { isOpen: isAlive, unref };

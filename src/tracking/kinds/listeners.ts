@@ -4,14 +4,12 @@ import { carrierOf, traceIn } from '../ownership/stamp';
 import { currentTrace, runAsDetector, safely, traceHere } from '../running';
 import { tracker } from '../tracker';
 import type { ProcessListener } from './records';
+import { occurrences, unwrapped } from './stored-listeners';
 
 export const LISTENERS: Family<ProcessListener> = {
   isOpen: (added) => tracker.listeners.onProcess.has(added),
   isInert: true,
 };
-
-const occurrences = (emitter: NodeJS.EventEmitter, event: string | symbol, listener: object): number =>
-  emitter.listeners(event).filter((other) => other === listener).length;
 
 /** Follows the listeners that are added to one realm's `process`. */
 export function watchListeners(emitter: NodeJS.EventEmitter): () => void {
@@ -32,11 +30,11 @@ export function watchListeners(emitter: NodeJS.EventEmitter): () => void {
     });
   }
 
-  function onRemove(event: string | symbol, removed: object & { listener?: object }): void {
+  function onRemove(event: string | symbol, removed: object): void {
     safely(() => {
       // removeAllListeners() takes ours too.
       if (removed === onAdd) runAsDetector(() => queueMicrotask(attach));
-      const listener = removed.listener ?? removed;
+      const listener = unwrapped(removed);
       const left = occurrences(emitter, event, listener);
       const added = [...tracker.listeners.onProcess].find(
         (one) => one.emitter === emitter && one.event === event && one.listener === listener && one.earlier >= left,

@@ -5,6 +5,7 @@ import type { Family } from '../ownership/ledger';
 import { stamp } from '../ownership/stamp';
 import { safely, traceHere } from '../running';
 import { tracker } from '../tracker';
+import { noteIfContainerCommand } from './container-requests';
 import { isAlive, watchMethod } from './handles';
 import type { ChildHandle, Spawn, SpawnObserver } from './records';
 
@@ -50,6 +51,7 @@ function noteSpawn(callArguments: unknown[], trace: Trace): { spawn: Spawn; foll
     envPairs?: string[];
   };
   const spawn: Spawn = { number: ++tracker.spawns.lastNumber, args: [...(options.args ?? [])] };
+  noteIfContainerCommand(spawn.args);
   const prefix = `${MARK_VARIABLE}=`;
   const pairs = options.envPairs ?? [];
   const index = pairs.findIndex((pair) => pair.startsWith(prefix));

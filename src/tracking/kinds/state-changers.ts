@@ -1,3 +1,4 @@
+import { ownDescriptor } from '../../model/peek';
 import { intercept } from '../hooks/bindings';
 import { afterMethod, type Method } from '../hooks/wrap-method';
 import type { Trace } from '../origin/trace';
@@ -17,8 +18,7 @@ function isStill(thing: Spy | TempFolder, holds: boolean): boolean {
 }
 
 function isInPlace({ target, method, mock }: Spy): boolean {
-  const descriptor = Object.getOwnPropertyDescriptor(target.deref() ?? {}, method);
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- only compared
+  const descriptor = ownDescriptor(target.deref(), method);
   return descriptor !== undefined && [descriptor.value, descriptor.get, descriptor.set].includes(mock.deref() ?? NaN);
 }
 

@@ -49,5 +49,5 @@ export const recentCommands = (): readonly Command[] => tracker.claims.commands;
 export const successfulCommands = (): Command[] => tracker.claims.commands.filter((command) => !command.hasFailed());
 
 export function forgetCommands(): void {
-  tracker.claims.commands.length = 0;
+  tracker.claims.commands = tracker.claims.commands.filter(({ scope }) => !scope);
 }

@@ -301,6 +301,41 @@ describeWith([...DOCKER_NEEDS, 'docker-compose'], 'docker', () => {
     expectPageToRun(page, docker.env),
   );
 
+  test.each([
+    ['Vitest', ['node_modules/vitest/vitest.mjs', 'run']],
+    ['Jest', ['node_modules/jest/bin/jest.js', '-i']],
+    ['Mocha', ['node_modules/mocha/bin/mocha.js', '-t', '0', '-r', './fixtures.cjs', 'a.test.js']],
+  ])("%s names the line of a global set-up's Testcontainer, also after Ctrl-C", async (_, command) => {
+    using project = new Project({
+      'database.cjs': `const { GenericContainer } = require('testcontainers');
+        module.exports = async () => { await new GenericContainer('${IMAGE}').withNetworkMode('none').start(); };`,
+      'fixtures.cjs': "require('haveleaked/mocha/recommended'); exports.mochaGlobalSetup = require('./database.cjs');",
+      'up.cjs':
+        "module.exports = async (...args) => { await require('haveleaked/jest/global-setup')(...args); await require('./database.cjs')(); };",
+      'up.mjs':
+        "import { createRequire } from 'node:module'; export default createRequire(import.meta.url)('./database.cjs');",
+      'jest.config.json': JSON.stringify({
+        transform: {},
+        testTimeout: 60_000,
+        setupFilesAfterEnv: ['haveleaked/jest/recommended'],
+        globalSetup: './up.cjs',
+        globalTeardown: 'haveleaked/jest/global-teardown',
+      }),
+      'vitest.config.mjs':
+        "export default { test: { globals: true, testTimeout: 60000, setupFiles: ['haveleaked/vitest/recommended'], globalSetup: ['haveleaked/vitest/global-setup', './up.mjs'] } };",
+      'a.test.js': `it('waits', () => { process.getBuiltinModule('node:fs').writeFileSync('began', ''); return new Promise((done) => setTimeout(done, Number(process.env.WAIT))); });`,
+      'haveleaked.config.json': '{ "containers": { "timeout": 200 } }',
+    });
+    const env = { ...docker.env, TESTCONTAINERS_RYUK_DISABLED: 'true', TESTCONTAINERS_HOST_OVERRIDE: '127.0.0.1' };
+    const interrupted = project.start(process.execPath, command, { ...env, WAIT: '50000' });
+    await expect.poll(() => project.has('began'), { timeout: 60_000 }).toBe(true);
+    process.kill(-interrupted.child.pid!, 'SIGINT');
+    for (const { stderr, code } of [await interrupted.ended, await project.node(command, { ...env, WAIT: '0' })]) {
+      expect(stderr).toMatch(/1 resource leaked[^]*container [^]*database\.cjs:2:/);
+      expect(code).not.toBe(0);
+    }
+  });
+
   test.each(['dockerode', 'testcontainers'])(
     'the %s example fails for its leak and passes once fixed',
     async (name) => {

@@ -1,0 +1,29 @@
+import { types } from 'node:util';
+
+// Reads the user's objects without running the user's code: no getter, and no trap of a proxy.
+
+const isObject = (value: unknown): value is object =>
+  (typeof value === 'object' && value !== null) || typeof value === 'function';
+
+/** The descriptor of an own property. A proxy shows none. */
+export function ownDescriptor(target: unknown, key: PropertyKey): TypedPropertyDescriptor<unknown> | undefined {
+  return isObject(target) && !types.isProxy(target) ? Object.getOwnPropertyDescriptor(target, key) : undefined;
+}
+
+/** The object in the prototype chain that has the property. The search ends at a proxy. */
+export function holderOf(target: unknown, key: PropertyKey): object | undefined {
+  for (let at = target; isObject(at) && !types.isProxy(at); at = Object.getPrototypeOf(at))
+    if (Object.hasOwn(at, key)) return at;
+  return undefined;
+}
+
+/** The value of a data property, own or inherited. An accessor gives nothing. */
+export const peek = (target: unknown, key: PropertyKey): unknown => ownDescriptor(holderOf(target, key), key)?.value;
+
+/** The name of a function or class, or else an empty string. */
+export function nameOfFunction(fn: unknown): string {
+  const name = ownDescriptor(fn, 'name')?.value;
+  return typeof name === 'string' ? name : '';
+}
+
+export const nameOfClass = (instance: unknown): string => nameOfFunction(peek(instance, 'constructor'));

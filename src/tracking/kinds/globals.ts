@@ -1,0 +1,52 @@
+import { holderOf, ownDescriptor } from '../../model/peek';
+
+// A getter does not tell who wrote it, so those that are safe to run are known by their source.
+
+/** Node's `process` and `Buffer`, Vitest's copy of a window's keys, and jsdom's document and event handlers. */
+const PLAIN_GETTERS = /return _(process|Buffer);|overrideObject\.has\(key\)|window\._document|_getEventHandlerFor\(/;
+/** Node's globals that load a module on first use, and then put its value in their place. */
+const LAZY_GETTERS = /\blazyLoadedValue\b|\blazyDOMExceptionClass\(/;
+
+const sourceOf = (get: () => unknown): string => Function.prototype.toString.call(get);
+
+/** Stands for a global whose getter was not run. */
+class Unread {
+  readonly #get: () => unknown;
+
+  constructor(get: () => unknown) {
+    this.#get = get;
+  }
+
+  /** Unlike `instanceof`, this sets off no trap of a proxy. */
+  static is(this: void, value: unknown): value is Unread {
+    return typeof value === 'object' && value !== null && #get in value;
+  }
+
+  /** Whether the value that has taken the getter's place is another than its own. Only Node's getters can be asked. */
+  wasReplacedBy(value: unknown, realm: object, name: string): boolean {
+    if (!LAZY_GETTERS.test(sourceOf(this.#get))) return false;
+    const current = ownDescriptor(realm, name);
+    try {
+      return this.#get.call(realm) !== value;
+    } finally {
+      if (current) Reflect.defineProperty(realm, name, current);
+      else Reflect.deleteProperty(realm, name);
+    }
+  }
+}
+
+export const isUnread: (value: unknown) => value is Unread = Unread.is;
+
+/** The value of a global, or an `Unread`. */
+export function readGlobal(realm: object, name: string): unknown {
+  const { get, value } = ownDescriptor(holderOf(realm, name), name) ?? {};
+  if (!get) return value;
+  if (!PLAIN_GETTERS.test(sourceOf(get))) return new Unread(get);
+  try {
+    // One that differs from read to read says nothing.
+    const read = get.call(realm);
+    return Object.is(read, get.call(realm)) ? read : undefined;
+  } catch {
+    return undefined;
+  }
+}
