@@ -10,7 +10,7 @@ import { ensureLastWord } from '../run/last-word';
 import { noteUnguarded, type RunnerRun } from '../run/projects';
 import { publish, writeReports } from '../run/publish';
 import { Run, type RunResult } from '../run/run';
-import { isTracking, trackMainProcess } from '../tracking/hooks/install';
+import { followGlobalSetUp, isTracking, trackMainProcess } from '../tracking/hooks/install';
 import { containerRequests } from '../tracking/kinds/container-requests';
 
 let run: Run | undefined;
@@ -37,10 +37,12 @@ export interface RunnerHooks {
 export async function beginRun({ name, root, isWatching, describe }: RunnerHooks): Promise<void> {
   const config = loadConfig(root);
   if (resolveSettings(config).mode === 'off') return;
-  if (endsWithTheRun(name)) trackMainProcess();
+  if (endsWithTheRun(name) && !run) trackMainProcess();
   if (runFolder()) return;
   run = await Run.begin(config);
-  if (endsWithTheRun(name) && !isWatching) cancelLastWord = ensureLastWord(run, root, describe);
+  if (!endsWithTheRun(name) || isWatching) return;
+  if (run.baseline?.size) followGlobalSetUp();
+  cancelLastWord = ensureLastWord(run, root, describe);
 }
 
 export async function endRun(runner: RunnerHooks): Promise<void> {

@@ -89,7 +89,8 @@ function sight<Who extends Answerer>(
     const scope = plan.blame(resource, plugin);
     added.push(resource);
     scopes.set(resource.id, scope);
-    const hasOwner = Boolean(scope ?? maker) || answered.has(resource.partOf ?? '');
+    // What a global set-up made is for the end of the run to judge.
+    const hasOwner = Boolean(scope ?? (maker && maker.type !== 'unowned')) || answered.has(resource.partOf ?? '');
     if ((plugin?.shared || resource.kind === 'process') && hasOwner) answered.set(resource.id, resource);
     else if (plugin?.shared) unblamed.push(resource);
   }

@@ -22,6 +22,7 @@ import { narrowTracking } from './widening';
 
 const BACKGROUND = new Scope('background');
 const UNOWNED = new Scope('unowned');
+const STACKS_IN_SET_UP = 10_000;
 
 function watchRealm(realm: Realm): Undo {
   rememberFormatter(realm);
@@ -132,6 +133,15 @@ export function trackMainProcess(): void {
   if (!isFirst) return;
   tracker.installation.hooks?.rest();
   tracker.context.staysAtRest = true;
+}
+
+/** For a main process whose global set-up may make containers. The way from its line to the engine leads through promises. */
+export function followGlobalSetUp(): void {
+  if (tracker.context.suspect) return;
+  startTracking();
+  const scope = Object.assign(new Scope('unowned'), { spareStacks: STACKS_IN_SET_UP });
+  tracker.installation.pinned = { scope };
+  tracker.context.defaultScope = scope;
 }
 
 export function runInBackground<T>(fn: () => T): T {

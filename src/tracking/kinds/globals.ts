@@ -4,8 +4,8 @@ import { holderOf, ownDescriptor } from '../../model/peek';
 
 /** Node's `process` and `Buffer`, Vitest's copy of a window's keys, and jsdom's document and event handlers. */
 const PLAIN_GETTERS = /return _(process|Buffer);|overrideObject\.has\(key\)|window\._document|_getEventHandlerFor\(/;
-/** Node's globals that load a module on first use, and then put its value in their place. */
-const LAZY_GETTERS = /\blazyLoadedValue\b|\blazyDOMExceptionClass\(/;
+/** Node's globals, and Jest's copies of them, that are loaded on first use and then put its value in their place. */
+const LAZY_GETTERS = /\blazyLoadedValue\b|\blazyDOMExceptionClass\(|globalThis\[nodeGlobalsKey\]/;
 
 const sourceOf = (get: () => unknown): string => Function.prototype.toString.call(get);
 

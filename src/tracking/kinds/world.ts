@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { ownDescriptor, peek } from '../../model/peek';
+import { peek } from '../../model/peek';
 import { tracker } from '../tracker';
 import { isUnread, readGlobal } from './globals';
 
@@ -27,12 +27,20 @@ function currentFolder(): string | undefined {
   }
 }
 
+const firstEnvironments = new WeakMap<object, unknown>();
+
+/** Jest gives its sandbox a proxy for `process.env`. Any other proxy there is the user's. */
+function environmentOf(realm: object): object {
+  const env = peek(readGlobal(realm, 'process'), 'env') ?? {};
+  if (realm !== globalThis && !firstEnvironments.has(realm)) firstEnvironments.set(realm, env);
+  return types.isProxy(env) && env !== firstEnvironments.get(realm) ? {} : env;
+}
+
 export function readWorld(): World {
   const realm = tracker.realms.current;
   const world = new Map<string, unknown>([['cwd:', currentFolder()]]);
-  const env = peek(readGlobal(realm, 'process'), 'env');
-  for (const name of env && !types.isProxy(env) ? Object.keys(env) : [])
-    if (!PRIVATE_VARIABLES.test(name)) world.set(`env:${name}`, ownDescriptor(env, name)?.value);
+  for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(environmentOf(realm))))
+    if (!PRIVATE_VARIABLES.test(name)) world.set(`env:${name}`, value);
   for (const name of Object.getOwnPropertyNames(realm))
     if (!PRIVATE_GLOBALS.test(name)) world.set(`global:${name}`, readGlobal(realm, name));
   for (const [name, members] of Object.entries(MEMBERS)) {

@@ -3,15 +3,13 @@ import type { ClientRequest, IncomingMessage } from 'node:http';
 import { currentRunId, RUN_VARIABLE, testPart, testPartIn } from '../../model/run-id';
 import type { ApiCall, Claim } from '../kinds/records';
 import { OWN_MARK } from '../kinds/spawns';
-import type { Scope, Trace } from '../origin/trace';
+import type { Scope } from '../origin/trace';
 import { currentTrace, safely, traceHere } from '../running';
 import { tracker } from '../tracker';
-import { carrierOf, traceIn } from './stamp';
 
 // Containers and namespaces are made by other processes, so the tracker only has evidence of who asked for them.
 
 const MOST_KEPT = 10_000;
-const DEEP_STACK = 200;
 const BODY_LIMIT = 4096;
 
 export const recentApiCalls = (): readonly ApiCall[] => tracker.claims.apiCalls;
@@ -24,16 +22,9 @@ export function whenAnswered(listener: (claim: Claim) => void): void {
 
 export const noteAnswer = (claim: Claim): void => safely(() => tracker.claims.onAnswer?.(claim));
 
-interface Socket {
-  readonly _handle?: object | null;
-  /** Of a TLS socket. */
-  readonly _parent?: Socket | null;
-}
-
 type Request = Pick<ClientRequest, 'method' | 'path' | 'host'> & {
   readonly socketPath?: string;
   readonly origin?: string | URL;
-  readonly socket?: Socket | null;
   getHeader?(name: string): string | number | string[] | undefined;
 };
 
@@ -42,14 +33,6 @@ function endpointOf(request: Request): string | undefined {
   const host = request.origin ? new URL(request.origin).host : String(request.getHeader?.('host') ?? request.host);
   // That is all that undici shows of a Unix socket.
   return host === 'localhost' ? undefined : `tcp://${host}`;
-}
-
-/** Node 20 announces a request from a later tick. Outside every scope, only its socket still leads to the caller. */
-function traceOf({ socket }: Request): Trace {
-  const trace = traceHere(onRequest, undefined, DEEP_STACK);
-  const handle = (socket?._parent ?? socket)?._handle;
-  const isPlaced = trace.scope !== undefined || trace.calls.some(({ role }) => role === 'project');
-  return (!isPlaced && handle && traceIn(carrierOf(handle))) || trace;
 }
 
 function onRequest(message: unknown): void {
@@ -68,7 +51,7 @@ function onRequest(message: unknown): void {
       endpoint: endpointOf(request),
       body: '',
       scope,
-      trace: traceOf(request),
+      trace: traceHere(onRequest),
     });
   });
 }
@@ -137,8 +120,11 @@ export function scopeAnnouncedAs(value: string | null | undefined): Scope | unde
   return tracker.claims.scopesByLabel.get(testPartIn(value) ?? '')?.deref();
 }
 
-/** What has no scope is a global set-up's, and is judged at the end of the run. */
+/** A global set-up's claim is needed at the end of the run, and so outlasts each test file. */
+export const isRunsClaim = ({ scope }: Claim): boolean =>
+  scope !== undefined && scope === tracker.installation.pinned?.scope;
+
 export function forgetClaims(): void {
-  tracker.claims.apiCalls = tracker.claims.apiCalls.filter(({ scope }) => !scope);
+  tracker.claims.apiCalls = tracker.claims.apiCalls.filter(isRunsClaim);
   tracker.claims.scopesByLabel.clear();
 }

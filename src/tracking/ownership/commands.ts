@@ -3,7 +3,7 @@ import { ownerOf } from '../kinds/handles';
 import type { Command, SpawnObserver } from '../kinds/records';
 import { whenSpawning } from '../kinds/spawns';
 import { tracker } from '../tracker';
-import { noteAnswer, tap } from './claims';
+import { isRunsClaim, noteAnswer, tap } from './claims';
 
 const MOST_KEPT = 10_000;
 
@@ -49,5 +49,5 @@ export const recentCommands = (): readonly Command[] => tracker.claims.commands;
 export const successfulCommands = (): Command[] => tracker.claims.commands.filter((command) => !command.hasFailed());
 
 export function forgetCommands(): void {
-  tracker.claims.commands = tracker.claims.commands.filter(({ scope }) => !scope);
+  tracker.claims.commands = tracker.claims.commands.filter(isRunsClaim);
 }
