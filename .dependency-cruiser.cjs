@@ -7,7 +7,7 @@ const LAYERS = [
   'guard',
   'config|known-leaks',
   'report|verdict|filters|eventually',
-  'snapshot',
+  'snapshot|excuses',
   'probes',
   'outside/(containers|kubernetes)',
   'tracking',
@@ -27,6 +27,12 @@ module.exports = {
       from: { path: paths([layer]) },
       to: { path: paths(LAYERS.slice(0, index + 1)) },
     })),
+    {
+      name: 'tracker-stays-behind-its-door',
+      severity: 'error',
+      from: { pathNot: '^src/tracking/' },
+      to: { path: '^src/tracking/tracker\\.ts$' },
+    },
     {
       name: 'no-toolkit-in-runners',
       severity: 'error',

@@ -62,7 +62,7 @@ function buildLibrary() {
           { name: 'tracking', test: /src[\\/]tracking[\\/]/, priority: 3 },
           {
             name: 'detector',
-            test: /src[\\/](snapshot[\\/]|verdict[\\/]|config[\\/]options|filters[\\/]kind|eventually[\\/](matcher|active))/,
+            test: /src[\\/](snapshot[\\/]|excuses[\\/]|verdict[\\/]|config[\\/]options|filters[\\/]kind|eventually[\\/](matcher|active))/,
             priority: 2,
           },
           { name: 'probes', test: /src[\\/]probes[\\/](index|handles|promises)/, priority: 1 },

@@ -1,10 +1,10 @@
 import { toFilter } from '../filters/filter';
+import { resolvePolicy, type Policy } from '../model/policy';
 import type { SnapshotOptions } from '../model/probe';
 import type { Filter } from '../model/resource';
 import type { PresetName } from '../model/rules';
 import { oneOf } from '../model/validate';
 import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
-import { Policy } from '../verdict/presets';
 import { aMode, guardOptions, type GuardOptions, type Mode } from './options';
 
 /** The options in force for one test or hook. */
@@ -26,7 +26,7 @@ export const UNGUARDED: Settings = {
   timeout: undefined,
   scope: 'test',
   options: {},
-  policy: new Policy({}),
+  policy: resolvePolicy({}),
 };
 
 function modeFromEnvironment(): Mode | undefined {
@@ -65,7 +65,7 @@ export function resolveSettings(
     timeout: pick('timeout'),
     scope: pick('scope') ?? 'test',
     options,
-    policy: new Policy(options),
+    policy: resolvePolicy(options),
   };
 }
 
@@ -103,5 +103,5 @@ export class SuiteSettings<Suite extends object> {
 
 /** Under `classic`, a process that cannot end is only a note. */
 export function failsHang({ mode, policy }: Settings): boolean {
-  return mode === 'fail' && !policy.isPatient && policy.levelOf('holds') === 'fail' && !isUpdating();
+  return mode === 'fail' && policy.failsHang && !isUpdating();
 }

@@ -1,17 +1,17 @@
+import { isReported } from '../model/policy';
 import type { Probe, SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { probes } from '../plugins/registry';
 import { worldChanges } from '../probes/state/world-changes';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { nextTick, nextTurn, now } from '../tracking/clock';
+import { beginNap, hasAnything, listPending } from '../tracking/door';
 import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import type { Selection } from '../tracking/ownership/ledger';
-import { tracker } from '../tracking/tracker';
 import { check, checkAtOnce } from '../verdict/check';
 import { findingsOf } from '../verdict/findings';
-import { Patience } from '../verdict/patience';
-import { isReported } from '../verdict/presets';
+import { isInNap, waitingOf } from '../verdict/waiting';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
@@ -46,7 +46,7 @@ export class FileCheck {
     // A tick lets listen() open its handle, and unlike a turn of the event loop lets no timer go off.
     if (!mayWait) await nextTick();
     else if (this.#mayStillOpen()) await nextTurn();
-    for (const scope of [topLevel, ...this.unchecked]) tracker.lateWork.beginNap(scope);
+    for (const scope of [topLevel, ...this.unchecked]) beginNap(scope);
     const selection = this.#leftovers();
     const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
       unrefed,
@@ -65,16 +65,15 @@ export class FileCheck {
       // What goes off while something else is closing has not gone away.
       onLook: (staying) => {
         for (const finding of staying)
-          if (!finding.scope.policy.isPatient && finding.resource.kind === 'timer' && isReported(finding.level))
+          if (!waitingOf(finding.scope).goesByClock && finding.resource.kind === 'timer' && isReported(finding.level))
             aftermath.watch(finding, endedAt, true);
       },
       blame: (resource, probe) => this.#blame(resource, probe),
       withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
     });
-    const patience = new Patience({ timeout: topLevel.settings.timeout, options });
     const present = new Set(result.findings.map(({ resource }) => resource.id));
     const outlived = findingsOf(this.outlived, (timer) => this.#blame(timer, undefined)).filter(
-      (finding) => !patience.isInNap(finding) && !present.has(finding.resource.id),
+      (finding) => !isInNap(finding, topLevel.settings.timeout) && !present.has(finding.resource.id),
     );
     return outcomes.conclude(
       { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
@@ -98,11 +97,7 @@ export class FileCheck {
   // A needless turn of the event loop restarts the timer of Jest's reporter, and so adds 100 ms to the run.
   #mayStillOpen(): boolean {
     const mine: Selection = { since: this.since, includes: (scope, trace) => this.file.has(scope) && !!trace?.scope };
-    return (
-      [this.file.topLevel, ...this.unchecked].some(({ hasTicked }) => hasTicked) ||
-      tracker.promises.listPending(mine).length > 0 ||
-      tracker.ledger.listOpen(undefined, mine).length > 0
-    );
+    return [this.file.topLevel, ...this.unchecked].some(({ hasTicked }) => hasTicked) || hasAnything(mine);
   }
 
   #leftovers(): Selection {
@@ -116,7 +111,7 @@ export class FileCheck {
     };
     // A shared fixture that is still suspended lives as long as the worker, and is torn down after the last check.
     const outliving = new Set(
-      tracker.promises.listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
+      listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
     );
     return {
       ...mine,

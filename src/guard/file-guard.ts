@@ -6,20 +6,26 @@ import type { Resource } from '../model/resource';
 import { displayPath, printable } from '../model/text';
 import { warn } from '../report/warn';
 import { Baselines } from '../snapshot/baselines';
-import { isTracking, startTracking } from '../tracking/hooks/install';
-import { narrowTracking, widenTracking } from '../tracking/hooks/widening';
+import { listOpen } from '../tracking/door';
+import { widenTracking } from '../tracking/hooks/widening';
 import { containerRequests } from '../tracking/kinds/container-requests';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import { readWorld, type World } from '../tracking/kinds/world';
-import { forgetPositions } from '../tracking/origin/source-maps';
+import {
+  beginFile,
+  creditTest,
+  endFile,
+  followAllPromises,
+  forgetPromises,
+  releaseScopes,
+  setRunningScope,
+  stopLoading,
+  trackFile,
+} from '../tracking/life-cycle';
 import type { Scope } from '../tracking/origin/trace';
 import { announce } from '../tracking/ownership/claims';
-import { disownRunnersPromises } from '../tracking/ownership/runner-promises';
-import { stamp } from '../tracking/ownership/stamp';
-import { runAsDetector, runningResource, runWith } from '../tracking/running';
-import { tracker } from '../tracking/tracker';
+import { runAsDetector, runWith } from '../tracking/running';
 import { Aftermath } from '../verdict/aftermath';
-import { isReported } from '../verdict/presets';
 import type { Ending } from './attendance';
 import { FileCheck } from './file-check';
 import type { GuardedFile, RunnerTraits } from './guarded-file';
@@ -81,14 +87,11 @@ export class FileGuard implements GuardedFile {
     readonly runner: RunnerTraits,
   ) {
     this.outcomes = new Outcomes(config, file);
-    tracker.budget.beginFile(config.stackBudget);
-    if (isTracking()) scanDescriptors(undefined, 'quick');
-    this.#since = tracker.ledger.latestSerial();
-    this.#fileCheck = new FileCheck(this, this.#since);
     this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
     this.topLevel.isTopLevel = true;
     this.topLevel.spareStacks = STACKS_WHILE_LOADING;
-    tracker.context.suspect = this.topLevel;
+    this.#since = beginFile(this.topLevel, config.stackBudget);
+    this.#fileCheck = new FileCheck(this, this.#since);
   }
 
   has(scope: Scope | undefined): scope is GuardedScope {
@@ -112,12 +115,7 @@ export class FileGuard implements GuardedFile {
     if (this.#isLoading && this.#isWide) this.world = readWorld();
     if (this.#isLoading && this.#isActive) this.#stopWatchingExit = onExit(() => this.#judgeAtExit());
     this.#isLoading = false;
-    if (tracker.context.defaultScope !== this.topLevel) return;
-    tracker.context.defaultScope = undefined;
-    this.topLevel.spareStacks = 0;
-    // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
-    disownRunnersPromises({ since: this.#since, includes: (scope) => scope === this.topLevel });
-    stamp(runningResource(), undefined);
+    stopLoading(this.topLevel, this.#since);
   }
 
   /** Gives the means to run one suite's `beforeAll` and `afterAll` hooks. */
@@ -136,7 +134,7 @@ export class FileGuard implements GuardedFile {
   beginTest(name: string, settings: Settings, { file = this.file, parent, hasAfterAll }: TestPlace): TestGuard {
     this.aftermath.noteTestBegins();
     this.#isInAfterAll = false;
-    tracker.budget.creditTest();
+    creditTest();
     this.#activate(settings);
     // The end of each test has a scan of its own.
     if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0))
@@ -192,13 +190,8 @@ export class FileGuard implements GuardedFile {
           ]
         : [];
       this.#stopWatchingExit?.();
-      tracker.promises.forget(
-        tracker.promises.listPending({ since: this.#since, includes: (scope) => this.has(scope) }),
-      );
-      this.topLevel.tracksPromises = false;
-      if (this.#isActive) narrowTracking();
-      if (this.#isActive) tracker.context.defaultScope ??= tracker.installation.pinned?.scope;
-      if (tracker.context.suspect === this.topLevel) tracker.context.suspect = undefined;
+      forgetPromises(this.topLevel, { since: this.#since, includes: (scope) => this.has(scope) });
+      endFile(this.topLevel, this.#isActive);
       return errors.filter((error) => error !== undefined);
     });
   }
@@ -244,22 +237,16 @@ export class FileGuard implements GuardedFile {
   giveUp(): boolean {
     this.leave({ status: 'left-out' });
     this.topLevel.tracksPromises = false;
-    if (
-      tracker.ledger.listOpen(undefined, { since: this.#since, includes: (scope) => scope === this.topLevel }).length >
-      0
-    )
+    if (listOpen(undefined, { since: this.#since, includes: (scope) => scope === this.topLevel }).length > 0)
       this.outcomes.leakers.add(this.topLevel);
     return this.release();
   }
 
   /** Unrefs what was reported, so that it cannot keep the run from ending. Says whether there was any. */
   release(): boolean {
-    for (const scope of this.outcomes.leakers) {
-      scope.released = true;
-      if (scope.type === 'file' && this.#fileCheck.topLevelsByFile.get(scope.owner?.file ?? '') === scope)
-        this.topLevel.released = true;
-    }
-    tracker.ledger.unrefReleased();
+    const { leakers } = this.outcomes;
+    const hasTopLevel = [...this.#fileCheck.topLevelsByFile.values()].some((scope) => leakers.has(scope));
+    releaseScopes(hasTopLevel ? [...leakers, this.topLevel] : leakers);
     // What these have pending may end by itself. If it is a loop, its next round no longer holds the process.
     for (const scope of this.outcomes.unjudged) scope.released = true;
     return this.outcomes.leakers.size + this.outcomes.unjudged.size > 0;
@@ -272,7 +259,7 @@ export class FileGuard implements GuardedFile {
     this.onlyWarns &&= mode === 'warn' && !isUpdating();
     this.#checksContainers ||= Boolean(options.containers);
     this.#countsUnrefed ||= options.unrefed === true;
-    if (isReported(policy.levelOf('lingers'))) tracker.budget.widen();
+    if (policy.tracks.idlePromises) followAllPromises();
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
       this.#announcesOwner = true;
       void runAsDetector(() => import('./proof.js').then(({ recordProofAsItComes }) => recordProofAsItComes()));
@@ -281,14 +268,10 @@ export class FileGuard implements GuardedFile {
     if (!this.#isActive) {
       this.outcomes.prepare();
       this.#isActive = true;
-      startTracking();
-      // The file before this one may have failed to load, and so never have ended.
-      narrowTracking();
-      forgetPositions();
-      if (this.#isLoading) tracker.context.defaultScope = this.topLevel;
+      trackFile(this.#isLoading ? this.topLevel : undefined);
     }
-    if (policy.isWide) widenTracking(this.runner.watchMocks);
-    this.#isWide ||= policy.isWide;
+    if (policy.tracks.widely) widenTracking(this.runner.watchMocks);
+    this.#isWide ||= policy.tracks.widely;
   }
 
   #prepare(settings: Settings): Promise<void> {
@@ -308,7 +291,8 @@ export class FileGuard implements GuardedFile {
   }
 
   #updateSuspect(): void {
-    tracker.context.suspect = this.#soleTest() ?? this.topLevel;
-    if (this.#announcesOwner) announce(tracker.context.suspect);
+    const scope = this.#soleTest() ?? this.topLevel;
+    setRunningScope(scope);
+    if (this.#announcesOwner) announce(scope);
   }
 }

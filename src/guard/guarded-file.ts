@@ -1,7 +1,7 @@
 import type { Baselines } from '../snapshot/baselines';
 import type { World } from '../tracking/kinds/world';
 import type { Scope, Trace } from '../tracking/origin/trace';
-import type { Undo } from '../tracking/tracker';
+import type { Undo } from '../tracking/undo';
 import type { Aftermath } from '../verdict/aftermath';
 import type { GuardedScope } from './guarded-scope';
 import type { Outcomes } from './outcomes';

@@ -1,14 +1,14 @@
 import { isUpdating, type Settings } from '../config/settings';
 import { toFilters, type FilterLike } from '../filters/filter';
 import { UsageError } from '../model/errors';
+import type { Policy } from '../model/policy';
 import type { Filter, Owner, Resource } from '../model/resource';
 import { now } from '../tracking/clock';
+import { runningScope } from '../tracking/door';
 import { isTracking } from '../tracking/hooks/install';
 import { Scope } from '../tracking/origin/trace';
 import { currentTrace } from '../tracking/running';
-import { tracker } from '../tracking/tracker';
 import type { Answerer } from '../verdict/findings';
-import type { Policy } from '../verdict/presets';
 import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
@@ -62,7 +62,7 @@ export class GuardedScope extends Scope implements Answerer {
 /** The test whose code is calling. */
 export function runningTest(caller: string): GuardedScope {
   const own = currentTrace()?.scope;
-  const scope = own instanceof GuardedScope ? own : tracker.context.suspect;
+  const scope = own instanceof GuardedScope ? own : runningScope();
   if (!(scope instanceof GuardedScope))
     throw new UsageError(
       `${caller}() needs the guard: add your runner's haveleaked/…/recommended, or call guardLeaks()`,
@@ -75,7 +75,7 @@ export function runningTest(caller: string): GuardedScope {
 
 // With no guard, or one that is off, there is nothing to opt out of.
 const judgedTest = (caller: string): GuardedScope | undefined =>
-  tracker.context.suspect && isTracking() ? runningTest(caller) : undefined;
+  runningScope() && isTracking() ? runningTest(caller) : undefined;
 
 /**
  * Adds filters for the running test alone.

@@ -4,6 +4,7 @@ import { describeStale } from '../known-leaks/file';
 import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
 import { CONTAINERS_ARE_OFF } from '../model/container';
 import { CheckError, messageOf, UsageError } from '../model/errors';
+import { isReported } from '../model/policy';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
 import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
 import { ownerName } from '../report/format';
@@ -12,7 +13,7 @@ import { warn } from '../report/warn';
 import type { CheckResult } from '../verdict/check';
 import { resourcesOf, type Finding } from '../verdict/findings';
 import { LeakError } from '../verdict/leak-error';
-import { isReported } from '../verdict/presets';
+import { waitingOf } from '../verdict/waiting';
 import { Attendance, type Ending } from './attendance';
 import type { GuardedScope } from './guarded-scope';
 import { addUpdate, emptyResults, runFolder, saveResults, type Results } from './results';
@@ -107,9 +108,7 @@ export class Outcomes {
     }
     this.#noteAnswered(answered, found);
     this.#results.ignored.push(...ignored.map(({ id }) => id));
-    for (const note of notes.filter(
-      (text) => !text.startsWith(UNATTRIBUTED) || isReported(judged.policy.levelOf('lingers')),
-    ))
+    for (const note of notes.filter((text) => !text.startsWith(UNATTRIBUTED) || judged.policy.tracks.idlePromises))
       this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
       judged.type === 'file' &&
@@ -127,7 +126,7 @@ export class Outcomes {
       const [culprit] = owners.size === 1 ? owners : [];
       return new LeakError(resourcesOf(leaks), {
         culprit,
-        waited: judged.policy.isPatient && !judged.neverWaits ? waited : undefined,
+        waited: waitingOf(judged).goesByClock && !judged.neverWaits ? waited : undefined,
         shown: this.#shown,
         showOwners: owners.size > 1,
       });

@@ -4,16 +4,17 @@ import { worldChanges } from '../probes/state/world-changes';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { isUnchanged, needsBaseline, type Baseline } from '../snapshot/baselines';
 import { enabledProbes } from '../snapshot/look';
-import { nextTurn, now } from '../tracking/clock';
+import { now } from '../tracking/clock';
+import { beginNap, hasAnything, hasFault, latestSerial } from '../tracking/door';
 import { isTracking } from '../tracking/hooks/install';
-import { letClosingFinish, letTicksFinish } from '../tracking/kinds/closing';
+import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import { readWorld, type World } from '../tracking/kinds/world';
+import { forgetClosed, forgetPromises } from '../tracking/life-cycle';
 import type { Selection } from '../tracking/ownership/ledger';
 import { runAsDetector } from '../tracking/running';
-import { tracker } from '../tracking/tracker';
 import { check, type CheckResult } from '../verdict/check';
-import { isReported } from '../verdict/presets';
+import { waitingOf } from '../verdict/waiting';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
@@ -35,12 +36,11 @@ export class TestCheck {
     const { isShared } = file.runner;
     // What was opened outside every scope while the test ran is mostly the runner's, and waits for the end of the file.
     this.#selection = {
-      since: tracker.ledger.latestSerial(),
+      since: latestSerial(),
       includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
     };
     // Where changes are only counted, the end of the file is soon enough.
-    const judgesState = ({ policy }: GuardedScope): boolean => isReported(policy.levelOf('changes-state', true));
-    if (judgesState(scope) || judgesState(file.topLevel)) this.#world = readWorld();
+    if (scope.policy.tracks.stateOfEachTest || file.topLevel.policy.tracks.stateOfEachTest) this.#world = readWorld();
     if (!scope.isJudged || !needsBaseline(scope.settings.options)) return;
     this.ready = runAsDetector(() =>
       file.baselines.take(scope.settings.options)?.then(
@@ -57,7 +57,7 @@ export class TestCheck {
     const changes = this.#changes();
     if (slowProbes.length + changes.length === 0 && !this.#baselineFailure && !this.scope.hasTicked && this.#isQuiet())
       return void this.#close();
-    tracker.lateWork.beginNap(this.scope);
+    beginNap(this.scope);
     return runAsDetector(() =>
       this.scope.neverWaits ? this.#judgeInBackground(slowProbes, changes) : this.#judge(slowProbes, changes),
     );
@@ -83,13 +83,7 @@ export class TestCheck {
   }
 
   #isQuiet(): boolean {
-    if (!this.scope.isJudged) return true;
-    const { promises, ledger, faults } = tracker;
-    return (
-      promises.listPending(this.#selection).length === 0 &&
-      ledger.listOpen(undefined, this.#selection).length === 0 &&
-      !faults.hasAny
-    );
+    return !this.scope.isJudged || (!hasAnything(this.#selection) && !hasFault());
   }
 
   /** Warn mode must not change what the next test meets, so only the first look comes before it. */
@@ -119,13 +113,13 @@ export class TestCheck {
     const { scope, file } = this;
     const { options, timeout, policy } = scope.settings;
     const endedAt = now();
-    const looksAtTracked = scope.settings.scope === 'test' || !policy.isPatient;
+    const looksAtTracked = scope.settings.scope === 'test' || !waitingOf(scope).goesByClock;
     // Under the classic rules, a timer that goes off within the wait does no harm.
-    const watches = policy.isWide || scope.isHeld;
+    const watches = policy.tracks.widely || scope.isHeld;
     try {
       if (!background) {
         // What has been closed or queued finishes first.
-        await (policy.isPatient ? nextTurn() : letTicksFinish(scope));
+        await waitingOf(scope).letFinish(scope);
         await letClosingFinish(this.#selection);
       }
       if (this.#baselineFailure) throw this.#baselineFailure.error;
@@ -135,7 +129,7 @@ export class TestCheck {
           isTracked(plugin) ? looksAtTracked : slowProbes.some((slow) => slow.name === name),
         ),
         baseline: this.#baseline,
-        request: { options, selection: this.#selection, thorough: false, wide: policy.isWide },
+        request: { options, selection: this.#selection, thorough: false, wide: policy.tracks.widely },
         timeout,
         verdictIsHeld: scope.isHeld,
         inBackground: background?.signal,
@@ -187,10 +181,7 @@ export class TestCheck {
   #close(wasCutShort: boolean = false): void {
     const { scope, file } = this;
     const isJudgedLater = wasCutShort || file.held.has(scope) || scope.settings.scope === 'file';
-    if (!isJudgedLater || !scope.isJudged) {
-      scope.tracksPromises = false;
-      tracker.promises.forget(tracker.promises.listPending(this.#selection));
-    }
-    tracker.ledger.sweep(this.#selection.since);
+    if (!isJudgedLater || !scope.isJudged) forgetPromises(scope, this.#selection);
+    forgetClosed(this.#selection.since);
   }
 }

@@ -2,8 +2,8 @@ import type { Owner } from '../model/resource';
 import type { Span, Timeline } from '../model/timeline';
 import { causeKey, groupBy } from '../report/group';
 import { now } from '../tracking/clock';
+import { listOpen } from '../tracking/door';
 import { EVERYTHING } from '../tracking/ownership/ledger';
-import { tracker } from '../tracking/tracker';
 import type { Finding } from '../verdict/findings';
 import type { GuardedScope } from './guarded-scope';
 
@@ -38,7 +38,7 @@ export class TimelineRecorder {
   /** One for each file that leaked. A leak's bar begins with the test that made it. */
   timelines(): Timeline[] {
     if (this.#bars.size === 0) return [];
-    const open = new Set(tracker.ledger.listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
+    const open = new Set(listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
     const testsByFile = new Map(
       groupBy(this.#tests, ({ owner }) => owner?.file ?? '').map((tests) => [tests[0].owner?.file, tests]),
     );

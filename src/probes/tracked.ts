@@ -1,5 +1,6 @@
 import type { Probe, ProbeRequest } from '../model/probe';
 import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from '../model/resource';
+import { listOpen } from '../tracking/door';
 import { hasRef } from '../tracking/kinds/handles';
 import type { OnRun } from '../tracking/late-work';
 import type { Call } from '../tracking/origin/calls';
@@ -8,7 +9,6 @@ import { callsBehind, dependencyCalled, framesOf, madeByRunner, testsOwnCalls } 
 import type { Scope, Trace } from '../tracking/origin/trace';
 import type { Family, Selection, Tracked } from '../tracking/ownership/ledger';
 import { Identity } from '../tracking/ownership/stamp';
-import { tracker } from '../tracking/tracker';
 
 /** What the built-in probes are told beyond what every probe is. */
 export interface TrackedRequest extends ProbeRequest {
@@ -42,16 +42,6 @@ export interface Facts {
   readonly isClosing?: boolean;
   /** Of a timer: how far into its owner's last nap it is due. */
   readonly due?: number;
-  /** Why it holds nothing although it is open, such as `has no descriptor`. */
-  readonly idleBecause?: string;
-  /** It is an accepted connection whose peer has hung up and whose server has closed, so that no code can run for it. */
-  readonly isSpent?: boolean;
-  /** Of an unref'd timer: whether it has turned out to serve several tests, which keep winding it up. */
-  readonly isSharedClock?: () => boolean;
-  /** A dependency added this listener for the test. */
-  readonly isOnBehalf?: boolean;
-  /** Whether it may be the test's own, which only a late run can rule out. */
-  readonly isDoubtful?: boolean;
   /** Has `onRun` called whenever its code runs from now on. */
   readonly watch?: (onRun: OnRun) => void;
 }
@@ -68,6 +58,8 @@ export interface Provenance extends Facts {
   /** The value of HAVELEAKED_RUN that it carries. */
   readonly runValue?: string;
   readonly serial?: number;
+  /** The live handle, timer or record. */
+  readonly subject?: object;
 }
 
 // A private field keeps a resource plain data, and unlike a WeakMap stays fast with a hundred thousand of them.
@@ -107,7 +99,7 @@ function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner
 }
 
 export function build<K extends Kind>(kind: K, id: string, details: Details<K>, provenance: Provenance): Resource {
-  const { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue } = provenance;
+  const { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, subject } = provenance;
   const owner = ownerOfScope(scope, trace);
   const createdBy = dependencyCalled(calls);
   const fields: Record<string, unknown> = { kind, id };
@@ -121,7 +113,7 @@ export function build<K extends Kind>(kind: K, id: string, details: Details<K>, 
   if (owner) fields.owner = owner;
   if (createdBy) fields.createdBy = createdBy;
   const resource = fields as unknown as Resource;
-  const known = { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue };
+  const known = { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, subject };
   new WithProvenance(resource, Object.assign(known, details.facts));
   return resource;
 }
@@ -134,14 +126,14 @@ export function collectFamily<T extends object, K extends Kind>(
   describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
   isCandidate: (resource: T) => boolean = () => true,
 ): Resource[] {
-  return tracker.ledger.listOpen(family, request.selection).flatMap((tracked) => {
+  return listOpen(family, request.selection).flatMap((tracked) => {
     const id = `${kind}:${tracked.serial}`;
     const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked, request);
     const details = calls && describe(tracked, calls);
     if (!details) return [];
     const { scope, trace, serial } = tracked;
     const keepsAlive = hasRef(tracked.resource) && (request.onlyKeepingAlive || !isBrowser(calls[0]?.package));
-    return build(kind, id, details, { scope, trace, serial, calls, keepsAlive });
+    return build(kind, id, details, { scope, trace, serial, calls, keepsAlive, subject: tracked.resource });
   });
 }
 
@@ -163,8 +155,6 @@ export const isBrowser = (name: string | undefined): boolean => name === 'jsdom'
 /** Whether a dependency made it, and not project code itself. */
 export const isDependencys = (calls: readonly Call[]): boolean =>
   calls.find((call) => !isBrowser(call.package))?.role === 'dependency';
-
-export const IDLE_SERVICE = "is a dependency's idle service";
 
 /** How the note about promises without a stack begins. */
 export const UNATTRIBUTED = 'could not attribute';

@@ -2,8 +2,8 @@ import { siteOf, type Resource } from '../model/resource';
 import { provenanceOf } from '../probes/tracked';
 import { warn } from '../report/warn';
 import { after, now } from '../tracking/clock';
+import { latestSerial } from '../tracking/door';
 import { runAsDetector, safely } from '../tracking/running';
-import { tracker } from '../tracking/tracker';
 import { keepingAlive, whyReport } from './why';
 
 // A process ends within moments of its last test. Vitest allows its own teardown ten seconds, and so do we.
@@ -32,7 +32,7 @@ function report(subject: string, holders: readonly Resource[]): string {
 export function watchForHang(watch: HangWatchOptions): () => void {
   const holdersNow = (): Resource[] => keepingAlive().filter(({ id }) => id !== 'socket:stdin');
   const began = now();
-  const lastSerial = tracker.ledger.latestSerial();
+  const lastSerial = latestSerial();
   const earlier = new Set(holdersNow().map(siteOf));
   // While something is opened or closed, as by a reporter that uploads its results, the process is not stuck.
   const isAtWork = (resource: Resource): boolean => {

@@ -1,9 +1,9 @@
 import type { Results } from '../guard/results';
+import { isReported } from '../model/policy';
 import type { Filter, Resource } from '../model/resource';
 import { isOwnRun } from '../model/run-id';
 import { provenanceOf } from '../probes/tracked';
 import type { CheckResult } from '../verdict/check';
-import { isReported } from '../verdict/presets';
 
 /** Something that the baseline did not hold, and that is still there when the run ends. */
 export interface Leftover {

@@ -8,6 +8,7 @@ import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
 import { CONTAINERS_ARE_OFF } from '../model/container';
 import { messageOf } from '../model/errors';
+import { isReported, resolvePolicy } from '../model/policy';
 import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
 import { unjudgedIn } from '../model/roll-call';
@@ -24,7 +25,6 @@ import { EVERYTHING } from '../tracking/ownership/ledger';
 import { runAsDetector } from '../tracking/running';
 import { check, type CheckResult } from '../verdict/check';
 import { resourcesOf, type Answerer } from '../verdict/findings';
-import { isReported, Policy } from '../verdict/presets';
 import { leftoversOf, type Leftover } from './leftovers';
 import { noteUnguarded, type RunnerRun } from './projects';
 import '../probes';
@@ -154,7 +154,7 @@ export class Run {
   async #judge(results: Results): Promise<CheckResult> {
     const [settings, known] = [this.#settings, this.#known];
     // The tests are over, so waiting changes no result, and another process does not show that it is closing.
-    const policy = new Policy({ rules: { holds: settings.options.rules?.holds } });
+    const policy = resolvePolicy({ rules: { holds: settings.options.rules?.holds } });
     const scope: Answerer = {
       isJudged: true,
       neverWaits: false,

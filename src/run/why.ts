@@ -10,9 +10,9 @@ import { watchers } from '../probes/handles/watchers';
 import { workers } from '../probes/handles/workers';
 import { provenanceOf, type TrackedRequest } from '../probes/tracked';
 import { formatLeaks } from '../report/format';
+import { throwIfFaulted } from '../tracking/door';
 import { carrierOf } from '../tracking/ownership/stamp';
 import { runAsDetector, runningResource } from '../tracking/running';
-import { tracker } from '../tracking/tracker';
 
 interface ActiveHandle {
   readonly fd?: number;
@@ -52,7 +52,7 @@ export function keepingAlive(): Resource[] {
   const running = runningResource() as { _repeat?: unknown; _destroyed?: boolean };
   const asking = running._destroyed === false && !running._repeat ? carrierOf(running) : undefined;
   return runAsDetector(() => {
-    tracker.faults.throwIfAny();
+    throwIfFaulted();
     const found: Resource[] = [];
     const request: TrackedRequest = {
       options: {},

@@ -6,7 +6,7 @@ import { isText } from '../model/validate';
 import { probes } from '../plugins/registry';
 import { isTracked, provenanceOf, type TrackedRequest } from '../probes/tracked';
 import { withDeadline } from '../tracking/deadline';
-import { tracker } from '../tracking/tracker';
+import { throwIfFaulted } from '../tracking/door';
 
 /** What a probe looked at, such as one engine. */
 export interface Source {
@@ -76,7 +76,7 @@ class Looking {
   }
 
   end(): AttributedLook {
-    tracker.faults.throwIfAny();
+    throwIfFaulted();
     const excused = withParts(this.#found, (resource) => provenanceOf(resource)?.isExcused === true);
     return {
       resources: excused.size > 0 ? this.#found.filter((resource) => !excused.has(resource)) : this.#found,

@@ -1,24 +1,29 @@
 import { UsageError } from '../model/errors';
+import { resolvePolicy } from '../model/policy';
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
 import { withParts } from '../model/resource';
-import type { RuleOptions } from '../model/rules';
+import { PRESET_NAMES, type RuleOptions } from '../model/rules';
 import { isRecord, shape } from '../model/validate';
 import { probes } from '../plugins/registry';
 import { provenanceOf } from '../probes/tracked';
 import { nextTurn } from '../tracking/clock';
 import { isTracking, trackUnownedCode } from '../tracking/hooks/install';
-import { widenTracking } from '../tracking/hooks/widening';
+import { isTrackingWidely, widenTracking } from '../tracking/hooks/widening';
 import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import { readWorld } from '../tracking/kinds/world';
+import { followAllPromises, markSnapshot, refillBudget } from '../tracking/life-cycle';
 import { noteCheckers } from '../tracking/origin/checkers';
 import type { Scope } from '../tracking/origin/trace';
 import type { Selection } from '../tracking/ownership/ledger';
 import { currentTrace, runAsDetector } from '../tracking/running';
-import { tracker } from '../tracking/tracker';
 import { enabledProbes, look } from './look';
 import { SNAPSHOT_OPTION_RULES } from './options';
 import { TakenSnapshot, type Snapshot } from './snapshot';
+
+// A bad preset is refused later, by name.
+const tracksWidely = (options: SnapshotOptions): boolean =>
+  PRESET_NAMES.includes(options.preset ?? 'classic') && resolvePolicy(options).tracks.widely;
 
 /**
  * Lists the resources that exist now. The first call starts tracking, so take it before the code under test runs.
@@ -32,10 +37,10 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   } catch (error) {
     return Promise.reject(error);
   }
-  if (isRecord(options) && (options.preset ?? options.rules)) widenTracking();
+  if (isRecord(options) && tracksWidely(options)) widenTracking();
   noteCheckers(snapshot);
-  tracker.budget.widen();
-  tracker.budget.refill();
+  followAllPromises();
+  refillBudget();
   const caller = currentTrace()?.scope;
   return runAsDetector(async () => {
     shape(SNAPSHOT_OPTION_RULES)(options, 'the options of snapshot()');
@@ -86,7 +91,7 @@ async function take(
     options,
     selection,
     thorough: true,
-    wide: Boolean(options.preset ?? options.rules),
+    wide: tracksWidely(options),
     baselineSerial: Math.max(0, ...baselines.map(({ serial }) => serial)),
     isKnown: (id) => baselines.some((baseline) => baseline.has(id)),
   });
@@ -96,7 +101,7 @@ async function take(
     { ...seen, resources: seen.resources.filter((resource) => !others.has(resource)) },
     selected.map(({ name }) => name),
     options,
-    first ? 0 : tracker.ledger.latestSerial() || tracker.ledger.nextSerial(),
-    baselines.length === 0 && tracker.installation.undoWidening ? readWorld() : undefined,
+    first ? 0 : markSnapshot(),
+    baselines.length === 0 && isTrackingWidely() ? readWorld() : undefined,
   );
 }

@@ -22,8 +22,7 @@ import type { Scope } from './origin/trace';
 import { Context } from './ownership/context';
 import { Ledger } from './ownership/ledger';
 import { Realms } from './ownership/realms';
-
-export type Undo = () => void;
+import type { Undo } from './undo';
 
 export interface Hooks {
   /** Turns the promise hooks off until code runs in a scope again. A runner makes a hundred promises between two tests. */

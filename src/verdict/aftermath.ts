@@ -1,13 +1,14 @@
+import { sharedClock } from '../excuses/shared-clock';
+import { isReported } from '../model/policy';
 import { printable, seconds } from '../model/text';
 import { isDependencys } from '../probes/tracked';
 import { now } from '../tracking/clock';
+import { beginNap, listOpen, listPending, runningScope } from '../tracking/door';
 import type { PromiseRecord } from '../tracking/kinds/promise-record';
 import { callsBehind, dependencyCalled, testsOwnCalls } from '../tracking/origin/origin';
 import type { Scope, Trace } from '../tracking/origin/trace';
 import { EVERYTHING, type Selection } from '../tracking/ownership/ledger';
-import { tracker } from '../tracking/tracker';
 import type { Answerer, Finding } from './findings';
-import { isReported } from './presets';
 
 interface LateRun {
   /** The test that was running, if just one was. */
@@ -20,6 +21,7 @@ interface Entry<Who extends Answerer> {
   /** Without the live objects, which a guard must not keep. */
   readonly finding: Finding<Who>;
   readonly family: readonly string[];
+  readonly isSharedClock: (() => boolean) | undefined;
   /** Its test's check is over, so that whatever sets it off from now on is late. */
   isFinal: boolean;
   ran?: LateRun;
@@ -59,7 +61,8 @@ export class Aftermath<Who extends Answerer> {
     if (known) known.isFinal ||= isFinal;
     if (known || facts.serial === undefined) return;
     const entry: Entry<Who> = {
-      finding: { ...finding, facts: { serial: facts.serial, isSharedClock: facts.isSharedClock } },
+      finding: { ...finding, facts: { serial: facts.serial } },
+      isSharedClock: sharedClock(resource, facts),
       family: familyOf(facts),
       isFinal,
     };
@@ -73,7 +76,7 @@ export class Aftermath<Who extends Answerer> {
       // What its own test's code sets off is an effect. The cause is the timer or socket that ran that code.
       const isEffect = resource.kind === 'listener' || (resource.kind === 'promise' && this.#withLateTimers.has(scope));
       if (isEffect && (byScope as object) === scope) return;
-      const running = isAnothersDoing ? byScope : tracker.context.suspect;
+      const running = isAnothersDoing ? byScope : runningScope();
       entry.ran ??= {
         during: (running as object) === scope ? undefined : running?.owner?.test,
         at: now(),
@@ -100,9 +103,9 @@ export class Aftermath<Who extends Answerer> {
     this.#isInAfterAll = true;
     if (scopes.size === 0) return;
     const selection: Selection = { since: 0, includes: (scope) => scopes.has(scope) };
-    for (const { serial, scope, trace } of tracker.ledger.listOpen(undefined, selection))
+    for (const { serial, scope, trace } of listOpen(undefined, selection))
       this.#atHooks.set(serial, { serial, scope, trace });
-    for (const promise of tracker.promises.listPending(selection))
+    for (const promise of listPending(selection))
       if (promise.hasStack)
         this.#atHooks.set(promise.serial, {
           serial: promise.serial,
@@ -111,7 +114,7 @@ export class Aftermath<Who extends Answerer> {
           promise,
         });
     // A loop that the hook stops gets a last nap too.
-    for (const scope of scopes) if (scope) tracker.lateWork.beginNap(scope);
+    for (const scope of scopes) if (scope) beginNap(scope);
   }
 
   /** Adds to what is there now what has run late, of one scope or of all. */
@@ -122,11 +125,11 @@ export class Aftermath<Who extends Answerer> {
     if (!entries.some(({ ran }) => ran)) return [...present];
     const shared = only ? undefined : this.#sharedFamilies(entries, leaving);
     const byId = new Map(present.map((finding) => [finding.resource.id, finding]));
-    for (const { finding, family, ran } of entries) {
+    for (const { finding, family, ran, isSharedClock } of entries) {
       const { resource, scope } = finding;
       const standing = byId.get(resource.id);
       const wasShared = !standing && family.some((name) => shared?.has(`${resource.kind === 'promise'} ${name}`));
-      if (!ran || wasShared || finding.facts.isSharedClock?.() || standing?.resource.rule === 'runs-late') continue;
+      if (!ran || wasShared || isSharedClock?.() || standing?.resource.rule === 'runs-late') continue;
       const late = { ...resource, rule: 'runs-late' as const, evidence: describeRun(ran) };
       const level = scope.policy.levelOf('runs-late');
       // Where late runs are not judged, a timer that went off has still held the process until then.
@@ -140,7 +143,7 @@ export class Aftermath<Who extends Answerer> {
 
   /** What a hook released was shared on purpose, and so was its housekeeping. A waiter is excused only by a waiter. */
   #sharedFamilies(entries: readonly Entry<Who>[], leaving: readonly Finding[]): Set<string> {
-    const open = new Set(tracker.ledger.listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
+    const open = new Set(listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
     // Warn mode does not wait to see these go.
     for (const { facts } of leaving) open.delete(facts.serial ?? 0);
     const wentOff = new Set(

@@ -11,8 +11,8 @@ import {
   type Source,
 } from '../snapshot/look';
 import { findingsOf, type Answerer } from './findings';
-import { Patience } from './patience';
 import { settle, type Round, type Settled, type SettlePlan } from './settle';
+import { isLeaving } from './waiting';
 
 export interface CheckPlan<Who extends Answerer> extends Omit<
   SettlePlan<Who, Sighting<Who>>,
@@ -62,10 +62,9 @@ export function check<Who extends Answerer>(plan: CheckPlan<Who>): Promise<Check
 /** The same without waiting. What is on its way out is let pass. */
 export function checkAtOnce<Who extends Answerer>(plan: CheckPlan<Who>): CheckResult<Who> {
   const seen = sight(plan, lookAtOnce(plan.request));
-  const patience = new Patience({ timeout: plan.timeout, options: plan.request.options });
   return {
     ...seen,
-    findings: seen.findings.filter((finding) => !patience.isLeaving(finding)),
+    findings: seen.findings.filter((finding) => !isLeaving(finding, plan.timeout)),
     waited: 0,
     cutShort: [],
   };

@@ -7,16 +7,17 @@ import { warn } from '../report/warn';
 import { isSnapshot, type Snapshot } from '../snapshot/snapshot';
 import { retake } from '../snapshot/take';
 import { now } from '../tracking/clock';
+import { beginNap } from '../tracking/door';
 import { noteCheckers } from '../tracking/origin/checkers';
 import type { Boundary } from '../tracking/origin/stacks';
 import type { Selection } from '../tracking/ownership/ledger';
 import { currentTrace, runAsDetector } from '../tracking/running';
-import { tracker } from '../tracking/tracker';
 import { Aftermath } from './aftermath';
 import { resourcesOf } from './findings';
 import { LeakMatcher, type LeakArgument, type LeakResult } from './have-leaked';
 import { LeakError } from './leak-error';
 import { settle } from './settle';
+import { waitingOf } from './waiting';
 
 const said = new Set<string>();
 
@@ -46,21 +47,21 @@ export function checkLeaks<T>(
     }
     const matcher = new LeakMatcher(name, args);
     const [aftermath, began] = [new Aftermath(), now()];
-    const { isPatient, options } = matcher.answerer.policy;
+    const [{ options }, { goesByClock }] = [matcher.answerer.policy, waitingOf(matcher.answerer)];
     const selection: Selection = { since: baseline.serial, includes: (scope) => scope === caller };
-    if (caller && !isPatient) tracker.lateWork.beginNap(caller);
+    if (caller && !goesByClock) beginNap(caller);
     const { findings, notes, waited } = await settle({
       selection,
       options,
       timeout: matcher.timeout,
       timeoutIsForAll: matcher.timeout !== undefined,
       look: async () => matcher.judge(await retake(matcher.baselines, caller, matcher.rules)),
-      onLook: (staying) => staying.forEach((finding) => isPatient || aftermath.watch(finding, began, false)),
+      onLook: (staying) => staying.forEach((finding) => goesByClock || aftermath.watch(finding, began, false)),
     });
     const judged = aftermath.withLateRuns(findings);
     const warnings = resourcesOf(judged.filter(({ level }) => level === 'warn'));
     if (warnings.length > 0) warn(`haveleaked warning: ${formatLeaks(warnings)}\n`);
-    return conclude(matcher.conclude(judged, notes), isPatient ? waited : undefined);
+    return conclude(matcher.conclude(judged, notes), goesByClock ? waited : undefined);
   });
 }
 

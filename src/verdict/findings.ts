@@ -1,6 +1,6 @@
+import { isReported, type Level, type Policy } from '../model/policy';
 import type { Owner, Resource } from '../model/resource';
-import { provenanceOf, type Facts, type Provenance } from '../probes/tracked';
-import { isReported, type Level, type Policy } from './presets';
+import { provenanceOf, type Provenance } from '../probes/tracked';
 import { breachOf } from './rules';
 
 /** Who answers for a resource: a test, a file, the run, or a check by hand. */
@@ -39,7 +39,7 @@ export function findingsOf<Who extends Answerer>(
     const scope = answererOf(resource);
     if (!scope?.isJudged) return undefined;
     const facts = provenanceOf(resource) ?? {};
-    const { rule, evidence, isSubtle } = breachOf(resource, scope.policy.options);
+    const { rule, evidence, isSubtle, needsLateRun } = breachOf(resource, scope.policy.options);
     const owner = scope.owner && { ...resource.owner, ...scope.owner };
     // An async function that sleeps was most likely called without an `await`.
     const sleeps = resource.kind === 'timer' && resource.type === 'timeout' && awaited.has(resource.id);
@@ -47,7 +47,7 @@ export function findingsOf<Who extends Answerer>(
     // On Node 20 this is several times quicker than spreading.
     const copy: Resource = Object.assign({}, resource, owner && { owner: Object.freeze(owner) }, fix);
     const judged = Object.freeze(Object.assign(copy, { rule, evidence }));
-    const level = (facts as Facts).isDoubtful ? 'off' : scope.policy.levelOf(rule, isSubtle);
+    const level = needsLateRun ? 'off' : scope.policy.levelOf(rule, isSubtle);
     return scope.ignores(judged) ? undefined : { resource: judged, scope, level, facts };
   };
   return added.flatMap((resource) => {

@@ -1,6 +1,7 @@
 import { toFilter, type FilterLike } from '../filters/filter';
 import { brief, UsageError } from '../model/errors';
 import type { Matcher, MatchResult } from '../model/matcher';
+import { isReported, resolvePolicy } from '../model/policy';
 import type { SnapshotOptions } from '../model/probe';
 import type { Filter, Resource } from '../model/resource';
 import { RULE_OPTION_RULES, type RuleOptions } from '../model/rules';
@@ -11,7 +12,6 @@ import { assertCovers, isSnapshot, type Snapshot, type TakenSnapshot } from '../
 import { retake } from '../snapshot/take';
 import { currentTrace, runAsDetector } from '../tracking/running';
 import { findingsOf, resourcesOf, type Answerer, type Finding } from './findings';
-import { isReported, Policy } from './presets';
 
 /** How a leak check waits and judges. By default it has the rules of its baseline. */
 export interface WaitOptions extends RuleOptions {
@@ -53,7 +53,7 @@ export class LeakMatcher implements Matcher<Snapshot> {
         this.#filters.push(toFilter(argument, name));
       }
     }
-    const policy = new Policy(
+    const policy = resolvePolicy(
       Object.assign({}, ...this.baselines.map(({ options }) => options), this.rules) as SnapshotOptions,
     );
     this.answerer = {
@@ -77,7 +77,7 @@ export class LeakMatcher implements Matcher<Snapshot> {
     const lacking = this.baselines.some(
       ({ probes, options }) =>
         (options.unrefed && !actual.options.unrefed) ||
-        (this.answerer.policy.isWide && !(actual.options.preset ?? actual.options.rules)) ||
+        (this.answerer.policy.tracks.widely && !resolvePolicy(actual.options).tracks.widely) ||
         probes.some((name) => !actual.probes.includes(name)),
     );
     const caller = currentTrace()?.scope;
@@ -88,12 +88,12 @@ export class LeakMatcher implements Matcher<Snapshot> {
     const { policy } = this.answerer;
     // A snapshot that lists unref'd timers is asking about them.
     const answerer = actual.options.unrefed
-      ? { ...this.answerer, policy: new Policy({ ...policy.options, unrefed: true }) }
+      ? { ...this.answerer, policy: resolvePolicy({ ...policy.options, unrefed: true }) }
       : this.answerer;
-    const judgesState = isReported(policy.levelOf('changes-state', true));
-    const isPrepared = this.baselines.every(({ options }) => options.preset ?? options.rules);
+    const judgesState = policy.tracks.stateOfEachTest;
+    const isPrepared = this.baselines.every(({ options }) => resolvePolicy(options).tracks.widely);
     const needsPreparing = judgesState || isReported(policy.levelOf('lingers', true));
-    const judgesPromises = isReported(policy.levelOf('lingers'));
+    const judgesPromises = policy.tracks.idlePromises;
     const notes = [
       ...actual.notes.filter((note) => judgesPromises || !note.startsWith(UNATTRIBUTED)),
       ...(needsPreparing && !isPrepared ? [UNPREPARED] : []),

@@ -1,33 +1,8 @@
+import { EXCUSES } from '../excuses';
+import { idle, type Breach } from '../excuses/excuse';
 import type { SnapshotOptions } from '../model/probe';
 import type { Kind, Resource } from '../model/resource';
-import type { RuleName } from '../model/rules';
-import { provenanceOf, type Provenance } from '../probes/tracked';
-
-/** Which rule something breaks merely by being there. `runs-late` is the one rule that needs more: see `aftermath.ts`. */
-export interface Breach {
-  readonly rule: RuleName;
-  readonly evidence: string;
-  /** The `classic` preset lets it pass. */
-  readonly isSubtle?: boolean;
-}
-
-type Judge = (resource: Resource, facts: Partial<Provenance>, options: SnapshotOptions) => Breach | undefined;
-
-const changesState: Judge = (resource, { idleBecause, isOnBehalf }) => {
-  const rule = 'changes-state';
-  if (resource.kind === 'state') return { rule, evidence: 'is left for the next test', isSubtle: true };
-  if (resource.kind !== 'listener' || resource.target !== 'process') return undefined;
-  return { rule, evidence: idleBecause ?? 'is left for the next test', isSubtle: Boolean(idleBecause) || isOnBehalf };
-};
-
-const lingers: Judge = ({ kind, state }, { idleBecause, isSpent }, { unrefed }) => {
-  const rule = 'lingers';
-  if (idleBecause) return { rule, evidence: idleBecause, isSubtle: true };
-  if (isSpent) return { rule, evidence: 'was hung up on, and never read to its end' };
-  if (kind === 'promise') return { rule, evidence: 'is still pending' };
-  if (kind === 'listener') return { rule, evidence: 'is still attached', isSubtle: true };
-  return state === 'unrefed' && !unrefed ? { rule, evidence: 'is still pending', isSubtle: true } : undefined;
-};
+import { provenanceOf } from '../probes/tracked';
 
 const HELD: Readonly<Partial<Record<Kind, string>>> = {
   timer: 'is still pending',
@@ -39,20 +14,27 @@ const HELD: Readonly<Partial<Record<Kind, string>>> = {
   worker: 'is still running',
 };
 
-function holds({ kind }: Resource, { keepsAlive }: Partial<Provenance>): Breach {
+function byKind(resource: Resource, keepsAlive: boolean | undefined, { unrefed }: SnapshotOptions): Breach {
+  const { kind, state } = resource;
+  if (kind === 'state' || (resource.kind === 'listener' && resource.target === 'process'))
+    return { rule: 'changes-state', evidence: 'is left for the next test', isSubtle: kind === 'state' };
+  if (kind === 'promise') return { rule: 'lingers', evidence: 'is still pending' };
+  if (kind === 'listener') return idle('is still attached');
+  if (state === 'unrefed' && !unrefed) return idle('is still pending');
   return {
     rule: 'holds',
     evidence: keepsAlive && kind !== 'file' ? 'keeps the process alive' : (HELD[kind] ?? 'is still there'),
   };
 }
 
+/** Which rule something breaks merely by being there. `runs-late` is the one rule that needs more: see `aftermath.ts`. */
 export function breachOf(resource: Resource, options: SnapshotOptions): Breach {
-  const facts = provenanceOf(resource);
+  const provenance = provenanceOf(resource);
   // No preset lets pass what a plugin went looking for.
-  if (!facts)
-    return {
-      ...(changesState(resource, {}, options) ?? lingers(resource, {}, options) ?? holds(resource, {})),
-      isSubtle: false,
-    };
-  return changesState(resource, facts, options) ?? lingers(resource, facts, options) ?? holds(resource, facts);
+  if (!provenance) return { ...byKind(resource, false, options), isSubtle: false };
+  for (const excuse of EXCUSES) {
+    const breach = excuse(resource, provenance);
+    if (breach) return breach;
+  }
+  return byKind(resource, provenance.keepsAlive, options);
 }

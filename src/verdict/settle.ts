@@ -1,19 +1,30 @@
+import { defaults } from '../eventually/defaults';
 import { Pacer } from '../eventually/pacer';
+import { isReported } from '../model/policy';
+import type { SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
+import { now } from '../tracking/clock';
+import { hasClosing } from '../tracking/door';
 import { JOBS } from '../tracking/kinds/jobs';
 import type { Selection } from '../tracking/ownership/ledger';
-import { tracker } from '../tracking/tracker';
 import { resourcesOf, type Answerer, type Finding } from './findings';
-import { Patience, type PatienceOptions } from './patience';
-import { isReported } from './presets';
+import { waitFor } from './leak-wait';
 import { standstillTest } from './standstill';
+import { isInNap, isLeaving, NAP, waitingOf } from './waiting';
 
 /** One look at what is there, and what was made of it. */
 export interface Round<Who extends Answerer> {
   readonly findings: readonly Finding<Who>[];
 }
 
-export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> extends PatienceOptions {
+export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> {
+  /** Milliseconds that leaks get to go away. */
+  readonly timeout: number | undefined;
+  /** It is the wait for every kind, also for those that have one of their own. */
+  readonly timeoutIsForAll?: boolean;
+  readonly options: SnapshotOptions;
+  /** A hook that is still to run may release what is found, so only what is on its way out is waited for. */
+  readonly verdictIsHeld?: boolean;
   readonly selection: Selection;
   /** `isFirst` is for the look that a check in warn mode takes before the tests go on. */
   look(isFirst: boolean): Promise<Seen>;
@@ -32,6 +43,10 @@ export interface Settled<Who extends Answerer> {
   readonly cutShort: readonly Finding<Who>[];
 }
 
+const FEWEST_QUIET_LOOKS = 5;
+// Timers that are napped for end by their own count. This only bounds the wait on a machine that stands still.
+const LONGEST_NAP = 30_000;
+
 const isEndless = ({ resource }: Finding): boolean => resource.kind === 'timer' && resource.type === 'interval';
 
 /** Says whether there is one. */
@@ -45,22 +60,38 @@ async function waitForNextLook(pacer: Pacer, findings: readonly Finding[], signa
 export async function settle<Who extends Answerer, Seen extends Round<Who>>(
   plan: SettlePlan<Who, Seen>,
 ): Promise<Seen & Settled<Who>> {
-  const [pacer, patience] = [new Pacer(0), new Patience(plan)];
+  const { timeout = defaults().eventuallyTimeout, verdictIsHeld = false } = plan;
+  const pacer = new Pacer(0);
+  let quiet = { since: now(), looks: 0 };
   const mayWait = ({ scope }: Finding<Who>): boolean => !scope.neverWaits || plan.inBackground !== undefined;
-  for (let isFirst = true; ; isFirst = false) {
-    const seen = await plan.look(isFirst);
+  for (let looks = 1; ; looks++) {
+    const seen = await plan.look(looks === 1);
     const reported = seen.findings.filter(({ level }) => isReported(level));
     const fresh = new Set(plan.withoutKnown?.(reported) ?? reported);
     // What would go by itself must not use up the entry of a leak that looks like it.
-    const isPassing = (finding: Finding<Who>): boolean => patience.isLeaving(finding) && !isEndless(finding);
+    const isPassing = (finding: Finding<Who>): boolean => isLeaving(finding, timeout) && !isEndless(finding);
     const open = seen.findings.filter(
-      (finding) => !isReported(finding.level) || fresh.has(finding) || isPassing(finding),
+      (finding) => mayWait(finding) && (!isReported(finding.level) || fresh.has(finding) || isPassing(finding)),
     );
-    plan.onLook?.(seen.findings.filter((finding) => !patience.isInNap(finding)));
-    const unsettled = resourcesOf(
-      patience.unsettled(open.filter(mayWait), tracker.ledger.hasClosing(JOBS, plan.selection)),
+    plan.onLook?.(seen.findings.filter((finding) => !isInNap(finding, timeout)));
+    // Short timers have their own count, but what closes may set off more that does.
+    const isBusy = hasClosing(JOBS, plan.selection);
+    if (isBusy || open.some(({ facts }) => facts.isClosing)) quiet = { since: now(), looks: 0 };
+    const isQuiet = ++quiet.looks >= FEWEST_QUIET_LOOKS && now() - quiet.since >= NAP;
+    const awaited = open.filter((finding) =>
+      waitingOf(finding.scope).isWorthWaiting(finding, isLeaving(finding, timeout), {
+        looks,
+        isBusy,
+        isQuiet,
+        verdictIsHeld,
+      }),
     );
-    pacer.timeout = patience.timeoutFor(unsettled);
+    const unsettled = resourcesOf(awaited);
+    const isNapping = awaited.some((finding) => !waitingOf(finding.scope).goesByClock && isInNap(finding));
+    pacer.timeout = Math.max(
+      plan.timeoutIsForAll ? timeout : waitFor(unsettled, plan.options, timeout),
+      isNapping ? LONGEST_NAP : 0,
+    );
     if (unsettled.length > 0) plan.onWaiting?.(unsettled, pacer.elapsed);
     if (unsettled.length > 0 && (await waitForNextLook(pacer, seen.findings, plan.inBackground))) continue;
 

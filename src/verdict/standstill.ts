@@ -1,8 +1,8 @@
+import { latestSerial, listOpen } from '../tracking/door';
 import { TIMERS } from '../tracking/kinds/handles';
 import { EVERYTHING } from '../tracking/ownership/ledger';
-import { tracker } from '../tracking/tracker';
 import type { Finding } from './findings';
-import { NAP } from './patience';
+import { NAP } from './waiting';
 
 const MANY_FINDINGS = 1000;
 
@@ -13,10 +13,10 @@ const MANY_FINDINGS = 1000;
 export function standstillTest(findings: readonly Finding[]): () => boolean {
   const isLongTimer = ({ resource, facts }: Finding): boolean => resource.kind === 'timer' && (facts.due ?? 0) > NAP;
   if (findings.length < MANY_FINDINGS || !findings.every(isLongTimer)) return () => false;
-  const timers = tracker.ledger.listOpen(TIMERS, EVERYTHING).map(({ resource }) => resource);
+  const timers = listOpen(TIMERS, EVERYTHING).map(({ resource }) => resource);
   const wereHolding = timers.map((timer) => timer.hasRef());
-  const serial = tracker.ledger.latestSerial();
+  const serial = latestSerial();
   return () =>
-    tracker.ledger.latestSerial() === serial &&
+    latestSerial() === serial &&
     timers.every((timer, index) => TIMERS.isOpen(timer) && timer.hasRef() === wereHolding[index]);
 }

@@ -1,6 +1,6 @@
 import type { Container, EngineInfo, EngineOptions } from '../../model/container';
 import type { Tie } from '../../model/tie';
-import { tracker } from '../../tracking/tracker';
+import { testsEnvironment } from '../../tracking/door';
 import { ask, openEngine } from './connect';
 import { decorate } from './decorators';
 import { locateEngine } from './discover';
@@ -18,7 +18,7 @@ async function withEngine<T>(
   options: EngineOptions,
   work: (engine: Engine, signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  const engine = openEngine(locateEngine(options, tracker.realms.current.process.env), options);
+  const engine = openEngine(locateEngine(options, testsEnvironment()), options);
   try {
     return await ask(engine, options, (signal) => work(engine, signal));
   } finally {

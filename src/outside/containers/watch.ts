@@ -1,6 +1,6 @@
 import { ENGINE_OPTION_RULES } from '../../model/container';
 import { aDuration, aFunction, rule, shape } from '../../model/validate';
-import { tracker } from '../../tracking/tracker';
+import { testsEnvironment } from '../../tracking/door';
 import { openEngine } from './connect';
 import { locateEngine } from './discover';
 import { ContainerWatcher, type WatchOptions } from './watcher';
@@ -22,5 +22,5 @@ const watchOptions = shape({
  */
 export function watchContainers(options: WatchOptions = {}): ContainerWatcher {
   watchOptions(options, 'the options of watchContainers()');
-  return new ContainerWatcher(openEngine(locateEngine(options, tracker.realms.current.process.env), options), options);
+  return new ContainerWatcher(openEngine(locateEngine(options, testsEnvironment()), options), options);
 }

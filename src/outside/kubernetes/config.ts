@@ -6,7 +6,7 @@ import { brief, CheckError, codeOf, messageOf } from '../../model/errors';
 import type { ClusterOptions } from '../../model/probe';
 import { readText } from '../../model/read-text';
 import { nextTurn } from '../../tracking/clock';
-import { tracker } from '../../tracking/tracker';
+import { testsEnvironment } from '../../tracking/door';
 
 export type ClientLibrary = typeof Client;
 
@@ -35,7 +35,7 @@ export async function loadClientLibrary(): Promise<ClientLibrary> {
 
 // The library's own default ends at localhost:8080, which is nobody's choice.
 function load({ KubeConfig }: ClientLibrary, { kubeconfig }: ClusterOptions): Client.KubeConfig {
-  const { env } = tracker.realms.current.process;
+  const env = testsEnvironment();
   const listed = env.KUBECONFIG?.split(delimiter).filter(Boolean) ?? [];
   const candidates = listed.length > 0 ? listed : [join(env.HOME ?? homedir(), '.kube', 'config')];
   const files = kubeconfig === undefined ? candidates.filter((file) => existsSync(file)) : [kubeconfig];

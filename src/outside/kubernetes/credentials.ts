@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
 import { messageOf } from '../../model/errors';
 import { shorten } from '../../model/text';
-import { tracker } from '../../tracking/tracker';
+import { testsEnvironment } from '../../tracking/door';
 
 // The client library keeps a credential for one config object only, and cannot stop a plugin that hangs.
 
@@ -30,7 +30,7 @@ function run(plugin: Plugin, cluster: Client.Cluster | null, signal: AbortSignal
     ...(provideClusterInfo && { cluster: { server: cluster?.server, 'certificate-authority-data': cluster?.caData } }),
   };
   const variables = {
-    ...tracker.realms.current.process.env,
+    ...testsEnvironment(),
     ...Object.fromEntries((env ?? []).map(({ name, value }) => [name, value])),
     KUBERNETES_EXEC_INFO: JSON.stringify({ apiVersion, kind: 'ExecCredential', spec }),
   };

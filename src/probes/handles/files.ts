@@ -2,25 +2,19 @@ import { isMainThread } from 'node:worker_threads';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
 import { descriptorType } from '../../outside/linux/descriptors';
+import { listOpen } from '../../tracking/door';
 import { seesFileCalls } from '../../tracking/hooks/install';
-import { DESCRIPTORS, FILE_HANDLES, forgetDescriptor, paths, writeOnlyFiles } from '../../tracking/kinds/files';
+import { DESCRIPTORS, FILE_HANDLES, forgetDescriptor, paths } from '../../tracking/kinds/files';
 import { claimedDescriptors, FOREIGN_DESCRIPTORS } from '../../tracking/kinds/foreign-descriptors';
 import { DIRECTORIES, SERVERS, SOCKETS } from '../../tracking/kinds/handles';
 import type { ForeignDescriptor, OpenFile } from '../../tracking/kinds/records';
-import { madeWhileLoading } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING } from '../../tracking/ownership/ledger';
-import { tracker } from '../../tracking/tracker';
 import { fixFor } from '../advice/fix';
-import { build, collectFamily, type Details, type Facts, type TrackedProbe, type TrackedRequest } from '../tracked';
+import { build, collectFamily, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
 
 function describe(what: string, fd: number | undefined, path: string | undefined, fix: string): Details<'file'> {
   return { state: 'open', fd, path, description: path === undefined ? what : `${what} ${printable(path)}`, fix };
-}
-
-function logFacts(file: OpenFile, trace: Trace): Facts {
-  const isLog = writeOnlyFiles.has(file) && [...trace.chain()].some(madeWhileLoading);
-  return { idleBecause: isLog ? 'is a log file that a module opened as it loaded' : undefined };
 }
 
 function descriptorUse({ calls, cause }: Trace, file: OpenFile): [what: string, fix: string] {
@@ -45,7 +39,7 @@ function collectDescriptors(request: TrackedRequest): Resource[] {
     'file',
     ({ resource: file, trace }, calls) => {
       const [what, fix] = descriptorUse(trace, file);
-      return { ...describe(what, file.fd, paths.get(file), fixFor(calls, fix)), facts: logFacts(file, trace) };
+      return describe(what, file.fd, paths.get(file), fixFor(calls, fix));
     },
     stillItsOwn,
   );
@@ -53,31 +47,27 @@ function collectDescriptors(request: TrackedRequest): Resource[] {
 
 /** A `Dir` does not tell its descriptor, so the open ones are paired in order with the directories that nothing else claims. */
 function pairDirectories(): Map<object, ForeignDescriptor | undefined> {
-  const handles = tracker.ledger.listOpen(DIRECTORIES, EVERYTHING);
+  const handles = listOpen(DIRECTORIES, EVERYTHING);
   const unclaimed =
     handles.length > 0
-      ? tracker.ledger
-          .listOpen(FOREIGN_DESCRIPTORS, EVERYTHING)
-          .filter(({ resource }) => descriptorType(resource.fd) === 'directory')
+      ? listOpen(FOREIGN_DESCRIPTORS, EVERYTHING).filter(({ resource }) => descriptorType(resource.fd) === 'directory')
       : [];
   return new Map(handles.map(({ resource }, index) => [resource, unclaimed[index]?.resource]));
 }
 
 function collectForeign(request: TrackedRequest, paired: ReadonlySet<ForeignDescriptor | undefined>): Resource[] {
   let claimed: Set<number | undefined> | undefined;
-  return tracker.ledger
-    .listOpen(FOREIGN_DESCRIPTORS, request.selection)
-    .flatMap(({ serial, resource, trace, scope }) => {
-      const { fd, target } = resource;
-      if (paired.has(resource) || (claimed ??= claimedDescriptors()).has(fd)) return [];
-      const details = describe(
-        'descriptor, opened natively, of',
-        fd,
-        target,
-        'close the database or addon object that opened it',
-      );
-      return [build('file', `file:${serial}`, details, { scope, trace, calls: [] })];
-    });
+  return listOpen(FOREIGN_DESCRIPTORS, request.selection).flatMap(({ serial, resource, trace, scope }) => {
+    const { fd, target } = resource;
+    if (paired.has(resource) || (claimed ??= claimedDescriptors()).has(fd)) return [];
+    const details = describe(
+      'descriptor, opened natively, of',
+      fd,
+      target,
+      'close the database or addon object that opened it',
+    );
+    return [build('file', `file:${serial}`, details, { scope, trace, calls: [] })];
+  });
 }
 
 export const files: TrackedProbe = {
@@ -88,10 +78,9 @@ export const files: TrackedProbe = {
     const directories = pairDirectories();
     return [
       ...collectDescriptors(request),
-      ...collectFamily(request, FILE_HANDLES, 'file', ({ resource: file, trace }, calls) => ({
-        ...describe('FileHandle of', file.fd, paths.get(file), fixFor(calls, 'await handle.close()')),
-        facts: logFacts(file, trace),
-      })),
+      ...collectFamily(request, FILE_HANDLES, 'file', ({ resource: file }, calls) =>
+        describe('FileHandle of', file.fd, paths.get(file), fixFor(calls, 'await handle.close()')),
+      ),
       ...collectFamily(request, DIRECTORIES, 'file', ({ resource }, calls) => {
         const descriptor = directories.get(resource);
         return describe('open directory', descriptor?.fd, descriptor?.target, fixFor(calls, 'await dir.close()'));

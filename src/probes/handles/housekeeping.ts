@@ -1,11 +1,11 @@
 import { nameOfFunction, peek } from '../../model/peek';
+import { watchRuns } from '../../tracking/door';
 import type { TimerHandle } from '../../tracking/kinds/handles';
 import type { OnRun } from '../../tracking/late-work';
 import { parseStack, type Call, type Role } from '../../tracking/origin/calls';
 import { captureStack } from '../../tracking/origin/stacks';
 import type { Trace } from '../../tracking/origin/trace';
 import { sourceOf } from '../../tracking/ownership/runner-timers';
-import { tracker } from '../../tracking/tracker';
 
 const { readFileSync } = process.getBuiltinModule('node:fs');
 
@@ -34,7 +34,7 @@ function isProjectsFunction(callback: unknown, calls: readonly Call[]): boolean 
 export function watchHousekeeping(timer: TimerHandle, trace: Trace, calls: readonly Call[], onRun: OnRun): void {
   let isProjects: boolean | undefined;
   const callback = timer._onTimeout;
-  tracker.lateWork.watch(timer, () => (isProjects ??= isProjectsFunction(callback, calls)) && onRun(undefined));
+  watchRuns(timer, () => (isProjects ??= isProjectsFunction(callback, calls)) && onRun(undefined));
   let stacksLeft = MOST_STACKS;
   trace.onEffect = (type, resource, hook) => {
     // A write that completes at once leaves only this tick.

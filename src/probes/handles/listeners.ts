@@ -1,12 +1,12 @@
 import { literal, printable } from '../../model/text';
+import { listOpen, watchRuns } from '../../tracking/door';
 import { ADDED_LISTENERS, isBus, listenersCaller, watchDispatch } from '../../tracking/kinds/added-listeners';
-import { LISTENERS } from '../../tracking/kinds/listeners';
+import { LISTENERS, processListeners } from '../../tracking/kinds/listeners';
 import type { AddedListener, ProcessListener } from '../../tracking/kinds/records';
 import { positionKey, type Call } from '../../tracking/origin/calls';
 import { dependencyCalled, madeWhileLoading } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
-import { tracker } from '../../tracking/tracker';
 import { fixFor } from '../advice/fix';
 import { collectFamily, isBrowser, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
 
@@ -27,7 +27,7 @@ function describeOnProcess(
   const { emitter, event } = resource;
   const name = literal(String(event));
   const listenersFor = (emitted: unknown): object[] =>
-    [...tracker.listeners.onProcess].filter((added) => added.emitter === emitter && added.event === emitted);
+    processListeners().filter((added) => added.emitter === emitter && added.event === emitted);
   return {
     state: 'listening',
     event: String(event),
@@ -35,10 +35,8 @@ function describeOnProcess(
     description: `process.on(${name})`,
     fix: onBehalf ? fixFor(calls, '') : `process.off(${name}, listener)`,
     facts: {
-      isOnBehalf: onBehalf,
-      idleBecause: madeWhileLoading(trace) ? 'was added by a module as it loaded' : undefined,
       watch(onRun) {
-        tracker.lateWork.watch(resource, onRun);
+        watchRuns(resource, onRun);
         watchDispatch(emitter, 'emit', listenersFor);
       },
     },
@@ -51,7 +49,7 @@ function isSubscription(
   caller: Call,
 ): boolean {
   if (api !== 'dom') return isBus(target);
-  const earlier = tracker.ledger.listOpen(ADDED_LISTENERS, EVERYTHING).filter((other) => other.serial < serial);
+  const earlier = listOpen(ADDED_LISTENERS, EVERYTHING).filter((other) => other.serial < serial);
   return earlier.some((other) => {
     const otherCaller =
       other.resource.target === target &&
@@ -69,7 +67,7 @@ function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]):
   const onBehalf =
     caller.role === 'dependency' && calls.some(({ role }) => role === 'project') && isSubscription(tracked, caller);
   if (caller.role !== 'project' && !onBehalf) return undefined;
-  const { api, targetName: target, outlivesTest } = added;
+  const { api, targetName: target } = added;
   const event = literal(String(added.event));
   const [add, remove] = api === 'emitter' ? ['on', 'off'] : ['addEventListener', 'removeEventListener'];
   const receiver = /^(window|document)/.test(target) ? target : api === 'emitter' ? 'emitter' : 'target';
@@ -82,9 +80,8 @@ function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]):
       ? `unsubscribe from what ${dependencyCalled(calls)} returned here`
       : fixFor(calls, `${receiver}.${remove}(${event}, listener)`),
     facts: {
-      isDoubtful: !outlivesTest,
       watch(onRun) {
-        tracker.lateWork.watch(added, onRun);
+        watchRuns(added, onRun);
         added.watchCalls();
       },
     },

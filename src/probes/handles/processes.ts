@@ -1,22 +1,14 @@
 import type { Resource } from '../../model/resource';
 import { count, printable, shorten } from '../../model/text';
 import type { Descendant } from '../../outside/linux/process-scanner';
+import { listOpen } from '../../tracking/door';
 import { scanDescendants, UNSEEN_SPAWN } from '../../tracking/kinds/descendants';
-import { ownerOf, type NativeHandle } from '../../tracking/kinds/handles';
+import { ownerOf } from '../../tracking/kinds/handles';
 import type { Spawn } from '../../tracking/kinds/records';
 import { closeSpawn, runningChild, SPAWNS } from '../../tracking/kinds/spawns';
 import { Trace } from '../../tracking/origin/trace';
-import { tracker } from '../../tracking/tracker';
 import { fixFor } from '../advice/fix';
-import {
-  build,
-  IDLE_SERVICE,
-  isDependencys,
-  usersCalls,
-  type Details,
-  type Provenance,
-  type TrackedProbe,
-} from '../tracked';
+import { build, usersCalls, type Details, type Provenance, type TrackedProbe } from '../tracked';
 
 // tsx starts it from a thread of its own, where no call is seen.
 const LOADERS_COMPILER = /\besbuild(\.exe)? --service=/;
@@ -62,18 +54,20 @@ export function describeTrees(
 function describe(family: readonly Descendant<number>[], provenance: Provenance, spawn?: Spawn): Resource[] {
   const child = spawn && runningChild(spawn);
   const owner = child && ownerOf(child);
-  const stdin = owner?.stdin as { writableEnded: boolean; _handle?: NativeHandle | null } | null | undefined;
+  const stdin = owner?.stdin as { writableEnded: boolean } | null | undefined;
   const isClosing = owner?.killed === true || stdin?.writableEnded === true || provenance.scope?.hasSignalled;
-  // It waits for requests on its standard input, and so ends with this process.
-  const isService =
-    isDependencys(provenance.calls) && child?.hasRef?.() === false && stdin?._handle?.hasRef?.() === false;
-  const facts = { isClosing, idleBecause: isService ? IDLE_SERVICE : undefined };
+  const facts = { isClosing };
   return describeTrees(family, ({ parent }) => parent !== process.pid).map(({ id, details }) => {
     const direct = child?.pid === details.pid;
     const extra = direct
       ? { facts: { ...facts, emitter: owner }, fix: fixFor(provenance.calls, details.fix ?? '') }
       : { facts };
-    return build('process', id, { ...details, ...extra }, { ...provenance, keepsAlive: direct && child?.hasRef?.() });
+    return build(
+      'process',
+      id,
+      { ...details, ...extra },
+      { ...provenance, subject: child, keepsAlive: direct && child?.hasRef?.() },
+    );
   });
 }
 
@@ -81,7 +75,7 @@ export const processes: TrackedProbe = {
   tracked: true,
   collect(request) {
     const { selection, thorough } = request;
-    const spawns = tracker.ledger.listOpen(SPAWNS, selection);
+    const spawns = listOpen(SPAWNS, selection);
     if (spawns.length === 0 && !thorough) return [];
     const families = new Map<number, Descendant<number>[]>();
     for (const descendant of scanDescendants()) {

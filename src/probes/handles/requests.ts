@@ -1,9 +1,9 @@
 import type { Resource } from '../../model/resource';
 import { nextTurn, now } from '../../tracking/clock';
+import { listOpen } from '../../tracking/door';
 import { collectGarbage } from '../../tracking/garbage';
 import { details, REQUESTS } from '../../tracking/kinds/handles';
 import type { Trace } from '../../tracking/origin/trace';
-import { tracker } from '../../tracking/tracker';
 import { keepIdsAcrossRounds } from '../succession';
 import { collectFamily, type TrackedProbe, type TrackedRequest } from '../tracked';
 
@@ -13,9 +13,7 @@ let firstSeen = new Map<number, number>();
 // A call that throws on its arguments leaves a request that was never sent. Only the collector can tell it from a real one.
 function needsCollecting({ selection }: TrackedRequest): boolean {
   const time = now();
-  firstSeen = new Map(
-    tracker.ledger.listOpen(REQUESTS, selection).map(({ serial }) => [serial, firstSeen.get(serial) ?? time]),
-  );
+  firstSeen = new Map(listOpen(REQUESTS, selection).map(({ serial }) => [serial, firstSeen.get(serial) ?? time]));
   const lingering = [...firstSeen].filter(([, since]) => time - since > SUSPICIOUS_AFTER);
   for (const [serial] of lingering) firstSeen.set(serial, Infinity);
   return lingering.length > 0;

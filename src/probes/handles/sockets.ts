@@ -1,6 +1,8 @@
 import { printable } from '../../model/text';
+import { listOpen } from '../../tracking/door';
 import {
   details,
+  hasHungUp,
   hasRef,
   ownerOf,
   SERVERS,
@@ -11,7 +13,6 @@ import {
 import { listenersOf } from '../../tracking/kinds/stored-listeners';
 import type { Call } from '../../tracking/origin/calls';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
-import { tracker } from '../../tracking/tracker';
 import { fixFor } from '../advice/fix';
 import {
   collectFamily,
@@ -53,9 +54,9 @@ function portPair(handle: NetworkHandle, direction: 'outward' | 'inward'): strin
 
 /** The connections that this thread opened, by their two ports. */
 function ownClients({ onlyKeepingAlive }: TrackedRequest): Set<string | undefined> {
-  const clients = tracker.ledger
-    .listOpen(SOCKETS, EVERYTHING)
-    .filter(({ resource }) => !details.get(resource)?.acceptedBy && (!onlyKeepingAlive || hasRef(resource)));
+  const clients = listOpen(SOCKETS, EVERYTHING).filter(
+    ({ resource }) => !details.get(resource)?.acceptedBy && (!onlyKeepingAlive || hasRef(resource)),
+  );
   return new Set(clients.flatMap(({ resource }) => portPair(resource, 'outward') ?? []));
 }
 
@@ -93,11 +94,7 @@ function describeStream(
   const peer = remote ? hostAndPort(remote) : (path ?? (typeof socket._host === 'string' ? socket._host : undefined));
   const relation = acceptedBy ? 'connection accepted' : connecting ? 'connecting' : 'connected';
   const server = acceptedBy?.deref();
-  const listening = server && tracker.ledger.listOpen(SERVERS, EVERYTHING).find(({ resource }) => resource === server);
-  // With nothing more to read or to write, its handle is idle, and lets the process end.
-  const hasHungUp =
-    (socket._readableState as { ended?: boolean } | undefined)?.ended === true &&
-    !streamState(socket, 'writableLength');
+  const listening = server && listOpen(SERVERS, EVERYTHING).find(({ resource }) => resource === server);
   return {
     state: connecting ? 'connecting' : 'connected',
     protocol,
@@ -123,12 +120,7 @@ function describeStream(
     facts: {
       emitter: socket,
       isClosing: streamState(socket, 'writableEnded') === true || streamState(socket, 'readableEnded') === true,
-      ...(hasHungUp && { keepsAlive: false }),
-      // Node would have closed it by itself, if only the last of its data had been read.
-      isSpent: hasHungUp && acceptedBy !== undefined && !listening && socket.allowHalfOpen === false,
-      // Its lookup has not answered. A real one is a request of its own.
-      idleBecause:
-        connecting && handle.fd === -1 && !local && process.platform !== 'win32' ? 'has no descriptor' : undefined,
+      ...(hasHungUp(socket) && { keepsAlive: false }),
     },
   };
 }

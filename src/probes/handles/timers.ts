@@ -1,10 +1,10 @@
+import { dueOf, listOpen, watchRuns } from '../../tracking/door';
 import { ANIMATION_FRAMES, FRAME_LENGTH, type AnimationFrame } from '../../tracking/kinds/dom';
 import { lengthOf, TIMERS, type TimerHandle } from '../../tracking/kinds/handles';
-import { noteSharedClock, sharedClockTest } from '../../tracking/kinds/shared-clocks';
+import { noteSharedClock } from '../../tracking/kinds/shared-clocks';
 import type { OnRun } from '../../tracking/late-work';
 import type { Call } from '../../tracking/origin/calls';
 import type { Tracked } from '../../tracking/ownership/ledger';
-import { tracker } from '../../tracking/tracker';
 import { fixFor } from '../advice/fix';
 import { keepIdsAcrossRounds } from '../succession';
 import {
@@ -63,24 +63,23 @@ function describe(
     fix: fixFor(calls, release),
     partOf: nodesOwn ? foundAtSameLine(request, calls, 'process', 'socket', 'server') : undefined,
     facts: {
-      due: tracker.lateWork.dueOf(timer, lengthOf(timer), scope),
-      isSharedClock: unrefed ? sharedClockTest(timer) : undefined,
+      due: dueOf(timer, lengthOf(timer), scope),
       watch(onRun) {
         if (unrefed && isDependencys(calls)) watchHousekeeping(timer, trace, calls, onRun);
-        else tracker.lateWork.watch(timer, unrefed && type === 'timeout' ? noticingRefresh(timer, onRun) : onRun);
+        else watchRuns(timer, unrefed && type === 'timeout' ? noticingRefresh(timer, onRun) : onRun);
       },
     },
   };
 }
 
 function describeFrame({ resource: frame, scope }: Tracked<AnimationFrame>, calls: readonly Call[]): Details<'timer'> {
-  const due = tracker.lateWork.dueOf(frame, FRAME_LENGTH, scope);
+  const due = dueOf(frame, FRAME_LENGTH, scope);
   return {
     type: 'animation-frame',
     state: 'pending',
     description: `requestAnimationFrame${due > FRAME_LENGTH ? ' loop' : ''}`,
     fix: fixFor(calls, 'cancelAnimationFrame(id)'),
-    facts: { due, keepsAlive: false, watch: (onRun) => tracker.lateWork.watch(frame, onRun) },
+    facts: { due, keepsAlive: false, watch: (onRun) => watchRuns(frame, onRun) },
   };
 }
 
@@ -96,7 +95,7 @@ export const timers: TrackedProbe = {
     if (found.length > 0)
       keepIdsAcrossRounds(
         found,
-        tracker.ledger.listOpen(undefined, request.selection).map(({ serial }) => `timer:${serial}`),
+        listOpen(undefined, request.selection).map(({ serial }) => `timer:${serial}`),
       );
     return found;
   },

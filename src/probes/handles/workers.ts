@@ -1,7 +1,7 @@
-import { details, hasRef } from '../../tracking/kinds/handles';
+import { details } from '../../tracking/kinds/handles';
 import { WORKERS } from '../../tracking/kinds/workers';
 import { fixFor } from '../advice/fix';
-import { collectFamily, IDLE_SERVICE, isDependencys, passesThrough, type TrackedProbe } from '../tracked';
+import { collectFamily, passesThrough, type TrackedProbe } from '../tracked';
 
 const MODULE_LOADER = /^node:internal\/modules\/esm\/(hooks|loader)/;
 
@@ -21,7 +21,6 @@ export const workers: TrackedProbe = {
         facts: {
           emitter: worker,
           isClosing: details.get(worker)?.isStopping,
-          idleBecause: isDependencys(calls) && !hasRef(worker) ? IDLE_SERVICE : undefined,
         },
       };
     }),

@@ -4,6 +4,7 @@ import type { Resource } from '../../model/resource';
 import { RUN_VARIABLE } from '../../model/run-id';
 import { mountId, mountsOf, type Mount } from '../../outside/linux/mounts';
 import { procTable, readProc } from '../../outside/linux/processes';
+import { listOpen } from '../../tracking/door';
 import { isTracking } from '../../tracking/hooks/install';
 import { scanDescendants } from '../../tracking/kinds/descendants';
 import type { Claim, Command } from '../../tracking/kinds/records';
@@ -11,7 +12,6 @@ import { SPAWNS } from '../../tracking/kinds/spawns';
 import { successfulCommands } from '../../tracking/ownership/commands';
 import { EVERYTHING } from '../../tracking/ownership/ledger';
 import { NameClaims } from '../../tracking/ownership/name-claims';
-import { tracker } from '../../tracking/tracker';
 import { MOUNTING_PROGRAMS } from './evidence-patterns';
 
 const nameClaims = new NameClaims();
@@ -51,7 +51,7 @@ export class NamespaceOwners {
       subjects,
     );
     this.#byPath = new Map(subjects.map(({ id, path }) => [path, claims.get(id)]));
-    const spawns = new Map(tracker.ledger.listOpen(SPAWNS, EVERYTHING).map((spawn) => [spawn.resource.number, spawn]));
+    const spawns = new Map(listOpen(SPAWNS, EVERYTHING).map((spawn) => [spawn.resource.number, spawn]));
     for (const { pid, claim } of isTracking() && spawns.size > 0 ? scanDescendants() : []) {
       const spawn = spawns.get(claim);
       if (spawn) this.#byPid.set(pid, spawn);

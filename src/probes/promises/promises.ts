@@ -1,12 +1,12 @@
 import type { Resource } from '../../model/resource';
 import { count, displayPath, printable } from '../../model/text';
+import { listPending, watchRuns } from '../../tracking/door';
 import type { PromiseRecord } from '../../tracking/kinds/promise-record';
 import type { OnRun } from '../../tracking/late-work';
 import { locateAwaits } from '../../tracking/origin/awaiters';
 import type { Call } from '../../tracking/origin/calls';
 import { callsBehind, framesOf } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
-import { tracker } from '../../tracking/tracker';
 import { bequeath, keepIdsAcrossRounds } from '../succession';
 import { build, UNATTRIBUTED, type Details, type TrackedProbe } from '../tracked';
 import { causeOf, describeCause, farEndOf, resourceFinder } from './causes';
@@ -46,17 +46,17 @@ function describeCycle([first, ...others]: readonly PromiseNode[]): Resource[] {
 function watchWaiter(record: PromiseRecord, onRun: OnRun): void {
   record.wokenBy = record.waitsOn;
   if (record.waitsOn) record.waitsOn.isWatched = true;
-  tracker.lateWork.watch(record, onRun);
+  watchRuns(record, onRun);
 }
 
 export const promises: TrackedProbe = {
   tracked: true,
   async collect(request) {
-    let records = tracker.promises.listPending(request.selection);
+    let records = listPending(request.selection);
     // A function that was about to resume does so meanwhile, and is then at another await.
     for (let round = 0; round < MOST_ROUNDS && records.some(({ awaitedPromise }) => awaitedPromise); round++) {
       await locateAwaits(records);
-      records = tracker.promises.listPending(request.selection);
+      records = listPending(request.selection);
     }
     if (records.length === 0) return [];
     const nodes = buildGraph(records);

@@ -1,7 +1,7 @@
-import { tracker } from '../../tracking/tracker';
+import { testsEnvironment } from '../../tracking/door';
 
 /** Whose functions undo a spy or a fake clock here. */
 export function mockingTool(): 'vitest' | 'jest' | 'other' {
-  const { env } = tracker.realms.current.process;
+  const env = testsEnvironment();
   return env.VITEST_WORKER_ID ? 'vitest' : env.JEST_WORKER_ID ? 'jest' : 'other';
 }

@@ -1,10 +1,9 @@
 import { sourceLines } from '../../model/read-text';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
-import { SPIES } from '../../tracking/kinds/state-changers';
+import { runnerRestoresSpies, SPIES } from '../../tracking/kinds/state-changers';
 import type { Call } from '../../tracking/origin/calls';
 import { framesOf, madeWhileLoading } from '../../tracking/origin/origin';
-import { tracker } from '../../tracking/tracker';
 import { collectFamily, type TrackedRequest } from '../tracked';
 import { mockingTool } from './mocking-tool';
 
@@ -27,7 +26,7 @@ function isOwnObject(calls: readonly Call[]): boolean {
 }
 
 export function collectSpies(request: TrackedRequest): Resource[] {
-  if (tracker.state.runnerRestoresSpies) return [];
+  if (runnerRestoresSpies()) return [];
   return collectFamily(request, SPIES, 'state', ({ resource: { method }, trace }, calls) => {
     if (madeWhileLoading(trace) || isOwnObject(calls)) return undefined;
     const name = String(method);

@@ -1,9 +1,9 @@
 import { holderOf, nameOfFunction } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
+import { isChangeExcused, knownSpies } from '../../tracking/kinds/state-changers';
 import { changedKeys, readWorld, type World } from '../../tracking/kinds/world';
 import { Trace, type Scope } from '../../tracking/origin/trace';
-import { tracker } from '../../tracking/tracker';
 import { build, type Details } from '../tracked';
 import { mockingTool } from './mocking-tool';
 
@@ -56,9 +56,9 @@ function fakeClock(): Details<'state'> {
 export function worldChanges(before: World, scope: Scope | undefined, original: World = before): Resource[] {
   const now = readWorld();
   const differing = new Set(changedKeys(original, now));
-  const spies = new Set([...tracker.state.open].map((thing) => ('mock' in thing ? thing.mock.deref() : NaN)));
+  const spies = knownSpies();
   const keys = changedKeys(before, now).filter(
-    (key) => differing.has(key) && !tracker.state.excused.has(key) && !spies.has(now.get(key) ?? {}),
+    (key) => differing.has(key) && !isChangeExcused(key) && !spies.has(now.get(key) ?? {}),
   );
   const isFaked = hasFakeClock(now);
   const changes = [

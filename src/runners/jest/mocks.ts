@@ -1,8 +1,8 @@
 import { afterMethod, undoAll, type Method } from '../../tracking/hooks/wrap-method';
-import { watchSpies } from '../../tracking/kinds/state-changers';
+import { runnerRestoresSpies, setRunnerRestoresSpies, watchSpies } from '../../tracking/kinds/state-changers';
 import { parseStack } from '../../tracking/origin/calls';
 import { captureStack } from '../../tracking/origin/stacks';
-import { tracker, type Undo } from '../../tracking/tracker';
+import type { Undo } from '../../tracking/undo';
 
 /** Each module's `jest.spyOn` is bound to this prototype's when the module loads. */
 export function watchJestMocks(): Undo {
@@ -12,13 +12,14 @@ export function watchJestMocks(): Undo {
   const prototypes = modules.map(
     (entry) => (entry?.exports as { ModuleMocker: { prototype: object } }).ModuleMocker.prototype,
   );
-  tracker.state.runnerRestoresSpies = false;
+  setRunnerRestoresSpies(false);
   const noteRestoring = (_: object, _args: unknown[], wrapper: Method): void => {
     // That is how the option restoreMocks shows.
-    if (tracker.state.runnerRestoresSpies) return;
+    if (runnerRestoresSpies()) return;
     const calls = parseStack(captureStack(8, wrapper));
-    tracker.state.runnerRestoresSpies =
-      calls.find((call) => call.role !== 'transparent' && call.package !== 'jest-runtime')?.package === 'jest-circus';
+    setRunnerRestoresSpies(
+      calls.find((call) => call.role !== 'transparent' && call.package !== 'jest-runtime')?.package === 'jest-circus',
+    );
   };
   return undoAll(
     prototypes.flatMap((prototype) => [

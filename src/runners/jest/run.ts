@@ -3,7 +3,7 @@ import type { RunnerProject, RunnerRun } from '../../run/projects';
 import { afterMethod } from '../../tracking/hooks/wrap-method';
 import { parseStack } from '../../tracking/origin/calls';
 import { captureStack } from '../../tracking/origin/stacks';
-import type { Undo } from '../../tracking/tracker';
+import type { Undo } from '../../tracking/undo';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
 
 export interface JestConfig {

@@ -3,8 +3,8 @@ import type { Resource } from '../../model/resource';
 import { provenanceOf } from '../../probes/tracked';
 import { keepingAlive } from '../../run/why';
 import { now, sleep } from '../../tracking/clock';
+import { listOpen } from '../../tracking/door';
 import type { Selection } from '../../tracking/ownership/ledger';
-import { tracker } from '../../tracking/tracker';
 
 // node:test goes on for as long as the process lives, so what a file's top level has under way may yet register tests.
 const GRACE = 1000;
@@ -21,7 +21,7 @@ export async function waitForLateTests(guard: FileGuard, isIdle: () => boolean):
     keepingAlive().filter((resource) =>
       selection.includes(provenanceOf(resource)?.scope, provenanceOf(resource)?.trace),
     );
-  if (tracker.ledger.listOpen(undefined, selection).length === 0) return;
+  if (listOpen(undefined, selection).length === 0) return;
   const began = now();
   const first = holding();
   const wentOff = new Set<string>();

@@ -3,7 +3,7 @@ import { guardOptions, type GuardOptions } from '../../config/options';
 import { resolveSettings } from '../../config/settings';
 import { CheckError, UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
-import { tracker } from '../../tracking/tracker';
+import { withPlumbing } from '../../tracking/door';
 import { toHaveLeaked } from '../../verdict/to-have-leaked';
 import { whenSettled } from '../wrap';
 import type { Runner, Suite, Test, VitestApi } from './api';
@@ -30,7 +30,7 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
   runner.runTask = (test) => {
     const body = runTask
       ? () => runTask.call(runner, test)
-      : () => tracker.promises.withPlumbing(wrapperPromises(test, vitest.isOlder), vitest.getTestFn(test));
+      : () => withPlumbing(wrapperPromises(test, vitest.isOlder), vitest.getTestFn(test));
     const file = files.get(test.file);
     return file ? file.runBody(test, body) : body();
   };

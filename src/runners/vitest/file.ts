@@ -9,9 +9,9 @@ import type { TestGuard, TestStatus } from '../../guard/test-guard';
 import type { PresetName } from '../../model/rules';
 import { afterMethod, undoAll } from '../../tracking/hooks/wrap-method';
 import { giveToTest } from '../../tracking/kinds/added-listeners';
-import { watchSpies } from '../../tracking/kinds/state-changers';
+import { excuseChange, setRunnerRestoresSpies, watchSpies } from '../../tracking/kinds/state-changers';
 import type { Trace } from '../../tracking/origin/trace';
-import { tracker, type Undo } from '../../tracking/tracker';
+import type { Undo } from '../../tracking/undo';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
@@ -94,7 +94,7 @@ export class VitestFile {
   beforeSuite(suite: Suite, { config }: Runner): Promise<void> | undefined {
     this.hasStarted = true;
     this.#config = config;
-    tracker.state.runnerRestoresSpies = config.restoreMocks === true;
+    setRunnerRestoresSpies(config.restoreMocks === true);
     this.#traits.runsOneFileAtATime = config.maxWorkers === 1 || config.fileParallelism === false;
     this.#guard.endLoading();
     this.#endSkippedTests();
@@ -189,11 +189,7 @@ export class VitestFile {
   #watchMocks(): Undo {
     // With these options, Vitest takes a stub away before the next test.
     const excuse = (method: string, type: string, option: 'unstubEnvs' | 'unstubGlobals'): Undo =>
-      afterMethod(
-        this.vi,
-        method,
-        (_, [name]) => this.#config?.[option] && tracker.state.excused.add(`${type}:${String(name)}`),
-      );
+      afterMethod(this.vi, method, (_, [name]) => this.#config?.[option] && excuseChange(`${type}:${String(name)}`));
     return undoAll([
       watchSpies(this.vi, 'spyOn'),
       excuse('stubEnv', 'env', 'unstubEnvs'),

@@ -1,7 +1,8 @@
 import { retention } from '../origin/stacks';
 import { EVERYTHING } from '../ownership/ledger';
 import { safely } from '../running';
-import { tracker, type Undo } from '../tracker';
+import { tracker } from '../tracker';
+import type { Undo } from '../undo';
 
 // The guard must keep none of the user's objects alive, and unread stacks do.
 

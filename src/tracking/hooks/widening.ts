@@ -3,7 +3,8 @@ import { watchEmitters } from '../kinds/emitters';
 import { watchEventTargets } from '../kinds/event-targets';
 import { watchTempFolders } from '../kinds/state-changers';
 import { currentTrace, runAsDetector } from '../running';
-import { tracker, type Undo } from '../tracker';
+import { tracker } from '../tracker';
+import type { Undo } from '../undo';
 import { afterMethod, undoAll } from './wrap-method';
 
 /** Also tracks what only the rules about late work and state ask for. `watchRunner` adds a runner's spies. */
@@ -36,3 +37,5 @@ function watchSignals(): Undo {
     if (scope && signal !== 0) scope.hasSignalled = true;
   });
 }
+
+export const isTrackingWidely = (): boolean => tracker.installation.undoWidening !== undefined;

@@ -1,5 +1,5 @@
 import { safely } from '../running';
-import type { Undo } from '../tracker';
+import type { Undo } from '../undo';
 
 export type Method = (...args: unknown[]) => unknown;
 

@@ -2,7 +2,8 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { ENGINE_PROGRAMS } from '../../model/container';
 import { simpleCommands } from '../../model/shell';
 import { currentTrace, safely } from '../running';
-import { tracker, type Undo } from '../tracker';
+import { tracker } from '../tracker';
+import type { Undo } from '../undo';
 
 // Notices that a container was asked for, at a cost that a run which does not check containers can bear.
 

@@ -1,7 +1,8 @@
 import { EventEmitter } from 'node:events';
 import { afterMethod, undoAll, type Method } from '../hooks/wrap-method';
 import { traceHere } from '../running';
-import { tracker, type Undo } from '../tracker';
+import { tracker } from '../tracker';
+import type { Undo } from '../undo';
 import {
   className,
   isWiring,

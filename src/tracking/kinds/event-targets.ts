@@ -1,7 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { afterMethod, undoAll, type Method } from '../hooks/wrap-method';
 import { safely, traceHere } from '../running';
-import type { Undo } from '../tracker';
+import type { Undo } from '../undo';
 import {
   className,
   isWiring,

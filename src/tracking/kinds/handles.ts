@@ -67,6 +67,10 @@ export function streamState(
   return socket && Reflect.get(Duplex.prototype, key, socket);
 }
 
+/** With nothing more to read or to write, a socket's handle is idle, and lets the process end. */
+export const hasHungUp = (socket: HandleOwner): boolean =>
+  (socket._readableState as { ended?: boolean } | undefined)?.ended === true && !streamState(socket, 'writableLength');
+
 export const isAlive = (handle: NativeHandle): boolean => handle.getAsyncId() > 0;
 
 /** Whether it keeps the event loop alive. A request always does, and a Worker has a handle that knows. */

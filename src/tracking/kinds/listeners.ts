@@ -59,3 +59,5 @@ export function watchListeners(emitter: NodeJS.EventEmitter): () => void {
       if (added.emitter === emitter) tracker.listeners.onProcess.delete(added);
   };
 }
+
+export const processListeners = (): ProcessListener[] => [...tracker.listeners.onProcess];

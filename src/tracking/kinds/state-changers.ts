@@ -4,7 +4,8 @@ import { afterMethod, type Method } from '../hooks/wrap-method';
 import type { Trace } from '../origin/trace';
 import type { Family } from '../ownership/ledger';
 import { runAsDetector, safely, traceHere } from '../running';
-import { tracker, type Undo } from '../tracker';
+import { tracker } from '../tracker';
+import type { Undo } from '../undo';
 import type { Spy, TempFolder } from './records';
 
 // The changes of state that are made by a call, which gives them a line.
@@ -70,3 +71,20 @@ export function watchTempFolders(): Undo | undefined {
     return result;
   });
 }
+
+/** The mock functions of the spies that are followed. */
+export const knownSpies = (): Set<unknown> =>
+  new Set([...tracker.state.open].flatMap((thing) => ('mock' in thing ? [thing.mock.deref() ?? NaN] : [])));
+
+export const runnerRestoresSpies = (): boolean => tracker.state.runnerRestoresSpies;
+
+export function setRunnerRestoresSpies(restores: boolean): void {
+  tracker.state.runnerRestoresSpies = restores;
+}
+
+/** For a key of the world that the runner itself puts back. */
+export function excuseChange(key: string): void {
+  tracker.state.excused.add(key);
+}
+
+export const isChangeExcused = (key: string): boolean => tracker.state.excused.has(key);

@@ -1,0 +1,2 @@
+/** Takes back what a function has installed. */
+export type Undo = () => void;

@@ -1,0 +1,70 @@
+import { defaults } from '../eventually/defaults';
+import { isReported, type WayToWait } from '../model/policy';
+import { nextTurn } from '../tracking/clock';
+import { letTicksFinish } from '../tracking/kinds/closing';
+import type { Scope } from '../tracking/origin/trace';
+import type { Finding } from './findings';
+
+/** How many milliseconds of timers may still run after a test has ended. */
+export const NAP = 50;
+// A waiter on a message or an immediate of someone else's is woken within this many looks.
+const LOOKS_FOR_WAITERS = 2;
+
+/** Where a check stands when it decides whether to look again. */
+export interface Progress {
+  readonly looks: number;
+  /** The thread pool has work under way. */
+  readonly isBusy: boolean;
+  /** Nothing has been closing for a nap's length. */
+  readonly isQuiet: boolean;
+  /** A hook that is still to run may release what is found. */
+  readonly verdictIsHeld: boolean;
+}
+
+/** One way to wait for what a test has left. */
+export interface Waiting {
+  /** Lets what the scope has queued run, before the first look. */
+  letFinish(scope: Scope): Promise<void>;
+  /** How far ahead a timer may be due, and still be on its way out. */
+  napFor(timeout: number): number;
+  isWorthWaiting(finding: Finding, isLeaving: boolean, progress: Progress): boolean;
+  /** The timeout ends every wait, so a report can say how long it was, and a timer that goes off within it is let pass. */
+  readonly goesByClock: boolean;
+}
+
+/** Waits only for what is on its way out. */
+const WHILE_CLOSING: Waiting = {
+  letFinish: letTicksFinish,
+  napFor: () => NAP,
+  goesByClock: false,
+  isWorthWaiting({ level, scope, resource: { kind }, facts }, isLeaving, { looks, isBusy, isQuiet, verdictIsHeld }) {
+    if (!isReported(level) && !isReported(scope.policy.levelOf('runs-late'))) return false;
+    if (isLeaving) return true;
+    if (kind === 'promise' && facts.watch && (isBusy || looks <= LOOKS_FOR_WAITERS)) return true;
+    // Nothing fails before the event loop has turned once.
+    if (!isReported(level) || verdictIsHeld || kind === 'timer') return isReported(level) && looks === 1;
+    // Of what the tracker did not see being made, such as a container, it cannot see the closing either.
+    return !isQuiet || (facts.serial === undefined && kind !== 'state' && kind !== 'promise');
+  },
+};
+
+/** Gives every leak the whole timeout to go away, unless a hook may yet release it. */
+const WHOLE_TIMEOUT: Waiting = {
+  letFinish: nextTurn,
+  napFor: (timeout) => timeout,
+  goesByClock: true,
+  isWorthWaiting: (finding, isLeaving, progress) =>
+    progress.verdictIsHeld ? WHILE_CLOSING.isWorthWaiting(finding, isLeaving, progress) : isReported(finding.level),
+};
+
+const WAYS: Readonly<Record<WayToWait, Waiting>> = { 'while-closing': WHILE_CLOSING, 'whole-timeout': WHOLE_TIMEOUT };
+
+export const waitingOf = ({ policy }: Finding['scope']): Waiting => WAYS[policy.waits];
+
+/** A timer goes by its length and not by the clock, so that a loaded machine gives the same verdict. */
+export const isInNap = ({ facts: { due }, scope }: Finding, timeout: number = defaults().eventuallyTimeout): boolean =>
+  due !== undefined && due <= waitingOf(scope).napFor(timeout);
+
+/** Whether it goes away by itself, given a moment. */
+export const isLeaving = (finding: Finding, timeout: number | undefined): boolean =>
+  isInNap(finding, timeout) || finding.facts.isClosing === true;
