@@ -5,7 +5,7 @@ const LAYERS = [
   'toolkit|init',
   'run',
   'guard',
-  'config|known-leaks',
+  'config|known-leaks|suspects',
   'report|verdict|filters|eventually',
   'snapshot|excuses',
   'probes',

@@ -1,3 +1,4 @@
+import type { Policy } from '../model/policy';
 import type { Resource } from '../model/resource';
 import type { RuleName } from '../model/rules';
 import type { Provenance } from '../probes/tracked';
@@ -13,7 +14,7 @@ export interface Breach {
 }
 
 /** An exception to the rules. It gives the milder breach for what it applies to. */
-export type Excuse = (resource: Resource, provenance: Provenance) => Breach | undefined;
+export type Excuse = (resource: Resource, provenance: Provenance, policy: Policy) => Breach | undefined;
 
 /** For what is open, and yet holds nothing. */
 export const idle = (evidence: string): Breach => ({ rule: 'lingers', evidence, isSubtle: true });

@@ -1,4 +1,4 @@
-import { listenersCaller } from '../tracking/kinds/added-listeners';
+import { listenersCaller } from '../tracking/listeners/callers';
 import type { Excuse } from './excuse';
 
 /** The project did not add this listener to `process` itself, but called a dependency that did. */

@@ -10,7 +10,7 @@ import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import type { Selection } from '../tracking/ownership/ledger';
 import { check, checkAtOnce } from '../verdict/check';
-import { findingsOf } from '../verdict/findings';
+import { findingsOf, isShort } from '../verdict/findings';
 import { isInNap, waitingOf } from '../verdict/waiting';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
@@ -40,9 +40,9 @@ export class FileCheck {
       topLevel,
     } = this.file;
     const { aftermath, backgroundChecks, world } = this.file;
-    for (const stop of backgroundChecks.values()) stop.abort();
+    for (const stop of backgroundChecks.values()) stop?.abort();
     await Promise.all([...this.pendingBaselines, ...backgroundChecks.keys()]);
-    const mayWait = !this.file.onlyWarns;
+    const mayWait = !this.file.onlyWarns || !waitingOf(topLevel).goesByClock;
     // A tick lets listen() open its handle, and unlike a turn of the event loop lets no timer go off.
     if (!mayWait) await nextTick();
     else if (this.#mayStillOpen()) await nextTurn();
@@ -57,16 +57,22 @@ export class FileCheck {
       baseline: first,
       request: { options, selection, thorough: true, wide },
       timeout: topLevel.settings.timeout,
+      isLastChance: (finding) => aftermath.isUnknown(finding),
       prepare: async () => {
-        if (mayWait) await letClosingFinish(selection);
+        await letClosingFinish(selection);
         scanDescriptors(topLevel, 'thorough');
       },
-      changes: () => (world ? worldChanges(world, topLevel) : []),
+      changes: () => (world ? worldChanges(world, topLevel, world, topLevel.policy.tracks.stateOfEachTest) : []),
       // What goes off while something else is closing has not gone away.
       onLook: (staying) => {
-        for (const finding of staying)
-          if (!waitingOf(finding.scope).goesByClock && finding.resource.kind === 'timer' && isReported(finding.level))
-            aftermath.watch(finding, endedAt, true);
+        for (const finding of staying) {
+          const { scope, resource, level, facts } = finding;
+          const mayRun =
+            resource.kind === 'timer'
+              ? isReported(level) || isShort(finding)
+              : facts.isClosing === true || facts.isLoadingModule;
+          if (mayRun && !waitingOf(scope).goesByClock) aftermath.watch(finding, endedAt, true);
+        }
       },
       blame: (resource, probe) => this.#blame(resource, probe),
       withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
@@ -75,6 +81,7 @@ export class FileCheck {
     const outlived = findingsOf(this.outlived, (timer) => this.#blame(timer, undefined)).filter(
       (finding) => !isInNap(finding, topLevel.settings.timeout) && !present.has(finding.resource.id),
     );
+    outcomes.noteStandby(this.file.suspects.ofFile(result.findings));
     return outcomes.conclude(
       { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
       topLevel,

@@ -6,7 +6,9 @@ import type { Resource } from '../model/resource';
 import { displayPath, printable } from '../model/text';
 import { warn } from '../report/warn';
 import { Baselines } from '../snapshot/baselines';
+import { Suspects } from '../suspects/suspects';
 import { listOpen } from '../tracking/door';
+import { shieldRunner } from '../tracking/effects/late-turn';
 import { widenTracking } from '../tracking/hooks/widening';
 import { containerRequests } from '../tracking/kinds/container-requests';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
@@ -59,8 +61,9 @@ export class FileGuard implements GuardedFile {
   readonly baselines: Baselines = new Baselines();
   readonly outcomes: Outcomes;
   readonly claims: Map<string, GuardedScope> = new Map();
-  readonly aftermath: Aftermath<GuardedScope> = new Aftermath();
-  readonly backgroundChecks: Map<Promise<unknown>, AbortController> = new Map();
+  readonly aftermath: Aftermath<GuardedScope>;
+  readonly suspects: Suspects = new Suspects();
+  readonly backgroundChecks: Map<Promise<unknown>, AbortController | undefined> = new Map();
   readonly held: Set<GuardedScope> = new Set();
   world: World | undefined;
   /** A guard's preset makes a process that cannot end a failure. */
@@ -87,6 +90,8 @@ export class FileGuard implements GuardedFile {
     readonly runner: RunnerTraits,
   ) {
     this.outcomes = new Outcomes(config, file);
+    this.aftermath = new Aftermath(runner.tearsDown);
+    this.aftermath.onRun = (finding, run) => this.suspects.noteRun(finding, run);
     this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
     this.topLevel.isTopLevel = true;
     this.topLevel.spareStacks = STACKS_WHILE_LOADING;
@@ -112,7 +117,8 @@ export class FileGuard implements GuardedFile {
 
   /** Call it when the file's top level has run, before its first hook or test. */
   endLoading(): void {
-    if (this.#isLoading && this.#isWide) this.world = readWorld();
+    if (this.#isLoading && this.#isWide)
+      this.suspects.begin((this.world = readWorld(this.topLevel.policy.tracks.stateOfEachTest)));
     if (this.#isLoading && this.#isActive) this.#stopWatchingExit = onExit(() => this.#judgeAtExit());
     this.#isLoading = false;
     stopLoading(this.topLevel, this.#since);
@@ -139,6 +145,7 @@ export class FileGuard implements GuardedFile {
     // The end of each test has a scan of its own.
     if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0))
       scanDescriptors(this.#soleTest() ?? this.topLevel, 'quick');
+    if (this.#hasRunHooks) this.suspects.noteHooksRan();
     this.#hasRunHooks = false;
     const scope = new GuardedScope('test', { file, test: name }, this, settings);
     scope.isHeld = hasAfterAll || settings.scope === 'file';
@@ -181,7 +188,9 @@ export class FileGuard implements GuardedFile {
       const judge = (): Promise<Error | undefined> =>
         this.#fileCheck
           .run(this.#countsUnrefed, this.#isWide)
-          .catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel));
+          .catch((error: unknown) => this.outcomes.couldNotCheck(error, this.topLevel))
+          .finally(() => shieldRunner(false));
+      shieldRunner(this.#isActive && this.runner.tearsDown === true);
       const errors = this.#isActive
         ? [
             await judge(),

@@ -29,7 +29,7 @@ export class GuardedScope extends Scope implements Answerer {
   constructor(
     type: 'test' | 'file',
     owner: Owner,
-    readonly guard: object,
+    readonly guard: { readonly runner: { readonly endsWorkers?: boolean } },
     public settings: Settings,
   ) {
     super(type, owner);
@@ -41,6 +41,10 @@ export class GuardedScope extends Scope implements Answerer {
 
   get policy(): Policy {
     return this.settings.policy;
+  }
+
+  get isEndedByRunner(): boolean {
+    return this.guard.runner.endsWorkers === true;
   }
 
   get neverWaits(): boolean {

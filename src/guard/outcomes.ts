@@ -6,9 +6,11 @@ import { CONTAINERS_ARE_OFF } from '../model/container';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import { isReported } from '../model/policy';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
+import type { Suspect } from '../model/suspect';
 import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
 import { ownerName } from '../report/format';
 import { tallyLeaks } from '../report/summary';
+import { formatExplanation } from '../report/suspects';
 import { warn } from '../report/warn';
 import type { CheckResult } from '../verdict/check';
 import { resourcesOf, type Finding } from '../verdict/findings';
@@ -56,6 +58,19 @@ export class Outcomes {
     if (folder) this.#save(folder);
   }
 
+  /** Gives the note to show beside a test's own failure. */
+  explain({ owner }: GuardedScope, suspects: readonly Suspect[]): Error | undefined {
+    if (suspects.length === 0) return undefined;
+    this.#results.explanations.push({ ...owner, suspects });
+    const message = formatExplanation({ ...owner, suspects });
+    return Object.assign(new Error(message), { name: 'haveleaked', stack: `haveleaked: ${message}` });
+  }
+
+  /** For the case that the runner reports an error outside every test of this file. */
+  noteStandby(suspects: readonly Suspect[]): void {
+    if (suspects.length > 0) this.#results.standby.push({ file: this.file, suspects });
+  }
+
   noteContainerMade(): void {
     if (runFolder()) this.#results.madeContainer = true;
     else this.#say(CONTAINERS_ARE_OFF);
@@ -98,8 +113,6 @@ export class Outcomes {
       if (level === 'count' || level === 'warn') this.#warned.add(key);
     }
     for (const { scope } of cutShort) this.unjudged.add(scope);
-    if (cutShort.length > 0)
-      this.#say('warn mode does not wait, so what was still closing at the end of a file was not judged');
     this.#known.noteFound(resourcesOf(found));
     if (!this.#updating) this.#results.known += found.length - fresh.length;
     for (const { scope, level } of found) {

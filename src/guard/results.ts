@@ -6,14 +6,17 @@ import type { Update } from '../known-leaks/update';
 import { CheckError, messageOf } from '../model/errors';
 import type { RollEntry } from '../model/roll-call';
 import type { Shard } from '../model/shard';
+import type { Explanation } from '../model/suspect';
 import type { Timeline } from '../model/timeline';
 import type { Tally } from '../report/summary';
 
-/** What a runner's resolved config means for the summary. */
+/** What a runner knows, and the summary needs. */
 export interface RunnerFacts {
   readonly shard?: Shard;
   /** Its standard output is a report that a program will parse. */
   readonly printsData?: boolean;
+  /** The files that had an error outside every test, or after their teardown. */
+  readonly troubled?: readonly string[];
 }
 
 /** What one test file contributes to the summary of a run, or the sum of all. */
@@ -27,6 +30,9 @@ export interface Results {
   /** A guard's preset makes a process that cannot end a failure. */
   failsHang: boolean;
   leaks: Tally[];
+  explanations: Explanation[];
+  /** Those that count only if the runner reports an error outside every test of their file. */
+  standby: Explanation[];
   /** The rule and kind of each thing that is only counted, as in `lingers promise`. */
   counted: string[];
   /** How many leaks were on record. */
@@ -57,6 +63,8 @@ export const emptyResults = (): Results => ({
   runners: [],
   failsHang: false,
   leaks: [],
+  explanations: [],
+  standby: [],
   counted: [],
   known: 0,
   answered: [],
@@ -113,6 +121,8 @@ export function collectResults(folder: string): Results {
     runners: all.flatMap(({ runners }) => runners),
     failsHang: all.some(({ failsHang }) => failsHang),
     leaks: all.flatMap(({ leaks }) => leaks),
+    explanations: all.flatMap(({ explanations }) => explanations),
+    standby: all.flatMap(({ standby }) => standby),
     counted: all.flatMap(({ counted }) => counted),
     answered: all.flatMap(({ answered }) => answered),
     reported: all.flatMap(({ reported }) => reported),

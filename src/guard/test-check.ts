@@ -101,7 +101,7 @@ export class TestCheck {
       })
         .then(letTestsGoOn)
         .finally(() => backgroundChecks.delete(judging));
-      backgroundChecks.set(judging, stop);
+      backgroundChecks.set(judging, waitingOf(this.scope).goesByClock ? stop : undefined);
     });
   }
 

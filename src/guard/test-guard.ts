@@ -15,6 +15,8 @@ export type TestStatus = 'passed' | 'failed' | 'skipped';
 /** Guards one test, from before its first `beforeEach` until after its last teardown. */
 export class TestGuard {
   readonly check: TestCheck;
+  /** Once it has failed by itself: what could have reached it, to show beside that failure. */
+  suspects: Error | undefined;
   #unshownLogs: string | undefined;
 
   constructor(
@@ -62,6 +64,8 @@ export class TestGuard {
 
   /** Runs the cleanups, and judges the test. */
   finish(status: TestStatus): Verdict {
+    const { scope, file } = this;
+    if (status === 'failed' && scope.isJudged) this.suspects = file.outcomes.explain(scope, file.suspects.of(scope));
     const cleaning = this.endAttempt(status);
     if (!cleaning && !this.#unshownLogs) return this.#finishCheck(status);
     return runAsDetector(async () => {
@@ -78,6 +82,7 @@ export class TestGuard {
 
   #finishCheck(status: TestStatus): Verdict {
     if (status !== 'skipped' && this.scope.isJudged) this.file.outcomes.testRan(this.scope);
+    this.file.suspects.noteTestEnded(this.scope, this.check.wasAlone);
     const verdict = this.check.run();
     if (verdict) return runAsDetector(() => verdict.finally(() => this.#end(true)));
     this.#end(true);

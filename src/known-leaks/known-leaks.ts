@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { projectFrame, type Owner, type Resource } from '../model/resource';
+import { isChangeOfWorld, projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
 import { portablePath } from '../model/text';
 import { isBrowser } from '../probes/tracked';
 import { Allowance, type Occurrence } from './allowance';
@@ -28,6 +28,10 @@ function sortOf(resource: Resource): string | undefined {
   if (resource.kind === 'process') return programName(resource.command);
   return undefined;
 }
+
+/** A changed variable, global or clock is known by its name alone, as it has a line only if a mocking tool changed it. */
+const placeOf = (resource: Resource): Frame | undefined =>
+  isChangeOfWorld(resource) ? undefined : projectFrame(resource);
 
 /** The known-leaks file, as one test file reads and updates it. */
 export class KnownLeaks {
@@ -131,7 +135,7 @@ export class KnownLeaks {
   }
 
   #occurrenceOf(resource: Resource): Occurrence {
-    const frame = projectFrame(resource);
+    const frame = placeOf(resource);
     // A dependency's connections come by several ways, which vary from run to run, so they are all one cause.
     const isOneCause = !frame || (resource.createdBy && !isBrowser(resource.createdBy));
     const occurrence = {
@@ -147,7 +151,7 @@ export class KnownLeaks {
   }
 
   #entryFor(resource: Resource): KnownLeak {
-    const frame = projectFrame(resource);
+    const frame = placeOf(resource);
     return {
       file: this.#relative(resource.owner?.file),
       test: resource.owner?.test,

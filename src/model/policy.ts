@@ -13,6 +13,7 @@ interface Preset {
   readonly seesSubtle: boolean;
   readonly waits: WayToWait;
   readonly failsHang: boolean;
+  readonly shortTimer: number;
 }
 
 const PRESETS: Readonly<Record<PresetName, Preset>> = {
@@ -21,18 +22,21 @@ const PRESETS: Readonly<Record<PresetName, Preset>> = {
     seesSubtle: false,
     waits: 'whole-timeout',
     failsHang: false,
+    shortTimer: 0,
   },
   recommended: {
     levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'count', 'changes-state': 'count' },
     seesSubtle: true,
     waits: 'while-closing',
     failsHang: true,
+    shortTimer: 1000,
   },
   strict: {
     levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'fail', 'changes-state': 'fail' },
     seesSubtle: true,
     waits: 'while-closing',
     failsHang: true,
+    shortTimer: 1000,
   },
 };
 
@@ -52,11 +56,13 @@ export interface Policy {
   readonly waits: WayToWait;
   /** A process that cannot end is a failure. */
   readonly failsHang: boolean;
+  /** A timeout of up to this many milliseconds holds nothing, and runs late only by an effect. */
+  readonly shortTimer: number;
   readonly levelOf: (rule: RuleName, isSubtle?: boolean) => Level;
 }
 
 export function resolvePolicy(options: SnapshotOptions): Policy {
-  const { levels, seesSubtle, waits, failsHang } = PRESETS[options.preset ?? 'classic'];
+  const { levels, seesSubtle, waits, failsHang, shortTimer } = PRESETS[options.preset ?? 'classic'];
   // A rule that the user names applies in full, whatever the preset.
   const levelOf: Policy['levelOf'] = (rule, isSubtle) =>
     options.rules?.[rule] ?? (isSubtle && !seesSubtle ? 'off' : levels[rule]);
@@ -65,5 +71,5 @@ export function resolvePolicy(options: SnapshotOptions): Policy {
     idlePromises: isReported(levelOf('lingers')),
     stateOfEachTest: isReported(levelOf('changes-state', true)),
   };
-  return { options, tracks, waits, failsHang: failsHang && levelOf('holds') === 'fail', levelOf };
+  return { options, tracks, waits, shortTimer, failsHang: failsHang && levelOf('holds') === 'fail', levelOf };
 }

@@ -149,6 +149,9 @@ export const allIdsOf = ({ id, aliases = [] }: Resource): string[] => [id, ...al
 export const isAmong = (resource: Resource, ids: { has(id: string): boolean }): boolean =>
   ids.has(resource.id) || (resource.aliases?.some((alias) => ids.has(alias)) ?? false);
 
+export const isChangeOfWorld = (resource: Resource): boolean =>
+  resource.kind === 'state' && resource.type !== 'spy' && resource.type !== 'temp-folder';
+
 /** The nearest project line. */
 export function projectFrame({ origin }: Pick<Resource, 'origin'>): Frame | undefined {
   return origin.find((frame) => frame.package === undefined);

@@ -25,6 +25,8 @@ export interface TrackedRequest extends ProbeRequest {
   isKnown(id: string): boolean;
 }
 
+export type FamilyRequest = Pick<TrackedRequest, 'selection' | 'isKnown' | 'onlyKeepingAlive'>;
+
 /** A probe that reads the tracker, which knows each resource's owner. A guard needs no baseline for it. */
 export interface TrackedProbe extends Probe {
   readonly tracked: true;
@@ -42,6 +44,10 @@ export interface Facts {
   readonly isClosing?: boolean;
   /** Of a timer: how far into its owner's last nap it is due. */
   readonly due?: number;
+  /** Of a timeout: the code that it will run, as far as its line and its callback tell. */
+  readonly code?: () => string;
+  /** It is an `import()`, which cannot end without an effect. */
+  readonly isLoadingModule?: boolean;
   /** Has `onRun` called whenever its code runs from now on. */
   readonly watch?: (onRun: OnRun) => void;
 }
@@ -85,7 +91,7 @@ export type Details<K extends Kind> = Omit<
 > & { readonly facts?: Facts };
 
 /** The calls behind a resource, or nothing when it is not the user's. */
-export function usersCalls({ trace }: Pick<Provenance, 'trace'>, request: TrackedRequest): readonly Call[] | undefined {
+export function usersCalls({ trace }: Pick<Provenance, 'trace'>, request: FamilyRequest): readonly Call[] | undefined {
   const calls = callsBehind(trace);
   if (madeByRunner(calls) || madeByCheckersRunner(trace, calls)) return undefined;
   // What starts outside every scope is the runner's, unless the project's code shows.
@@ -120,7 +126,7 @@ export function build<K extends Kind>(kind: K, id: string, details: Details<K>, 
 
 /** Describes each open resource of one family. `describe` gives nothing for one that is no leak. */
 export function collectFamily<T extends object, K extends Kind>(
-  request: TrackedRequest,
+  request: FamilyRequest,
   family: Family<T>,
   kind: K,
   describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,

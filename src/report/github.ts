@@ -1,7 +1,7 @@
 import { projectFrame } from '../model/resource';
 import { count, portablePath, printable } from '../model/text';
 import { PLAIN } from './style';
-import { causesOf, formatCause, type Summary } from './summary';
+import { causesOf, describeExplanations, formatCause, type Summary } from './summary';
 
 interface Annotation {
   readonly level: 'error' | 'warning';
@@ -30,6 +30,11 @@ function annotationsOf(summary: Summary, repository: string): Annotation[] {
         text: formatCause(cause, PLAIN),
       };
     }),
+    ...describeExplanations(summary).map((text): Annotation => ({
+      level: 'warning',
+      properties: 'title=Suspects',
+      text,
+    })),
     ...summary.errors.map((error): Annotation => ({
       level: 'error',
       properties: 'title=haveleaked',

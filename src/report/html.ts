@@ -11,7 +11,15 @@ import { timelinesOf } from './json';
 import type { PageCause, PageData } from './page/data';
 import { PLAIN } from './style';
 import { suggestFilter } from './suggestion';
-import { causesOf, describeCounted, describeUnjudged, headingOf, type Cause, type Summary } from './summary';
+import {
+  causesOf,
+  describeCounted,
+  describeExplanations,
+  describeUnjudged,
+  headingOf,
+  type Cause,
+  type Summary,
+} from './summary';
 
 // This file is built into dist/lib or dist/cli.
 const asset = (name: string): string => readFileSync(join(__dirname, '../page', name), 'utf8');
@@ -53,7 +61,14 @@ export function formatHtml(summary: Summary): string {
       : [];
   const data: PageData = {
     heading: headingOf(summary),
-    remarks: [...summary.errors, ...describeUnjudged(summary), ...describeCounted(summary), ...summary.notes, ...stale],
+    remarks: [
+      ...summary.errors,
+      ...describeExplanations(summary),
+      ...describeUnjudged(summary),
+      ...describeCounted(summary),
+      ...summary.notes,
+      ...stale,
+    ],
     causes: causes.map((cause) => toPageCause(cause, readLines)),
     timelines: timelinesOf(summary, causes),
   };

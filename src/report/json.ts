@@ -1,4 +1,5 @@
 import { projectFrame, type Frame, type Resource } from '../model/resource';
+import type { Explanation } from '../model/suspect';
 import { displayPath, START_FOLDER } from '../model/text';
 import type { Timeline } from '../model/timeline';
 import { suggestFilter } from './suggestion';
@@ -19,7 +20,18 @@ export interface ReportedCause extends Pick<
 /** The JSON report. Its optional keys are missing from the earliest reports of version 1. */
 export interface Report extends Pick<
   Summary,
-  'id' | 'shard' | 'checked' | 'known' | 'stale' | 'notes' | 'errors' | 'errorsFail' | 'hangs' | 'update' | 'notJudged'
+  | 'id'
+  | 'shard'
+  | 'checked'
+  | 'known'
+  | 'stale'
+  | 'notes'
+  | 'errors'
+  | 'errorsFail'
+  | 'hangs'
+  | 'update'
+  | 'notJudged'
+  | 'explanations'
 > {
   readonly format: typeof REPORT_FORMAT;
   readonly version: 1;
@@ -57,6 +69,21 @@ export function timelinesOf({ timelines = [] }: Summary, causes: readonly Cause[
     .sort((a, b) => (a.file < b.file ? -1 : 1));
 }
 
+function portable({ file, test, suspects }: Explanation): Explanation {
+  const placed = <T extends { readonly file?: string }>(thing: T): T => ({
+    ...thing,
+    file: thing.file && displayPath(thing.file),
+  });
+  return {
+    ...placed({ file, test }),
+    suspects: suspects.map((one) => ({
+      ...one,
+      leftBy: placed(one.leftBy),
+      location: one.location && placed(one.location),
+    })),
+  };
+}
+
 export function formatJson(summary: Summary): string {
   const { id, shard, checked, known, stale, notes, errors, errorsFail, hangs, update } = summary;
   const causes = causesOf(summary);
@@ -75,6 +102,7 @@ export function formatJson(summary: Summary): string {
     notes,
     errors,
     notJudged: summary.notJudged?.map(({ file, why }) => ({ file: displayPath(file), why })),
+    explanations: summary.explanations?.map(portable),
     errorsFail,
     hangs,
     update,

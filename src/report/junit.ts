@@ -2,7 +2,7 @@ import { projectFrame } from '../model/resource';
 import { displayPath, printable } from '../model/text';
 import { headline, location } from './format';
 import { PLAIN } from './style';
-import { causesOf, formatCause, headingOf, type Summary } from './summary';
+import { causesOf, describeExplanations, formatCause, headingOf, type Summary } from './summary';
 
 const ENTITIES: Readonly<Record<string, string>> = {
   '&': '&amp;',
@@ -41,6 +41,7 @@ export function formatJunit(summary: Summary): string {
     ),
   ];
   if (cases.length === 0) cases.push(testCase(headingOf(summary).replace(/^no leaks; checked/, 'no leaks in'), ''));
+  const explained = describeExplanations(summary).join('\n\n');
   const failures = causes.filter(({ fails }) => fails).length;
   const totals = `tests="${cases.length}" failures="${failures}" errors="${summary.errors.length}" skipped="${causes.length - failures + notJudged.length}"`;
   return [
@@ -48,6 +49,7 @@ export function formatJunit(summary: Summary): string {
     `<testsuites ${totals}>`,
     `  <testsuite name="haveleaked" ${totals}>`,
     ...cases,
+    ...(explained ? [`    <system-out>${content(explained)}</system-out>`] : []),
     '  </testsuite>',
     '</testsuites>',
     '',

@@ -1,5 +1,5 @@
 import { projectRoot } from '../model/project-root';
-import { projectFrame, type Resource } from '../model/resource';
+import { isChangeOfWorld, projectFrame, type Resource } from '../model/resource';
 import { literal, portablePath, printable, shellWord } from '../model/text';
 
 /** The flag of the command line that ignores this resource, where there is one. */
@@ -22,7 +22,7 @@ const fields = (values: Readonly<Record<string, string | undefined>>): string =>
 export function suggestFilter(resource: Resource): string {
   const { kind, owner } = resource;
   const frame = projectFrame(resource);
-  if (frame) {
+  if (frame && !isChangeOfWorld(resource)) {
     const file = portablePath(frame.file, projectRoot());
     const event = resource.kind === 'listener' ? resource.event : undefined;
     const creator = resource.origin.find((other) => !other.package && other.function)?.function;

@@ -1,11 +1,13 @@
 import type { Owner, Resource } from '../model/resource';
 import type { Unjudged } from '../model/roll-call';
 import type { Shard } from '../model/shard';
+import type { Explanation } from '../model/suspect';
 import { count, displayPath, printable } from '../model/text';
 import type { Timeline } from '../model/timeline';
 import { formatEntry } from './format';
 import { causeKey, groupBy, type Group } from './group';
 import { terminalStyle, type Style } from './style';
+import { formatExplanation } from './suspects';
 
 /** Leaks of one cause and one owner, by one of them. */
 export interface Tally {
@@ -27,6 +29,8 @@ export interface Summary {
   readonly counted?: Readonly<Record<string, number>>;
   readonly stale: readonly object[];
   readonly notes: readonly string[];
+  /** The failures that are not ours, and have suspects. */
+  readonly explanations?: readonly Explanation[];
   /** The test files that started, and were neither judged nor left out on purpose. */
   readonly notJudged?: readonly Unjudged[];
   /** The runner's standard output is a report, which nothing may be added to. */
@@ -123,6 +127,16 @@ export function describeCounted(summary: Summary): string[] {
 }
 
 const MOST_UNJUDGED = 5;
+const MOST_EXPLANATIONS = 10;
+
+export function describeExplanations({ explanations = [] }: Summary): string[] {
+  const hidden = explanations.length - MOST_EXPLANATIONS;
+  const rest =
+    hidden > 0
+      ? [`and ${count(hidden, 'more failure has', 'more failures have')} suspects; the JSON report has them all`]
+      : [];
+  return [...explanations.slice(0, MOST_EXPLANATIONS).map(formatExplanation), ...rest];
+}
 
 /** A line for each reason why files were not judged. */
 export function describeUnjudged({ notJudged = [] }: Summary): string[] {
@@ -146,11 +160,12 @@ function verdictOf(summary: Summary): string {
 }
 
 export function headingOf(summary: Summary): string {
-  const { checked, known, notJudged = [] } = summary;
+  const { checked, known, notJudged = [], explanations = [] } = summary;
   return [
     verdictOf(summary),
     ...(known > 0 ? [count(known, 'known leak')] : []),
     `checked ${printable(checked.join(', ')) || 'nothing'}`,
+    ...(explanations.length > 0 ? [`${count(explanations.length, 'failure has', 'failures have')} suspects`] : []),
     ...(notJudged.length > 0 ? [`${count(notJudged.length, 'file was', 'files were')} not judged`] : []),
   ].join('; ');
 }
@@ -163,6 +178,7 @@ export function formatSummary(summary: Summary, style: Style = terminalStyle()):
     style.strong(`haveleaked: ${headingOf(summary)}`),
     ...causes.slice(0, MOST_CAUSES).map((cause) => formatCause(cause, style, summary.fromCommandLine)),
     ...(hidden > 0 ? [`  and ${count(hidden, 'more cause')}; the JSON report has them all`] : []),
+    ...describeExplanations(summary).map((text) => text.replace(/^/gm, '  ')),
     ...describeUnjudged(summary).map((line) => `  ${line}`),
     ...describeCounted(summary),
     ...notes.map((note) => `  note: ${printable(note)}`),

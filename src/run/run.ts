@@ -133,6 +133,10 @@ export class Run {
         id: process.getBuiltinModule('node:crypto').randomUUID(),
         shard: shardOfThisRun(facts.find(({ shard }) => shard)?.shard),
         runnerPrintsData: facts.some(({ printsData }) => printsData),
+        explanations: [
+          ...results.explanations,
+          ...results.standby.filter(({ file = '' }) => facts.some(({ troubled }) => troubled?.includes(file))),
+        ],
         notJudged: unjudgedIn(results.roll),
         update: isUpdating() ? { recorded: results.recorded, dropped: results.dropped } : undefined,
         errorsFail: results.errors.some(({ fails }) => fails),

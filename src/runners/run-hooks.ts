@@ -98,11 +98,11 @@ function handOver({ name, root, describe, isTornDown }: RunnerHooks, watches: bo
   const [described, heard] = [describe(), roll.length];
   const results = { roll, notes: [], errors: [] };
   noteUnguarded(described, results, false, resolveSettings(loadConfig(root)).mode === 'fail');
-  const { shard, printsData } = described;
+  const { shard, printsData, troubled } = described;
   tellRun({
     ...results,
     roll: roll.slice(heard),
-    runners: [{ shard, printsData }],
+    runners: [{ shard, printsData, troubled }],
     madeContainer: containerRequests() > 0,
   });
   if (watches) watchAlone(name, failsHang, isTornDown);

@@ -49,3 +49,6 @@ export const beginNap = (scope: Scope): void => tracker.lateWork.beginNap(scope)
 /** How far into its scope's nap a timer is due. */
 export const dueOf = (timer: object, length: number, scope: Scope | undefined): number =>
   tracker.lateWork.dueOf(timer, length, scope);
+
+/** The global object that the tests see. */
+export const testsRealm = (): Realm => tracker.realms.current;

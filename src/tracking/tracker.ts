@@ -1,5 +1,6 @@
 import type { CheckError } from '../model/errors';
 import type { ProcessScanner } from '../outside/linux/process-scanner';
+import type { EffectWatcher, OnEffect } from './effects/effect';
 import { Faults } from './faults';
 import type { NativeHandle } from './kinds/handles';
 import { PendingPromises } from './kinds/promises';
@@ -18,7 +19,7 @@ import type {
 } from './kinds/records';
 import { LateWork } from './late-work';
 import { StackBudget } from './origin/budget';
-import type { Scope } from './origin/trace';
+import type { Scope, Trace } from './origin/trace';
 import { Context } from './ownership/context';
 import { Ledger } from './ownership/ledger';
 import { Realms } from './ownership/realms';
@@ -51,6 +52,7 @@ export class Tracker {
     sawPromise: false,
     seesFiles: false,
     hasBackground: false,
+    hasUnknownDom: false,
     /** Set once something may ask what keeps the process alive. Tracking then outlasts each test file. */
     pinned: undefined as { readonly scope?: Scope } | undefined,
     /** Set while listeners, animation frames, spies and temporary folders are tracked too. */
@@ -69,7 +71,7 @@ export class Tracker {
   readonly foreignDescriptors = { seen: new Map<number, ForeignDescriptor>(), lastCount: 0 };
   /** `kinds/listeners.ts` */
   readonly listeners = { onProcess: new Set<ProcessListener>() };
-  /** `kinds/emitters.ts` and `kinds/event-targets.ts`. A listener's record lives as long as its target. */
+  /** `listeners/follow.ts`. A listener's record lives as long as its target. */
   readonly targets = { listeners: new WeakMap<object, Set<AddedListener>>() };
   /** `kinds/state-changers.ts` */
   readonly state = {
@@ -77,6 +79,14 @@ export class Tracker {
     runnerRestoresSpies: false,
     /** The keys of what is changed in the background, or put back by the runner itself. */
     excused: new Set<string>(),
+    /** By the key of a change, the latest call of a mocking tool that made it. */
+    lines: new Map<string, Trace>(),
+  };
+  /** `effects/late-turn.ts` */
+  readonly effects = {
+    watched: new WeakMap<object, OnEffect>(),
+    runnersWatchers: [] as readonly EffectWatcher[],
+    shieldsRunner: false,
   };
   /** `kinds/spawns.ts` */
   readonly spawns = {

@@ -4,17 +4,19 @@ import { printable, seconds } from '../model/text';
 import { isDependencys } from '../probes/tracked';
 import { now } from '../tracking/clock';
 import { beginNap, listOpen, listPending, runningScope } from '../tracking/door';
+import { watchEffects } from '../tracking/effects/late-turn';
 import type { PromiseRecord } from '../tracking/kinds/promise-record';
 import { callsBehind, dependencyCalled, testsOwnCalls } from '../tracking/origin/origin';
 import type { Scope, Trace } from '../tracking/origin/trace';
 import { EVERYTHING, type Selection } from '../tracking/ownership/ledger';
-import type { Answerer, Finding } from './findings';
+import { isShort, type Answerer, type Finding } from './findings';
 
-interface LateRun {
+export interface LateRun {
   /** The test that was running, if just one was. */
-  readonly during: string | undefined;
+  readonly during: Scope | undefined;
   readonly at: number;
   readonly after: number;
+  readonly effect?: string;
 }
 
 interface Entry<Who extends Answerer> {
@@ -24,8 +26,13 @@ interface Entry<Who extends Answerer> {
   readonly isSharedClock: (() => boolean) | undefined;
   /** Its test's check is over, so that whatever sets it off from now on is late. */
   isFinal: boolean;
+  /** Its first late run, whether or not that did harm. */
+  wentOff?: LateRun;
+  /** The run that breaks the rule. */
   ran?: LateRun;
 }
+
+const STILL_LOADING = 'was still loading a module when its test ended';
 
 interface AtHook {
   readonly serial: number;
@@ -42,16 +49,35 @@ function familyOf({ trace }: { readonly trace?: Trace }): string[] {
   return [...(outermost ? [`${outermost.file}:${outermost.line}`] : []), ...(dependency ? [dependency] : [])];
 }
 
-function describeRun({ during, after }: LateRun): string {
-  return `ran ${during === undefined ? '' : `during "${printable(during)}", `}${seconds(after)} after its test ended`;
+export function describeRun({ during, after, effect }: LateRun): string {
+  const test = during?.owner?.test;
+  const when = `${test === undefined ? '' : `during "${printable(test)}", `}${seconds(after)} after its test ended`;
+  return `ran ${when}${effect ? `, and ${effect}` : ''}`;
 }
 
 /** Follows what tests have left behind, to see what runs late, and what an `afterAll` hook releases. */
 export class Aftermath<Who extends Answerer> {
+  /** Is told of every late run, harmful or not. */
+  onRun: ((finding: Finding<Who>, run: LateRun) => void) | undefined;
   readonly #entries = new Map<Who, Map<number, Entry<Who>>>();
   readonly #atHooks = new Map<number, AtHook>();
   readonly #withLateTimers = new WeakSet<Who>();
+  /** The code of each short timer that has run, and the scope and id that it ran under. */
+  readonly #codeSeen = new Map<string, Finding>();
   #isInAfterAll: boolean = false;
+
+  /** `tearsDown` says that the runner takes the tests' environment away after the file. */
+  constructor(private readonly tearsDown: boolean = false) {}
+
+  /** Whether only waiting can show what this short timer does. The next round of a loop has the id of the one before. */
+  isUnknown({ facts, resource }: Finding): boolean {
+    const seen = this.#codeSeen.get(facts.code?.() ?? '');
+    return (
+      !seen ||
+      seen.resource.id === resource.id ||
+      (facts.due ?? 0) > (resource.kind === 'timer' ? (resource.delay ?? 0) : 0)
+    );
+  }
 
   /** Begins to watch a finding. Until `isFinal`, its test's own closing may set it off, and only another test's code counts. */
   watch(finding: Finding<Who>, endedAt: number, isFinal: boolean): void {
@@ -67,22 +93,39 @@ export class Aftermath<Who extends Answerer> {
       isFinal,
     };
     this.#entries.set(scope, entries.set(facts.serial, entry));
-    const isTimer = resource.kind === 'timer';
-    facts.watch?.((byScope) => {
-      const isAnothersDoing = byScope?.type === 'test' && (byScope as object) !== scope;
-      // A hook that wakes a waiter, or emits a last event, is releasing it.
-      if (!isTimer && (this.#isInAfterAll || !(entry.isFinal || isAnothersDoing))) return;
-      if (isTimer) this.#withLateTimers.add(scope);
-      // What its own test's code sets off is an effect. The cause is the timer or socket that ran that code.
-      const isEffect = resource.kind === 'listener' || (resource.kind === 'promise' && this.#withLateTimers.has(scope));
-      if (isEffect && (byScope as object) === scope) return;
-      const running = isAnothersDoing ? byScope : runningScope();
-      entry.ran ??= {
-        during: (running as object) === scope ? undefined : running?.owner?.test,
-        at: now(),
-        after: now() - endedAt,
-      };
+    const runNow = (running: Scope | undefined = runningScope(), effect?: string): LateRun => ({
+      during: (running as object) === scope ? undefined : running,
+      at: now(),
+      after: now() - endedAt,
+      effect,
     });
+    const isHousekeeping = resource.state === 'unrefed' && isDependencys(facts.calls ?? []);
+    const code = isShort(finding) && !isHousekeeping ? facts.code?.() : undefined;
+    // A socket that was ended goes on to do I/O and to tell its listeners, as it should. What a teardown breaks is late.
+    const isEndedSocket =
+      this.tearsDown && resource.kind === 'socket' && facts.isClosing === true && scope.policy.shortTimer > 0;
+    if (facts.isLoadingModule) entry.ran = runNow(undefined, STILL_LOADING);
+    if (facts.subject && (code !== undefined || isEndedSocket))
+      watchEffects(facts.subject, ({ kind, text }) => {
+        if (!isEndedSocket || (kind !== 'io' && kind !== 'mock')) entry.ran ??= runNow(undefined, text);
+      });
+    facts.watch?.((byScope) => {
+      if (!this.#isLate(entry, byScope)) return;
+      const run = runNow(byScope?.type === 'test' && (byScope as object) !== scope ? byScope : undefined);
+      entry.wentOff ??= run;
+      if (code === undefined) entry.ran ??= run;
+      else this.#codeSeen.set(code, entry.finding);
+      this.onRun?.(entry.finding, run);
+    });
+  }
+
+  #isLate({ finding: { resource, scope }, isFinal }: Entry<Who>, byScope: Scope | undefined): boolean {
+    if (resource.kind === 'timer') return this.#withLateTimers.add(scope).has(scope);
+    // A hook that wakes a waiter, or emits a last event, is releasing it.
+    if (this.#isInAfterAll) return false;
+    if ((byScope as object) !== scope) return isFinal || byScope?.type === 'test';
+    // What its own test's code sets off is an effect. The cause is the timer or socket that ran that code.
+    return isFinal && resource.kind === 'promise' && !this.#withLateTimers.has(scope);
   }
 
   /** Stops watching what has been reported. */
@@ -122,21 +165,29 @@ export class Aftermath<Who extends Answerer> {
     const entries = (only ? [this.#entries.get(only)] : [...this.#entries.values()]).flatMap((map) => [
       ...(map?.values() ?? []),
     ]);
-    if (!entries.some(({ ran }) => ran)) return [...present];
+    if (!entries.some(({ ran, wentOff }) => ran ?? wentOff)) return [...present];
     const shared = only ? undefined : this.#sharedFamilies(entries, leaving);
     const byId = new Map(present.map((finding) => [finding.resource.id, finding]));
-    for (const { finding, family, ran, isSharedClock } of entries) {
+    // A run with an effect has the last word.
+    for (const { finding, family, ran, wentOff, isSharedClock } of entries.toSorted(
+      (a, b) => Number(!a.ran) - Number(!b.ran),
+    )) {
       const { resource, scope } = finding;
-      const standing = byId.get(resource.id);
-      const wasShared = !standing && family.some((name) => shared?.has(`${resource.kind === 'promise'} ${name}`));
-      if (!ran || wasShared || isSharedClock?.() || standing?.resource.rule === 'runs-late') continue;
-      const late = { ...resource, rule: 'runs-late' as const, evidence: describeRun(ran) };
-      const level = scope.policy.levelOf('runs-late');
-      // Where late runs are not judged, a timer that went off has still held the process until then.
+      const [run, standing] = [ran ?? wentOff, byId.get(resource.id)];
+      const wasShared =
+        !standing &&
+        resource.kind !== 'request' &&
+        resource.kind !== 'socket' &&
+        family.some((name) => shared?.has(`${resource.kind === 'promise'} ${name}`));
+      if (!run || wasShared || isSharedClock?.() || standing?.resource.rule === 'runs-late') continue;
+      const evidence = run.effect === STILL_LOADING ? STILL_LOADING : describeRun(run);
+      const late = { ...resource, rule: 'runs-late' as const, evidence };
+      const level = ran ? scope.policy.levelOf('runs-late') : 'off';
+      // Where this is no late run, a timer that went off has still lingered, or held the process, until then.
       if (!isReported(level) && !standing && resource.kind === 'timer')
-        byId.set(resource.id, { ...finding, resource: { ...resource, evidence: late.evidence } });
+        byId.set(resource.id, { ...finding, resource: { ...resource, evidence } });
       else if (isReported(level) && (level === 'fail' || standing?.level !== 'fail') && !scope.ignores(late))
-        byId.set(resource.id, { ...finding, resource: late, level, isPart: false, ranAt: ran.at });
+        byId.set(resource.id, { ...finding, resource: late, level, isPart: false, ranAt: run.at });
     }
     return [...byId.values()];
   }
@@ -148,7 +199,9 @@ export class Aftermath<Who extends Answerer> {
     for (const { facts } of leaving) open.delete(facts.serial ?? 0);
     const wentOff = new Set(
       entries
-        .filter(({ ran, finding: { resource } }) => ran && resource.kind === 'timer' && resource.type !== 'interval')
+        .filter(
+          ({ wentOff, finding: { resource } }) => wentOff && resource.kind === 'timer' && resource.type !== 'interval',
+        )
         .map(({ finding }) => finding.facts.serial),
     );
     const released = [...this.#atHooks.values()].filter(({ serial, promise }) =>

@@ -54,6 +54,7 @@ export function checkLeaks<T>(
       selection,
       options,
       timeout: matcher.timeout,
+      isLastChance: (finding) => aftermath.isUnknown(finding),
       timeoutIsForAll: matcher.timeout !== undefined,
       look: async () => matcher.judge(await retake(matcher.baselines, caller, matcher.rules)),
       onLook: (staying) => staying.forEach((finding) => goesByClock || aftermath.watch(finding, began, false)),

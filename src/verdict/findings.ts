@@ -1,3 +1,4 @@
+import { isShortTimer } from '../excuses/short-timer';
 import { isReported, type Level, type Policy } from '../model/policy';
 import type { Owner, Resource } from '../model/resource';
 import { provenanceOf, type Provenance } from '../probes/tracked';
@@ -8,8 +9,10 @@ export interface Answerer {
   readonly owner?: Owner;
   readonly isJudged: boolean;
   readonly policy: Policy;
-  /** In warn mode nothing is waited for. */
+  /** In warn mode no test waits for a check. */
   readonly neverWaits: boolean;
+  /** Its process is a worker that the runner ends, whatever is open there. */
+  readonly isEndedByRunner?: boolean;
   ignores(resource: Resource): boolean;
 }
 
@@ -26,6 +29,8 @@ export interface Finding<Who extends Answerer = Answerer> {
   readonly ranAt?: number;
 }
 
+export const isShort = ({ resource, facts, scope }: Finding): boolean => isShortTimer(resource, facts, scope.policy);
+
 export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
 
 /** Judges new resources, parts included. One cause gives one finding. */
@@ -39,7 +44,7 @@ export function findingsOf<Who extends Answerer>(
     const scope = answererOf(resource);
     if (!scope?.isJudged) return undefined;
     const facts = provenanceOf(resource) ?? {};
-    const { rule, evidence, isSubtle, needsLateRun } = breachOf(resource, scope.policy.options);
+    const { rule, evidence, isSubtle, needsLateRun } = breachOf(resource, scope.policy, !scope.isEndedByRunner);
     const owner = scope.owner && { ...resource.owner, ...scope.owner };
     // An async function that sleeps was most likely called without an `await`.
     const sleeps = resource.kind === 'timer' && resource.type === 'timeout' && awaited.has(resource.id);
@@ -59,6 +64,8 @@ export function findingsOf<Who extends Answerer>(
     // It must not hide behind something that is let pass.
     if (isReported(finding.level) && !isReported(ofWhole.level)) return finding;
     // A timer's own run, or a listener's, says all that its waiter's would.
-    return ofWhole.facts.watch ? [] : { ...finding, level: 'off' as const, isPart: true };
+    return ofWhole.facts.watch || ofWhole.facts.isLoadingModule
+      ? []
+      : { ...finding, level: 'off' as const, isPart: true };
   });
 }

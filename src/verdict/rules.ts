@@ -1,5 +1,6 @@
 import { EXCUSES } from '../excuses';
 import { idle, type Breach } from '../excuses/excuse';
+import type { Policy } from '../model/policy';
 import type { SnapshotOptions } from '../model/probe';
 import type { Kind, Resource } from '../model/resource';
 import { provenanceOf } from '../probes/tracked';
@@ -28,13 +29,14 @@ function byKind(resource: Resource, keepsAlive: boolean | undefined, { unrefed }
 }
 
 /** Which rule something breaks merely by being there. `runs-late` is the one rule that needs more: see `aftermath.ts`. */
-export function breachOf(resource: Resource, options: SnapshotOptions): Breach {
+export function breachOf(resource: Resource, policy: Policy, canHoldProcess: boolean): Breach {
+  const { options } = policy;
   const provenance = provenanceOf(resource);
   // No preset lets pass what a plugin went looking for.
   if (!provenance) return { ...byKind(resource, false, options), isSubtle: false };
   for (const excuse of EXCUSES) {
-    const breach = excuse(resource, provenance);
+    const breach = excuse(resource, provenance, policy);
     if (breach) return breach;
   }
-  return byKind(resource, provenance.keepsAlive, options);
+  return byKind(resource, canHoldProcess && provenance.keepsAlive, options);
 }

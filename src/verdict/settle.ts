@@ -7,7 +7,7 @@ import { now } from '../tracking/clock';
 import { hasClosing } from '../tracking/door';
 import { JOBS } from '../tracking/kinds/jobs';
 import type { Selection } from '../tracking/ownership/ledger';
-import { resourcesOf, type Answerer, type Finding } from './findings';
+import { isShort, resourcesOf, type Answerer, type Finding } from './findings';
 import { waitFor } from './leak-wait';
 import { standstillTest } from './standstill';
 import { isInNap, isLeaving, NAP, waitingOf } from './waiting';
@@ -25,6 +25,8 @@ export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> {
   readonly options: SnapshotOptions;
   /** A hook that is still to run may release what is found, so only what is on its way out is waited for. */
   readonly verdictIsHeld?: boolean;
+  /** For a check that no test comes after: whether a short timer's code is still unknown, and so must be waited for. */
+  readonly isLastChance?: (finding: Finding) => boolean;
   readonly selection: Selection;
   /** `isFirst` is for the look that a check in warn mode takes before the tests go on. */
   look(isFirst: boolean): Promise<Seen>;
@@ -39,7 +41,7 @@ export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> {
 
 export interface Settled<Who extends Answerer> {
   readonly waited: number;
-  /** What may have been on its way out, and warn mode did not wait for. It is not among the findings. */
+  /** The timers that would have gone off in a wait that warn mode did not make. They are not among the findings. */
   readonly cutShort: readonly Finding<Who>[];
 }
 
@@ -60,10 +62,12 @@ async function waitForNextLook(pacer: Pacer, findings: readonly Finding[], signa
 export async function settle<Who extends Answerer, Seen extends Round<Who>>(
   plan: SettlePlan<Who, Seen>,
 ): Promise<Seen & Settled<Who>> {
-  const { timeout = defaults().eventuallyTimeout, verdictIsHeld = false } = plan;
+  const { timeout = defaults().eventuallyTimeout, verdictIsHeld = false, isLastChance = () => false } = plan;
   const pacer = new Pacer(0);
   let quiet = { since: now(), looks: 0 };
-  const mayWait = ({ scope }: Finding<Who>): boolean => !scope.neverWaits || plan.inBackground !== undefined;
+  // The whole timeout would let code run that never does without the guard, which warn mode must not.
+  const mayWait = ({ scope, facts }: Finding<Who>): boolean =>
+    !scope.neverWaits || plan.inBackground !== undefined || !waitingOf(scope).goesByClock || facts.isClosing === true;
   for (let looks = 1; ; looks++) {
     const seen = await plan.look(looks === 1);
     const reported = seen.findings.filter(({ level }) => isReported(level));
@@ -84,10 +88,13 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
         isBusy,
         isQuiet,
         verdictIsHeld,
+        isLastChance,
       }),
     );
     const unsettled = resourcesOf(awaited);
-    const isNapping = awaited.some((finding) => !waitingOf(finding.scope).goesByClock && isInNap(finding));
+    const isNapping = awaited.some(
+      (finding) => !waitingOf(finding.scope).goesByClock && (isInNap(finding) || isShort(finding)),
+    );
     pacer.timeout = Math.max(
       plan.timeoutIsForAll ? timeout : waitFor(unsettled, plan.options, timeout),
       isNapping ? LONGEST_NAP : 0,

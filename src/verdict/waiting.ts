@@ -3,7 +3,7 @@ import { isReported, type WayToWait } from '../model/policy';
 import { nextTurn } from '../tracking/clock';
 import { letTicksFinish } from '../tracking/kinds/closing';
 import type { Scope } from '../tracking/origin/trace';
-import type { Finding } from './findings';
+import { isShort, type Finding } from './findings';
 
 /** How many milliseconds of timers may still run after a test has ended. */
 export const NAP = 50;
@@ -19,6 +19,8 @@ export interface Progress {
   readonly isQuiet: boolean;
   /** A hook that is still to run may release what is found. */
   readonly verdictIsHeld: boolean;
+  /** No test comes after this check, and this short timer's code has not been seen to run. */
+  readonly isLastChance: (finding: Finding) => boolean;
 }
 
 /** One way to wait for what a test has left. */
@@ -37,9 +39,15 @@ const WHILE_CLOSING: Waiting = {
   letFinish: letTicksFinish,
   napFor: () => NAP,
   goesByClock: false,
-  isWorthWaiting({ level, scope, resource: { kind }, facts }, isLeaving, { looks, isBusy, isQuiet, verdictIsHeld }) {
+  isWorthWaiting(finding, isLeaving, { looks, isBusy, isQuiet, verdictIsHeld, isLastChance }) {
+    const { level, scope, resource, facts } = finding;
+    const { kind } = resource;
     if (!isReported(level) && !isReported(scope.policy.levelOf('runs-late'))) return false;
     if (isLeaving) return true;
+    if (resource.kind === 'timer' && resource.state === 'pending' && isShort(finding) && level !== 'fail') {
+      // A quick loop shows within a second whether it ends.
+      if (((resource.delay ?? 0) <= NAP && !verdictIsHeld) || isLastChance(finding)) return true;
+    }
     if (kind === 'promise' && facts.watch && (isBusy || looks <= LOOKS_FOR_WAITERS)) return true;
     // Nothing fails before the event loop has turned once.
     if (!isReported(level) || verdictIsHeld || kind === 'timer') return isReported(level) && looks === 1;

@@ -42,7 +42,7 @@ async function judge(runner: Runner, source: string, config: object = {}, option
 
 const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiters = [], stop = new AbortController();
   const port = hl.background(async () => { const server = net.createServer((peer) => peer.unref().resume()).unref(); await once(server.listen(0, '127.0.0.1'), 'listening'); return server.address().port; });
-  test('long timer', () => { setTimeout(nothing, 51); });
+  test('long timer', () => { setTimeout(nothing, 1001); });
   test('short loop', () => { const again = () => setTimeout(again, 5); again(); });
   test('immediate loop', () => { const again = () => setImmediate(again); again(); });
   test('daemon', () => { dependency.daemon(); });
@@ -67,7 +67,7 @@ const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiter
     test('ok: pool', async () => { dependency.query(await port); });
     test('ok: loop', () => { (async () => { while (!stopped) await sleep(20); })(); });
     test('beside a pool', async () => { dependency.query(await port);
-      setTimeout(nothing, 100); });
+      setTimeout(() => fs.existsSync('.'), 100); });
     test('not released', () => { setInterval(nothing, 5000); });
     test('ok: slow', () => sleep(500));
   });
@@ -94,7 +94,9 @@ describe.each(runners)('$name', (runner) => {
 
     test('fails at once what holds, and never a neighbour', () => {
       expect(run.failed, run.output).toEqual(AT_ONCE);
-      expect(run.tests['long timer']?.message).toContain('timeout, after 51 ms: it keeps the process alive   [holds]');
+      expect(run.tests['long timer']?.message).toContain(
+        `timeout, after 1001 ms: it ${runner === vitest ? 'is still pending' : 'keeps the process alive'}   [holds]`,
+      );
       expect([run.signal, run.code]).toEqual([null, expect.toSatisfy(Boolean)]);
     });
 
@@ -117,14 +119,14 @@ describe.each(runners)('$name', (runner) => {
     async (preset) => {
       const run = await judge(
         runner,
-        `const wind = (clock) => (clock.timer?.refresh() ?? (clock.timer = setTimeout(nothing, 150).unref())), fired = {}, pending = {};
+        `const wind = (clock) => (clock.timer?.refresh() ?? (clock.timer = setTimeout(touch, 150).unref())), touch = () => fs.existsSync('.'), fired = {}, pending = {};
       async function hangUp(options) { const server = net.createServer(options); await once(server.listen(0, '127.0.0.1'), 'listening');
         const client = net.connect(server.address().port, '127.0.0.1'), [peer] = await once(server, 'connection');
         client.end('unread', () => client.destroy()); server.close(); while (!peer._readableState.ended) await sleep(5); }
       test('winds', () => { wind(fired); wind(pending); });
       test('winds too', () => { wind(pending); });
-      test('once', () => { setTimeout(nothing, 60).unref(); });
-      test('winds itself', () => { const timer = setTimeout(() => timer.refresh(), 60).unref(); });
+      test('once', () => { setTimeout(touch, 60).unref(); });
+      test('winds itself', () => { const timer = setTimeout(() => touch(timer.refresh()), 60).unref(); });
       test('neighbour', () => sleep(300));
       test('winds again', async () => { wind(fired); await sleep(300); });
       test('spent', () => hangUp({}));
@@ -144,7 +146,7 @@ describe.each(runners)('$name', (runner) => {
   test('a late timer is the one cause of all that it wakes, also past the stack budget', async () => {
     const run = await judge(
       runner,
-      `afterAll(nothing); const bus = new EventEmitter(), work = async () => { bus.once('done', nothing); await sleep(100); bus.emit('done'); };
+      `afterAll(nothing); const bus = new EventEmitter(), work = async () => { bus.once('done', () => fs.existsSync('.')); await sleep(100); bus.emit('done'); };
       test('forgets', () => { work().then(nothing); });
       test('neighbour', () => sleep(400));`,
       { stackBudget: 0 },
@@ -323,7 +325,7 @@ test('a check by hand takes a preset, and a bad name lists the good ones', async
   const { output } = await runScript(`const bus = new (require('node:events'))();
     const kinds = async (before, options) => (await hl.findLeaks(before, options)).map(({ kind, rule }) => kind + ' ' + rule).join();
     const before = await hl.snapshot({ preset: 'strict' });
-    setTimeout(() => {}, 900); new Promise(() => {}); process.env.FLAG = '1'; bus.on('x', () => {});
+    setTimeout(() => {}, 1200); new Promise(() => {}); process.env.FLAG = '1'; bus.on('x', () => {});
     console.log(await kinds(before, { preset: 'recommended' }));
     console.log(await kinds(before, { timeout: 100 }));
     console.log(await kinds(before, { preset: 'classic', timeout: 1500 }));

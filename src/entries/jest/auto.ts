@@ -1,5 +1,5 @@
 import './index';
 import { load } from '../../loader';
-import type { Expect } from '../../runners/jest/adapter';
+import type { JestGlobals } from '../../runners/jest/adapter';
 
-load('jest').guardBlock(globalThis, (require('@jest/globals') as { expect: Expect }).expect, {}, 'classic');
+load('jest').guardBlock(globalThis, require('@jest/globals') as JestGlobals, {}, 'classic');

@@ -2,7 +2,7 @@ import type { LeakArgument } from '../../verdict/have-leaked';
 import type * as Scopes from '../../guard/guarded-scope';
 import type { GuardOptions } from '../../config/options';
 import type {} from 'expect';
-import type { Expect } from '../../runners/jest/adapter';
+import type { JestGlobals } from '../../runners/jest/adapter';
 import { load } from '../../loader';
 
 interface LeakMatchers {
@@ -24,9 +24,9 @@ declare module 'expect' {
 const adapter = load('jest');
 
 // Jest answers for this module itself, also with injectGlobals off.
-const { expect } = require('@jest/globals') as { expect: Expect };
+const globals = require('@jest/globals') as JestGlobals;
 
-adapter.addMatcher(globalThis, expect);
+adapter.addMatcher(globalThis, globals);
 
 /**
  * Guards the tests of this file or `describe` block. Under `haveleaked/jest/auto`, it sets their options.
@@ -34,7 +34,7 @@ adapter.addMatcher(globalThis, expect);
  *     guardLeaks({ ignore: [ignoringPackage('pg-pool')] });
  */
 export function guardLeaks(options?: GuardOptions): void {
-  adapter.guardBlock(globalThis, expect, options);
+  adapter.guardBlock(globalThis, globals, options);
 }
 
 /** Adds filters for the running test alone. */

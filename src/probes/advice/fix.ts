@@ -11,11 +11,11 @@ type Naming = Pick<Advice, 'makers' | 'methods'>;
 
 // The advice of the probes names its object by one of these words.
 const STAND_INS =
-  /(?<=^clear\w+\(|Frame\(|closeSync\()(timer|immediate|id|fd)(?=\))|(?<=^|^await |once\()(server|socket|watcher|worker|child|handle|dir|stream|session|channel|emitter|target)(?=[.,])/g;
+  /(?<=^clear\w+\(|Frame\(|closeSync\()(timer|immediate|id|fd)(?=\))|(?<=^|^await |once\()(server|socket|watcher|worker|child|handle|dir|stream|session|channel|emitter|target|observer)(?=[.,])/g;
 const NODES_OWN: Naming = {
   makers:
     /^(set(Timeout|Interval|Immediate)|requestAnimationFrame|open(dir)?(Sync)?|listen|connect|create\w+|watch|spawn|fork|exec(File)?)$/,
-  methods: /^(listen|bind|on|once|addListener|prependListener|addEventListener)$/,
+  methods: /^(listen|bind|on|once|addListener|prependListener|addEventListener|observe)$/,
 };
 const PATH = String.raw`[\w$]+(?:\.#?[\w$]+)*`;
 const remembered = new WeakMap<Call, Map<string, string>>();

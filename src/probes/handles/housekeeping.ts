@@ -1,5 +1,5 @@
-import { nameOfFunction, peek } from '../../model/peek';
 import { watchRuns } from '../../tracking/door';
+import { effectOfResource } from '../../tracking/effects/watchers';
 import type { TimerHandle } from '../../tracking/kinds/handles';
 import type { OnRun } from '../../tracking/late-work';
 import { parseStack, type Call, type Role } from '../../tracking/origin/calls';
@@ -9,7 +9,6 @@ import { sourceOf } from '../../tracking/ownership/runner-timers';
 
 const { readFileSync } = process.getBuiltinModule('node:fs');
 
-const INPUT_OUTPUT = /^(FS|TCP|PIPE|UDP|WRITE|HTTP|GETADDR|QUERY|PROCESS|WORKER)/;
 const MOST_STACKS = 200;
 const STACK_DEPTH = 16;
 
@@ -37,10 +36,8 @@ export function watchHousekeeping(timer: TimerHandle, trace: Trace, calls: reado
   watchRuns(timer, () => (isProjects ??= isProjectsFunction(callback, calls)) && onRun(undefined));
   let stacksLeft = MOST_STACKS;
   trace.onEffect = (type, resource, hook) => {
-    // A write that completes at once leaves only this tick.
-    const wrote = type === 'TickObject' && nameOfFunction(peek(resource, 'callback')).startsWith('afterWrite');
     const callsProject = (): boolean =>
       parseStack(captureStack(STACK_DEPTH, hook)).some(({ role, isAsync }) => role === 'project' && !isAsync);
-    if (wrote || INPUT_OUTPUT.test(type) || (stacksLeft-- > 0 && callsProject())) onRun(undefined);
+    if (effectOfResource(type, resource, hook) || (stacksLeft-- > 0 && callsProject())) onRun(undefined);
   };
 }

@@ -1,10 +1,12 @@
 import { literal, printable } from '../../model/text';
 import { listOpen, watchRuns } from '../../tracking/door';
-import { ADDED_LISTENERS, isBus, listenersCaller, watchDispatch } from '../../tracking/kinds/added-listeners';
-import { LISTENERS, processListeners } from '../../tracking/kinds/listeners';
+import { hasUnknownDom } from '../../tracking/hooks/widening';
+import { LISTENERS, watchProcessListener } from '../../tracking/kinds/listeners';
 import type { AddedListener, ProcessListener } from '../../tracking/kinds/records';
+import { isBus, listenersCaller } from '../../tracking/listeners/callers';
+import { ADDED_LISTENERS } from '../../tracking/listeners/follow';
 import { positionKey, type Call } from '../../tracking/origin/calls';
-import { dependencyCalled, madeWhileLoading } from '../../tracking/origin/origin';
+import { madeWhileLoading } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
 import { fixFor } from '../advice/fix';
@@ -24,10 +26,8 @@ function describeOnProcess(
   const onBehalf =
     role === 'dependency' && request.wide && calls.some((call) => call.role === 'project') && !madeWhileLoading(trace);
   if (role !== 'project' && !onBehalf) return undefined;
-  const { emitter, event } = resource;
+  const { event } = resource;
   const name = literal(String(event));
-  const listenersFor = (emitted: unknown): object[] =>
-    processListeners().filter((added) => added.emitter === emitter && added.event === emitted);
   return {
     state: 'listening',
     event: String(event),
@@ -37,7 +37,7 @@ function describeOnProcess(
     facts: {
       watch(onRun) {
         watchRuns(resource, onRun);
-        watchDispatch(emitter, 'emit', listenersFor);
+        watchProcessListener(resource);
       },
     },
   };
@@ -48,7 +48,7 @@ function isSubscription(
   { resource: { target, event, api }, serial, scope }: Tracked<AddedListener>,
   caller: Call,
 ): boolean {
-  if (api !== 'dom') return isBus(target);
+  if (api !== 'dom' && api !== 'observer') return isBus(target);
   const earlier = listOpen(ADDED_LISTENERS, EVERYTHING).filter((other) => other.serial < serial);
   return earlier.some((other) => {
     const otherCaller =
@@ -60,6 +60,16 @@ function isSubscription(
   });
 }
 
+/** How it was added, and how to take it off. */
+function wordsFor({ api, targetName, event }: AddedListener): [description: string, release: string] {
+  const [target, name] = [printable(targetName), literal(String(event))];
+  if (api === 'observer') return [`${target} of ${String(event)}`, 'observer.disconnect()'];
+  if (api === 'channel') return [`${target}.subscribe(${name})`, `${target}.unsubscribe(${name}, listener)`];
+  if (api === 'emitter') return [`${target}.on(${name})`, `emitter.off(${name}, listener)`];
+  const receiver = /^(window|document)/.test(target) ? target : 'target';
+  return [`${target}.addEventListener(${name})`, `${receiver}.removeEventListener(${name}, listener)`];
+}
+
 function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]): Details<'listener'> | undefined {
   const { resource: added, trace } = tracked;
   const caller = callerOf(trace);
@@ -67,18 +77,13 @@ function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]):
   const onBehalf =
     caller.role === 'dependency' && calls.some(({ role }) => role === 'project') && isSubscription(tracked, caller);
   if (caller.role !== 'project' && !onBehalf) return undefined;
-  const { api, targetName: target } = added;
-  const event = literal(String(added.event));
-  const [add, remove] = api === 'emitter' ? ['on', 'off'] : ['addEventListener', 'removeEventListener'];
-  const receiver = /^(window|document)/.test(target) ? target : api === 'emitter' ? 'emitter' : 'target';
+  const [description, release] = wordsFor(added);
   return {
     state: 'listening',
     event: String(added.event),
-    target,
-    description: `${printable(target)}.${add}(${event})`,
-    fix: onBehalf
-      ? `unsubscribe from what ${dependencyCalled(calls)} returned here`
-      : fixFor(calls, `${receiver}.${remove}(${event}, listener)`),
+    target: added.targetName,
+    description,
+    fix: fixFor(calls, release),
     facts: {
       watch(onRun) {
         watchRuns(added, onRun);
@@ -90,8 +95,12 @@ function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]):
 
 export const listeners: TrackedProbe = {
   tracked: true,
-  collect: (request) => [
-    ...collectFamily(request, LISTENERS, 'listener', (tracked, calls) => describeOnProcess(request, tracked, calls)),
-    ...(request.wide ? collectFamily(request, ADDED_LISTENERS, 'listener', describeAdded) : []),
-  ],
+  collect(request) {
+    if (request.wide && hasUnknownDom())
+      request.note('listeners on the DOM were not checked: this release does not know where it keeps them');
+    return [
+      ...collectFamily(request, LISTENERS, 'listener', (tracked, calls) => describeOnProcess(request, tracked, calls)),
+      ...(request.wide ? collectFamily(request, ADDED_LISTENERS, 'listener', describeAdded) : []),
+    ];
+  },
 };

@@ -1,8 +1,10 @@
 import type { Resource } from '../../model/resource';
+import { literal } from '../../model/text';
 import { nextTurn, now } from '../../tracking/clock';
 import { listOpen } from '../../tracking/door';
 import { collectGarbage } from '../../tracking/garbage';
 import { details, REQUESTS } from '../../tracking/kinds/handles';
+import { IMPORTS } from '../../tracking/kinds/imports';
 import type { Trace } from '../../tracking/origin/trace';
 import { keepIdsAcrossRounds } from '../succession';
 import { collectFamily, type TrackedProbe, type TrackedRequest } from '../tracked';
@@ -48,5 +50,11 @@ function describeAll(request: TrackedRequest): Resource[] {
     found,
     [...firstSeen.keys()].map((serial) => `request:${serial}`),
   );
-  return found;
+  const imports = collectFamily(request, IMPORTS, 'request', ({ resource: { specifier } }) => ({
+    state: 'pending',
+    description: `import(${literal(specifier)})`,
+    fix: 'await it, or call `await vi.dynamicImportSettled()` before the test ends',
+    facts: { keepsAlive: false, isLoadingModule: true },
+  }));
+  return request.onlyKeepingAlive ? found : [...found, ...imports];
 }

@@ -1,10 +1,11 @@
 import { dueOf, listOpen, watchRuns } from '../../tracking/door';
-import { ANIMATION_FRAMES, FRAME_LENGTH, type AnimationFrame } from '../../tracking/kinds/dom';
+import { ANIMATION_FRAMES, FRAME_LENGTH, type AnimationFrame } from '../../tracking/kinds/animation-frames';
 import { lengthOf, TIMERS, type TimerHandle } from '../../tracking/kinds/handles';
 import { noteSharedClock } from '../../tracking/kinds/shared-clocks';
 import type { OnRun } from '../../tracking/late-work';
-import type { Call } from '../../tracking/origin/calls';
+import { positionKey, type Call } from '../../tracking/origin/calls';
 import type { Tracked } from '../../tracking/ownership/ledger';
+import { sourceOf } from '../../tracking/ownership/runner-timers';
 import { fixFor } from '../advice/fix';
 import { keepIdsAcrossRounds } from '../succession';
 import {
@@ -33,6 +34,13 @@ function noticingRefresh(timer: TimerHandle, onRun: OnRun): OnRun {
     start = undefined;
     onRun(byScope);
   };
+}
+
+function codeOf(timer: TimerHandle, calls: readonly Call[]): string {
+  const source = sourceOf(timer._onTimeout);
+  // A sleep's callback is a promise's resolve function, and jsdom's is its own. What follows then depends on the caller.
+  const isOwnCode = calls[0]?.role === 'project' && !source.includes('[native code]');
+  return [source, ...(isOwnCode ? calls.slice(0, 1) : calls).map(positionKey)].join('\n');
 }
 
 function describe(
@@ -64,6 +72,7 @@ function describe(
     partOf: nodesOwn ? foundAtSameLine(request, calls, 'process', 'socket', 'server') : undefined,
     facts: {
       due: dueOf(timer, lengthOf(timer), scope),
+      code: () => codeOf(timer, calls),
       watch(onRun) {
         if (unrefed && isDependencys(calls)) watchHousekeeping(timer, trace, calls, onRun);
         else watchRuns(timer, unrefed && type === 'timeout' ? noticingRefresh(timer, onRun) : onRun);

@@ -4,7 +4,8 @@ import { printable } from '../../model/text';
 import { runnerRestoresSpies, SPIES } from '../../tracking/kinds/state-changers';
 import type { Call } from '../../tracking/origin/calls';
 import { framesOf, madeWhileLoading } from '../../tracking/origin/origin';
-import { collectFamily, type TrackedRequest } from '../tracked';
+import type { Selection } from '../../tracking/ownership/ledger';
+import { collectFamily, type FamilyRequest } from '../tracked';
 import { mockingTool } from './mocking-tool';
 
 /**
@@ -25,7 +26,11 @@ function isOwnObject(calls: readonly Call[]): boolean {
   return lines.some((line) => madeInside.test(line));
 }
 
-export function collectSpies(request: TrackedRequest): Resource[] {
+/** The spies that these scopes have left in place, oldest first. */
+export const spiesLeftBy = (includes: Selection['includes']): Resource[] =>
+  collectSpies({ selection: { since: 0, includes }, isKnown: () => false });
+
+export function collectSpies(request: FamilyRequest): Resource[] {
   if (runnerRestoresSpies()) return [];
   return collectFamily(request, SPIES, 'state', ({ resource: { method }, trace }, calls) => {
     if (madeWhileLoading(trace) || isOwnObject(calls)) return undefined;

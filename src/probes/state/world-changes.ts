@@ -1,20 +1,21 @@
-import { holderOf, nameOfFunction } from '../../model/peek';
+import { nameOfFunction, peek } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
-import { isChangeExcused, knownSpies } from '../../tracking/kinds/state-changers';
-import { changedKeys, readWorld, type World } from '../../tracking/kinds/world';
+import { FAKE_CLOCK, isChangeExcused, knownSpies, lineOfChange } from '../../tracking/kinds/state-changers';
+import { changedKeys, isSame, readWorld, type World } from '../../tracking/kinds/world';
+import { callsBehind } from '../../tracking/origin/origin';
 import { Trace, type Scope } from '../../tracking/origin/trace';
 import { build, type Details } from '../tracked';
 import { mockingTool } from './mocking-tool';
 
 // What every fake clock replaces, as far as it is there.
-const CLOCK =
+export const CLOCK =
   /^global:((set|clear)(Timeout|Interval|Immediate)|Date(\.now)?|(request|cancel)(AnimationFrame|IdleCallback)|performance|queueMicrotask|Intl|Temporal)$/;
 
 function isFake(value: unknown): boolean {
   return (
     typeof value === 'function' &&
-    (['clock', 'isMock', 'isFake'].some((key) => holderOf(value, key)) || /^bound #create/.test(nameOfFunction(value)))
+    (['clock', 'isMock', 'isFake'].some((key) => peek(value, key)) || /^bound #create/.test(nameOfFunction(value)))
   );
 }
 
@@ -38,7 +39,7 @@ function describe(key: string, before: World, now: World): Details<'state'> {
     type: 'global',
     name,
     state: 'changed',
-    description: `the global ${printable(name)} was ${verb === 'changed' ? 'replaced' : verb}`,
+    description: `${type === 'module' ? 'the function' : 'the global'} ${printable(name)} was ${verb === 'changed' ? 'replaced' : verb}`,
     fix,
   };
 }
@@ -52,20 +53,48 @@ function fakeClock(): Details<'state'> {
   return { type: 'fake-timers', name: 'fake timers', state: 'changed', description: 'fake timers were left on', fix };
 }
 
-/** What has changed since `before`. Putting back what `original` had is no change: it mends what another test left. */
-export function worldChanges(before: World, scope: Scope | undefined, original: World = before): Resource[] {
-  const now = readWorld();
-  const differing = new Set(changedKeys(original, now));
-  const spies = knownSpies();
-  const keys = changedKeys(before, now).filter(
-    (key) => differing.has(key) && !isChangeExcused(key) && !spies.has(now.get(key) ?? {}),
-  );
-  const isFaked = hasFakeClock(now);
-  const changes = [
-    ...keys.filter((key) => !(isFaked && CLOCK.test(key))).map((key) => describe(key, before, now)),
-    ...(isFaked && !hasFakeClock(before) && keys.some((key) => CLOCK.test(key)) ? [fakeClock()] : []),
-  ];
-  return changes.map((details) =>
-    build('state', `state:${details.type}:${details.name}`, details, { scope, trace: new Trace(scope), calls: [] }),
-  );
+/** One change of the world, which may show under several keys. */
+export interface Change {
+  readonly key: string;
+  readonly resource: Resource;
 }
+
+/** What differs in `now`. Putting back what `original` had is no change: it mends what another test left. */
+export function changesBetween(
+  before: World,
+  now: World,
+  scope: Scope | undefined,
+  original: World = before,
+): Change[] {
+  const changed = changedKeys(before, now);
+  if (changed.length === 0) return [];
+  const spies = knownSpies();
+  const keys = changed.filter(
+    (key) =>
+      !isSame(key, original.get(key), now.get(key)) &&
+      !isChangeExcused(key) &&
+      !spies.has(now.get(key)) &&
+      // A member goes with its object.
+      !(key.startsWith('global:') && key.includes('.') && changed.includes(key.slice(0, key.indexOf('.')))),
+  );
+  const change = (key: string, lineKey: string, details: Details<'state'>): Change => {
+    const line = lineOfChange(lineKey);
+    const trace = line && (line.scope === scope || scope?.type !== 'test') ? line : new Trace(scope);
+    const calls = callsBehind(trace).filter(({ role }) => role === 'project');
+    return { key, resource: build('state', `state:${details.type}:${details.name}`, details, { scope, trace, calls }) };
+  };
+  const isFaked = hasFakeClock(now);
+  const clockKey = isFaked && !hasFakeClock(before) ? keys.find((key) => CLOCK.test(key)) : undefined;
+  return [
+    ...keys.filter((key) => !(isFaked && CLOCK.test(key))).map((key) => change(key, key, describe(key, before, now))),
+    ...(clockKey ? [change(clockKey, FAKE_CLOCK, fakeClock())] : []),
+  ];
+}
+
+/** What has changed since `before`. */
+export const worldChanges = (
+  before: World,
+  scope: Scope | undefined,
+  original?: World,
+  thorough?: boolean,
+): Resource[] => changesBetween(before, readWorld(thorough), scope, original).map(({ resource }) => resource);

@@ -114,6 +114,7 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
     stale: groupBy(stale, identityOf).map(([entry]) => entry),
     notes: distinct('notes'),
     errors: distinct('errors'),
+    explanations: reports.flatMap(({ explanations = [] }) => explanations),
     notJudged: reports.flatMap(({ notJudged = [] }) => notJudged),
     errorsFail: reports.some(({ errors, errorsFail }) => errorsFail ?? errors.length > 0),
     hangs: reports.some(({ hangs }) => hangs),

@@ -35,6 +35,11 @@ const aCause = having(
   { location: aFrame },
 );
 
+const aSuspect = having(
+  { kind: aText, description: aString, reason: aString, leftBy: having({}, OWNER) },
+  { location: aFrame, orEarlier: aCount },
+);
+
 const FORMAT: FileFormat = {
   name: REPORT_FORMAT,
   version: 1,
@@ -51,6 +56,7 @@ const FORMAT: FileFormat = {
     {
       id: aText,
       root: aText,
+      explanations: listOf(having({ suspects: listOf(aSuspect) }, OWNER)),
       notJudged: listOf(having({ file: aString, why: aString })),
       shard: having({ index: aCount, total: aCount }),
       counted: listOf(having({ rule: aText, kind: aText, count: aCount })),

@@ -3,14 +3,19 @@ import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { forgetAll, stopTracking } from '../../tracking/hooks/install';
 import { toHaveLeaked } from '../../verdict/to-have-leaked';
+import type { MockingTools } from '../mock-effects';
 import { circusState, eventHandlers, type State } from './circus';
 import { JestFile } from './file';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
 
-export interface Expect {
-  extend(matchers: Record<string, unknown>): void;
-  getState(): { readonly testPath: string };
+/** Of `@jest/globals` */
+export interface JestGlobals {
+  readonly expect: {
+    extend(matchers: Record<string, unknown>): void;
+    getState(): { readonly testPath: string; readonly assertionCalls?: number };
+  };
+  readonly jest: Pick<MockingTools, 'fn'>;
 }
 
 const files = new WeakMap<State, JestFile>();
@@ -25,12 +30,17 @@ function endTracking(released: boolean): void {
   else stopTracking();
 }
 
-export function addMatcher(sandbox: object, expect: Expect): void {
+export function addMatcher(sandbox: object, { expect }: JestGlobals): void {
   circusState(sandbox);
   expect.extend({ toHaveLeaked });
 }
 
-export function guardBlock(sandbox: object, expect: Expect, options: GuardOptions = {}, preset?: PresetName): void {
+export function guardBlock(
+  sandbox: object,
+  { expect, jest }: JestGlobals,
+  options: GuardOptions = {},
+  preset?: PresetName,
+): void {
   guardOptions(options, 'the options of guardLeaks()');
   const state = circusState(sandbox);
   if (state.hasStarted)
@@ -41,7 +51,10 @@ export function guardBlock(sandbox: object, expect: Expect, options: GuardOption
     // Jest runs no hook of a file that failed to load.
     if (isUnfinished && !hasReleased) stopTracking();
     isUnfinished = true;
-    files.set(state, (file = new JestFile(state, eventHandlers(sandbox), testPath, endTracking)));
+    files.set(
+      state,
+      (file = new JestFile(state, eventHandlers(sandbox), testPath, { fn: () => jest.fn(), expect }, endTracking)),
+    );
   }
   file.guard(options, preset);
 }

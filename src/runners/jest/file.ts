@@ -9,6 +9,7 @@ import { holderOf } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import { runAsDetector } from '../../tracking/running';
 import { LeakError } from '../../verdict/leak-error';
+import type { MockingTools } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
@@ -39,12 +40,17 @@ export class JestFile {
     private readonly state: State,
     private readonly handlers: EventHandler[] | undefined,
     private readonly path: string,
+    tools: MockingTools,
     private readonly onEnd: (released: boolean) => void,
   ) {
     const config = loadConfig(dirname(path));
     this.#settings = new SuiteSettings(config, ({ parent }) => parent);
     const isWorker = process.send !== undefined || !isMainThread;
-    this.#guard = new FileGuard(path, config, { runsOneFileAtATime: !isWorker, watchMocks: watchJestMocks });
+    this.#guard = new FileGuard(path, config, {
+      runsOneFileAtATime: !isWorker,
+      tearsDown: true,
+      watchMocks: () => watchJestMocks(tools),
+    });
     const root = state.rootDescribeBlock;
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
     this.#endIfNothingRuns();
@@ -171,7 +177,9 @@ export class JestFile {
   #end(test: Test | null | undefined, failed: boolean = Boolean(test?.errors.length)): void | Promise<void> {
     if (!test) return;
     test.errors.flat().forEach(removeOwnFrames);
-    const verdict = this.#running.get(test)?.finish(failed ? 'failed' : 'passed');
+    const guard = this.#running.get(test);
+    const verdict = guard?.finish(failed ? 'failed' : 'passed');
+    if (guard?.suspects && test.errors.length > 0) test.errors.push(guard.suspects);
     this.#running.delete(test);
     return whenSettled(verdict, (error) => {
       // Jest forgets a test's errors when it retries, but what the first attempt leaked is still there.

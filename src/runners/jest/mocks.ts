@@ -1,16 +1,30 @@
+import { LOADED_MODULE, type EffectWatcher } from '../../tracking/effects/effect';
+import { addEffectWatchers } from '../../tracking/effects/late-turn';
+import { beforeCalls } from '../../tracking/effects/watchers';
 import { afterMethod, undoAll, type Method } from '../../tracking/hooks/wrap-method';
 import { runnerRestoresSpies, setRunnerRestoresSpies, watchSpies } from '../../tracking/kinds/state-changers';
 import { parseStack } from '../../tracking/origin/calls';
 import { captureStack } from '../../tracking/origin/stacks';
 import type { Undo } from '../../tracking/undo';
+import { mockEffects, type MockingTools } from '../mock-effects';
+
+const exportsOf = <T>(name: string): T[] =>
+  Object.values(require.cache).flatMap((entry) =>
+    entry?.filename?.replaceAll('\\', '/').endsWith(`/${name}/build/index.js`) ? (entry.exports as T) : [],
+  );
+
+/** After its file is over, Jest refuses even a module that it has loaded before. */
+const watchRequire: EffectWatcher = (onEffect) =>
+  undoAll(
+    exportsOf<{ default: { prototype: object } }>('jest-runtime').map(({ default: { prototype } }) =>
+      beforeCalls(prototype, 'requireModule', () => onEffect(LOADED_MODULE)),
+    ),
+  );
 
 /** Each module's `jest.spyOn` is bound to this prototype's when the module loads. */
-export function watchJestMocks(): Undo {
-  const modules = Object.values(require.cache).filter((entry) =>
-    /[\\/]jest-mock[\\/]build[\\/]index\.js$/.test(entry?.filename ?? ''),
-  );
-  const prototypes = modules.map(
-    (entry) => (entry?.exports as { ModuleMocker: { prototype: object } }).ModuleMocker.prototype,
+export function watchJestMocks(tools: MockingTools): Undo {
+  const prototypes = exportsOf<{ ModuleMocker: { prototype: object } }>('jest-mock').map(
+    ({ ModuleMocker }) => ModuleMocker.prototype,
   );
   setRunnerRestoresSpies(false);
   const noteRestoring = (_: object, _args: unknown[], wrapper: Method): void => {
@@ -21,10 +35,11 @@ export function watchJestMocks(): Undo {
       calls.find((call) => call.role !== 'transparent' && call.package !== 'jest-runtime')?.package === 'jest-circus',
     );
   };
-  return undoAll(
-    prototypes.flatMap((prototype) => [
+  return undoAll([
+    addEffectWatchers([...mockEffects(tools), watchRequire]),
+    ...prototypes.flatMap((prototype) => [
       watchSpies(prototype, 'spyOn'),
       afterMethod(prototype, 'restoreAllMocks', noteRestoring),
     ]),
-  );
+  ]);
 }

@@ -60,6 +60,8 @@ function describe(): RunnerRun {
     projects,
     isPartial: filesByProject.size < (global?.projects?.length ?? 0),
     shard: shard && { index: shard.shardIndex, total: shard.shardCount },
+    // Only an error after a file's teardown has set the exit code by now, and Jest does not say whose it was.
+    troubled: process.exitCode ? projects.flatMap(({ files }) => files) : [],
     printsData: json === true && !outputFile,
   };
 }

@@ -94,6 +94,7 @@ export class MochaSession {
     return whenSettled(
       guard.finish(test.isPending() ? 'skipped' : test.state === 'passed' ? 'passed' : 'failed'),
       (verdict) => {
+        if (guard.suspects && test.state === 'failed') warn(`${guard.suspects.message}\n`);
         const key = `${test.file}\0${nameOf(test)}`;
         const error = this.#leaked.get(key) ?? verdict;
         this.#leaked.delete(key);

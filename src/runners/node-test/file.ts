@@ -1,6 +1,5 @@
 import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { mock } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
@@ -13,12 +12,12 @@ import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
 import { nextTurn } from '../../tracking/clock';
 import { isTracking } from '../../tracking/hooks/install';
-import { giveToTest } from '../../tracking/kinds/added-listeners';
-import { watchSpies } from '../../tracking/kinds/state-changers';
+import { giveToTest } from '../../tracking/listeners/births';
 import { runAsDetector, runWith } from '../../tracking/running';
 import { failProcess, watchAlone } from '../run-hooks';
 import { filtersTests, forcesExit, mayFail, nameOf, type Test } from './api';
 import { waitForLateTests } from './late-tests';
+import { watchNodeMocks } from './mocks';
 
 const WHOLE_FILE = {} as Test;
 
@@ -62,7 +61,7 @@ export class NodeTestFile {
     );
     this.#guard = new FileGuard(this.#path, config, {
       runsOneFileAtATime: !process.env.NODE_TEST_CONTEXT,
-      watchMocks: () => watchSpies(mock, 'method'),
+      watchMocks: watchNodeMocks,
     });
   }
 
@@ -143,6 +142,7 @@ export class NodeTestFile {
 
   async #judge(test: Test, guard: TestGuard): Promise<void> {
     const error = await guard.finish(test.error !== null ? 'failed' : test.skipped ? 'skipped' : 'passed');
+    if (guard.suspects) test.diagnostic(guard.suspects.message);
     if (!error) return;
     // A skipped test cannot fail.
     if (test.skipped && test.error === null) return this.#failFile(error);

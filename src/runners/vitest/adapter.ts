@@ -95,7 +95,7 @@ export function guardSuite(api: VitestApi, options: GuardOptions = {}, preset?: 
   if (guarded?.hasStarted)
     throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
   if (!guarded) {
-    const created = (guarded = new VitestFile(vitest, file, api.vi, suite ?? file));
+    const created = (guarded = new VitestFile(vitest, file, api, suite ?? file));
     files.set(file, created);
     patchRunner(api, vitest);
     api.afterAll(() => {

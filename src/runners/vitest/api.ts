@@ -1,3 +1,5 @@
+import type { MockingTools } from '../mock-effects';
+
 // The part of Vitest that the adapter uses. The entry point passes it in, since only ES modules can import it.
 
 export interface Suite {
@@ -63,7 +65,7 @@ export interface VitestApi {
     getSuiteHooks(suite: Suite): Record<'beforeAll' | 'afterAll' | 'beforeEach' | 'afterEach', Hook[]>;
     getTestFn(test: Test): () => unknown;
   };
-  readonly expect: { extend(matchers: Record<string, unknown>): void };
-  readonly vi: object;
+  readonly expect: MockingTools['expect'] & { extend(matchers: Record<string, unknown>): void };
+  readonly vi: Pick<MockingTools, 'fn'>;
   afterAll(fn: () => void): void;
 }

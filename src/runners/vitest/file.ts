@@ -7,14 +7,24 @@ import { FileGuard } from '../../guard/file-guard';
 import type { RunnerTraits } from '../../guard/guarded-file';
 import type { TestGuard, TestStatus } from '../../guard/test-guard';
 import type { PresetName } from '../../model/rules';
+import { testsRealm } from '../../tracking/door';
+import { watchDomUse } from '../../tracking/effects/dom-use';
+import { addEffectWatchers } from '../../tracking/effects/late-turn';
 import { afterMethod, undoAll } from '../../tracking/hooks/wrap-method';
-import { giveToTest } from '../../tracking/kinds/added-listeners';
-import { excuseChange, setRunnerRestoresSpies, watchSpies } from '../../tracking/kinds/state-changers';
+import {
+  excuseChange,
+  noteLineOfChange,
+  setRunnerRestoresSpies,
+  watchSpies,
+} from '../../tracking/kinds/state-changers';
+import { giveToTest } from '../../tracking/listeners/births';
 import type { Trace } from '../../tracking/origin/trace';
 import type { Undo } from '../../tracking/undo';
+import { mockEffects } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
+import { watchImports } from './imports';
 
 type Statics = NonNullable<VitestApi['TestRunner']>;
 
@@ -53,6 +63,10 @@ function fail(result: Result | undefined, { name, message, stack }: Error): void
   (result.errors ??= []).push({ name, message, stack });
 }
 
+// Vitest 5 shows the errors of each attempt, not those of the result.
+const failAttempt = (test: Test, error: Error): void =>
+  [test.result, test.result?.attempts?.at(-1)].forEach((result) => fail(result, error));
+
 function wrapAll(hooks: Hook[], run: (call: () => unknown, args: unknown[]) => unknown): void {
   for (const [index, hook] of hooks.entries()) {
     // Vitest keeps a hook's timeout on the function.
@@ -64,6 +78,8 @@ function wrapAll(hooks: Hook[], run: (call: () => unknown, args: unknown[]) => u
 export class VitestFile {
   readonly #traits: { -readonly [Key in keyof RunnerTraits]: RunnerTraits[Key] } = {
     runsOneFileAtATime: false,
+    tearsDown: true,
+    endsWorkers: true,
     isShared: isSharedFixture,
     watchMocks: () => this.#watchMocks(),
   };
@@ -77,7 +93,7 @@ export class VitestFile {
   constructor(
     private readonly vitest: Statics,
     private readonly file: Suite['file'],
-    private readonly vi: object,
+    private readonly api: VitestApi,
     private readonly suiteWithOurHook: Suite,
   ) {
     const config = loadConfig(dirname(file.filepath));
@@ -158,13 +174,11 @@ export class VitestFile {
   afterTest(test: Test): Promise<void> | void {
     for (const result of [test.result, ...(test.result?.attempts ?? [])]) result?.errors?.forEach(removeOwnFrames);
     if (wasCancelled(test)) this.#endSkippedTests();
-    const verdict = this.#tests.get(test)?.finish(statusOf(test));
+    const guard = this.#tests.get(test);
+    const verdict = guard?.finish(statusOf(test));
+    if (guard?.suspects) failAttempt(test, guard.suspects);
     this.#tests.delete(test);
-    // Vitest 5 shows the errors of each attempt, not those of the result.
-    return whenSettled(
-      verdict,
-      (error) => error && [test.result, test.result?.attempts?.at(-1)].forEach((result) => fail(result, error)),
-    );
+    return whenSettled(verdict, (error) => error && failAttempt(test, error));
   }
 
   afterSuite(suite: Suite): Promise<void> | void {
@@ -187,11 +201,18 @@ export class VitestFile {
   }
 
   #watchMocks(): Undo {
+    const { vi, expect } = this.api;
     // With these options, Vitest takes a stub away before the next test.
     const excuse = (method: string, type: string, option: 'unstubEnvs' | 'unstubGlobals'): Undo =>
-      afterMethod(this.vi, method, (_, [name]) => this.#config?.[option] && excuseChange(`${type}:${String(name)}`));
+      afterMethod(vi, method, (_, [name], wrapper) => {
+        if (typeof name !== 'string') return;
+        noteLineOfChange(`${type}:${name}`, wrapper);
+        if (this.#config?.[option]) excuseChange(`${type}:${name}`);
+      });
     return undoAll([
-      watchSpies(this.vi, 'spyOn'),
+      watchSpies(vi, 'spyOn'),
+      watchImports(testsRealm()),
+      addEffectWatchers([...mockEffects({ fn: () => vi.fn(), expect }), watchDomUse]),
       excuse('stubEnv', 'env', 'unstubEnvs'),
       excuse('stubGlobal', 'global', 'unstubGlobals'),
     ]);

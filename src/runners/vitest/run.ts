@@ -28,6 +28,7 @@ interface Vitest {
   readonly projects: readonly Project[];
   readonly closingPromise?: Promise<unknown>;
   readonly state: {
+    getUnhandledErrors(): ({ readonly VITEST_TEST_PATH?: string } | undefined)[];
     getFiles(): { readonly filepath: string; readonly projectName?: string; readonly mode?: string }[];
   };
 }
@@ -81,6 +82,7 @@ function describe({ config: root, projects: all, state }: Vitest): RunnerRun {
     isPartial: Boolean(root.project?.length) || projects.some(({ files }) => files.length === 0),
     shard: root.shard && { index: root.shard.index, total: root.shard.count },
     printsData: printsData(root),
+    troubled: state.getUnhandledErrors().flatMap((error) => error?.VITEST_TEST_PATH ?? []),
   };
 }
 

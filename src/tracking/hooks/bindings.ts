@@ -3,7 +3,14 @@ type Binding = Record<string, unknown>;
 /** Does what `call` does, and watches. `wrapper` is the boundary for a stack capture. */
 export type Interceptor = (args: unknown[], call: () => unknown, wrapper: () => unknown) => unknown;
 
+const bindings = new Map<string, Binding | undefined>();
+
 function binding(name: string): Binding | undefined {
+  if (!bindings.has(name)) bindings.set(name, loadBinding(name));
+  return bindings.get(name);
+}
+
+function loadBinding(name: string): Binding | undefined {
   const node = process as NodeJS.Process & { binding(name: string): Binding; noDeprecation?: boolean };
   const silenced = node.noDeprecation !== true && Reflect.set(node, 'noDeprecation', true);
   try {

@@ -1,6 +1,7 @@
 import { createHook, executionAsyncResource, type AsyncHook, type HookCallbacks } from 'node:async_hooks';
 import { promiseHooks } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { enterCallback, noteSettled } from '../effects/late-turn';
 import type { Realm } from '../ownership/realms';
 import { safely } from '../running';
 import { tracker, type Hooks } from '../tracker';
@@ -39,6 +40,7 @@ function onJob(promise: object): void {
 
 function noteCallback(resource: object): void {
   try {
+    enterCallback(resource);
     tracker.lateWork.noteCallback(resource);
   } catch (error) {
     tracker.faults.record(error);
@@ -47,6 +49,7 @@ function noteCallback(resource: object): void {
 
 function onSettled(promise: object): void {
   try {
+    noteSettled(promise);
     tracker.promises.observeSettled(promise);
   } catch (error) {
     tracker.faults.record(error);

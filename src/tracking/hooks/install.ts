@@ -149,11 +149,11 @@ export function runInBackground<T>(fn: () => T): T {
   startTracking();
   tracker.installation.hasBackground = true;
   scanDescriptors(currentTrace()?.scope, 'quick');
-  const before = tracker.installation.undoWidening && readWorld();
+  const before = tracker.installation.undoWidening && readWorld(false);
   try {
     return runWith(BACKGROUND.root, fn);
   } finally {
-    for (const key of before ? changedKeys(before, readWorld()) : []) tracker.state.excused.add(key);
+    for (const key of before ? changedKeys(before, readWorld(false)) : []) tracker.state.excused.add(key);
     scanDescriptors(BACKGROUND, 'quick');
   }
 }

@@ -1,4 +1,5 @@
 import { nameOfFunction } from '../../model/peek';
+import { noteNewResource } from '../effects/late-turn';
 import {
   details,
   DIRECTORIES,
@@ -55,6 +56,7 @@ export function observeResource(type: string, resource: object, triggerAsyncId: 
   const context = currentTrace();
   if (context && !tracker.context.staysAtRest) tracker.context.resume?.();
   context?.onEffect?.(type, resource, hook);
+  noteNewResource(type, resource, hook);
   if (type === 'TickObject' || type === 'Microtask') return observeTick(resource, triggerAsyncId, context, hook);
   if (type === 'Timeout' || type === 'Immediate') return observeTimer(type, resource as TimerHandle, context, hook);
   if (type === 'PROCESSWRAP') return watchChild(resource, traceHere(hook, context));

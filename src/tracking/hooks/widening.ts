@@ -1,7 +1,14 @@
-import { watchDom } from '../kinds/dom';
-import { watchEmitters } from '../kinds/emitters';
-import { watchEventTargets } from '../kinds/event-targets';
-import { watchTempFolders } from '../kinds/state-changers';
+import { holderOf } from '../../model/peek';
+import { endLateTurn } from '../effects/late-turn';
+import { watchAnimationFrames } from '../kinds/animation-frames';
+import { readGlobal } from '../kinds/globals';
+import { watchFakeClocks, watchTempFolders } from '../kinds/state-changers';
+import { watchChannels } from '../listeners/channels';
+import { watchDomListeners } from '../listeners/dom';
+import { domOf } from '../listeners/dom-stores';
+import { watchEmitters } from '../listeners/emitters';
+import { watchEventTargets } from '../listeners/event-targets';
+import { watchMutationObservers, watchPerformanceObservers } from '../listeners/observers';
 import { currentTrace, runAsDetector } from '../running';
 import { tracker } from '../tracker';
 import type { Undo } from '../undo';
@@ -14,7 +21,10 @@ export function widenTracking(watchRunner?: () => Undo | undefined): void {
     undoAll([
       watchEmitters(),
       watchEventTargets(),
+      watchChannels(),
+      watchPerformanceObservers(),
       watchDom(realms.current),
+      watchFakeClocks({ Date: readGlobal(realms.current, 'Date') as object }),
       watchTempFolders(),
       watchSignals(),
       watchRunner?.(),
@@ -22,11 +32,28 @@ export function widenTracking(watchRunner?: () => Undo | undefined): void {
   );
 }
 
+function watchDom(realm: object): Undo | undefined {
+  const document = readGlobal(realm, 'document') as object;
+  if (!holderOf(document, 'addEventListener')) return undefined;
+  const dom = domOf(document);
+  tracker.installation.hasUnknownDom = !dom;
+  return undoAll([
+    dom && watchDomListeners(realm, document, dom),
+    watchMutationObservers(realm, document),
+    watchAnimationFrames(realm),
+  ]);
+}
+
+export const hasUnknownDom = (): boolean => tracker.installation.hasUnknownDom;
+
 export function narrowTracking(): void {
   tracker.installation.undoWidening?.();
   tracker.installation.undoWidening = undefined;
   tracker.state.open.clear();
   tracker.state.excused.clear();
+  tracker.state.lines.clear();
+  tracker.installation.hasUnknownDom = false;
+  endLateTurn();
   tracker.lateWork.reset();
 }
 

@@ -7,8 +7,13 @@ export type Method = (...args: unknown[]) => unknown;
 export type Around = (original: Method, receiver: object, args: unknown[], wrapper: Method) => unknown;
 
 /** Replaces a method with one that looks the same. `aliases` are other names of the same function. Gives the undo. */
-export function wrapMethod(owner: object, name: string, around: Around, aliases: readonly string[] = []): Undo {
-  const methods = owner as Record<string, Method | undefined>;
+export function wrapMethod(
+  owner: object,
+  name: string | symbol,
+  around: Around,
+  aliases: readonly string[] = [],
+): Undo {
+  const methods = owner as Record<string | symbol, Method | undefined>;
   const original = methods[name];
   if (typeof original !== 'function') return () => {};
   let isActive = true;

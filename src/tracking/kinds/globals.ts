@@ -7,6 +7,10 @@ const PLAIN_GETTERS = /return _(process|Buffer);|overrideObject\.has\(key\)|wind
 /** Node's globals, and Jest's copies of them, that are loaded on first use and then put its value in their place. */
 const LAZY_GETTERS = /\blazyLoadedValue\b|\blazyDOMExceptionClass\(|globalThis\[nodeGlobalsKey\]/;
 
+/** Vitest copies each key of a window to the global object with such a getter, and deletes it after the file. */
+export const isCopyOfWindow = (get: unknown): boolean =>
+  typeof get === 'function' && sourceOf(get as () => unknown).includes('overrideObject.has(key)');
+
 const sourceOf = (get: () => unknown): string => Function.prototype.toString.call(get);
 
 /** Stands for a global whose getter was not run. */
@@ -35,13 +39,17 @@ class Unread {
   }
 }
 
+const unreadByGetter = new WeakMap<object, Unread | undefined>();
+
 export const isUnread: (value: unknown) => value is Unread = Unread.is;
 
 /** The value of a global, or an `Unread`. */
 export function readGlobal(realm: object, name: string): unknown {
   const { get, value } = ownDescriptor(holderOf(realm, name), name) ?? {};
   if (!get) return value;
-  if (!PLAIN_GETTERS.test(sourceOf(get))) return new Unread(get);
+  if (!unreadByGetter.has(get))
+    unreadByGetter.set(get, PLAIN_GETTERS.test(sourceOf(get)) ? undefined : new Unread(get));
+  if (unreadByGetter.get(get)) return unreadByGetter.get(get);
   try {
     // One that differs from read to read says nothing.
     const read = get.call(realm);

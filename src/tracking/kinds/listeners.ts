@@ -1,7 +1,8 @@
-import type { Trace } from '../origin/trace';
+import { emitterStore } from '../listeners/emitters';
+import { Scope, type Trace } from '../origin/trace';
 import type { Family } from '../ownership/ledger';
 import { carrierOf, traceIn } from '../ownership/stamp';
-import { currentTrace, runAsDetector, safely, traceHere } from '../running';
+import { currentTrace, runAsDetector, runningResource, safely, traceHere } from '../running';
 import { tracker } from '../tracker';
 import type { ProcessListener } from './records';
 import { occurrences, unwrapped } from './stored-listeners';
@@ -60,4 +61,10 @@ export function watchListeners(emitter: NodeJS.EventEmitter): () => void {
   };
 }
 
-export const processListeners = (): ProcessListener[] => [...tracker.listeners.onProcess];
+/** Has each later call of the listener reported to the tracker. */
+export function watchProcessListener(added: ProcessListener): void {
+  const slots = emitterStore(added.emitter, added.event).filter(({ listener }) => listener === added.listener);
+  // A signal's handle is its first listener's, though the signal comes from outside.
+  const byScope = (): Scope | undefined => ('onsignal' in runningResource() ? undefined : currentTrace()?.scope);
+  slots[added.earlier]?.watch(() => safely(() => tracker.lateWork.noteRun(added, byScope())));
+}

@@ -65,12 +65,20 @@ export interface Command extends Claim {
   isOver(): boolean;
 }
 
+/** One listener, where its platform keeps it. */
+export interface ListenerSlot {
+  /** The same for as long as it stays there. */
+  readonly id: object;
+  readonly listener: object;
+  /** Has `onCall` called whenever the platform calls this listener. */
+  watch(onCall: () => void): void;
+}
+
 /** A listener on something other than `process`. */
 export interface AddedListener {
   readonly target: object;
   readonly event: string | symbol;
-  readonly listener: WeakRef<object>;
-  readonly api: 'emitter' | 'target' | 'dom';
+  readonly api: 'emitter' | 'target' | 'dom' | 'observer' | 'channel';
   /** What to call the target, such as `window`. */
   readonly targetName: string;
   /** The target is known to have been there before the test. */

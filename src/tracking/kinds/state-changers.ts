@@ -1,6 +1,7 @@
-import { ownDescriptor } from '../../model/peek';
+import { holderOf, ownDescriptor } from '../../model/peek';
 import { intercept } from '../hooks/bindings';
 import { afterMethod, type Method } from '../hooks/wrap-method';
+import type { Boundary } from '../origin/stacks';
 import type { Trace } from '../origin/trace';
 import type { Family } from '../ownership/ledger';
 import { runAsDetector, safely, traceHere } from '../running';
@@ -88,3 +89,25 @@ export function excuseChange(key: string): void {
 }
 
 export const isChangeExcused = (key: string): boolean => tracker.state.excused.has(key);
+
+export const FAKE_CLOCK = 'clock:';
+
+/** Gives a change of the world the line that is calling `boundary`. */
+export function noteLineOfChange(key: string, boundary: Boundary): void {
+  tracker.state.lines.set(key, traceHere(boundary));
+}
+
+export const lineOfChange = (key: string): Trace | undefined => tracker.state.lines.get(key);
+
+/** The fake timers of Vitest, Jest and Sinon ask `Date.isFake` before they replace anything. This answers as no property does. */
+export function watchFakeClocks({ Date }: { readonly Date?: object }): Undo | undefined {
+  if (!Date || holderOf(Date, 'isFake')) return undefined;
+  function get(): undefined {
+    safely(() => noteLineOfChange(FAKE_CLOCK, get));
+  }
+  function set(this: object, value: unknown): void {
+    Object.defineProperty(this, 'isFake', { value, configurable: true, enumerable: true, writable: true });
+  }
+  Reflect.defineProperty(Date, 'isFake', { get, set, configurable: true });
+  return () => Reflect.deleteProperty(Date, 'isFake');
+}

@@ -42,7 +42,7 @@ export function madeByRunner(calls: readonly Call[]): boolean {
   return calls.find((call) => call.package !== 'esbuild')?.role === 'runner';
 }
 
-const MODULE_LOADERS =
+export const MODULE_LOADERS =
   /^node:internal\/modules\/|[\\/](jest-runtime|vite-node)[\\/]|[\\/]module-(runner|evaluator)\.js$/;
 
 /** Whether a module made it as it loaded, which happens once. */

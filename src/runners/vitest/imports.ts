@@ -1,0 +1,26 @@
+import { wrapMethod, type Method } from '../../tracking/hooks/wrap-method';
+import { followImports } from '../../tracking/kinds/imports';
+import type { Realm } from '../../tracking/ownership/realms';
+import type { Undo } from '../../tracking/undo';
+
+interface Mocker {
+  readonly moduleRunner?: { readonly evaluator?: object };
+  /** Vitest 3 */
+  readonly executor?: object;
+}
+
+const IMPORT = '__vite_ssr_dynamic_import__';
+
+/** Vite rewrites each `import()` to a function that it hands to the module. */
+export function watchImports(realm: Realm): Undo | undefined {
+  const { moduleRunner, executor } = (Reflect.get(realm, '__vitest_mocker__') ?? {}) as Mocker;
+  const [owner, method] = moduleRunner ? [moduleRunner.evaluator, 'runInlinedModule'] : [executor, 'runModule'];
+  return (
+    owner &&
+    wrapMethod(owner, method, (run, receiver, args) => {
+      const context = args[0] as Record<string, Method | undefined>;
+      context[IMPORT] &&= followImports(context[IMPORT]);
+      return Reflect.apply(run, receiver, args);
+    })
+  );
+}
