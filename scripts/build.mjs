@@ -39,6 +39,7 @@ function buildLibrary() {
       ),
       'lib/global-setup': 'src/runners/global-setup.ts',
       'lib/last-word': 'src/run/last-word-main.ts',
+      'lib/ask-runner': 'src/init/ask-runner.ts',
       'lib/why': 'src/runners/why.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',
       'cli/main': 'src/cli/main.ts',

@@ -29,11 +29,18 @@ function whyNotStarted(error: unknown, program: string, env: NodeJS.ProcessEnv):
   return isMissing ? 'no such command' : 'it is not executable, or permission is denied';
 }
 
+interface CommandOptions {
+  readonly cwd?: string;
+  readonly onStart?: (pid: number | undefined) => void;
+  /** Is given a copy of what the command prints. */
+  readonly onOutput?: (text: string) => void;
+}
+
 /** Runs the user's command on our own standard streams, passes signals on to it, and gives its exit code. */
 export function runCommand(
   [program = '', ...args]: readonly string[],
   env: NodeJS.ProcessEnv,
-  { cwd, onStart }: { readonly cwd?: string; readonly onStart?: (pid: number | undefined) => void } = {},
+  { cwd, onStart, onOutput }: CommandOptions = {},
 ): Promise<number> {
   return new Promise((resolve, reject) => {
     let child: ChildProcess | undefined;
@@ -51,9 +58,16 @@ export function runCommand(
     try {
       // On Windows npm, npx and every other tool is a .cmd file, which only a shell starts. This quotes for that shell.
       const start = process.platform === 'win32' ? (require('cross-spawn') as typeof spawn) : spawn;
-      child = start(program, args, { stdio: 'inherit', env, cwd }).on('error', fail);
+      child = start(program, args, { stdio: onOutput ? ['inherit', 'pipe', 'pipe'] : 'inherit', env, cwd }).on(
+        'error',
+        fail,
+      );
+      for (const name of ['stdout', 'stderr'] as const)
+        child[name]?.setEncoding('utf8').on('data', (text: string) => (process[name].write(text), onOutput?.(text)));
       onStart?.(child.pid);
-      child.on('exit', (code, signal) => settle(() => resolve(signal ? exitCodeFor(signal) : (code ?? 1))));
+      child.on(onOutput ? 'close' : 'exit', (code: number | null, signal: NodeJS.Signals | null) =>
+        settle(() => resolve(signal ? exitCodeFor(signal) : (code ?? 1))),
+      );
     } catch (error) {
       fail(error);
     }

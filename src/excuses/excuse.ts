@@ -14,7 +14,12 @@ export interface Breach {
 }
 
 /** An exception to the rules. It gives the milder breach for what it applies to. */
-export type Excuse = (resource: Resource, provenance: Provenance, policy: Policy) => Breach | undefined;
+export type Excuse = (
+  resource: Resource,
+  provenance: Provenance,
+  policy: Policy,
+  canHoldProcess: boolean,
+) => Breach | undefined;
 
 /** For what is open, and yet holds nothing. */
 export const idle = (evidence: string): Breach => ({ rule: 'lingers', evidence, isSubtle: true });

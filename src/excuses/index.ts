@@ -1,4 +1,5 @@
 import type { Excuse } from './excuse';
+import { hiddenChannel } from './hidden-channel';
 import { idleService } from './idle-service';
 import { loadedListener } from './loaded-listener';
 import { logFile } from './log-file';
@@ -13,6 +14,7 @@ import { unresolvedSocket } from './unresolved-socket';
 export const EXCUSES: readonly Excuse[] = [
   shortTimer,
   pendingImport,
+  hiddenChannel,
   idleService,
   loadedListener,
   logFile,

@@ -1,4 +1,5 @@
 import { containerTitle } from '../model/container';
+import { withoutProjectRoot } from '../model/project-root';
 import type { Filter, Resource } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
@@ -12,11 +13,13 @@ import { narrowed, type Narrowing } from './narrow';
 export function ignoringName(name: string | RegExp, narrowing: Narrowing = {}): Filter {
   aPattern(name, 'the name in ignoringName()');
   const matches = textMatcher(name);
+  const matchesAnywhere = (text: string | undefined): boolean =>
+    matches(text) || matches(text && withoutProjectRoot(text));
   // A command or a path is no name, so these must be asked for.
   const isByOtherField = (resource: Resource): boolean =>
     resource.kind === narrowing.kind &&
-    ((resource.kind === 'process' && matches(resource.command)) ||
-      (resource.kind === 'file' && matches(resource.path)));
+    ((resource.kind === 'process' && matchesAnywhere(resource.command)) ||
+      (resource.kind === 'file' && matchesAnywhere(resource.path)));
   const filter: Filter = (resource) =>
     isByOtherField(resource) ||
     (('labels' in resource || resource.kind === 'state') &&

@@ -29,6 +29,8 @@ export interface Results {
   runners: RunnerFacts[];
   /** A guard's preset makes a process that cannot end a failure. */
   failsHang: boolean;
+  /** A process could not end, and that failed it. */
+  hangFails: boolean;
   leaks: Tally[];
   explanations: Explanation[];
   /** Those that count only if the runner reports an error outside every test of their file. */
@@ -62,6 +64,7 @@ export const emptyResults = (): Results => ({
   madeContainer: false,
   runners: [],
   failsHang: false,
+  hangFails: false,
   leaks: [],
   explanations: [],
   standby: [],
@@ -120,6 +123,7 @@ export function collectResults(folder: string): Results {
     madeContainer: all.some(({ madeContainer }) => madeContainer),
     runners: all.flatMap(({ runners }) => runners),
     failsHang: all.some(({ failsHang }) => failsHang),
+    hangFails: all.some(({ hangFails }) => hangFails),
     leaks: all.flatMap(({ leaks }) => leaks),
     explanations: all.flatMap(({ explanations }) => explanations),
     standby: all.flatMap(({ standby }) => standby),

@@ -1,10 +1,12 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
+import type * as Glob from 'tinyglobby';
 import type { ConfigEditor, Path } from './config-editor';
 import { UnsafeEdit } from './config-object';
 import { hasGuard, type Plan } from './plan';
-import { callsOf, filesAmong, hasPlainCall, namedConfigs, type Package } from './workspace';
+import { callsOf, hasPlainCall, namedConfigs } from './scripts';
+import { filesAmong, type Package } from './workspace';
 
 const GUARD = 'haveleaked/jest/recommended';
 const RUN = { globalSetup: 'haveleaked/jest/global-setup', globalTeardown: 'haveleaked/jest/global-teardown' };
@@ -23,6 +25,9 @@ function textOfModule(names: readonly string[], from: string): string | undefine
   return undefined;
 }
 
+const loading = (entry: string, source: string = ''): string =>
+  /^\s*(import|export)\s/m.test(source) ? `(await import('${entry}')).default` : `require('${entry}')`;
+
 /** Jest takes one global set-up, so ours must not push out the team's, or their preset's. */
 function addRunSetUp(config: ConfigEditor, top: Path, file: string, plan: Plan): void {
   const textAt = (key: string): string | undefined => config.sourceAt([...top, key])?.replace(/^['"]|['"]$/g, '');
@@ -39,7 +44,7 @@ function addRunSetUp(config: ConfigEditor, top: Path, file: string, plan: Plan):
     const reason = `it is guarded, but the run set-up would replace ${presetMayHaveOne ? 'that of its preset, if it has one' : 'its own'}`;
     const lines = lacking.map(([key, entry]) =>
       textAt(key)
-        ? `await require('${entry}')(...arguments); // in the function of ${textAt(key)}`
+        ? `await ${loading(entry, textOfModule([textAt(key) ?? ''], file))}(globalConfig, projectConfig); // in the function of ${textAt(key)}, with its two parameters`
         : `${key}: '${entry}'`,
     );
     plan.handwork.push({ file, reason, lines });
@@ -47,7 +52,7 @@ function addRunSetUp(config: ConfigEditor, top: Path, file: string, plan: Plan):
 }
 
 function addLines(config: ConfigEditor, top: Path, file: string, plan: Plan): void {
-  // Projects inherit nothing. One that is given by its path is a package with a config of its own.
+  // Projects inherit nothing. One that is given by its path has a config of its own.
   const projects = config.at([...top, 'projects']);
   if (projects && projects.type !== 'ArrayExpression')
     throw new UnsafeEdit(`its projects are not written out, and each needs the first line`);
@@ -58,7 +63,27 @@ function addLines(config: ConfigEditor, top: Path, file: string, plan: Plan): vo
     const path = [...place, 'setupFilesAfterEnv'];
     if (!hasGuard(config.sourceAt(path))) config.prepend(path, GUARD);
   }
+  for (const project of projects?.elements ?? [])
+    if (project?.type === 'StringLiteral') planProject(project.value, file, plan);
   addRunSetUp(config, top, file, plan);
+}
+
+function planProject(pattern: string, root: string, plan: Plan): void {
+  const paths = (require('tinyglobby') as typeof Glob).globSync(pattern.replace(/^<rootDir>\/?/, '') || '.', {
+    cwd: dirname(root),
+    absolute: true,
+    onlyFiles: false,
+    expandDirectories: false,
+    ignore: '**/node_modules/**',
+  });
+  for (const path of paths.map((found) => resolve(found))) {
+    const file = statSync(path).isFile()
+      ? path
+      : [...NAMES, 'package.json'].map((name) => join(path, name)).find((one) => existsSync(one));
+    if (!file || file === root) continue;
+    const key = [...(basename(file) === 'package.json' ? ['jest'] : []), 'setupFilesAfterEnv'];
+    plan.edit(file, [GUARD_LINE], (config) => hasGuard(config.sourceAt(key)) || config.prepend(key, GUARD));
+  }
 }
 
 export function planJest(pack: Package, plan: Plan): void {
@@ -66,7 +91,7 @@ export function planJest(pack: Package, plan: Plan): void {
   const usual = filesAmong(pack, NAMES);
   for (const file of new Set([...usual, ...namedConfigs(pack, 'jest')]))
     if (file !== manifest) plan.edit(file, LINES, (config) => addLines(config, [], file, plan));
-  if (callsOf(pack, 'react-scripts').some((args) => /^\s+test\b/.test(args))) {
+  if (callsOf(pack, 'jest').some(({ program }) => program !== 'jest')) {
     const [file = join(pack.folder, 'src/setupTests.js')] = filesAmong(pack, [
       'src/setupTests.ts',
       'src/setupTests.js',

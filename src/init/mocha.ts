@@ -3,7 +3,8 @@ import type * as Yaml from 'yaml';
 import type { Path } from './config-editor';
 import { UnsafeEdit } from './config-object';
 import { hasGuard, type Plan } from './plan';
-import { callsOf, filesAmong, hasPlainCall, namedConfigs, type Package } from './workspace';
+import { callsOf, hasPlainCall, namedConfigs } from './scripts';
+import { filesAmong, type Package } from './workspace';
 
 const GUARD = 'haveleaked/mocha/recommended';
 const LINES = [`require: ['${GUARD}']`];
@@ -29,14 +30,15 @@ function withGuard(text: string): string {
 }
 
 export function planMocha(pack: Package, plan: Plan): void {
-  if (callsOf(pack, '_?mocha').some(hasGuard)) return void plan.guarded.add(join(pack.folder, 'package.json'));
+  if (callsOf(pack, 'mocha').some(({ args }) => hasGuard(args.join(' '))))
+    return void plan.guarded.add(join(pack.folder, 'package.json'));
   const addLine = (file: string, path: Path): void =>
     plan.edit(file, LINES, (config) => hasGuard(config.sourceAt(path)) || config.prepend(path, GUARD));
   const usual = filesAmong(pack, NAMES).slice(0, 1);
-  for (const file of new Set([...usual, ...namedConfigs(pack, '_?mocha')])) {
+  for (const file of new Set([...usual, ...namedConfigs(pack, 'mocha')])) {
     if (/\.ya?ml$/.test(file)) plan.rewrite(file, LINES, withGuard);
     else addLine(file, ['require']);
   }
-  if (usual.length === 0 && (pack.manifest.mocha !== undefined || hasPlainCall(pack, '_?mocha')))
+  if (usual.length === 0 && (pack.manifest.mocha !== undefined || hasPlainCall(pack, 'mocha')))
     addLine(join(pack.folder, 'package.json'), ['mocha', 'require']);
 }

@@ -24,10 +24,22 @@ export class Plan {
   readonly handwork: Handwork[] = [];
   /** The configs that have a guard once the changes are made. */
   readonly guarded: Set<string> = new Set();
+  /** By file, what to add if its change has to be undone. */
+  readonly lines: Map<string, readonly string[]> = new Map();
+  /** By package and runner, the files that were planned for it. */
+  readonly filesOf: Map<string, Set<string>> = new Map();
+  /** By package and runner, why nothing was planned. */
+  readonly refusals: Map<string, string> = new Map();
+  #current: Set<string> = new Set();
   readonly #changes = new Map<string, Change>();
 
   get changes(): Change[] {
     return [...this.#changes.values()].filter(({ before, after }) => before !== after);
+  }
+
+  /** Says whose files the next ones are. */
+  begin(folder: string, runner: string): void {
+    this.filesOf.set(`${runner} ${folder}`, (this.#current = new Set()));
   }
 
   has(file: string): boolean {
@@ -36,6 +48,8 @@ export class Plan {
 
   /** Changes a file wholly, or else not at all, and then asks for `lines` to be added by hand. */
   rewrite(file: string, lines: readonly string[], change: (text: string) => string): void {
+    this.#current.add(file);
+    this.lines.set(file, lines);
     try {
       const earlier = this.#changes.get(file);
       const before = earlier?.before ?? textOf(file);

@@ -3,10 +3,11 @@ import { planJest } from './jest';
 import { planMocha } from './mocha';
 import { planNodeTest } from './node-test';
 import { Plan } from './plan';
+import { callsOf, type RunnerName } from './scripts';
 import { planVitest } from './vitest';
-import { callsOf, installedVersion, packagesOf, type Package } from './workspace';
+import { installedVersion, packagesOf, type Package } from './workspace';
 
-const RUNNERS = [
+const RUNNERS: readonly { name: RunnerName; oldest?: string; plan: typeof planVitest }[] = [
   { name: 'vitest', oldest: '3.2', plan: planVitest },
   { name: 'jest', oldest: '29', plan: planJest },
   { name: 'mocha', plan: planMocha },
@@ -16,10 +17,14 @@ const RUNNERS = [
 /** The guard's line would fail every test under a runner that is too old for it. */
 function planPackage(pack: Package, plan: Plan, root: string): void {
   for (const { name, oldest, plan: planRunner } of RUNNERS) {
-    const version = oldest && callsOf(pack, name).length > 0 ? installedVersion(pack, name) : undefined;
+    plan.begin(pack.folder, name);
+    const [call] = callsOf(pack, name);
+    // craco and react-app-rewired run the Jest of react-scripts.
+    const version = call && installedVersion(pack, name, call.program === name ? name : 'react-scripts');
     if (oldest && version && version.localeCompare(oldest, 'en', { numeric: true }) < 0) {
       const reason = `the guard needs ${name} ${oldest} or later, and this is ${version}; upgrade it, and run init again`;
       plan.handwork.push({ file: join(pack.folder, 'package.json'), reason, lines: [] });
+      plan.refusals.set(`${name} ${pack.folder}`, reason);
     } else planRunner(pack, plan, root);
   }
 }

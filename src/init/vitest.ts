@@ -1,7 +1,8 @@
 import { dirname, join } from 'node:path';
 import type { ConfigEditor } from './config-editor';
 import { hasGuard, type Plan } from './plan';
-import { filesAmong, hasPlainCall, namedConfigs, type Package } from './workspace';
+import { hasPlainCall, namedConfigs } from './scripts';
+import { filesAmong, type Package } from './workspace';
 
 const [GUARD, RUN] = ['haveleaked/vitest/recommended', 'haveleaked/vitest/global-setup'];
 const LINES = [`test.setupFiles: ['${GUARD}']`, `test.globalSetup: ['${RUN}']`];

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import type * as Glob from 'tinyglobby';
 import type * as Yaml from 'yaml';
 import { messageOf, UsageError } from '../model/errors';
@@ -70,33 +70,16 @@ export function packagesOf(root: string): Package[] {
   return [top, ...folders.filter((folder) => folder !== root).map(packageIn)];
 }
 
-export function installedVersion({ folder }: Package, name: string): string | undefined {
+/** `wrapper` is a package that brings its own copy. */
+export function installedVersion({ folder }: Package, name: string, wrapper: string = name): string | undefined {
   try {
-    return (createRequire(join(folder, 'package.json'))(`${name}/package.json`) as { version: string }).version;
+    const from = createRequire(join(folder, 'package.json')).resolve(`${wrapper}/package.json`);
+    return (createRequire(from)(`${name}/package.json`) as { version: string }).version;
   } catch {
     return undefined;
   }
 }
 
 export function filesAmong({ folder }: Package, names: readonly string[]): string[] {
-  return names.map((name) => join(folder, name)).filter((file) => existsSync(file));
+  return names.map((name) => resolve(folder, name)).filter((file) => existsSync(file));
 }
-
-/** The arguments of each call of a program in the package's scripts. */
-export function callsOf({ manifest }: Package, program: string): string[] {
-  const call = new RegExp(`(?:^|[\\s/])${program}(?:\\.m?js)?(?=\\s|$)([^&|;]*)`, 'g');
-  return Object.values(manifest.scripts ?? {}).flatMap((script) =>
-    [...String(script).matchAll(call)].map(([, args = '']) => args),
-  );
-}
-
-/** The config files that the scripts name for a program. */
-export function namedConfigs(pack: Package, program: string): string[] {
-  return filesAmong(
-    pack,
-    callsOf(pack, program).flatMap((args) => /\s(?:--config|-c)[= ]['"]?([^\s'"]+)/.exec(args)?.[1] ?? []),
-  );
-}
-
-export const hasPlainCall = (pack: Package, program: string): boolean =>
-  callsOf(pack, program).some((args) => !/\s(--config|-c)[= ]/.test(args));

@@ -1,3 +1,4 @@
+import { isBrowser } from '../tracking/origin/calls';
 import { identityOf, type KnownLeak } from './file';
 
 /** One leak, as it is matched with the entries. */
@@ -5,21 +6,43 @@ export interface Occurrence {
   readonly entry: KnownLeak;
   /** The same for the leaks of one place in the code. */
   readonly cause: string;
+  /** The dependencies that it was made through. */
+  readonly packages?: readonly string[];
 }
 
-const keyOf = (entry: KnownLeak, ...without: (keyof KnownLeak)[]): string =>
-  identityOf({ ...entry, ...Object.fromEntries(without.map((key) => [key, undefined])) });
 const ownerOf = ({ file, test }: KnownLeak): string => JSON.stringify([file, test]);
 const clientOf = (entry: KnownLeak): string => ownerOf(entry) + entry.package;
-// How far back a dependency's resource can be followed depends on what ran before, and on timing.
-const placeless = (entry: KnownLeak): string => keyOf(entry, 'source', 'function', 'package');
 
 /**
- * Which leaks the recorded entries excuse. A leak takes its own entry; else one of its test that differs only in where a
- * dependency was called; else that of another test, since what is opened on first use is blamed on whichever comes first.
+ * Whether an entry is for this leak, whichever test made it. How far back a dependency's resource can be followed depends
+ * on what ran before, so there the package counts, and not the line.
  */
+function isSameThing(entry: KnownLeak, { entry: leak, packages = [] }: Occurrence): boolean {
+  if (entry.package && leak.package)
+    return !leak.source || entry.package === leak.package || packages.includes(entry.package);
+  return (
+    entry.package === leak.package &&
+    entry.source?.normalize() === leak.source?.normalize() &&
+    entry.function === leak.function
+  );
+}
+
+/** What shared code opens on first use is blamed on whichever test comes first. What a test's own body makes is that test's alone. */
+const isShared = (entry: KnownLeak): boolean => Boolean(entry.package ?? entry.function) || entry.source !== entry.file;
+
+/** An entry of version 2 counted all the places of one dependency as one. */
+function hasRoom({ places, causes = 0, count = 0, package: name }: KnownLeak, leaks: readonly Occurrence[]): boolean {
+  const distinct = (keyOf: (leak: Occurrence) => string): number => new Set(leaks.map(keyOf)).size;
+  const room = (places ?? 0) + causes;
+  return (
+    leaks.length <= count ||
+    distinct(({ entry, cause }) => ownerOf(entry) + (causes && name && !isBrowser(name) ? '' : cause)) <= room
+  );
+}
+
+/** Which leaks the recorded entries excuse. A leak takes an entry of its own test, or else a shared one that has room. */
 export class Allowance {
-  readonly #byKey = new Map<string, KnownLeak[]>();
+  readonly #bySort = new Map<string, KnownLeak[]>();
   readonly #clients = new Set<string>();
   /** For each entry, the leaks that it has excused. */
   readonly #used = new Map<KnownLeak, readonly Occurrence[]>();
@@ -30,21 +53,15 @@ export class Allowance {
     private readonly sharesModules: boolean,
   ) {
     for (const entry of entries) {
-      for (const key of this.#keysOf(entry)) this.#byKey.set(key, [...(this.#byKey.get(key) ?? []), entry]);
-      if (entry.kind === 'socket' && entry.package && entry.causes) this.#clients.add(clientOf(entry));
+      const others = this.#bySort.get(this.#sortOf(entry)) ?? [];
+      this.#bySort.set(this.#sortOf(entry), others);
+      others.push(entry);
+      if (entry.kind === 'socket' && entry.package && !entry.count) this.#clients.add(clientOf(entry));
     }
   }
 
-  #keysOf(entry: KnownLeak): string[] {
-    const ownerless = this.sharesModules ? keyOf(entry, 'file', 'test') : keyOf(entry, 'test');
-    // Through a dependency, each test has a line of its own that may be the first to use it.
-    const anyLine = keyOf(entry, 'test', 'source', 'function', ...(this.sharesModules ? ['file' as const] : []));
-    const isInTest = entry.source === entry.file && !entry.function;
-    return [
-      `own ${identityOf(entry)}`,
-      ...(entry.package ? [`placeless ${placeless(entry)}`, `any line ${anyLine}`] : []),
-      ...(!entry.package && entry.source && !isInTest ? [`ownerless ${ownerless}`] : []),
-    ];
+  #sortOf({ file, kind, what }: KnownLeak): string {
+    return identityOf({ file: this.sharesModules ? undefined : file, kind, what });
   }
 
   isUsed(entry: KnownLeak): boolean {
@@ -55,22 +72,26 @@ export class Allowance {
   excuses(leaks: readonly Occurrence[], commit: boolean): boolean[] {
     const used = commit ? this.#used : new Map(this.#used);
     const take = (entry: KnownLeak, leak: Occurrence): boolean => {
-      const isOwn = ownerOf(entry) === ownerOf(leak.entry);
+      const isOwn = isOwnEntry(entry, leak);
       // A test never loses its entry to one that borrowed it; `overdrawn` finds that out afterwards.
-      const rivals = (used.get(entry) ?? []).filter((other) => !isOwn || ownerOf(other.entry) === ownerOf(entry));
+      const rivals = (used.get(entry) ?? []).filter((other) => !isOwn || isOwnEntry(entry, other));
       if (!hasRoom(entry, [...rivals, leak])) return false;
       // Of a cause that leaks thousands, one is enough to remember.
-      if (entry.count || !rivals.some((other) => causeOf(other) === causeOf(leak)))
+      if (
+        entry.count ||
+        !rivals.some((other) => other.cause === leak.cause && ownerOf(other.entry) === ownerOf(leak.entry))
+      )
         used.set(entry, [...(used.get(entry) ?? []), leak]);
       return true;
     };
-    const keys = leaks.map(({ entry }) => this.#keysOf(entry));
     const excused = leaks.map(() => false);
-    // Exact matches go first.
-    for (const rank of [0, 1, 2]) {
+    const fitting = leaks.map((leak) =>
+      (this.#bySort.get(this.#sortOf(leak.entry)) ?? []).filter((entry) => isSameThing(entry, leak)),
+    );
+    const isExact = (entry: KnownLeak, leak: Occurrence): boolean => identityOf(entry) === identityOf(leak.entry);
+    for (const mayTake of [isExact, isOwnEntry, isShared])
       for (const [index, leak] of leaks.entries())
-        excused[index] ||= (this.#byKey.get(keys[index]?.[rank] ?? '') ?? []).some((entry) => take(entry, leak));
-    }
+        excused[index] ||= fitting[index]?.some((entry) => mayTake(entry, leak) && take(entry, leak)) === true;
     // A client that is left connected sets timers to retry, ping and hang up, which one recording may not have caught.
     return leaks.map(
       ({ entry }, index) => excused[index] || (entry.kind === 'timer' && this.#clients.has(clientOf(entry))),
@@ -80,13 +101,10 @@ export class Allowance {
   /** The leaks that borrowed an entry whose own test then turned out to leak as well. They are new after all. */
   overdrawn(): Occurrence[] {
     return [...this.#used].flatMap(([entry, leaks]) =>
-      hasRoom(entry, leaks) ? [] : leaks.filter((leak) => ownerOf(leak.entry) !== ownerOf(entry)),
+      hasRoom(entry, leaks) ? [] : leaks.filter((leak) => !isOwnEntry(entry, leak)),
     );
   }
 }
 
-const causeOf = ({ entry, cause }: Occurrence): string => ownerOf(entry) + cause;
-
-function hasRoom({ causes = 0, count = 0 }: KnownLeak, leaks: readonly Occurrence[]): boolean {
-  return leaks.length <= count || new Set(leaks.map(causeOf)).size <= causes;
-}
+const isOwnEntry = (entry: KnownLeak, leak: Occurrence): boolean =>
+  ownerOf(entry).normalize() === ownerOf(leak.entry).normalize();

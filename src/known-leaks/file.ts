@@ -19,22 +19,32 @@ export interface KnownLeak {
   readonly package?: string;
   /** How many places in the code it excuses, whatever number of resources each leaks. */
   readonly causes?: number;
+  /** The same, for a dependency. In version 2 these had `causes`, which counted all the places of one test as one. */
+  readonly places?: number;
   /** In an entry of version 1: how many resources it excuses. */
   readonly count?: number;
 }
 
 const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
 export const anEntry: Rule = (value, name) =>
-  shape({ ...Object.fromEntries(IDENTITY.map((key) => [key, aString])), kind: aText, causes: aCount, count: aCount }, [
-    'kind',
-    isRecord(value) && 'causes' in value ? 'causes' : 'count',
-  ])(value, name);
+  shape(
+    {
+      ...Object.fromEntries(IDENTITY.map((key) => [key, aString])),
+      kind: aText,
+      causes: aCount,
+      places: aCount,
+      count: aCount,
+    },
+    ['kind', ['causes', 'places'].find((key) => isRecord(value) && key in value) ?? 'count'],
+  )(value, name);
 
 const FORMAT: FileFormat = {
   name: 'haveleaked-known-leaks',
-  version: 2,
+  version: 3,
   oldestVersion: 1,
   limitInMebibytes: 32,
+  // Deleting the last entry by hand leaves a comma.
+  prepare: (text) => text.replace(/(?<=\}\s{0,80}),(?=\s*\]\s*\}\s*$)/, ' '),
   rule: shape({ format: aText, version: aCount, leaks: listOf(anEntry) }, ['leaks']),
 };
 
@@ -54,9 +64,9 @@ export function programName(command: string): string {
 export function tally(entries: Iterable<KnownLeak>, into: Map<string, KnownLeak> = new Map()): Map<string, KnownLeak> {
   for (const entry of entries) {
     const identity = identityOf(entry);
-    const sum = (key: 'causes' | 'count'): number | undefined =>
+    const sum = (key: 'causes' | 'places' | 'count'): number | undefined =>
       (entry[key] ?? 0) + (into.get(identity)?.[key] ?? 0) || undefined;
-    into.set(identity, { ...entry, causes: sum('causes'), count: sum('count') });
+    into.set(identity, { ...entry, causes: sum('causes'), places: sum('places'), count: sum('count') });
   }
   return into;
 }
@@ -67,12 +77,15 @@ export function readKnownLeaks(file: string): KnownLeak[] {
 
 /** Sorted, one entry a line, so that diffs and merges are small. */
 export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): void {
-  const lines = [...tally(entries)]
+  const all = tally(entries);
+  const lines = [...all]
     .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'causes', 'count'])}`);
+    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'causes', 'places', 'count'])}`);
+  // A file that needs nothing newer stays readable for the release before.
+  const version = [...all.values()].some(({ places }) => places) ? FORMAT.version : 2;
   writeAtomically(
     file,
-    `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,
+    `{\n  "format": "${FORMAT.name}",\n  "version": ${version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,
   );
 }
 

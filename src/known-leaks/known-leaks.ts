@@ -2,7 +2,9 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { isChangeOfWorld, projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
 import { portablePath } from '../model/text';
-import { isBrowser } from '../probes/tracked';
+import { followLink } from '../model/versioned-file';
+import { adviceFor } from '../probes/advice/fix';
+import { isBrowser } from '../tracking/origin/calls';
 import { Allowance, type Occurrence } from './allowance';
 import { identityOf, programName, readKnownLeaks, tally, type KnownLeak } from './file';
 import { applyUpdate, type Update } from './update';
@@ -51,7 +53,8 @@ export class KnownLeaks {
     private readonly updating: boolean,
     sharesModules: boolean = false,
   ) {
-    this.#root = dirname(path);
+    // The runners give real paths.
+    this.#root = followLink(dirname(path));
     this.#recorded = tally(readKnownLeaks(path));
     this.#allowance = new Allowance(updating ? [] : this.#recorded.values(), sharesModules);
     this.#tracksTests = updating || this.#recorded.size > 0;
@@ -136,15 +139,14 @@ export class KnownLeaks {
 
   #occurrenceOf(resource: Resource): Occurrence {
     const frame = placeOf(resource);
-    // A dependency's connections come by several ways, which vary from run to run, so they are all one cause.
-    const isOneCause = !frame || (resource.createdBy && !isBrowser(resource.createdBy));
+    const isPooled = adviceFor(resource.createdBy)?.isPool;
+    const line = frame && (isPooled ? (resource.fix ?? '') : `${frame.line}:${frame.column}`);
     const occurrence = {
       entry: this.#entryFor(resource),
-      cause: isOneCause
-        ? resource.origin.length > 0 || resource.kind === 'state'
-          ? ''
-          : resource.id
-        : `${frame.line}:${frame.column}`,
+      cause: line ?? (resource.origin.length > 0 || resource.kind === 'state' ? '' : resource.id),
+      packages: resource.origin
+        .slice(0, frame && resource.origin.indexOf(frame))
+        .flatMap(({ package: name }) => name ?? []),
     };
     this.#borrowers.set(occurrence, resource);
     return occurrence;
@@ -159,8 +161,8 @@ export class KnownLeaks {
       what: sortOf(resource),
       source: this.#relative(frame?.file),
       function: frame?.function,
-      package: resource.createdBy,
-      causes: 1,
+      package: resource.calledThrough ?? resource.createdBy,
+      ...(resource.createdBy && !isBrowser(resource.createdBy) ? { places: 1 } : { causes: 1 }),
     };
   }
 }

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import { START_FOLDER } from './text';
 
 function nearestPackage(folder: string): string | undefined {
@@ -11,3 +11,5 @@ let root: string | undefined;
 
 /** What the exact paths of filters are relative to: the folder of the nearest package.json, from where the run began. */
 export const projectRoot = (): string => (root ??= nearestPackage(START_FOLDER) ?? START_FOLDER);
+
+export const withoutProjectRoot = (text: string): string => text.replaceAll(projectRoot() + sep, '');

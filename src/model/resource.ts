@@ -35,9 +35,11 @@ export interface ResourceBase<Kind extends string, State extends string = string
   readonly owner?: Owner;
   /** The test's own lines, where `origin` ends before it reaches them. */
   readonly from?: readonly Frame[];
-  /** The dependency that project code called to get it. */
+  /** The dependency that it belongs to. */
   readonly createdBy?: string;
-  /** The call that releases it. */
+  /** The dependency that project code called, if that is another one. */
+  readonly calledThrough?: string;
+  /** What releases it, if that is known. */
   readonly fix?: string;
   /** The id of the resource that this one is a mere part of. It is reported only when that one is not new. */
   readonly partOf?: string;

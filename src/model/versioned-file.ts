@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import { brief, messageOf, UsageError } from './errors';
 import { fileError, readJson } from './read-text';
-import { displayPath } from './text';
+import { displayPath, printable } from './text';
 import { isRecord, type Rule } from './validate';
 
 export interface FileFormat {
@@ -13,15 +13,16 @@ export interface FileFormat {
   /** Files from this version on fit the same rule. */
   readonly oldestVersion?: number;
   readonly limitInMebibytes: number;
+  readonly prepare?: (text: string) => string;
   readonly rule: Rule;
 }
 
 /** Reads a JSON file that a release stored, or says exactly why it cannot. */
 export function readVersioned(
   file: string,
-  { name, version, oldestVersion = version, limitInMebibytes, rule }: FileFormat,
+  { name, version, oldestVersion = version, limitInMebibytes, prepare, rule }: FileFormat,
 ): unknown {
-  const content = readJson(file, limitInMebibytes);
+  const content = readJson(file, limitInMebibytes, prepare);
   if (!isRecord(content) || content.format !== name) throw fileError(file, `it lacks "format": "${name}"`);
   if (typeof content.version === 'number' && content.version > version) {
     throw fileError(
@@ -34,11 +35,11 @@ export function readVersioned(
       file,
       `its "version" must be ${oldestVersion < version ? `from ${oldestVersion} to ` : ''}${version}, not ${brief(content.version)}`,
     );
-  rule(content, displayPath(file));
+  rule(content, printable(displayPath(file)));
   return content;
 }
 
-function followLink(file: string): string {
+export function followLink(file: string): string {
   try {
     return realpathSync(file);
   } catch {

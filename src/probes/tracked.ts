@@ -3,9 +3,10 @@ import { siteOf, type Kind, type Owner, type Resource, type ResourceKinds } from
 import { listOpen } from '../tracking/door';
 import { hasRef } from '../tracking/kinds/handles';
 import type { OnRun } from '../tracking/late-work';
-import type { Call } from '../tracking/origin/calls';
+import { isBrowser, type Call } from '../tracking/origin/calls';
 import { madeByCheckersRunner } from '../tracking/origin/checkers';
 import { callsBehind, dependencyCalled, framesOf, madeByRunner, testsOwnCalls } from '../tracking/origin/origin';
+import { owningPackages } from '../tracking/origin/owning-package';
 import type { Scope, Trace } from '../tracking/origin/trace';
 import type { Family, Selection, Tracked } from '../tracking/ownership/ledger';
 import { Identity } from '../tracking/ownership/stamp';
@@ -87,7 +88,7 @@ export const provenanceOf: (resource: Resource) => Provenance | undefined = With
 /** What a probe says of a resource itself. The rest follows from its trace. */
 export type Details<K extends Kind> = Omit<
   ResourceKinds[K],
-  'kind' | 'id' | 'origin' | 'from' | 'owner' | 'createdBy'
+  'kind' | 'id' | 'origin' | 'from' | 'owner' | 'createdBy' | 'calledThrough'
 > & { readonly facts?: Facts };
 
 /** The calls behind a resource, or nothing when it is not the user's. */
@@ -107,7 +108,7 @@ function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner
 export function build<K extends Kind>(kind: K, id: string, details: Details<K>, provenance: Provenance): Resource {
   const { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, subject } = provenance;
   const owner = ownerOfScope(scope, trace);
-  const createdBy = dependencyCalled(calls);
+  const [[createdBy], called] = [owningPackages(calls), dependencyCalled(calls)];
   const fields: Record<string, unknown> = { kind, id };
   for (const key in details) {
     const value = details[key as keyof Details<K>];
@@ -118,6 +119,7 @@ export function build<K extends Kind>(kind: K, id: string, details: Details<K>, 
   if (from.length > 0) fields.from = framesOf(from);
   if (owner) fields.owner = owner;
   if (createdBy) fields.createdBy = createdBy;
+  if (called !== createdBy) fields.calledThrough = called;
   const resource = fields as unknown as Resource;
   const known = { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, subject };
   new WithProvenance(resource, Object.assign(known, details.facts));
@@ -154,9 +156,6 @@ export function foundAtSameLine({ found }: ProbeRequest, calls: readonly Call[],
   const site = siteOf({ origin: framesOf(calls) });
   return site && found.find((other) => kinds.includes(other.kind) && !other.partOf && siteOf(other) === site)?.id;
 }
-
-/** A simulated browser's timers and sockets are used as the real ones are. */
-export const isBrowser = (name: string | undefined): boolean => name === 'jsdom' || name === 'happy-dom';
 
 /** Whether a dependency made it, and not project code itself. */
 export const isDependencys = (calls: readonly Call[]): boolean =>

@@ -1,6 +1,6 @@
 import { projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
 import { count, displayPath, printable, seconds, shorten } from '../model/text';
-import { isBrowser } from '../probes/tracked';
+import { isBrowser } from '../tracking/origin/calls';
 import { codeFrame } from './code-frame';
 import { callersOf, causeKey, groupByCause, type Group } from './group';
 import { terminalStyle, type Style } from './style';
@@ -26,7 +26,7 @@ export interface ReportOptions {
 
 const MOST_ENTRIES = 25;
 const MOST_VARIANTS = 3;
-const MOST_CALLERS = 3;
+const MOST_CALLERS = 6;
 
 export function location({ file, line, column }: Frame): string {
   return `${printable(displayPath(file))}:${line}:${column}`;
@@ -70,8 +70,9 @@ function originLines(group: Group, style: Style): string[] {
   const frame = projectFrame(resource);
   if (!frame) return resource.origin.slice(0, 1).map(named);
   const callers = callersOf(resource);
-  // The last is the test's own line. Those of other tests with the same cause follow.
-  const shown = [...callers.slice(0, -1).slice(0, MOST_CALLERS - 1), ...callers.slice(-1)].map(named);
+  // Each file gets one line, and the last is the test's own. Those of other tests with the same cause follow.
+  const byFile = callers.filter(({ file }, index) => callers.findLastIndex((other) => other.file === file) === index);
+  const shown = [...byFile.slice(0, -1).slice(0, MOST_CALLERS - 1), ...byFile.slice(-1)].map(named);
   const others = someOf(group.slice(0, 100).flatMap((other) => callersOf(other).slice(-1).map(named))).slice(1);
   return [named(frame), ...codeFrame(frame, style), ...[...shown, ...others].map((caller) => `from:   ${caller}`)];
 }
@@ -94,7 +95,9 @@ export function formatEntry(
     ...(suggestFilters ? ignoreLines(first, suggestFlags) : []),
   ];
   const kind = style.strong(printable(first.kind) + (size > 1 ? ` x${size}` : ''));
-  const evidence = first.evidence ? `: it ${printable(first.evidence)}   ${style.faint(`[${first.rule}]`)}` : '';
+  const evidence = first.evidence
+    ? `: it ${printable(first.evidence)}   ${style.faint(`[${printable(first.rule ?? '')}]`)}`
+    : '';
   const [place, earlier] = [projectFrame(first), shown?.get(causeKey(first))];
   if (place && earlier && earlier !== culprit)
     return `  ${kind}  ${title}${evidence}\n    ${style.place(location(place))} (shown in full for ${earlier})`;

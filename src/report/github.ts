@@ -35,11 +35,13 @@ function annotationsOf(summary: Summary, repository: string): Annotation[] {
       properties: 'title=Suspects',
       text,
     })),
-    ...summary.errors.map((error): Annotation => ({
-      level: 'error',
-      properties: 'title=haveleaked',
-      text: printable(error),
-    })),
+    ...[...summary.errors, ...(summary.hangFails && summary.leaks.length === 0 ? ['the run cannot end'] : [])].map(
+      (error): Annotation => ({
+        level: 'error',
+        properties: 'title=haveleaked',
+        text: printable(error),
+      }),
+    ),
   ];
 }
 

@@ -29,6 +29,7 @@ export interface Report extends Pick<
   | 'errors'
   | 'errorsFail'
   | 'hangs'
+  | 'hangFails'
   | 'update'
   | 'notJudged'
   | 'explanations'
@@ -105,6 +106,7 @@ export function formatJson(summary: Summary): string {
     explanations: summary.explanations?.map(portable),
     errorsFail,
     hangs,
+    hangFails: summary.hangFails,
     update,
     timelines: timelinesOf(summary, causes),
   };

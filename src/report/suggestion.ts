@@ -1,4 +1,4 @@
-import { projectRoot } from '../model/project-root';
+import { projectRoot, withoutProjectRoot } from '../model/project-root';
 import { isChangeOfWorld, projectFrame, type Resource } from '../model/resource';
 import { literal, portablePath, printable, shellWord } from '../model/text';
 
@@ -40,8 +40,9 @@ export function suggestFilter(resource: Resource): string {
       : `ignoringHolder(${literal(holder.command)})`;
   if (resource.kind === 'mount') return `ignoringPath(${literal(resource.path)})`;
   if (resource.createdBy) return `ignoringPackage(${literal(resource.createdBy)}, ${fields({ kind })})`;
-  if (resource.kind === 'process') return byName(resource.command);
-  if (resource.kind === 'file' && resource.path?.startsWith('/')) return byName(resource.path);
+  // A path inside the project differs from one checkout to the next.
+  if (resource.kind === 'process') return byName(withoutProjectRoot(resource.command));
+  if (resource.kind === 'file' && resource.path?.startsWith('/')) return byName(withoutProjectRoot(resource.path));
   return owner?.test ? `ignoringWhere(${fields({ test: owner.test, kind })})` : `ignoringKind(${literal(kind)})`;
 }
 

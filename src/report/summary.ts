@@ -37,6 +37,8 @@ export interface Summary {
   readonly runnerPrintsData?: boolean;
   /** The runner's process did not end by itself. */
   readonly hangs?: boolean;
+  /** That failed the run. */
+  readonly hangFails?: boolean;
   readonly fromCommandLine?: boolean;
   /** Why a check could not run. */
   readonly errors: readonly string[];
@@ -50,8 +52,8 @@ export interface Summary {
   readonly timelines?: readonly Timeline[];
 }
 
-export function outcomeOf({ errorsFail, leaks }: Summary): 'clean' | 'leaked' | 'unchecked' {
-  return errorsFail ? 'unchecked' : leaks.some(({ fails }) => fails) ? 'leaked' : 'clean';
+export function outcomeOf({ errorsFail, leaks, hangFails }: Summary): 'clean' | 'leaked' | 'unchecked' {
+  return errorsFail ? 'unchecked' : hangFails || leaks.some(({ fails }) => fails) ? 'leaked' : 'clean';
 }
 
 export interface Cause {
@@ -119,7 +121,7 @@ export function countsOf({ counted = {} }: Summary): { rule: string; kind: strin
 
 export function describeCounted(summary: Summary): string[] {
   const rules = groupBy(countsOf(summary), ({ rule }) => rule).map(
-    (group) => `${group[0].rule} ${total(group)} (${group.map(({ kind }) => printable(kind)).join(', ')})`,
+    (group) => `${printable(group[0].rule)} ${total(group)} (${group.map(({ kind }) => printable(kind)).join(', ')})`,
   );
   return rules.length > 0
     ? [`  counted, not failed: ${rules.join('; ')}. To see them, set these rules to 'warn'.`]

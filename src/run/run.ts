@@ -137,6 +137,7 @@ export class Run {
           ...results.explanations,
           ...results.standby.filter(({ file = '' }) => facts.some(({ troubled }) => troubled?.includes(file))),
         ],
+        hangs: results.hangFails || undefined,
         notJudged: unjudgedIn(results.roll),
         update: isUpdating() ? { recorded: results.recorded, dropped: results.dropped } : undefined,
         errorsFail: results.errors.some(({ fails }) => fails),

@@ -79,7 +79,12 @@ function sumUp(
   }));
   try {
     publish(
-      { ...summary, leaks: [...summary.leaks, ...tallyLeaks(leaks, true)], hangs: holders !== undefined },
+      {
+        ...summary,
+        leaks: [...summary.leaks, ...tallyLeaks(leaks, true)],
+        hangs: holders !== undefined,
+        hangFails: failsHang && holders !== undefined,
+      },
       report,
     );
   } catch (error) {
@@ -115,7 +120,7 @@ export function watchAlone(subject: string, fails: boolean, isTornDown: () => bo
     isTornDown,
     conclude(holders) {
       if (!holders || !fails) return false;
-      tellRun({ leaks: tallyLeaks(holders, true) });
+      tellRun({ leaks: tallyLeaks(holders, true), hangFails: true });
       warn(`haveleaked: ${subject} cannot end because of what has leaked, so it is ended now`);
       return true;
     },

@@ -1,3 +1,4 @@
+import { runningComponent } from './kinds/components';
 import { captureStack, type Boundary } from './origin/stacks';
 import { DETECTOR, Trace } from './origin/trace';
 import { tracker } from './tracker';
@@ -33,5 +34,9 @@ export function traceHere(
 ): Trace {
   if (context?.scope === DETECTOR) return context;
   const stack = captureStack(depth, boundary);
-  return context ? context.extend(stack, depth, tracker.promises.enclosingCall(context)) : new Trace(undefined, stack);
+  const trace = context
+    ? context.extend(stack, depth, tracker.promises.enclosingCall(context))
+    : new Trace(undefined, stack);
+  trace.component = runningComponent();
+  return trace;
 }

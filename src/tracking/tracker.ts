@@ -59,7 +59,7 @@ export class Tracker {
     undoWidening: undefined as Undo | undefined,
   };
   /** `hooks/native-code.ts` */
-  readonly nativeCode = { isPresent: false, modulesSeen: 0 };
+  readonly nativeCode = { isPresent: false, hasSqlite: false, modulesSeen: 0 };
   /** `hooks/resources.ts` */
   readonly sockets = {
     serversByAsyncId: new Map<number, WeakRef<object>>(),
@@ -68,7 +68,7 @@ export class Tracker {
   /** `kinds/files.ts` */
   readonly files = { open: new Map<number, OpenFile>() };
   /** `kinds/foreign-descriptors.ts` */
-  readonly foreignDescriptors = { seen: new Map<number, ForeignDescriptor>(), lastCount: 0 };
+  readonly foreignDescriptors = { seen: new Map<number, ForeignDescriptor>() };
   /** `kinds/listeners.ts` */
   readonly listeners = { onProcess: new Set<ProcessListener>() };
   /** `listeners/follow.ts`. A listener's record lives as long as its target. */

@@ -1,7 +1,10 @@
 import { isShortTimer } from '../excuses/short-timer';
 import { isReported, type Level, type Policy } from '../model/policy';
-import type { Owner, Resource } from '../model/resource';
+import { siteOf, type Kind, type Owner, type Resource } from '../model/resource';
+import { fixOfCause } from '../probes/advice/causes';
 import { provenanceOf, type Provenance } from '../probes/tracked';
+import { groupBy } from '../report/group';
+import { isBrowser } from '../tracking/origin/calls';
 import { breachOf } from './rules';
 
 /** Who answers for a resource: a test, a file, the run, or a check by hand. */
@@ -33,6 +36,28 @@ export const isShort = ({ resource, facts, scope }: Finding): boolean => isShort
 
 export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
 
+const AWAIT_OR_ABORT = 'await the call that waits for it, or abort its wait';
+// Of what a library's object holds, the first of these stands for the rest.
+const LEADING_KINDS: readonly Kind[] = ['process', 'server', 'worker', 'socket', 'watcher', 'file'];
+
+/** A launched browser, or a client with its sockets and timers, is one thing with one fix. */
+function oneForEachObject<Who extends Answerer>(findings: Finding<Who>[]): Finding<Who>[] {
+  const rankOf = ({ resource }: Finding): number => (LEADING_KINDS.indexOf(resource.kind) + 1 || Infinity) - 1;
+  const ofLibraries = findings.filter(
+    ({ level, resource: { createdBy } }) => isReported(level) && createdBy && !isBrowser(createdBy),
+  );
+  const objects = groupBy(ofLibraries, ({ resource, level }) =>
+    JSON.stringify([resource.owner, resource.createdBy, siteOf(resource), level]),
+  );
+  const parts = new Set(
+    objects.flatMap((group) => {
+      const best = group.reduce((least, one) => (one.facts.isClosing ? least : Math.min(least, rankOf(one))), Infinity);
+      return group.filter((one) => rankOf(one) > best && one.facts.serial !== undefined);
+    }),
+  );
+  return parts.size > 0 ? findings.filter((finding) => !parts.has(finding)) : findings;
+}
+
 /** Judges new resources, parts included. One cause gives one finding. */
 export function findingsOf<Who extends Answerer>(
   added: readonly Resource[],
@@ -43,19 +68,20 @@ export function findingsOf<Who extends Answerer>(
   const judge = (resource: Resource): Finding<Who> | undefined => {
     const scope = answererOf(resource);
     if (!scope?.isJudged) return undefined;
-    const facts = provenanceOf(resource) ?? {};
+    const facts: Partial<Provenance> = provenanceOf(resource) ?? {};
     const { rule, evidence, isSubtle, needsLateRun } = breachOf(resource, scope.policy, !scope.isEndedByRunner);
     const owner = scope.owner && { ...resource.owner, ...scope.owner };
-    // An async function that sleeps was most likely called without an `await`.
+    // An async function that sleeps needs an `await`, and has no timer at hand to clear.
     const sleeps = resource.kind === 'timer' && resource.type === 'timeout' && awaited.has(resource.id);
-    const fix = sleeps && { fix: `await the call that waits for it, or stop it: ${resource.fix}` };
+    const level = needsLateRun ? 'off' : scope.policy.levelOf(rule, isSubtle);
+    const cause = (facts.trace && fixOfCause(resource, facts.trace)) ?? (sleeps && AWAIT_OR_ABORT);
+    const fix = cause && { fix: cause };
     // On Node 20 this is several times quicker than spreading.
     const copy: Resource = Object.assign({}, resource, owner && { owner: Object.freeze(owner) }, fix);
     const judged = Object.freeze(Object.assign(copy, { rule, evidence }));
-    const level = needsLateRun ? 'off' : scope.policy.levelOf(rule, isSubtle);
     return scope.ignores(judged) ? undefined : { resource: judged, scope, level, facts };
   };
-  return added.flatMap((resource) => {
+  const findings = added.flatMap((resource) => {
     const whole = byId.get(resource.partOf ?? '');
     if (!whole) return judge(resource) ?? [];
     const ofWhole = resource.kind === 'promise' && judge(whole);
@@ -68,4 +94,5 @@ export function findingsOf<Who extends Answerer>(
       ? []
       : { ...finding, level: 'off' as const, isPart: true };
   });
+  return oneForEachObject(findings);
 }

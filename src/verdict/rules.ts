@@ -35,7 +35,7 @@ export function breachOf(resource: Resource, policy: Policy, canHoldProcess: boo
   // No preset lets pass what a plugin went looking for.
   if (!provenance) return { ...byKind(resource, false, options), isSubtle: false };
   for (const excuse of EXCUSES) {
-    const breach = excuse(resource, provenance, policy);
+    const breach = excuse(resource, provenance, policy, canHoldProcess);
     if (breach) return breach;
   }
   return byKind(resource, canHoldProcess && provenance.keepsAlive, options);

@@ -1,9 +1,11 @@
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import type * as Diff from 'diff';
+import { stripVTControlCharacters } from 'node:util';
 import { loadConfig } from '../../config/load';
+import { Adoption, type ScriptStatus } from '../../init/adoption';
 import type { Change, Handwork } from '../../init/plan';
 import { survey } from '../../init/survey';
 import { installedVersion, packageManagerOf, type Package } from '../../init/workspace';
@@ -51,20 +53,46 @@ function questioner(): { ask: (question: string) => Promise<boolean>; close: () 
   return { ask, close: () => input.close() };
 }
 
-async function record(suites: readonly Package[], manager: string): Promise<number> {
+function showStatuses(statuses: readonly ScriptStatus[]): void {
+  const width = (key: 'script' | 'tool'): number => Math.max(...statuses.map((row) => row[key].length));
+  if (statuses.length > 0)
+    print(
+      statuses.map(
+        ({ script, tool, status }) => `${script.padEnd(width('script'))}  ${tool.padEnd(width('tool'))}  ${status}`,
+      ),
+    );
+}
+
+// How the four runners count the tests at the end of a run.
+const COUNTS = /^\s*Tests:? .*|^\s*\d+ (passing|failing)\b|^[#ℹ] (pass|fail) \d+/gm;
+
+/** Runs a package's tests. Its `result` is the same for two runs in which as many tests pass and fail. */
+async function runTests(manager: string, { folder }: Package, env: object): Promise<{ code: number; result: string }> {
+  let output = '';
+  // Runners do not watch under CI.
+  const code = await runCommand(
+    [manager, 'test'],
+    { ...process.env, CI: 'true', ...env },
+    { cwd: folder, onOutput: (text) => (output += text) },
+  );
+  const counts = (stripVTControlCharacters(output).match(COUNTS) ?? []).map((line) => line.trim().replace(/\s+/g, ' '));
+  return { code, result: [...counts.sort(), code === 0 ? 'a pass' : 'a failure'].join(', ') };
+}
+
+async function record(suites: readonly Package[], manager: string, adoption: Adoption): Promise<number> {
   // With one in the root, every package finds the same file.
   const { knownLeaks } = loadConfig();
   if (!existsSync(knownLeaks)) writeKnownLeaks(knownLeaks, []);
   let firstFailure = 0;
-  for (const { folder } of suites) {
-    say(`running \`${manager} test\` in ${printable(displayPath(folder)) || 'the root'}`);
-    // Runners do not watch under CI.
-    const code = await runCommand(
-      [manager, 'test'],
-      { ...process.env, HAVELEAKED_UPDATE: '1', CI: 'true' },
-      { cwd: folder },
-    );
-    firstFailure ||= code;
+  for (const suite of suites) {
+    const where = `\`${manager} test\` in ${printable(displayPath(suite.folder)) || 'the root'}`;
+    say(`running ${where} as it was, and then with the guard`);
+    adoption.write('before');
+    const bare = await runTests(manager, suite, {}).finally(() => adoption.write('after'));
+    const guarded = await runTests(manager, suite, { HAVELEAKED_UPDATE: '1' });
+    if (bare.result !== guarded.result)
+      adoption.undo(suite, `${where} gave ${bare.result} before the edit, and ${guarded.result} after it`);
+    firstFailure ||= guarded.code;
   }
   say(
     `${displayPath(knownLeaks)} has ${count(readKnownLeaks(knownLeaks).length, 'known leak')}. Commit it; from now on only new leaks fail.`,
@@ -74,24 +102,19 @@ async function record(suites: readonly Package[], manager: string): Promise<numb
   return firstFailure;
 }
 
-async function init({ yes, dryRun, record: offersRecording }: InitFlags): Promise<number> {
-  const { plan, suites } = survey(START_FOLDER);
-  const { changes, handwork, guarded } = plan;
-  if (guarded.size + handwork.length === 0)
-    throw new UsageError('no config or script of Vitest, Jest, Mocha or node:test was found');
-  changes.forEach(showChange);
-  handwork.forEach(showHandwork);
-  if (changes.length === 0) say(handwork.length > 0 ? 'nothing else can be changed' : 'everything is set up already');
-  if (dryRun || changes.length === 0) return EXIT.clean;
+async function adopt(
+  { plan, suites }: ReturnType<typeof survey>,
+  adoption: Adoption,
+  { yes, record: offersRecording }: InitFlags,
+): Promise<number> {
   const user = yes ? undefined : questioner();
   try {
-    if (user && !(await user.ask(`Change ${count(changes.length, 'file')}?`)))
+    if (user && !(await user.ask(`Change ${count(plan.changes.length, 'file')}?`)))
       return (say('nothing was changed'), EXIT.clean);
-    // In place, so that each keeps its owner and mode.
-    for (const { file, after } of changes) writeFileSync(file, after);
-    say(
-      `changed ${count(changes.length, 'file')}${handwork.length > 0 ? `; ${count(handwork.length, 'needs', 'need')} a hand, as shown above` : ''}`,
-    );
+    adoption.apply();
+    const left = plan.handwork.length + adoption.handwork.length;
+    say(`changed ${count(adoption.changed, 'file')}${left > 0 ? `; ${count(left, 'needs', 'need')} a hand` : ''}`);
+    if (adoption.changed === 0) return EXIT.clean;
     const manager = packageManagerOf(START_FOLDER);
     const lacking = suites.filter((suite) => !installedVersion(suite, 'haveleaked'));
     for (const { folder } of lacking)
@@ -102,12 +125,30 @@ async function init({ yes, dryRun, record: offersRecording }: InitFlags): Promis
     const records =
       canRecord && (!user || (await user.ask('Run the tests now, and record the leaks that they have as known?')));
     user?.close();
-    if (records) return await record(suites, manager);
+    if (records) return await record(suites, manager, adoption);
     say("to record today's leaks as known, run the tests once with HAVELEAKED_UPDATE=1");
     return EXIT.clean;
   } finally {
     user?.close();
   }
+}
+
+async function init(flags: InitFlags): Promise<number> {
+  const surveyed = survey(START_FOLDER);
+  const { changes, handwork, guarded } = surveyed.plan;
+  const adoption = new Adoption(START_FOLDER, surveyed.plan);
+  if (guarded.size + handwork.length === 0) {
+    showStatuses(adoption.statuses());
+    throw new UsageError('no config or script of Vitest, Jest, Mocha or node:test was found');
+  }
+  changes.forEach(showChange);
+  handwork.forEach(showHandwork);
+  if (changes.length === 0) say(handwork.length > 0 ? 'nothing else can be changed' : 'everything is set up already');
+  if (flags.dryRun) return EXIT.clean;
+  const code = changes.length > 0 ? await adopt(surveyed, adoption, flags) : EXIT.clean;
+  adoption.handwork.forEach(showHandwork);
+  showStatuses(adoption.statuses());
+  return code;
 }
 
 export function addInit(program: Command): void {

@@ -1,13 +1,10 @@
-import type { Advice } from '../../model/advice';
-import { sourceLines } from '../../model/read-text';
 import type { Frame } from '../../model/resource';
 import { plugins } from '../../plugins/registry';
-import type { Call } from '../../tracking/origin/calls';
+import { isBrowser, type Call } from '../../tracking/origin/calls';
 import { dependencyCalled, framesOf } from '../../tracking/origin/origin';
-import { isBrowser } from '../tracked';
-import { LIBRARIES } from './libraries';
-
-type Naming = Pick<Advice, 'makers' | 'methods'>;
+import { owningPackages } from '../../tracking/origin/owning-package';
+import { LIBRARIES, type Library } from './libraries';
+import { declares, variableAt, type Naming } from './variable';
 
 // The advice of the probes names its object by one of these words.
 const STAND_INS =
@@ -17,29 +14,7 @@ const NODES_OWN: Naming = {
     /^(set(Timeout|Interval|Immediate)|requestAnimationFrame|open(dir)?(Sync)?|listen|connect|create\w+|watch|spawn|fork|exec(File)?)$/,
   methods: /^(listen|bind|on|once|addListener|prependListener|addEventListener|observe)$/,
 };
-const PATH = String.raw`[\w$]+(?:\.#?[\w$]+)*`;
 const remembered = new WeakMap<Call, Map<string, string>>();
-
-/** The variable that holds the object, where the line shows it. The column is that of the call that made the resource. */
-function variableAt({ file, line, column }: Frame, { makers, methods }: Naming): string | undefined {
-  const text = sourceLines(file)[line - 1] ?? '';
-  const before =
-    text
-      .slice(0, column - 1)
-      .split(/[;{]|=>/)
-      .at(-1) ?? '';
-  // A frame points at the name of a function, at `new`, or at the `await` before either.
-  const [, lead = '', chain = ''] =
-    new RegExp(String.raw`^((?:await\s+)?(?:new\s+)?)(${PATH})`).exec(text.slice(column - 1)) ?? [];
-  const path = (new RegExp(String.raw`${PATH}\.$`).exec(before)?.[0] ?? '') + chain;
-  const called = path.split('.').at(-1) ?? '';
-  const receiver = path.slice(0, -called.length - 1);
-  if (methods?.test(called) && receiver && !/^[A-Z]/.test(receiver)) return receiver;
-  const assigned = new RegExp(
-    String.raw`(${PATH})\s*(?::[^=]+)?(?:\?\?|\|\|)?=\s*(?:await\s+)?(?:new\s+)?(?:${PATH}(?:\([^()]*\))?\.)*$`,
-  ).exec(before)?.[1];
-  return lead.includes('new') || makers?.test(called) ? assigned : undefined;
-}
 
 function remember(calls: readonly Call[], subject: string, work: (frame: Frame | undefined) => string): string {
   const call = calls.find(({ role }) => role === 'project');
@@ -49,28 +24,35 @@ function remember(calls: readonly Call[], subject: string, work: (frame: Frame |
   return fixes.get(subject) as string;
 }
 
-/** How to release something, by the call that the user has. `direct` is for what project code made by itself. */
-export function fixFor(calls: readonly Call[], direct: string): string {
-  const dependency = dependencyCalled(calls);
-  if (!dependency || isBrowser(dependency)) {
-    return remember(calls, direct, (frame) => {
-      const name = frame && variableAt(frame, NODES_OWN);
-      return name ? direct.replace(STAND_INS, () => name) : direct;
-    });
+/** Puts the variable's name in, if it is certain. Otherwise the stand-in stays, and must not be taken for a variable. */
+function withName(frame: Frame | undefined, naming: Naming, standIn: string, write: (name: string) => string): string {
+  const name = frame && variableAt(frame, naming);
+  if (name) return write(name);
+  return frame && declares(frame, standIn)
+    ? `${write(standIn)}, where ${standIn} is the one that this line leads to`
+    : write(standIn);
+}
+
+/** The advice of the outermost package that the resource belongs to. The user may have no access to the object of one further in. */
+export function adviceFor(owner: string | undefined): Library | undefined {
+  return [...plugins('advice').all(), ...LIBRARIES].find(({ packages }) => packages.includes(owner ?? ''));
+}
+
+/** How to release something, by the call that the user has, if that is known. `direct` is for what project code made by itself. */
+export function fixFor(calls: readonly Call[], direct: string): string | undefined {
+  const [owner] = owningPackages(calls);
+  if (!owner || isBrowser(owner)) {
+    const standIn = direct.match(STAND_INS)?.[0];
+    if (!standIn) return direct || undefined;
+    return remember(calls, direct, (frame) =>
+      withName(frame, NODES_OWN, standIn, (name) => direct.replace(STAND_INS, () => name)),
+    );
   }
-  const end = calls.findIndex(({ role }) => role !== 'dependency');
-  const table = [...plugins('advice').all(), ...LIBRARIES];
-  // The outermost package is the one that the user holds: knex, and not pg beneath it.
-  const packages = calls
-    .slice(0, end < 0 ? undefined : end)
-    .map((call) => call.package ?? '')
-    .reverse();
-  const [known] = packages.flatMap((name) => table.find((entry) => entry.packages.includes(name)) ?? []);
-  const vague = `close or stop what ${dependency} returned here`;
-  if (!known) return vague;
-  // The user may have no access to the object of a package further in.
-  if (!known.packages.includes(dependency)) return `${vague}; it uses ${known.packages[0]}`;
+  const known = adviceFor(owner);
+  if (!known?.release.includes('$')) return known?.release;
+  // A line that called another package shows that one's object.
+  const naming = known.packages.includes(dependencyCalled(calls) ?? '') ? known : undefined;
   return remember(calls, known.release + known.name, (frame) =>
-    known.release.replace('$', () => (frame && variableAt(frame, known)) ?? known.name),
+    withName(naming && frame, known, known.name, (name) => known.release.replace('$', () => name)),
   );
 }

@@ -4,6 +4,7 @@ import { printable } from '../../model/text';
 import { descriptorType } from '../../outside/linux/descriptors';
 import { listOpen } from '../../tracking/door';
 import { seesFileCalls } from '../../tracking/hooks/install';
+import { hasSqlite } from '../../tracking/hooks/native-code';
 import { DESCRIPTORS, FILE_HANDLES, forgetDescriptor, paths } from '../../tracking/kinds/files';
 import { claimedDescriptors, FOREIGN_DESCRIPTORS } from '../../tracking/kinds/foreign-descriptors';
 import { DIRECTORIES, SERVERS, SOCKETS } from '../../tracking/kinds/handles';
@@ -13,7 +14,14 @@ import { EVERYTHING } from '../../tracking/ownership/ledger';
 import { fixFor } from '../advice/fix';
 import { build, collectFamily, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
 
-function describe(what: string, fd: number | undefined, path: string | undefined, fix: string): Details<'file'> {
+const SQLITE_FILE = /\.(db|sqlite)3?(-wal|-shm|-journal)?( \(deleted\))?$/;
+
+function describe(
+  what: string,
+  fd: number | undefined,
+  path: string | undefined,
+  fix: string | undefined,
+): Details<'file'> {
   return { state: 'open', fd, path, description: path === undefined ? what : `${what} ${printable(path)}`, fix };
 }
 
@@ -64,7 +72,9 @@ function collectForeign(request: TrackedRequest, paired: ReadonlySet<ForeignDesc
       'descriptor, opened natively, of',
       fd,
       target,
-      'close the database or addon object that opened it',
+      hasSqlite() && SQLITE_FILE.test(target)
+        ? 'call close() on the SQLite database that has this file open'
+        : undefined,
     );
     return [build('file', `file:${serial}`, details, { scope, trace, calls: [] })];
   });

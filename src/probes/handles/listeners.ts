@@ -5,12 +5,12 @@ import { LISTENERS, watchProcessListener } from '../../tracking/kinds/listeners'
 import type { AddedListener, ProcessListener } from '../../tracking/kinds/records';
 import { isBus, listenersCaller } from '../../tracking/listeners/callers';
 import { ADDED_LISTENERS } from '../../tracking/listeners/follow';
-import { positionKey, type Call } from '../../tracking/origin/calls';
+import { isBrowser, positionKey, type Call } from '../../tracking/origin/calls';
 import { madeWhileLoading } from '../../tracking/origin/origin';
 import type { Trace } from '../../tracking/origin/trace';
 import { EVERYTHING, type Tracked } from '../../tracking/ownership/ledger';
 import { fixFor } from '../advice/fix';
-import { collectFamily, isBrowser, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
+import { collectFamily, type Details, type TrackedProbe, type TrackedRequest } from '../tracked';
 
 const callerOf = ({ calls }: Trace): Call | undefined => listenersCaller(calls);
 

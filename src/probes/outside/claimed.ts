@@ -17,6 +17,9 @@ export function buildClaimed<K extends Kind>(
   const scope = claim?.scope ?? scopeAnnouncedAs(facts.runValue);
   const trace = claim?.trace ?? new Trace(scope);
   const calls = callsBehind(trace);
-  const fix = kind === 'container' && dependencyCalled(calls) === 'testcontainers' ? fixFor(calls, '') : details.fix;
+  const fix =
+    kind === 'container' && dependencyCalled(calls) === 'testcontainers'
+      ? (fixFor(calls, '') ?? details.fix)
+      : details.fix;
   return build(kind, id, { ...details, fix }, { ...facts, scope, trace, calls });
 }

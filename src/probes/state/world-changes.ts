@@ -1,8 +1,10 @@
+import { types } from 'node:util';
 import { nameOfFunction, peek } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
 import { FAKE_CLOCK, isChangeExcused, knownSpies, lineOfChange } from '../../tracking/kinds/state-changers';
 import { changedKeys, isSame, readWorld, type World } from '../../tracking/kinds/world';
+import { hiddenKey } from '../../tracking/listeners/follow';
 import { callsBehind } from '../../tracking/origin/origin';
 import { Trace, type Scope } from '../../tracking/origin/trace';
 import { build, type Details } from '../tracked';
@@ -20,6 +22,21 @@ function isFake(value: unknown): boolean {
 }
 
 const hasFakeClock = (world: World): boolean => [...world].some(([key, value]) => CLOCK.test(key) && isFake(value));
+
+// What msw replaces while its server listens.
+const NETWORK = /^(global:(fetch|XMLHttpRequest|WebSocket|Headers|Request|Response)$|module:(https?|net)\.)/;
+const INTERCEPTION: Details<'state'> = {
+  type: 'global',
+  name: 'fetch',
+  state: 'changed',
+  description: 'msw still intercepts requests',
+  fix: 'call close() on the server that setupServer() gave',
+};
+
+function isIntercepting(world: World): boolean {
+  const fetch = world.get('global:fetch');
+  return typeof fetch === 'function' && !types.isProxy(fetch) && hiddenKey(fetch, 'isPatchedModule') !== undefined;
+}
 
 function describe(key: string, before: World, now: World): Details<'state'> {
   const [type = '', name = ''] = key.split(/:(.*)/s);
@@ -84,9 +101,13 @@ export function changesBetween(
     return { key, resource: build('state', `state:${details.type}:${details.name}`, details, { scope, trace, calls }) };
   };
   const isFaked = hasFakeClock(now);
+  const intercepted = isIntercepting(now) && !isIntercepting(before) ? keys.filter((key) => NETWORK.test(key)) : [];
   const clockKey = isFaked && !hasFakeClock(before) ? keys.find((key) => CLOCK.test(key)) : undefined;
   return [
-    ...keys.filter((key) => !(isFaked && CLOCK.test(key))).map((key) => change(key, key, describe(key, before, now))),
+    ...keys
+      .filter((key) => !(isFaked && CLOCK.test(key)) && !intercepted.includes(key))
+      .map((key) => change(key, key, describe(key, before, now))),
+    ...(intercepted.length > 0 ? [change('global:fetch', '', INTERCEPTION)] : []),
     ...(clockKey ? [change(clockKey, FAKE_CLOCK, fakeClock())] : []),
   ];
 }

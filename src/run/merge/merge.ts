@@ -1,4 +1,5 @@
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
 import { identityOf, type KnownLeak } from '../../known-leaks/file';
 import type { Update } from '../../known-leaks/update';
 import { UsageError } from '../../model/errors';
@@ -27,12 +28,25 @@ function rootOf({ root, causes }: Report): string | undefined {
   return undefined;
 }
 
+/** The folder of this checkout that the report's run began in. In a workspace, its root ends in the path of its package. */
+function homeOf(report: Report, root: string): string {
+  const parts = root.split('/');
+  const file = report.causes.flatMap(({ location }) => location?.file ?? []).find((path) => !isAbsolute(path));
+  const isHome = (folder: string): boolean =>
+    existsSync(join(folder, 'package.json')) && (!file || existsSync(join(folder, file)));
+  if (root === slashed(START_FOLDER)) return START_FOLDER;
+  return parts.map((_, index) => join(START_FOLDER, ...parts.slice(index))).find(isHome) ?? START_FOLDER;
+}
+
 /** Gives the function that moves a path from the shard's checkout to this one. */
 function rebasing(report: Report): (file: string) => string {
-  const prefix = `${rootOf(report)}/`;
+  const root = rootOf(report);
+  const home = root === undefined ? START_FOLDER : homeOf(report, root);
   const moved = new Map<string, string>();
-  const move = (file: string): string =>
-    slashed(file).startsWith(prefix) ? join(START_FOLDER, file.slice(prefix.length)) : file;
+  const move = (file: string): string => {
+    if (slashed(file).startsWith(`${root}/`)) return join(home, file.slice(`${root}/`.length));
+    return /^([\\/]|\w+:)/.test(file) ? file : join(home, file);
+  };
   return (file) => moved.get(file) ?? (moved.set(file, move(file)).get(file) as string);
 }
 
@@ -86,20 +100,38 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
         `--update needs shards that ran with HAVELEAKED_UPDATE=1, and that of ${displayPath(file)} did not`,
       );
     const rebase = rebasing(report);
+    const placed = <T extends { readonly file?: string }>(thing: T): T => ({
+      ...thing,
+      file: thing.file && rebase(thing.file),
+    });
     const keys = report.causes.map((cause) => {
       const example = rebased(cause.example, rebase);
       const key = causeKey(example);
-      for (const tally of talliesOf(cause, example, key)) leaks.push(tally);
+      for (const tally of talliesOf({ ...cause, owners: cause.owners.map(placed) }, example, key)) leaks.push(tally);
       return key;
     });
     for (const timeline of report.timelines ?? [])
       timelines.push({
-        ...timeline,
+        ...placed(timeline),
         leaks: timeline.leaks.map((leak) => ({ ...leak, cause: keys[leak.cause] ?? '' })),
       });
     for (const { rule, kind, count } of report.counted ?? [])
       counted[`${rule} ${kind}`] = (counted[`${rule} ${kind}`] ?? 0) + count;
-    return { ...report, causes: undefined, timelines: undefined };
+    const explanations = report.explanations?.map(({ suspects, ...failure }) => ({
+      ...placed(failure),
+      suspects: suspects.map((one) => ({
+        ...one,
+        leftBy: placed(one.leftBy),
+        location: one.location && placed(one.location),
+      })),
+    }));
+    return {
+      ...report,
+      explanations,
+      notJudged: report.notJudged?.map(placed),
+      causes: undefined,
+      timelines: undefined,
+    };
   });
   roll.close();
   const distinct = (key: 'notes' | 'errors'): string[] => [...new Set(reports.flatMap((report) => report[key]))].sort();
@@ -118,6 +150,7 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
     notJudged: reports.flatMap(({ notJudged = [] }) => notJudged),
     errorsFail: reports.some(({ errors, errorsFail }) => errorsFail ?? errors.length > 0),
     hangs: reports.some(({ hangs }) => hangs),
+    hangFails: reports.some(({ hangFails }) => hangFails),
     timelines,
     update:
       updates.length === reports.length

@@ -1,8 +1,10 @@
 import { anEntry, type KnownLeak } from '../../known-leaks/file';
 import type { Update } from '../../known-leaks/update';
+import { fileError } from '../../model/read-text';
 import { aBoolean, aCount, aString, aText, isRecord, listOf, rule, type Rule } from '../../model/validate';
 import { readVersioned, type FileFormat } from '../../model/versioned-file';
 import { REPORT_FORMAT, type Report } from '../../report/json';
+import { suggestFilter, suggestFlag } from '../../report/suggestion';
 
 const aNumber = rule('a number from 0', (value) => typeof value === 'number' && value >= 0);
 
@@ -29,7 +31,15 @@ const aCause = having(
     owners: listOf(having({ count: aCount }, OWNER)),
     example: having(
       { kind: aText, description: aString, origin: listOf(aFrame) },
-      { from: listOf(aFrame), owner: having({}, OWNER), fix: aString, evidence: aString, createdBy: aString },
+      {
+        from: listOf(aFrame),
+        owner: having({}, OWNER),
+        fix: aString,
+        evidence: aString,
+        createdBy: aString,
+        rule: aString,
+        heldBy: listOf(aString),
+      },
     ),
   },
   { location: aFrame },
@@ -56,6 +66,9 @@ const FORMAT: FileFormat = {
     {
       id: aText,
       root: aText,
+      errorsFail: aBoolean,
+      hangs: aBoolean,
+      hangFails: aBoolean,
       explanations: listOf(having({ suspects: listOf(aSuspect) }, OWNER)),
       notJudged: listOf(having({ file: aString, why: aString })),
       shard: having({ index: aCount, total: aCount }),
@@ -75,5 +88,14 @@ const FORMAT: FileFormat = {
 export type StoredReport = Report & { readonly stale: readonly KnownLeak[]; readonly update?: Update };
 
 export function readReport(file: string): StoredReport {
-  return readVersioned(file, FORMAT) as StoredReport;
+  const report = readVersioned(file, FORMAT) as StoredReport;
+  for (const [index, { example }] of report.causes.entries()) {
+    try {
+      // These read the fields that only some kinds have.
+      void [suggestFilter(example), suggestFlag(example)];
+    } catch (error) {
+      throw fileError(file, `the example of cause ${index + 1} lacks what its kind must have`, error);
+    }
+  }
+  return report;
 }

@@ -13,7 +13,7 @@ import type { MockingTools } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
-import { watchJestMocks } from './mocks';
+import { measureModuleWrapper, watchJestMocks } from './mocks';
 
 function nameOf({ name, parent }: Block | Test): string {
   return parent?.parent ? `${nameOf(parent)} > ${name}` : name;
@@ -51,6 +51,7 @@ export class JestFile {
       tearsDown: true,
       watchMocks: () => watchJestMocks(tools),
     });
+    measureModuleWrapper();
     const root = state.rootDescribeBlock;
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
     this.#endIfNothingRuns();

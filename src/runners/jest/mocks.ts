@@ -4,6 +4,7 @@ import { beforeCalls } from '../../tracking/effects/watchers';
 import { afterMethod, undoAll, type Method } from '../../tracking/hooks/wrap-method';
 import { runnerRestoresSpies, setRunnerRestoresSpies, watchSpies } from '../../tracking/kinds/state-changers';
 import { parseStack } from '../../tracking/origin/calls';
+import { setWrapperLength } from '../../tracking/origin/source-maps';
 import { captureStack } from '../../tracking/origin/stacks';
 import type { Undo } from '../../tracking/undo';
 import { mockEffects, type MockingTools } from '../mock-effects';
@@ -13,13 +14,23 @@ const exportsOf = <T>(name: string): T[] =>
     entry?.filename?.replaceAll('\\', '/').endsWith(`/${name}/build/index.js`) ? (entry.exports as T) : [],
   );
 
+const runtimes = (): object[] =>
+  exportsOf<{ default: { prototype: object } }>('jest-runtime').map((exported) => exported.default.prototype);
+
+let isMeasuring = false;
+
+/** Jest 29 wraps each module in text, which shifts the columns of its first line. */
+export function measureModuleWrapper(): void {
+  for (const prototype of isMeasuring ? [] : runtimes())
+    afterMethod(prototype, 'constructModuleWrapperStart', (_, _args, _wrapper, start) =>
+      setWrapperLength(String(start).length),
+    );
+  isMeasuring = true;
+}
+
 /** After its file is over, Jest refuses even a module that it has loaded before. */
 const watchRequire: EffectWatcher = (onEffect) =>
-  undoAll(
-    exportsOf<{ default: { prototype: object } }>('jest-runtime').map(({ default: { prototype } }) =>
-      beforeCalls(prototype, 'requireModule', () => onEffect(LOADED_MODULE)),
-    ),
-  );
+  undoAll(runtimes().map((prototype) => beforeCalls(prototype, 'requireModule', () => onEffect(LOADED_MODULE))));
 
 /** Each module's `jest.spyOn` is bound to this prototype's when the module loads. */
 export function watchJestMocks(tools: MockingTools): Undo {

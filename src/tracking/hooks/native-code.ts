@@ -24,6 +24,9 @@ export function hasNativeCode(): boolean {
   return tracker.nativeCode.isPresent;
 }
 
+export const hasSqlite = (): boolean =>
+  node.moduleLoadList.includes('NativeModule sqlite') || tracker.nativeCode.hasSqlite;
+
 /** Module hooks, such as those of tsx, run in a thread of their own, which talks to its compiler through sockets. */
 export function hasLoaderThread(): boolean {
   return node.moduleLoadList.includes('NativeModule internal/modules/esm/hooks');
@@ -36,6 +39,7 @@ export function watchAddons(): () => void {
   const original = Reflect.get(process, 'dlopen');
   const dlopen: typeof original = (...args) => {
     tracker.nativeCode.isPresent ||= !TOOLS.test(args[1]);
+    tracker.nativeCode.hasSqlite ||= /sqlite/.test(args[1]);
     original.apply(process, args);
   };
   process.dlopen = dlopen;

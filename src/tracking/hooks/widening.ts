@@ -1,6 +1,7 @@
 import { holderOf } from '../../model/peek';
 import { endLateTurn } from '../effects/late-turn';
 import { watchAnimationFrames } from '../kinds/animation-frames';
+import { watchVue } from '../kinds/components';
 import { readGlobal } from '../kinds/globals';
 import { watchFakeClocks, watchTempFolders } from '../kinds/state-changers';
 import { watchChannels } from '../listeners/channels';
@@ -41,6 +42,7 @@ function watchDom(realm: object): Undo | undefined {
     dom && watchDomListeners(realm, document, dom),
     watchMutationObservers(realm, document),
     watchAnimationFrames(realm),
+    watchVue(realm),
   ]);
 }
 

@@ -26,7 +26,6 @@ export function resetForeignDescriptors(): void {
   tracker.foreignDescriptors.seen.clear();
 
   if (!table) return;
-  tracker.foreignDescriptors.lastCount = table.count();
   for (const fd of table.numbers()) {
     const target = table.target(fd);
     if (target !== undefined) tracker.foreignDescriptors.seen.set(fd, { fd, target });
@@ -43,26 +42,22 @@ export function claimedDescriptors(
 }
 
 /**
- * Puts new descriptors that nothing accounts for in the ledger, under `scope`. A quick scan goes by their
- * count and numbers; a thorough one also finds a descriptor that took the number of another.
+ * Puts new descriptors that nothing accounts for in the ledger, under `scope`. A quick scan is made only if
+ * native code is loaded that could have opened one.
  */
 export function scanDescriptors(scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
   if (thoroughness === 'quick' && !hasNativeCode()) return;
   // It takes a descriptor to list them, and a test may have used up all.
-  if (table) safely(() => scan(table, scope, thoroughness));
+  if (table) safely(() => scan(table, scope));
 }
 
-function scan(table: DescriptorTable, scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
-  const count = table.count();
-  if (thoroughness === 'quick' && count > 0 && count === tracker.foreignDescriptors.lastCount) return;
-  tracker.foreignDescriptors.lastCount = count;
+function scan(table: DescriptorTable, scope: Scope | undefined): void {
   const numbers = new Set(table.numbers());
   for (const fd of tracker.foreignDescriptors.seen.keys())
     if (!numbers.has(fd)) tracker.foreignDescriptors.seen.delete(fd);
   let claimed: Set<number | undefined> | undefined;
   let threadsRun: boolean | undefined;
   for (const fd of numbers) {
-    if (thoroughness === 'quick' && tracker.foreignDescriptors.seen.has(fd)) continue;
     const target = table.target(fd);
     if (target === undefined || target === tracker.foreignDescriptors.seen.get(fd)?.target) continue;
     const descriptor = { fd, target };

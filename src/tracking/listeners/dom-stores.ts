@@ -52,7 +52,9 @@ const happyDomStore =
   (keys: readonly symbol[]): ListenerStore =>
   (target, event) =>
     PHASES.flatMap((phase, rank) => {
-      const [listeners = [], options = []] = keys.map((name) => (hidden(target, name) as ByPhase)?.[phase]?.get(event));
+      const [listeners = [], options = []] = keys.map((key) =>
+        (Reflect.get(target, key) as ByPhase)?.[phase]?.get(event),
+      );
       return listeners.flatMap((listener, index) =>
         listener
           ? { id: idOf(listener, rank), listener, watch: (onCall: () => void) => watchOptions(options, index, onCall) }

@@ -1,7 +1,9 @@
 import { types } from 'node:util';
 import { holderOf, nameOfClass } from '../../model/peek';
 import { undoAll, wrapMethod, type Around } from '../hooks/wrap-method';
+import { noteReactRoot, ROOT_EVENT } from '../kinds/components';
 import { readGlobal } from '../kinds/globals';
+import { currentTrace } from '../running';
 import type { Undo } from '../undo';
 import { visitingTest } from './births';
 import type { Dom } from './dom-stores';
@@ -34,6 +36,8 @@ export function watchDomListeners(realm: object, document: Document, { window, s
       const target = name === 'window' ? window : receiver;
       const context = name === undefined ? undefined : visitingTest(name === 'window' ? realm : target);
       const call = (): unknown => Reflect.apply(original, receiver, args);
+      const scope = event === ROOT_EVENT && isAdding ? currentTrace()?.scope : undefined;
+      if (scope) noteReactRoot(receiver, scope);
       if (!context?.scope || typeof event !== 'string') return call();
       isInside = true;
       try {

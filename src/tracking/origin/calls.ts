@@ -115,3 +115,6 @@ export function positionKey({ script, line, column }: Call): string {
 export function isUserland({ role }: Source): boolean {
   return role === 'project' || role === 'dependency' || role === 'runner';
 }
+
+/** A simulated browser's timers and sockets are used as the real ones are. */
+export const isBrowser = (name: string | undefined): boolean => name === 'jsdom' || name === 'happy-dom';

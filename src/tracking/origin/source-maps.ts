@@ -31,6 +31,13 @@ export function rememberFormatter(realm: Realm): void {
   forgetPositions();
 }
 
+let wrapperLength = 0;
+
+/** For a runner that puts the start of a function before the first line of each module. */
+export function setWrapperLength(length: number): void {
+  wrapperLength = length;
+}
+
 /** A file may be compiled differently the next time that it runs. */
 export function forgetPositions(): void {
   positions = new WeakMap();
@@ -41,7 +48,11 @@ export function forgetPositions(): void {
 export function originalPosition(call: Call): Position {
   let position = positions.get(call);
   if (!position) {
-    position = runAsDetector(() => attempt(byRunner, call) ?? attempt(byNode, call) ?? attempt(fromDisk, call)) ?? call;
+    const unwrapped =
+      call.line === 1 && call.column > wrapperLength ? { ...call, column: call.column - wrapperLength } : call;
+    position =
+      runAsDetector(() => attempt(byRunner, call) ?? attempt(byNode, unwrapped) ?? attempt(fromDisk, unwrapped)) ??
+      unwrapped;
     positions.set(call, position);
   }
   return position;

@@ -20,6 +20,8 @@ export class Trace {
   lineage: Lineage | undefined;
   step: string | undefined;
   enclosing: Trace | undefined;
+  /** The Vue component whose code made it. */
+  component: WeakRef<object> | undefined;
   /** Where the budget left gaps in the chain: the waits that its test was at when it was made. */
   waiters: readonly { readonly trace: Trace | undefined }[] | undefined;
   /** Is told of all that this trace's callbacks go on to start. `hook` is the boundary for a stack. */

@@ -1,0 +1,104 @@
+import { spawnSync } from 'node:child_process';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { messageOf } from '../model/errors';
+import { isRecord } from '../model/validate';
+import { configOf, type TestCall } from './scripts';
+
+/** What a runner makes of its configs and flags. */
+export interface Resolved {
+  /** By a name for each project. */
+  readonly setUpFiles: Readonly<Record<string, readonly string[]>>;
+  readonly settings: unknown;
+}
+
+/** Marks the line of a child's output that holds its answer. */
+export const ANSWER = 'haveleaked-resolved ';
+const TIME_LIMIT = 120_000;
+// This file is built into dist/cli.
+const ASKER = join(__dirname, '../lib/ask-runner.js');
+
+function binOf(folder: string, name: string): string {
+  const require = createRequire(join(folder, 'package.json'));
+  const manifest = require.resolve(`${name === 'craco' ? '@craco/craco' : name}/package.json`);
+  const { bin } = require(manifest) as { bin: string | Record<string, string> };
+  return join(dirname(manifest), typeof bin === 'string' ? bin : (bin[name] ?? ''));
+}
+
+function output(folder: string, { env }: TestCall, args: readonly string[]): string {
+  const { stdout, stderr, status } = spawnSync(process.execPath, args, {
+    cwd: folder,
+    // Runners do not watch under CI, and the guard has nothing to check here.
+    env: { ...process.env, ...env, CI: 'true', NO_COLOR: '1', HAVELEAKED_MODE: 'off' },
+    encoding: 'utf8',
+    timeout: TIME_LIMIT,
+    maxBuffer: Infinity,
+  });
+  if (status === 0) return stdout;
+  const lines = stderr
+    .split('\n')
+    .map((line) => line.trim())
+    .filter(Boolean);
+  throw new Error(lines.find((line) => /Error: ./.test(line)) ?? (lines.slice(0, 2).join(' ') || 'it gave no answer'));
+}
+
+function askJest(folder: string, call: TestCall): Resolved {
+  const text = output(folder, call, [
+    binOf(folder, call.program),
+    ...call.args.filter((word) => !/^--watch/.test(word)),
+    '--showConfig',
+  ]);
+  const settings = JSON.parse(text.slice(text.indexOf('{\n'), text.lastIndexOf('}') + 1)) as {
+    configs: { displayName?: { name: string }; rootDir: string; setupFilesAfterEnv: string[] }[];
+  };
+  const projects = settings.configs.map(({ displayName, rootDir, setupFilesAfterEnv }, index) => [
+    `${displayName?.name ?? rootDir}${index ? ` (${index + 1})` : ''}`,
+    setupFilesAfterEnv,
+  ]);
+  return { settings, setUpFiles: Object.fromEntries(projects) as Resolved['setUpFiles'] };
+}
+
+function askByScript(folder: string, call: TestCall): Resolved {
+  const args =
+    call.runner === 'mocha'
+      ? ['mocha', ...call.args.filter((word) => !/^(-w|--watch)$/.test(word))]
+      : ['vitest', configOf(call) ?? ''];
+  const answer = output(folder, call, [ASKER, ...args])
+    .split('\n')
+    .find((line) => line.startsWith(ANSWER));
+  if (!answer) throw new Error('it gave no answer');
+  return JSON.parse(answer.slice(ANSWER.length)) as Resolved;
+}
+
+/** Asks the runner itself. Gives why not, if it cannot answer. */
+export function resolveConfig(folder: string, call: TestCall): Resolved | string {
+  try {
+    return call.runner === 'jest' ? askJest(folder, call) : askByScript(folder, call);
+  } catch (error) {
+    return messageOf(error).split('\n')[0] ?? '';
+  }
+}
+
+const OURS = /haveleaked[\\/](dist[\\/]entries[\\/])?[\w-]+[\\/](auto|recommended|global-(setup|teardown))/;
+// These differ from one run to the next, or only say where the settings are.
+const INCIDENTAL = /^(id|seed|config|configFile|maxWorkers)$/;
+
+export const isGuard = (file: string): boolean => /^(auto|recommended)$/.test(OURS.exec(file)?.[2] ?? '');
+
+/** Every setting by its path, without our own lines. */
+function flatten(value: unknown, path: string = '', into: Map<string, unknown> = new Map()): Map<string, unknown> {
+  const isOurs = (item: unknown): boolean => typeof item === 'string' && OURS.test(item);
+  if (Array.isArray(value))
+    value.filter((item) => !isOurs(item)).forEach((item, index) => flatten(item, `${path}[${index}]`, into));
+  else if (isRecord(value)) {
+    for (const [key, item] of Object.entries(value))
+      if (!INCIDENTAL.test(key)) flatten(item, path ? `${path}.${key}` : key, into);
+  } else if (!isOurs(value) && value !== null) into.set(path, value);
+  return into;
+}
+
+/** The settings that differ, beside our own lines. */
+export function otherChanges(before: Resolved, after: Resolved): string[] {
+  const [old, now] = [flatten(before.settings), flatten(after.settings)];
+  return [...new Set([...old.keys(), ...now.keys()])].filter((key) => old.get(key) !== now.get(key));
+}

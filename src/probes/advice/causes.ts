@@ -1,0 +1,51 @@
+import { peek } from '../../model/peek';
+import { sourceLines } from '../../model/read-text';
+import { projectFrame, type Resource } from '../../model/resource';
+import { displayPath, printable } from '../../model/text';
+import { hasMountedRoot } from '../../tracking/kinds/components';
+import { isBrowser } from '../../tracking/origin/calls';
+import { madeWhileLoading } from '../../tracking/origin/origin';
+import type { Trace } from '../../tracking/origin/trace';
+
+// Where the call that releases a thing is not what the user has to add.
+
+const REACT_MOUNTING = /^commit\w*(Mount|Layout|Lifecycle)|componentDidMount$/;
+const UNMOUNT = {
+  react: 'unmount it after the test, as with afterEach(cleanup) of Testing Library, or the unmount() that render gives',
+  vue: 'unmount it after the test, as with wrapper.unmount(), or enableAutoUnmount(afterEach)',
+};
+
+function frameworkOfMounted(trace: Trace): keyof typeof UNMOUNT | undefined {
+  for (const { component, calls } of trace.chain()) {
+    if (component) return peek(component.deref(), 'isUnmounted') === false ? 'vue' : undefined;
+    if (calls.some(({ package: from, name = '' }) => from === 'react-dom' && REACT_MOUNTING.test(name)))
+      return hasMountedRoot(trace.scope) ? 'react' : undefined;
+  }
+  return undefined;
+}
+
+function stillMounted(resource: Resource, trace: Trace): string | undefined {
+  const framework = trace.scope?.type === 'test' && frameworkOfMounted(trace);
+  if (!framework) return undefined;
+  const [frame, { fix }] = [projectFrame(resource), resource];
+  const release = /(\w+)\(/.exec(fix ?? '')?.[1];
+  const isProjects = !resource.createdBy || isBrowser(resource.createdBy);
+  // Unmounting does not release what a known library keeps for itself, such as a cache.
+  if (!isProjects && fix) return undefined;
+  const lacksCleanUp =
+    isProjects && frame && release && !sourceLines(frame.file).some((line) => line.includes(release));
+  return `its component is still mounted; ${UNMOUNT[framework]}${lacksCleanUp ? `, and have it call ${fix} as it unmounts` : ''}`;
+}
+
+function listensAsImported(resource: Resource, trace: Trace): string | undefined {
+  const frame = resource.kind === 'server' && projectFrame(resource);
+  if (!frame || frame.function || frame.file === resource.owner?.file || ![...trace.chain()].some(madeWhileLoading))
+    return undefined;
+  // Under Mocha the top level of all test files is one.
+  if (sourceLines(frame.file).some((line) => /^\s*(describe|it|test|suite)\(/.test(line))) return undefined;
+  return `move listen() out of ${printable(displayPath(frame.file))}, which listens as it is imported, into a file that only starts the server`;
+}
+
+/** The fix for the cause, where the resource is only its symptom. */
+export const fixOfCause = (resource: Resource, trace: Trace): string | undefined =>
+  stillMounted(resource, trace) ?? listensAsImported(resource, trace);

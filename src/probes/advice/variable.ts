@@ -1,0 +1,49 @@
+import type { Advice } from '../../model/advice';
+import { sourceLines } from '../../model/read-text';
+import type { Frame } from '../../model/resource';
+
+export type Naming = Pick<Advice, 'makers' | 'methods'>;
+
+const PATH = String.raw`[\w$]+(?:\.#?[\w$]+)*`;
+// These give the object that they are called on.
+const CHAINED = /^\s*\.(unref|ref|on|once|listen|resume|setEncoding|setTimeout)\(/;
+
+/** Whether the line goes on to take something else from the call that `text` begins with, as in `.address().port`. */
+function takesSomethingElse(text: string): boolean {
+  for (let [index, depth] = [0, 0]; index < text.length; index++) {
+    if (text[index] === '(') depth++;
+    if (text[index] !== ')' || --depth > 0) continue;
+    const rest = text.slice(index + 1);
+    if (!CHAINED.test(rest)) return /^\)?\s*[.[]/.test(rest);
+  }
+  return false;
+}
+
+/** The variable that holds the object, where the line shows it. The column is that of the call that made the resource. */
+export function variableAt({ file, line, column }: Frame, { makers, methods }: Naming): string | undefined {
+  const text = sourceLines(file)[line - 1] ?? '';
+  const before =
+    text
+      .slice(Math.max(0, column - 200), column - 1)
+      .split(/[;{]|=>/)
+      .at(-1) ?? '';
+  // A frame points at the name of a function, at `new`, or at the `await` before either.
+  const [, lead = '', chain = ''] =
+    new RegExp(String.raw`^((?:await\s+)?(?:new\s+)?)(${PATH})`).exec(text.slice(column - 1)) ?? [];
+  const start = new RegExp(String.raw`${PATH}\.$`).exec(before)?.[0] ?? '';
+  const path = start + chain;
+  const called = path.split('.').at(-1) ?? '';
+  const receiver = path.slice(0, -called.length - 1);
+  // In `servers[0].http.listen()`, `http` is no variable.
+  const isWhole = !/\.$/.test(before.slice(0, before.length - start.length));
+  if (methods?.test(called) && receiver && !/^[A-Z]/.test(receiver)) return isWhole ? receiver : undefined;
+  const assigned = new RegExp(
+    String.raw`(?<![\w$.])(${PATH})\s*(?::[^=]+)?(?:\?\?|\|\|)?=\s*(?:await\s+)?(?:new\s+)?(?:${PATH}(?:\([^()]*\))?\.)*$`,
+  ).exec(before)?.[1];
+  const isMade = lead.includes('new') || makers?.test(called);
+  return isMade && !takesSomethingElse(text.slice(column - 1)) ? assigned : undefined;
+}
+
+/** Whether the file has a variable of this name, which a reader would take a stand-in of that name for. */
+export const declares = ({ file }: Frame, name: string): boolean =>
+  sourceLines(file).some((line) => new RegExp(String.raw`\b(const|let|var)\s+${name}\b`).test(line));
