@@ -1,11 +1,13 @@
 // Imports point down this list only.
 const LAYERS = [
   'entries|loader',
-  'cli|runners',
+  'cli',
+  'bisect',
+  'runners',
   'toolkit|init',
   'run',
   'guard',
-  'config|known-leaks|suspects',
+  'config|known-leaks|suspects|memory',
   'report|verdict|filters|eventually',
   'snapshot|excuses',
   'probes',

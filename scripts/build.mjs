@@ -40,6 +40,13 @@ function buildLibrary() {
       'lib/global-setup': 'src/runners/global-setup.ts',
       'lib/last-word': 'src/run/last-word-main.ts',
       'lib/ask-runner': 'src/init/ask-runner.ts',
+      'lib/bisect': 'src/bisect/agents/index.ts',
+      ...Object.fromEntries(
+        ['preload', 'jest-sequencer', 'vitest-reporter'].map((name) => [
+          `lib/bisect-${name}`,
+          `src/bisect/steering/${name}.ts`,
+        ]),
+      ),
       'lib/why': 'src/runners/why.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',
       'cli/main': 'src/cli/main.ts',

@@ -1,4 +1,5 @@
 import { runInThisContext } from 'node:vm';
+import type * as Bisect from './bisect/agents';
 import type * as Jest from './runners/jest/adapter';
 import type * as Mocha from './runners/mocha/adapter';
 import type * as NodeTest from './runners/node-test/adapter';
@@ -13,6 +14,7 @@ import type * as Sandbox from './runners/sandbox';
 
 /** The chunks in `dist/lib` that entry points ask for. `scripts/build.mjs` lists their sources. */
 interface Chunks {
+  bisect: typeof Bisect;
   jest: typeof Jest;
   mocha: typeof Mocha;
   'node-test': typeof NodeTest;
@@ -37,3 +39,7 @@ export function load<Name extends keyof Chunks>(name: Name): Chunks[Name] {
   if (mainRealm !== globalThis) chunk('sandbox').adoptRealm(globalThis);
   return chunk(name);
 }
+
+/** The part that steers a run under `haveleaked bisect`, and nothing in any other run. */
+export const bisectAgent = (): Chunks['bisect'] | undefined =>
+  mainRealm.process.env.HAVELEAKED_BISECT ? load('bisect') : undefined;

@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { CheckError, UsageError } from '../model/errors';
 import { warn } from '../report/warn';
+import { addBisect } from './commands/bisect';
 import { addInit } from './commands/init';
 import { addMerge } from './commands/merge';
 import { addOutlines } from './commands/outlines';
@@ -25,7 +26,7 @@ const program = new Command('haveleaked')
   )
   .exitOverride();
 
-for (const add of [addInit, addRun, addMerge, addSnapshotAndCheck, addWatch, addWhy, addSweep, addOutlines])
+for (const add of [addInit, addBisect, addRun, addMerge, addSnapshotAndCheck, addWatch, addWhy, addSweep, addOutlines])
   add(program);
 
 program.parseAsync().catch((error: unknown) => {

@@ -1,6 +1,7 @@
 export { setDefaults, type Defaults } from '../eventually/defaults';
 export { consistently, eventually, type Assertion } from '../eventually/eventually';
 export { findLeaks, verifyNoLeaks } from '../verdict/find-leaks';
+export { verifyCollected, verifyNoGrowth, type GrowthOptions } from '../memory/verify';
 export { haveLeaked, type LeakArgument } from '../verdict/have-leaked';
 export { LeakError } from '../verdict/leak-error';
 export type { Matcher, MatcherLike, MatchResult } from '../model/matcher';

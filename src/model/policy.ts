@@ -18,21 +18,21 @@ interface Preset {
 
 const PRESETS: Readonly<Record<PresetName, Preset>> = {
   classic: {
-    levels: { holds: 'fail', 'runs-late': 'off', lingers: 'fail', 'changes-state': 'fail' },
+    levels: { holds: 'fail', 'runs-late': 'off', lingers: 'fail', 'changes-state': 'fail', retains: 'warn' },
     seesSubtle: false,
     waits: 'whole-timeout',
     failsHang: false,
     shortTimer: 0,
   },
   recommended: {
-    levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'count', 'changes-state': 'count' },
+    levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'count', 'changes-state': 'count', retains: 'warn' },
     seesSubtle: true,
     waits: 'while-closing',
     failsHang: true,
     shortTimer: 1000,
   },
   strict: {
-    levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'fail', 'changes-state': 'fail' },
+    levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'fail', 'changes-state': 'fail', retains: 'warn' },
     seesSubtle: true,
     waits: 'while-closing',
     failsHang: true,

@@ -82,6 +82,10 @@ export interface ResourceKinds {
     /** The variable, global or method. A value is never kept. */
     readonly name: string;
   };
+  memory: ResourceBase<'memory', 'retained' | 'growing'> & {
+    /** The way to it from a root, step by step. */
+    readonly heldBy: readonly string[];
+  };
   container: ResourceBase<'container', Container['state']> &
     Pick<Container, 'name' | 'image' | 'labels' | 'ports' | 'pid' | 'project' | 'pod'> & {
       readonly containerId: string;
@@ -137,6 +141,7 @@ export const BUILT_IN_KINDS: readonly Kind[] = [
   'file',
   'listener',
   'state',
+  'memory',
   'container',
   'network',
   'volume',

@@ -37,7 +37,8 @@ export function ownerName(owner: Owner | undefined): string | undefined {
   return owner?.file === undefined ? undefined : `the top level or hooks of ${printable(displayPath(owner.file))}`;
 }
 
-function ownerWithFile(owner: Owner | undefined): string | undefined {
+function ownerWithFile({ kind, owner }: Resource): string | undefined {
+  if (kind === 'memory') return owner?.file && printable(displayPath(owner.file));
   return owner?.file && owner.test !== undefined
     ? `${ownerName(owner)} in ${printable(displayPath(owner.file))}`
     : ownerName(owner);
@@ -84,15 +85,18 @@ export function formatEntry(
 ): string {
   const [first] = group;
   const [title, ...variants] = someOf(group.map(headline));
-  const owners = showOwners ? someOf(group.map(({ owner }) => ownerWithFile(owner))) : [];
+  const owners = showOwners ? someOf(group.map(ownerWithFile)) : [];
   const steps = someOf(group.map(({ owner }) => owner?.step && printable(owner.step)));
   const body = [
     ...variants.map((variant) => (variant.startsWith('and ') ? variant : `also    ${variant}`)),
     ...originLines(group, style),
+    ...(first.kind === 'memory'
+      ? first.heldBy.map((step, index) => `${index === 0 ? 'held by:' : '      ->'} ${printable(step)}`)
+      : []),
     ...(owners.length > 0 ? [`by:     ${owners.join(', ')}`] : []),
     ...(steps.length > 0 ? [`step:   ${steps.join(', ')}`] : []),
     ...(first.fix ? [`fix:    ${printable(first.fix)}`] : []),
-    ...(suggestFilters ? ignoreLines(first, suggestFlags) : []),
+    ...(suggestFilters && (first.kind !== 'memory' || first.owner) ? ignoreLines(first, suggestFlags) : []),
   ];
   const kind = style.strong(printable(first.kind) + (size > 1 ? ` x${size}` : ''));
   const evidence = first.evidence

@@ -2,7 +2,7 @@ import type { Explanation, Suspect } from '../model/suspect';
 import { count, displayPath, printable, shellWord } from '../model/text';
 import { location } from './format';
 
-function describe(
+export function describeSuspect(
   { kind, description, reason, leftBy, orEarlier, location: frame }: Suspect,
   victimsFile: string | undefined,
 ): string {
@@ -23,7 +23,7 @@ export function formatExplanation({ file, test, suspects }: Explanation): string
     test === undefined ? [] : [printable(`  to find out: npx haveleaked bisect --test ${shellWord(test)} -- npm test`)];
   return [
     printable(`${failure}, and ${suspects.length > 1 ? 'these' : 'this'} could have reached it:`),
-    ...suspects.map((one) => describe(one, file)),
+    ...suspects.map((one) => describeSuspect(one, file)),
     ...proof,
   ].join('\n');
 }

@@ -1,5 +1,6 @@
 import { loadConfig, type LoadedConfig } from '../config/load';
 import { resolveSettings } from '../config/settings';
+import { finishedFiles } from '../guard/finished-files';
 import { collectResults, runFolder, tellRun } from '../guard/results';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import type { Resource } from '../model/resource';
@@ -50,6 +51,9 @@ export async function endRun(runner: RunnerHooks): Promise<void> {
   run = undefined;
   const watches = !runner.isWatching && endsWithTheRun(runner.name);
   try {
+    // Jest may have run the files in this very process.
+    finishedFiles.end();
+    if (runFolder()) await finishedFiles.check(true);
     if (!ending) return handOver(runner, watches);
     const result = await ending.end(runner.describe()).finally(cancelLastWord);
     if (result.outcome !== 'clean') failProcess();

@@ -21,7 +21,7 @@ test('version 2 opens whole', () => {
 });
 
 test.each([
-  [VERSION_1.replace('"version": 1', '"version": 3'), 'format version 3, and this release reads up to 2'],
+  [VERSION_1.replace('"version": 1', '"version": 4'), 'format version 4, and this release reads up to 3'],
   [VERSION_1.replace('"count":1', '"count":"1"'), "'count' in item 1 of 'leaks'"],
   [VERSION_1.replace('"leaks": [', '\n<<<<<<< HEAD\n'), 'merge conflict'],
   [VERSION_1.slice(0, 90), 'not valid JSON'],

@@ -1,5 +1,8 @@
 import './index';
-import { load } from '../../loader';
+import { bisectAgent, load } from '../../loader';
 import type { JestGlobals } from '../../runners/jest/adapter';
 
-load('jest').guardBlock(globalThis, require('@jest/globals') as JestGlobals, {}, 'classic');
+const globals = require('@jest/globals') as JestGlobals;
+
+bisectAgent()?.attachJest(globalThis, globals.expect.getState().testPath);
+load('jest').guardBlock(globalThis, globals, {}, 'classic');

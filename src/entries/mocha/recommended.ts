@@ -1,7 +1,8 @@
-import { load } from '../../loader';
+import { bisectAgent, load } from '../../loader';
 
 const adapter = load('mocha');
 
+bisectAgent()?.attachMocha();
 adapter.guardEverything('recommended');
 
 /** Mocha runs this before all tests. */

@@ -1,3 +1,4 @@
-import { load } from '../../loader';
+import { bisectAgent, load } from '../../loader';
 
+bisectAgent()?.attachNodeTest();
 load('node-test').guardEverything('recommended');

@@ -40,6 +40,8 @@ const version =
 const api: VitestApi = version ? { ...own, version, TestRunner: await olderRunner(version) } : own;
 
 adapter?.addMatcher(api);
+if (api.TestRunner)
+  (require?.('../../loader.js') as typeof Loader | undefined)?.bisectAgent()?.attachVitest(api.TestRunner);
 
 export function guardSuite(options: GuardOptions | undefined, preset?: PresetName): Promise<void> | undefined {
   if (adapter) return adapter.guardSuite(api, options, preset);

@@ -15,6 +15,8 @@ export const CLOCK =
   /^global:((set|clear)(Timeout|Interval|Immediate)|Date(\.now)?|(request|cancel)(AnimationFrame|IdleCallback)|performance|queueMicrotask|Intl|Temporal)$/;
 
 function isFake(value: unknown): boolean {
+  // Sinon's Date is a proxy, which cannot be asked.
+  if (types.isProxy(value)) return lineOfChange(FAKE_CLOCK) !== undefined;
   return (
     typeof value === 'function' &&
     (['clock', 'isMock', 'isFake'].some((key) => peek(value, key)) || /^bound #create/.test(nameOfFunction(value)))

@@ -92,7 +92,7 @@ export function readReport(file: string): StoredReport {
   for (const [index, { example }] of report.causes.entries()) {
     try {
       // These read the fields that only some kinds have.
-      void [suggestFilter(example), suggestFlag(example)];
+      void [suggestFilter(example), suggestFlag(example), example.kind === 'memory' && example.heldBy.length];
     } catch (error) {
       throw fileError(file, `the example of cause ${index + 1} lacks what its kind must have`, error);
     }

@@ -4,14 +4,17 @@ import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { FileGuard } from '../../guard/file-guard';
+import { finishedFiles } from '../../guard/finished-files';
 import type { TestGuard } from '../../guard/test-guard';
 import { holderOf } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
+import { testsRealm } from '../../tracking/door';
 import { runAsDetector } from '../../tracking/running';
 import { LeakError } from '../../verdict/leak-error';
 import type { MockingTools } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
+import { checkAfterEachFile } from './after-file';
 import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
 import { measureModuleWrapper, watchJestMocks } from './mocks';
 
@@ -92,6 +95,10 @@ export class JestFile {
     this.#hasStarted = true;
     this.handlers?.splice(0, this.#ownHandlers.length, ...this.#ownHandlers);
     this.#guard.endLoading();
+    finishedFiles.begin(this.path, testsRealm(), this.#settings.of(root));
+    checkAfterEachFile();
+    const retained = await finishedFiles.check(false);
+    if (retained) this.state.unhandledErrors.push(retained);
     const baselines = this.#instrument(root);
     await Promise.all(baselines);
     // Each hook costs time, so without baselines to wait for, a test's first function begins it.

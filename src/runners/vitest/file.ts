@@ -4,6 +4,7 @@ import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { andThen } from '../../eventually/matcher';
 import { FileGuard } from '../../guard/file-guard';
+import { finishedFiles } from '../../guard/finished-files';
 import type { RunnerTraits } from '../../guard/guarded-file';
 import type { TestGuard, TestStatus } from '../../guard/test-guard';
 import type { PresetName } from '../../model/rules';
@@ -88,6 +89,7 @@ export class VitestFile {
   readonly #tests = new Map<Test, TestGuard>();
   readonly #withCleanups = new WeakSet<Suite>();
   #config: Runner['config'] | undefined;
+  #retained: Error | undefined;
   hasStarted: boolean = false;
 
   constructor(
@@ -137,7 +139,15 @@ export class VitestFile {
     }
     for (const list of [hooks.beforeEach, hooks.afterEach])
       wrapAll(list, (call, [context]) => this.run((context as { task: Test }).task, call));
-    return scope.ready;
+    return suite === this.file && testsRealm() !== globalThis
+      ? this.#checkEarlierFiles().then(() => scope.ready)
+      : scope.ready;
+  }
+
+  // A vm pool gives each file a sandbox, and never tells a worker which file is its last.
+  async #checkEarlierFiles(): Promise<void> {
+    finishedFiles.begin(this.file.filepath, testsRealm(), this.#settings.of(this.file));
+    this.#retained = await finishedFiles.check(true);
   }
 
   beforeTest(test: Test): Promise<void> | undefined {
@@ -192,6 +202,7 @@ export class VitestFile {
     const complete = tests.every(({ result }) => result?.state === 'pass' || result?.state === 'fail');
     for (const error of await this.#guard.finish({ tests: new Set(tests.map(nameOf)), complete }))
       fail(this.file.result, error);
+    if (this.#retained) fail(this.file.result, this.#retained);
   }
 
   #hasAfterAll(suite: Suite | undefined): boolean {

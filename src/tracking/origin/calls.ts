@@ -8,7 +8,7 @@ import type { RawStack } from './stacks';
  */
 export type Role = 'project' | 'dependency' | 'runner' | 'node' | 'builtin' | 'transparent';
 
-interface Source {
+export interface Source {
   readonly file: string;
   readonly role: Role;
   readonly package?: string;
@@ -34,7 +34,7 @@ const SPIES = /^(@vitest\/spy|tinyspy|jest-mock|sinon|graceful-fs)$/;
 // This file is built into dist/lib.
 const OWN_ROOT = dirname(__dirname) + sep;
 
-function classify(script: string): Source {
+export function classify(script: string): Source {
   if (script === '') return { file: '', role: 'builtin' };
   if (script.startsWith('node:internal/test_runner/'))
     return { file: script, role: script.includes('/mock/') ? 'transparent' : 'runner' };

@@ -1,0 +1,69 @@
+import { wrapMethod } from '../../tracking/hooks/wrap-method';
+import { tell, tellBegan, type TestId } from '../protocol';
+import { readReach } from '../state/reach';
+import { arranged, isPlanned, isRead, tellEnded } from './arrange';
+
+interface Task {
+  readonly name: string;
+  readonly mode: string;
+  readonly result?: { readonly state: string; readonly errors?: unknown[] };
+  readonly filepath?: string;
+  tasks?: Task[];
+  shuffle?: boolean;
+}
+
+export interface VitestRunnerClass {
+  readonly prototype: object;
+  getTestFn(test: never): () => unknown;
+}
+
+const known = new WeakMap<Task, { readonly id: TestId; readonly name: string }>();
+const patched = new WeakSet<object>();
+
+function prepare(task: Task, id: TestId, name: string): void {
+  known.set(task, { id, name });
+  if (!task.tasks) return;
+  for (const [index, child] of task.tasks.entries())
+    prepare(child, { ...id, path: [...id.path, index] }, name ? `${name} > ${child.name}` : child.name);
+  task.tasks = arranged(task.tasks, (child) => known.get(child)?.id as TestId);
+  if (isPlanned()) task.shuffle = false;
+}
+
+/** The guard's own patches stand on the instance, and call these. */
+export function attachVitest(vitest: VitestRunnerClass): void {
+  const { prototype } = vitest;
+  if (patched.has(prototype)) return;
+  patched.add(prototype);
+  const before = (method: string, note: (task: Task, runner: object) => void): unknown =>
+    wrapMethod(
+      prototype,
+      method,
+      (original, runner, args) => (note(args[0] as Task, runner), Reflect.apply(original, runner, args)),
+    );
+  before('onBeforeRunSuite', (suite, runner) => {
+    if (suite.filepath) prepare(suite, { file: suite.filepath, path: [] }, '');
+    if (patched.has(runner)) return;
+    patched.add(runner);
+    // The guard gives the instance this method as the first suite begins.
+    queueMicrotask(() =>
+      wrapMethod(runner, 'runTask', (runTask, receiver, args) => {
+        const id = known.get(args[0] as Task)?.id;
+        if (id && isRead(id)) tell({ type: 'state', state: readReach(vitest.getTestFn(args[0] as never)) });
+        return Reflect.apply(runTask, receiver, args);
+      }),
+    );
+  });
+  before('onBeforeRunTask', (test) => {
+    const { id, name = '' } = known.get(test) ?? {};
+    if (id && (test.mode === 'run' || test.mode === 'queued')) tellBegan(id, name);
+  });
+  before('onAfterRunTask', (test) => {
+    const id = known.get(test)?.id;
+    if (id)
+      tellEnded(
+        id,
+        test.result?.state === 'fail' ? (test.result.errors ?? ['it failed']) : [],
+        test.result?.state === 'skip',
+      );
+  });
+}

@@ -1,0 +1,113 @@
+import { isUpdating, type Settings } from '../config/settings';
+import type { Sandbox } from '../memory/retained-files';
+import { messageOf } from '../model/errors';
+import type { Resource } from '../model/resource';
+import { count } from '../model/text';
+import { tallyLeaks } from '../report/summary';
+import { warn } from '../report/warn';
+import { runAsDetector } from '../tracking/running';
+import { LeakError } from '../verdict/leak-error';
+import { runFolder, tellRun } from './results';
+
+// Unless the rule is set, nothing is collected until this many finished files are alive, and the heap has grown by this much.
+const SEVERAL = 3;
+const FIRST_GROWTH = 40e6;
+
+/** The sandboxes of the files that this process has run, under the rule `retains`. It holds none of them. */
+export class FinishedFiles {
+  #finished: Sandbox[] = [];
+  #running: Sandbox[] = [];
+  #settings: Settings | undefined;
+  #heapAtStart: number | undefined;
+  #growth: number = FIRST_GROWTH;
+  #hasTakenSnapshot: boolean = false;
+
+  /** Whether the user has asked for each file to be checked. */
+  get checksEach(): boolean {
+    const level = this.#settings?.options.rules?.retains;
+    return level === 'fail' || level === 'warn';
+  }
+
+  /** Call it as a file that has a sandbox begins. The one before it is finished by then. */
+  begin(file: string, sandbox: object, settings: Settings): void {
+    this.end();
+    if (settings.mode === 'off' || settings.options.rules?.retains === 'off') return;
+    this.#settings = settings;
+    this.#heapAtStart ??= process.memoryUsage().heapUsed;
+    this.#running = [{ file, ref: new WeakRef(sandbox) }];
+  }
+
+  end(): void {
+    this.#finished.push(...this.#running.splice(0));
+  }
+
+  /** Gives a promise only if there is reason to look. `isLastChance` says that no later look may come. */
+  check(isLastChance: boolean): Promise<Error | undefined> | undefined {
+    if (this.#finished.length === 0) return undefined;
+    const isAsked = this.checksEach && isLastChance;
+    if (!isAsked && (this.#hasTakenSnapshot || this.#finished.length < SEVERAL || !this.#hasGrown())) return undefined;
+    if (this.#keepAlive() < (isAsked ? 1 : SEVERAL)) return undefined;
+    return runAsDetector(() =>
+      this.#look(isAsked).catch(
+        (error: unknown) =>
+          void this.#say(
+            `${count(this.#finished.splice(0).length, 'finished file is', 'finished files are')} still in memory, and ${messageOf(error)}`,
+          ),
+      ),
+    );
+  }
+
+  #hasGrown(): boolean {
+    return process.memoryUsage().heapUsed - (this.#heapAtStart ?? 0) >= this.#growth;
+  }
+
+  /** Drops the files that are gone, and gives how many are left. */
+  #keepAlive(): number {
+    this.#finished = this.#finished.filter(({ ref }) => ref.deref());
+    return this.#finished.length;
+  }
+
+  async #look(isAsked: boolean): Promise<Error | undefined> {
+    const [{ withHeap }, { explainRetained }] = await Promise.all([
+      import('../memory/heap.js'),
+      import('../memory/retained-files.js'),
+    ]);
+    const retained = await withHeap(async (heap) => {
+      for (let round = 0; round < 2 && this.#keepAlive() > 0; round++) await heap.collect();
+      if (!isAsked && (this.#keepAlive() < SEVERAL || !this.#hasGrown())) {
+        // It was only garbage.
+        this.#growth *= 2;
+        return [];
+      }
+      if (this.#keepAlive() === 0) return [];
+      if (this.#hasTakenSnapshot) {
+        this.#finished = [];
+        this.#say(
+          'more finished files are still in memory; a worker takes one snapshot, so what holds those was not read',
+        );
+        return [];
+      }
+      this.#hasTakenSnapshot = true;
+      const found = await explainRetained(heap, this.#finished, this.#running);
+      this.#finished = [];
+      return found;
+    });
+    return this.#conclude(retained.filter((resource) => !this.#settings?.filters.some((filter) => filter(resource))));
+  }
+
+  /** With a summary to report in, no file that happens to be running fails for another. */
+  #conclude(retained: readonly Resource[]): Error | undefined {
+    if (retained.length === 0) return undefined;
+    const fails = this.#settings?.mode === 'fail' && this.#settings.options.rules?.retains === 'fail' && !isUpdating();
+    if (runFolder()) return void tellRun({ leaks: tallyLeaks(retained, fails) });
+    const error = new LeakError(retained, { showOwners: true });
+    return fails ? error : void warn(`haveleaked warning: ${error.message}\n`);
+  }
+
+  #say(note: string): void {
+    if (runFolder()) tellRun({ notes: [note] });
+    else warn(`haveleaked: ${note}`);
+  }
+}
+
+export const finishedFiles: FinishedFiles = new FinishedFiles();

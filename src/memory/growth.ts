@@ -1,0 +1,132 @@
+import type { HeapProfiler } from 'node:inspector';
+import { sourceLines } from '../model/read-text';
+import type { Frame } from '../model/resource';
+import { classify } from '../tracking/origin/calls';
+import { LeakError } from '../verdict/leak-error';
+import { describePath, framesOnPath, isIdentifier, placeInSource } from './describe-path';
+import { withHeap, type Heap } from './heap';
+import type { HeapGraph } from './heap-graph';
+import { Retainers } from './retainers';
+
+const MOST_ROUNDS = 4;
+// One reference for each call is the least that a leak can keep.
+const LEAST_PER_CALL = 4;
+const SAMPLE_EVERY = 64;
+
+function bytesInUse(): number {
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
+const isData = (graph: HeapGraph, node: number): boolean =>
+  /^(object|closure|regexp|number|bigint|native|.*string)$/.test(graph.type(node));
+
+interface Growth {
+  readonly holder: number;
+  readonly objects: number;
+  readonly bytes: number;
+}
+
+/** For each object that was there before, what it holds that is new. Compiled code does not count. */
+function growthIn(retainers: Retainers, lastOldId: number): Growth[] {
+  const { graph } = retainers;
+  const oldHolders = new Map<number, number>();
+  const growths = new Map<number, Growth>();
+  for (const node of retainers.reached) {
+    const parent = retainers.holderOf(node);
+    const isOld = graph.id(node) <= lastOldId;
+    if (
+      parent === undefined ||
+      (isOld && isData(graph, node)) ||
+      /^(code|synthetic|object shape)$/.test(graph.type(node))
+    )
+      continue;
+    const holder = graph.id(parent) <= lastOldId && isData(graph, parent) ? parent : oldHolders.get(parent);
+    if (holder === undefined) continue;
+    oldHolders.set(node, holder);
+    const { objects = 0, bytes = 0 } = growths.get(holder) ?? {};
+    if (!isOld)
+      growths.set(holder, { holder, objects: objects + Number(isData(graph, node)), bytes: bytes + graph.bytes(node) });
+  }
+  return [...growths.values()]
+    .filter(({ holder }) => graph.type(holder) !== 'native')
+    .sort((a, b) => b.bytes - a.bytes);
+}
+
+/** The project's function under which most of what is still alive was made. */
+function busiestFunction({ head }: HeapProfiler.SamplingHeapProfile): Frame | undefined {
+  const bytes = new Map<HeapProfiler.SamplingHeapProfileNode, number>();
+  function visit(node: HeapProfiler.SamplingHeapProfileNode, nearest: typeof node | undefined): void {
+    const own = classify(node.callFrame.url).role === 'project' ? node : nearest;
+    if (own) bytes.set(own, (bytes.get(own) ?? 0) + node.selfSize);
+    for (const child of node.children) visit(child, own);
+  }
+  visit(head, undefined);
+  const [busiest] = [...bytes].sort((a, b) => b[1] - a[1])[0] ?? [];
+  if (!busiest) return undefined;
+  const { url, lineNumber, columnNumber, functionName } = busiest.callFrame;
+  const { file } = classify(url);
+  return {
+    file,
+    ...placeInSource(file, lineNumber + 1, columnNumber + 1, functionName),
+    function: functionName || undefined,
+  };
+}
+
+/** The profile knows only the function. Its first line that adds to the collection is nearer still. */
+function lineThatFills(frame: Frame, name: string | undefined): Frame {
+  const adds =
+    name && new RegExp(`${name.replaceAll('$', '\\$')}(\\.(push|unshift|set|add)\\(|\\[.*\\]\\s*\\S{0,2}=[^=])`);
+  const lines = adds ? sourceLines(frame.file).slice(frame.line - 1) : [];
+  const index = lines.findIndex((text) => adds && adds.test(text));
+  return adds && index >= 0
+    ? { ...frame, line: frame.line + index, column: (lines[index]?.search(adds) ?? 0) + 1 }
+    : frame;
+}
+
+async function lastId(heap: Heap): Promise<number> {
+  const graph = await heap.snapshot();
+  let last = 0;
+  for (let node = 0; node < graph.size; node++)
+    if (graph.type(node) !== 'native') last = Math.max(last, graph.id(node));
+  return last;
+}
+
+/** `repeat` calls the action `calls` times. Growth counts only if every round shows it, and a snapshot shows who keeps it. */
+export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Promise<void> {
+  return withHeap(async (heap) => {
+    const measure = (): Promise<number> => heap.collect().then(bytesInUse);
+    for (let round = 0, before = await measure(); round < MOST_ROUNDS; round++) {
+      const after = await repeat().then(measure);
+      if (after - before < calls * LEAST_PER_CALL) return;
+      before = after;
+    }
+    const lastOldId = await lastId(heap);
+    await heap.ask('HeapProfiler.startSampling', { samplingInterval: SAMPLE_EVERY });
+    await repeat().then(() => heap.collect());
+    const retainers = new Retainers(await heap.snapshot());
+    const { profile } = await heap.ask<HeapProfiler.StopSamplingReturnType>('HeapProfiler.stopSampling');
+    const { graph } = retainers;
+    const growth = growthIn(retainers, lastOldId).find(
+      ({ objects, bytes }) => objects >= calls / 2 || (objects === 0 && bytes >= calls * 2 * LEAST_PER_CALL),
+    );
+    const links = growth && retainers.pathTo(growth.holder);
+    if (!growth || !links) return;
+    const name = links
+      .map(({ edge }) => (/^(context|property)$/.test(graph.edgeType(edge)) ? graph.edgeName(edge) : ''))
+      .findLast(isIdentifier);
+    const filler = busiestFunction(profile);
+    throw new LeakError([
+      {
+        kind: 'memory',
+        id: 'memory:growth',
+        state: 'growing',
+        rule: 'retains',
+        description: `${name ?? 'a collection'} grows`,
+        evidence: `keeps about ${Math.round(growth.bytes / calls)} bytes more after each call`,
+        origin: filler ? [lineThatFills(filler, name)] : framesOnPath(graph, links),
+        heldBy: describePath(graph, links),
+      },
+    ]);
+  });
+}

@@ -1,0 +1,76 @@
+import type { Session } from 'node:inspector';
+import { CheckError } from '../model/errors';
+import { after, nextTurn } from '../tracking/clock';
+import { letGoOfStacks } from '../tracking/hooks/retention';
+import { HeapGraph } from './heap-graph';
+import { HeapReader } from './heap-reader';
+
+const MEGABYTE = 1e6;
+export const LARGEST_HEAP = 400 * MEGABYTE;
+// While V8 writes a snapshot, the process grows to about this many times its heap.
+const PEAK = 11;
+
+export const megabytes = (bytes: number): string => `${Math.round(bytes / MEGABYTE)} MB`;
+
+/** Collects garbage and takes snapshots through the inspector, which needs no flag, and frees what `gc()` leaves. */
+export class Heap {
+  readonly #session: Session = new (process.getBuiltinModule('node:inspector').Session)();
+
+  constructor() {
+    this.#session.connect();
+  }
+
+  close(): void {
+    this.#session.disconnect();
+  }
+
+  ask<T>(method: string, params: object = {}): Promise<T> {
+    return new Promise((resolve, reject) => {
+      // A request that waits for V8 does not keep the event loop turning.
+      const stop = keepTurning();
+      this.#session.post(method, params, (error, result) => (stop(), error ? reject(error) : resolve(result as T)));
+    });
+  }
+
+  async collect(): Promise<void> {
+    letGoOfStacks();
+    // A weak reference holds its target until the end of the turn in which it was read.
+    await nextTurn();
+    await this.ask('HeapProfiler.collectGarbage');
+  }
+
+  /** Throws a `CheckError` if there is not the memory for it. */
+  async snapshot(): Promise<HeapGraph> {
+    const used = process.memoryUsage().heapUsed;
+    const free = (process as { availableMemory?(): number }).availableMemory?.() ?? Infinity;
+    if (used > LARGEST_HEAP || used * PEAK > free)
+      throw new CheckError(
+        `a heap of ${megabytes(used)} is too large for a snapshot; the limit is ${megabytes(Math.min(LARGEST_HEAP, free / PEAK))}`,
+      );
+    const reader = new HeapReader();
+    const onChunk = ({ params }: { params: { chunk: string } }): void => reader.push(params.chunk);
+    letGoOfStacks();
+    await nextTurn();
+    this.#session.on('HeapProfiler.addHeapSnapshotChunk', onChunk);
+    await this.ask('HeapProfiler.takeHeapSnapshot').finally(() =>
+      this.#session.off('HeapProfiler.addHeapSnapshotChunk', onChunk),
+    );
+    return new HeapGraph(reader.end());
+  }
+}
+
+function keepTurning(): () => void {
+  let cancel = (): void => {};
+  const wait = (): void => void (cancel = after(5, wait));
+  wait();
+  return () => cancel();
+}
+
+export async function withHeap<T>(work: (heap: Heap) => Promise<T>): Promise<T> {
+  const heap = new Heap();
+  try {
+    return await work(heap);
+  } finally {
+    heap.close();
+  }
+}

@@ -1,0 +1,115 @@
+import { dirname } from 'node:path';
+import type { HeapGraph } from './heap-graph';
+
+const UNREACHED = -1;
+// This file is built into dist/lib.
+const OWN_CODE = dirname(__dirname);
+const MARK = 'haveleakedWatches';
+// These lead to a sandbox only for as long as something else holds it, or are the inspector's.
+const FALSE_HOLDERS = /^(Node \/ )?(Contextify\w+|CompiledFnEntry|ModuleWrap|JSBindingsConnection|\(Eternal handles\))/;
+// A value is held by its key, and not by the table.
+const WEAK_PAIR = /^\d+ \/ part of key/;
+
+/** An object that makes weak references easy to find in a snapshot. Keep it alive until that is taken. */
+export const marking = (refs: readonly WeakRef<object>[]): object =>
+  Object.fromEntries(refs.map((ref, index) => [MARK + index, ref]));
+
+/** The nodes of what `marking` was given, where they are still there. */
+export function markedNodes(graph: HeapGraph, count: number): (number | undefined)[] {
+  const found = Array.from<number | undefined>({ length: count });
+  for (let edge = 0; edge < graph.firstEdge(graph.size); edge++) {
+    if (graph.edgeType(edge) !== 'property' || !graph.edgeName(edge).startsWith(MARK)) continue;
+    const ref = graph.target(edge);
+    for (let inner = graph.firstEdge(ref); inner < graph.firstEdge(ref + 1); inner++)
+      if (graph.edgeType(inner) === 'weak')
+        found[Number(graph.edgeName(edge).slice(MARK.length))] = graph.target(inner);
+  }
+  return found;
+}
+
+export interface Link {
+  readonly from: number;
+  readonly edge: number;
+  readonly to: number;
+}
+
+/**
+ * For each object, the nearest thing that holds it. Ways that a programmer can follow are searched first, and V8's own
+ * only after them. No way leads through a weak reference, the inspector or a function of the guard.
+ */
+export class Retainers {
+  readonly #parents: Int32Array;
+  readonly #edges: Uint32Array;
+  /** In the order of the search, so that each comes after what holds it. */
+  readonly reached: number[] = [];
+
+  /** V8 lists the global object of each sandbox as a root. Those of `sandboxes` are none. */
+  constructor(
+    readonly graph: HeapGraph,
+    sandboxes: ReadonlySet<number> = new Set(),
+  ) {
+    this.#parents = new Int32Array(graph.size).fill(UNREACHED);
+    this.#edges = new Uint32Array(graph.size);
+    this.#parents[0] = 0;
+    this.reached.push(0);
+    const putOff: [from: number, edge: number][] = [];
+    for (let next = 0, isFirstPass = true; next < this.reached.length || putOff.length > 0;) {
+      if (next === this.reached.length) {
+        for (const [from, edge] of putOff.splice(0)) this.#reach(from, edge);
+        isFirstPass = false;
+        continue;
+      }
+      const node = this.reached[next++] as number;
+      if (this.#isDeadEnd(node)) continue;
+      const isRoot = graph.type(node) === 'synthetic';
+      for (let edge = graph.firstEdge(node); edge < graph.firstEdge(node + 1); edge++) {
+        const [type, target] = [graph.edgeType(edge), graph.target(edge)];
+        if (type === 'weak' || this.#parents[target] !== UNREACHED || (isRoot && sandboxes.has(target))) continue;
+        if (type === 'internal' && graph.type(node) === 'array' && WEAK_PAIR.test(graph.edgeName(edge))) continue;
+        if (isFirstPass && this.#isV8s(node, edge)) putOff.push([node, edge]);
+        else this.#reach(node, edge);
+      }
+    }
+  }
+
+  #reach(from: number, edge: number): void {
+    const node = this.graph.target(edge);
+    if (this.#parents[node] !== UNREACHED) return;
+    [this.#parents[node], this.#edges[node]] = [from, edge];
+    this.reached.push(node);
+  }
+
+  #isV8s(from: number, edge: number): boolean {
+    const { graph } = this;
+    const type = graph.type(graph.target(edge));
+    if (from === 0) return type === 'synthetic';
+    return (
+      type === 'code' ||
+      (graph.edgeType(edge) === 'internal' &&
+        /^(feedback|\d+ \/ part of key|transition|descriptors)/.test(graph.edgeName(edge)))
+    );
+  }
+
+  #isDeadEnd(node: number): boolean {
+    const { graph } = this;
+    const type = graph.type(node);
+    if (type === 'closure') return this.#isGuards(node);
+    return (type === 'native' || type === 'synthetic' || type === 'object') && FALSE_HOLDERS.test(graph.name(node));
+  }
+
+  #isGuards(closure: number): boolean {
+    return this.graph.scriptOf(closure).startsWith(OWN_CODE);
+  }
+
+  holderOf(node: number): number | undefined {
+    return node === 0 || this.#parents[node] === UNREACHED ? undefined : this.#parents[node];
+  }
+
+  /** The way from a root, or nothing if only the guard or V8 holds it. */
+  pathTo(node: number): Link[] | undefined {
+    const links: Link[] = [];
+    for (let to = node, from; (from = this.holderOf(to)) !== undefined; to = from)
+      links.unshift({ from, edge: this.#edges[to] ?? 0, to });
+    return links.length > 0 ? links : undefined;
+  }
+}
