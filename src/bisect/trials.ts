@@ -6,6 +6,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { collectResults, RUN_FOLDER_VARIABLE } from '../guard/results';
 import { brief, messageOf, UsageError } from '../model/errors';
 import type { Explanation } from '../model/suspect';
+import { signalGroup } from '../outside/signal-group';
 import { fileByFile } from './orders';
 import {
   BISECT_VARIABLE,
@@ -141,12 +142,7 @@ export class Trials {
 
   /** Each command has a process group of its own, so that all that it started can be ended, and nothing else. */
   #signal(signal: NodeJS.Signals): void {
-    const pid = this.#child?.pid;
-    try {
-      if (pid) process.kill(process.platform === 'win32' ? pid : -pid, signal);
-    } catch {
-      // Nothing is left of it.
-    }
+    signalGroup(this.#child?.pid, signal);
   }
 
   #execute([program = '', ...args]: readonly string[], options: SpawnOptions): Promise<number> {

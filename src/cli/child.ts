@@ -4,6 +4,7 @@ import { constants } from 'node:os';
 import path from 'node:path';
 import { brief, codeOf, messageOf, UsageError } from '../model/errors';
 import { readProc } from '../outside/linux/processes';
+import { signalGroup } from '../outside/signal-group';
 
 const FORWARDED: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
 
@@ -34,17 +35,25 @@ interface CommandOptions {
   readonly onStart?: (pid: number | undefined) => void;
   /** Is given a copy of what the command prints. */
   readonly onOutput?: (text: string) => void;
+  /** Ends the command and all that it started. For that, it gets a process group of its own, and no input. */
+  readonly signal?: AbortSignal;
 }
 
 /** Runs the user's command on our own standard streams, passes signals on to it, and gives its exit code. */
 export function runCommand(
   [program = '', ...args]: readonly string[],
   env: NodeJS.ProcessEnv,
-  { cwd, onStart, onOutput }: CommandOptions = {},
+  { cwd, onStart, onOutput, signal: abort }: CommandOptions = {},
 ): Promise<number> {
   return new Promise((resolve, reject) => {
     let child: ChildProcess | undefined;
-    const forward = (signal: NodeJS.Signals): void => void (terminalSends(signal) || child?.kill(signal));
+    const detached = abort !== undefined && process.platform !== 'win32';
+    const send = (signal: NodeJS.Signals): void => {
+      if (detached) signalGroup(child?.pid, signal);
+      else child?.kill(signal);
+    };
+    const forward = (signal: NodeJS.Signals): void => (detached || !terminalSends(signal) ? send(signal) : undefined);
+    abort?.addEventListener('abort', () => send('SIGKILL'));
     const settle = (finish: () => void): void => {
       finish();
       // Whoever goes on after us has its own handlers in place by then.
@@ -58,10 +67,12 @@ export function runCommand(
     try {
       // On Windows npm, npx and every other tool is a .cmd file, which only a shell starts. This quotes for that shell.
       const start = process.platform === 'win32' ? (require('cross-spawn') as typeof spawn) : spawn;
-      child = start(program, args, { stdio: onOutput ? ['inherit', 'pipe', 'pipe'] : 'inherit', env, cwd }).on(
-        'error',
-        fail,
-      );
+      child = start(program, args, {
+        stdio: onOutput ? [detached ? 'ignore' : 'inherit', 'pipe', 'pipe'] : 'inherit',
+        env,
+        cwd,
+        detached,
+      }).on('error', fail);
       for (const name of ['stdout', 'stderr'] as const)
         child[name]?.setEncoding('utf8').on('data', (text: string) => (process[name].write(text), onOutput?.(text)));
       onStart?.(child.pid);

@@ -73,22 +73,30 @@ function busiestFunction({ head }: HeapProfiler.SamplingHeapProfile): Frame | un
   };
 }
 
-/** The profile knows only the function. Its first line that adds to the collection is nearer still. */
-function lineThatFills(frame: Frame, name: string | undefined): Frame {
-  const adds =
-    name && new RegExp(`${name.replaceAll('$', '\\$')}(\\.(push|unshift|set|add)\\(|\\[.*\\]\\s*\\S{0,2}=[^=])`);
-  const lines = adds ? sourceLines(frame.file).slice(frame.line - 1) : [];
-  const index = lines.findIndex((text) => adds && adds.test(text));
-  return adds && index >= 0
-    ? { ...frame, line: frame.line + index, column: (lines[index]?.search(adds) ?? 0) + 1 }
-    : frame;
+/** The first line from a function's start on that adds to the collection. */
+function lineThatFills({ file, line }: Frame, name: string): Frame | undefined {
+  const adds = new RegExp(`${name.replaceAll('$', '\\$')}(\\.(push|unshift|set|add)\\(|\\[.*\\]\\s*\\S{0,2}=[^=])`);
+  const lines = sourceLines(file);
+  const index = lines.findIndex((text, at) => at >= line - 1 && adds.test(text));
+  return index < 0 ? undefined : { file, line: index + 1, column: (lines[index]?.search(adds) ?? 0) + 1 };
 }
 
+/** The profile knows only a function, and its caller if V8 has inlined it. The collection's own file is asked next. */
+function originOf(filler: Frame | undefined, holders: readonly Frame[], name: string | undefined): Frame[] {
+  const starts = [
+    filler ?? [],
+    holders.filter((frame) => !frame.package).map((frame) => ({ ...frame, line: 1 })),
+  ].flat();
+  const [line = filler] = name ? starts.flatMap((start) => lineThatFills(start, name) ?? []) : [];
+  return line ? [line] : [...holders];
+}
+
+/** Node gives its own nodes addresses in place of ids. */
 async function lastId(heap: Heap): Promise<number> {
   const graph = await heap.snapshot();
   let last = 0;
   for (let node = 0; node < graph.size; node++)
-    if (graph.type(node) !== 'native') last = Math.max(last, graph.id(node));
+    if (!/^(native|synthetic)$/.test(graph.type(node))) last = Math.max(last, graph.id(node));
   return last;
 }
 
@@ -115,7 +123,6 @@ export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Prom
     const name = links
       .map(({ edge }) => (/^(context|property)$/.test(graph.edgeType(edge)) ? graph.edgeName(edge) : ''))
       .findLast(isIdentifier);
-    const filler = busiestFunction(profile);
     throw new LeakError([
       {
         kind: 'memory',
@@ -124,7 +131,7 @@ export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Prom
         rule: 'retains',
         description: `${name ?? 'a collection'} grows`,
         evidence: `keeps about ${Math.round(growth.bytes / calls)} bytes more after each call`,
-        origin: filler ? [lineThatFills(filler, name)] : framesOnPath(graph, links),
+        origin: originOf(busiestFunction(profile), framesOnPath(graph, links), name),
         heldBy: describePath(graph, links),
       },
     ]);

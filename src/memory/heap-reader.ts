@@ -52,8 +52,8 @@ export class HeapReader {
   }
 
   end(): HeapTables {
-    if (!this.#meta || this.#section !== 'strings') throw new Error('the heap snapshot ended early');
-    this.#strings.push(this.#text.replace(/\]\s*\}\s*$/, ''));
+    if (!this.#meta || this.#section !== 'strings' || !/^\s*\]/.test(this.#text))
+      throw new Error('the heap snapshot ended early');
     const table = (name: string): Uint32Array =>
       this.#tables.get(name)?.values.subarray(0, this.#tables.get(name)?.length) ?? new Uint32Array();
     return {
@@ -109,11 +109,12 @@ export class HeapReader {
     return '';
   }
 
-  // V8 puts each string on a line of its own, and escapes the line breaks inside one.
   #readStrings(chunk: string): string {
-    const lines = (this.#text + chunk).split(',\n');
-    this.#text = lines.pop() ?? '';
-    for (const line of lines) this.#strings.push(line);
+    const text = this.#text + chunk;
+    const literal = /[\s,]*("[^"\\]*(?:\\.[^"\\]*)*")/y;
+    let end = 0;
+    for (let match; (match = literal.exec(text)); end = literal.lastIndex) this.#strings.push(match[1] as string);
+    this.#text = text.slice(end);
     return '';
   }
 }

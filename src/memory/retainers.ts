@@ -4,6 +4,7 @@ import type { HeapGraph } from './heap-graph';
 const UNREACHED = -1;
 // This file is built into dist/lib.
 const OWN_CODE = dirname(__dirname);
+const OWN_KEY = /^<symbol haveleaked/;
 const MARK = 'haveleakedWatches';
 // These lead to a sandbox only for as long as something else holds it, or are the inspector's.
 const FALSE_HOLDERS = /^(Node \/ )?(Contextify\w+|CompiledFnEntry|ModuleWrap|JSBindingsConnection|\(Eternal handles\))/;
@@ -40,6 +41,8 @@ export interface Link {
 export class Retainers {
   readonly #parents: Int32Array;
   readonly #edges: Uint32Array;
+  /** What the guard keeps on globals. */
+  readonly #guards = new Set<number>();
   /** In the order of the search, so that each comes after what holds it. */
   readonly reached: number[] = [];
 
@@ -65,6 +68,7 @@ export class Retainers {
       for (let edge = graph.firstEdge(node); edge < graph.firstEdge(node + 1); edge++) {
         const [type, target] = [graph.edgeType(edge), graph.target(edge)];
         if (type === 'weak' || this.#parents[target] !== UNREACHED || (isRoot && sandboxes.has(target))) continue;
+        if (type === 'property' && OWN_KEY.test(graph.edgeName(edge))) this.#guards.add(target);
         if (type === 'internal' && graph.type(node) === 'array' && WEAK_PAIR.test(graph.edgeName(edge))) continue;
         if (isFirstPass && this.#isV8s(node, edge)) putOff.push([node, edge]);
         else this.#reach(node, edge);
@@ -93,6 +97,7 @@ export class Retainers {
   #isDeadEnd(node: number): boolean {
     const { graph } = this;
     const type = graph.type(node);
+    if (this.#guards.has(node)) return true;
     if (type === 'closure') return this.#isGuards(node);
     return (type === 'native' || type === 'synthetic' || type === 'object') && FALSE_HOLDERS.test(graph.name(node));
   }

@@ -1,4 +1,4 @@
-import { wrapMethod } from '../../tracking/hooks/wrap-method';
+import { afterMethod, wrapMethod } from '../../tracking/hooks/wrap-method';
 import { tell, tellBegan, type TestId } from '../protocol';
 import { readReach } from '../state/reach';
 import { arranged, isPlanned, isRead, tellEnded } from './arrange';
@@ -29,6 +29,11 @@ function prepare(task: Task, id: TestId, name: string): void {
   if (isPlanned()) task.shuffle = false;
 }
 
+function tellResult(test: Task): void {
+  const [id, { state, errors = ['it failed'] } = {}] = [known.get(test)?.id, test.result];
+  if (id) tellEnded(id, state === 'fail' ? errors : [], state === 'skip');
+}
+
 /** The guard's own patches stand on the instance, and call these. */
 export function attachVitest(vitest: VitestRunnerClass): void {
   const { prototype } = vitest;
@@ -44,6 +49,8 @@ export function attachVitest(vitest: VitestRunnerClass): void {
     if (suite.filepath) prepare(suite, { file: suite.filepath, path: [] }, '');
     if (patched.has(runner)) return;
     patched.add(runner);
+    // Vitest has put its own on the instance by now.
+    afterMethod(runner, 'onAfterRunTask', (_, [test]) => tellResult(test as Task));
     // The guard gives the instance this method as the first suite begins.
     queueMicrotask(() =>
       wrapMethod(runner, 'runTask', (runTask, receiver, args) => {
@@ -56,14 +63,5 @@ export function attachVitest(vitest: VitestRunnerClass): void {
   before('onBeforeRunTask', (test) => {
     const { id, name = '' } = known.get(test) ?? {};
     if (id && (test.mode === 'run' || test.mode === 'queued')) tellBegan(id, name);
-  });
-  before('onAfterRunTask', (test) => {
-    const id = known.get(test)?.id;
-    if (id)
-      tellEnded(
-        id,
-        test.result?.state === 'fail' ? (test.result.errors ?? ['it failed']) : [],
-        test.result?.state === 'skip',
-      );
   });
 }

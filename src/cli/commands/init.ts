@@ -66,17 +66,46 @@ function showStatuses(statuses: readonly ScriptStatus[]): void {
 // How the four runners count the tests at the end of a run.
 const COUNTS = /^\s*Tests:? .*|^\s*\d+ (passing|failing)\b|^[#ℹ] (pass|fail) \d+/gm;
 
-/** Runs a package's tests. Its `result` is the same for two runs in which as many tests pass and fail. */
-async function runTests(manager: string, { folder }: Package, env: object): Promise<{ code: number; result: string }> {
+// Without the guard, a suite that leaks may never end. It gets twice the guarded run's time, and this.
+const BARE_RUN_SLACK = 5000;
+
+interface TestRun {
+  readonly code: number;
+  readonly counts: string;
+  readonly milliseconds: number;
+}
+
+async function runTests(manager: string, { folder }: Package, env: object, signal?: AbortSignal): Promise<TestRun> {
   let output = '';
+  const start = performance.now();
   // Runners do not watch under CI.
   const code = await runCommand(
     [manager, 'test'],
     { ...process.env, CI: 'true', ...env },
-    { cwd: folder, onOutput: (text) => (output += text) },
+    { cwd: folder, signal, onOutput: (text) => (output += text) },
   );
   const counts = (stripVTControlCharacters(output).match(COUNTS) ?? []).map((line) => line.trim().replace(/\s+/g, ' '));
-  return { code, result: [...counts.sort(), code === 0 ? 'a pass' : 'a failure'].join(', ') };
+  return { code, counts: counts.sort().join(', '), milliseconds: performance.now() - start };
+}
+
+const resultOf = ({ counts, code }: TestRun): string =>
+  [counts, code === 0 ? 'a pass' : 'a failure'].filter(Boolean).join(', ');
+
+/** Runs a package's tests with the guard and without, and undoes an edit that changed the result. Gives the exit code. */
+async function compareRuns(suite: Package, manager: string, adoption: Adoption): Promise<number> {
+  const where = `\`${manager} test\` in ${printable(displayPath(suite.folder)) || 'the root'}`;
+  say(`running ${where} with the guard, and then as it was`);
+  const guarded = await runTests(manager, suite, { HAVELEAKED_UPDATE: '1' });
+  adoption.write('before');
+  const limit = AbortSignal.timeout(Math.round(2 * guarded.milliseconds) + BARE_RUN_SLACK);
+  const bare = await runTests(manager, suite, {}, limit).finally(() => adoption.write('after'));
+  if (limit.aborted) say(`without the guard, ${where} did not end by itself, so it was stopped`);
+  const differs = limit.aborted
+    ? bare.counts !== '' && bare.counts !== guarded.counts
+    : resultOf(bare) !== resultOf(guarded);
+  if (differs)
+    adoption.undo(suite, `${where} gave ${resultOf(bare)} before the edit, and ${resultOf(guarded)} after it`);
+  return guarded.code;
 }
 
 async function record(suites: readonly Package[], manager: string, adoption: Adoption): Promise<number> {
@@ -85,14 +114,8 @@ async function record(suites: readonly Package[], manager: string, adoption: Ado
   if (!existsSync(knownLeaks)) writeKnownLeaks(knownLeaks, []);
   let firstFailure = 0;
   for (const suite of suites) {
-    const where = `\`${manager} test\` in ${printable(displayPath(suite.folder)) || 'the root'}`;
-    say(`running ${where} as it was, and then with the guard`);
-    adoption.write('before');
-    const bare = await runTests(manager, suite, {}).finally(() => adoption.write('after'));
-    const guarded = await runTests(manager, suite, { HAVELEAKED_UPDATE: '1' });
-    if (bare.result !== guarded.result)
-      adoption.undo(suite, `${where} gave ${bare.result} before the edit, and ${guarded.result} after it`);
-    firstFailure ||= guarded.code;
+    const code = await compareRuns(suite, manager, adoption);
+    firstFailure ||= code;
   }
   say(
     `${displayPath(knownLeaks)} has ${count(readKnownLeaks(knownLeaks).length, 'known leak')}. Commit it; from now on only new leaks fail.`,

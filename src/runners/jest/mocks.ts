@@ -19,12 +19,14 @@ const runtimes = (): object[] =>
 
 let isMeasuring = false;
 
-/** Jest 29 wraps each module in text, which shifts the columns of its first line. */
+/** Jest 29 wraps each module in text, which shifts the columns of its first line. Its later versions add that as an offset too. */
 export function measureModuleWrapper(): void {
-  for (const prototype of isMeasuring ? [] : runtimes())
+  for (const prototype of isMeasuring ? [] : runtimes()) {
+    const times = String(Reflect.get(prototype, 'createScriptFromCode')).includes('columnOffset') ? 2 : 1;
     afterMethod(prototype, 'constructModuleWrapperStart', (_, _args, _wrapper, start) =>
-      setWrapperLength(String(start).length),
+      setWrapperLength(String(start).length * times),
     );
+  }
   isMeasuring = true;
 }
 

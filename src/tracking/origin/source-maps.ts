@@ -48,11 +48,14 @@ export function forgetPositions(): void {
 export function originalPosition(call: Call): Position {
   let position = positions.get(call);
   if (!position) {
-    const unwrapped =
-      call.line === 1 && call.column > wrapperLength ? { ...call, column: call.column - wrapperLength } : call;
-    position =
-      runAsDetector(() => attempt(byRunner, call) ?? attempt(byNode, unwrapped) ?? attempt(fromDisk, unwrapped)) ??
-      unwrapped;
+    const isShifted = wrapperLength > 0 && call.line === 1 && call.column > wrapperLength;
+    const unwrapped = isShifted ? { ...call, column: call.column - wrapperLength } : call;
+    position = runAsDetector(() => {
+      const mapped = attempt(byRunner, call);
+      // Without a map, the runner's formatter takes off a wrapper of another length.
+      if (mapped && !(isShifted && mapped.line === 1)) return mapped;
+      return attempt(byNode, unwrapped) ?? attempt(fromDisk, unwrapped) ?? unwrapped;
+    });
     positions.set(call, position);
   }
   return position;
