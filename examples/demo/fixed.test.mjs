@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 
 test('serves /health', async () => {
   const server = createServer((_, response) => response.end('ok'));
@@ -18,11 +18,11 @@ test('gives up on a slow answer', async () => {
 });
 
 test('saves a draft', async () => {
-  const saved = [];
+  const write = vi.fn();
   async function save(text) {
     await new Promise((resolve) => setTimeout(resolve, 200));
-    saved.push(text);
+    write(text);
   }
   await save('hello');
-  expect(saved).not.toContain('goodbye');
+  expect(write).not.toHaveBeenCalledWith('goodbye');
 });

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 
 test('serves /health', async () => {
   const server = createServer((_, response) => response.end('ok'));
@@ -16,11 +16,11 @@ test('gives up on a slow answer', async () => {
 });
 
 test('saves a draft', async () => {
-  const saved = [];
+  const write = vi.fn();
   async function save(text) {
     await new Promise((resolve) => setTimeout(resolve, 200));
-    saved.push(text);
+    write(text);
   }
   save('hello');
-  expect(saved).not.toContain('goodbye');
+  expect(write).not.toHaveBeenCalledWith('goodbye');
 });

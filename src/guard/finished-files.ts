@@ -37,6 +37,10 @@ export class FinishedFiles {
     this.#running = [{ file, ref: new WeakRef(sandbox) }];
   }
 
+  forgetRunning(): void {
+    this.#running = [];
+  }
+
   end(): void {
     this.#finished.push(...this.#running.splice(0));
   }

@@ -6,6 +6,11 @@ import type { HeapGraph } from './heap-graph';
 import type { Link } from './retainers';
 
 const MOST_STEPS = 8;
+const LANDMARKS: ReadonlyMap<string, string> = new Map([
+  ['process', 'process'],
+  ['Module', 'module'],
+  ['BuiltinModule', 'coreModule'],
+]);
 // A property's name may be data, such as a token that is used as a key.
 const IDENTIFIER = /^#?[A-Za-z_$][A-Za-z_$]{0,39}\d{0,3}$/;
 
@@ -67,7 +72,10 @@ export function describePath(graph: HeapGraph, links: readonly Link[]): string[]
       );
     step = '';
   };
-  for (const { from, edge, to } of links) {
+  // How V8 gets to one of these is of no interest, as they are there for good.
+  const start = links.findLastIndex(({ to }) => graph.type(to) === 'object' && LANDMARKS.has(graph.name(to)));
+  if (start >= 0) step = LANDMARKS.get(graph.name((links[start] as Link).to)) ?? '';
+  for (const { from, edge, to } of links.slice(start + 1)) {
     const [type, name] = [graph.edgeType(edge), graph.edgeName(edge)];
     if (type === 'context' && step) endStep(from);
     if (from === 0 && graph.type(to) === 'object') step = 'globalThis';

@@ -3,9 +3,9 @@ import { sourceLines } from '../model/read-text';
 import type { Frame } from '../model/resource';
 import { classify } from '../tracking/origin/calls';
 import { LeakError } from '../verdict/leak-error';
+import { growthBetween, takeCensus } from './census';
 import { describePath, framesOnPath, isIdentifier, placeInSource } from './describe-path';
-import { withHeap, type Heap } from './heap';
-import type { HeapGraph } from './heap-graph';
+import { withHeap } from './heap';
 import { Retainers } from './retainers';
 
 const MOST_ROUNDS = 4;
@@ -16,41 +16,6 @@ const SAMPLE_EVERY = 64;
 function bytesInUse(): number {
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
-}
-
-const isData = (graph: HeapGraph, node: number): boolean =>
-  /^(object|closure|regexp|number|bigint|native|.*string)$/.test(graph.type(node));
-
-interface Growth {
-  readonly holder: number;
-  readonly objects: number;
-  readonly bytes: number;
-}
-
-/** For each object that was there before, what it holds that is new. Compiled code does not count. */
-function growthIn(retainers: Retainers, lastOldId: number): Growth[] {
-  const { graph } = retainers;
-  const oldHolders = new Map<number, number>();
-  const growths = new Map<number, Growth>();
-  for (const node of retainers.reached) {
-    const parent = retainers.holderOf(node);
-    const isOld = graph.id(node) <= lastOldId;
-    if (
-      parent === undefined ||
-      (isOld && isData(graph, node)) ||
-      /^(code|synthetic|object shape)$/.test(graph.type(node))
-    )
-      continue;
-    const holder = graph.id(parent) <= lastOldId && isData(graph, parent) ? parent : oldHolders.get(parent);
-    if (holder === undefined) continue;
-    oldHolders.set(node, holder);
-    const { objects = 0, bytes = 0 } = growths.get(holder) ?? {};
-    if (!isOld)
-      growths.set(holder, { holder, objects: objects + Number(isData(graph, node)), bytes: bytes + graph.bytes(node) });
-  }
-  return [...growths.values()]
-    .filter(({ holder }) => graph.type(holder) !== 'native')
-    .sort((a, b) => b.bytes - a.bytes);
 }
 
 /** The project's function under which most of what is still alive was made. */
@@ -91,34 +56,26 @@ function originOf(filler: Frame | undefined, holders: readonly Frame[], name: st
   return line ? [line] : [...holders];
 }
 
-/** Node gives its own nodes addresses in place of ids. */
-async function lastId(heap: Heap): Promise<number> {
-  const graph = await heap.snapshot();
-  let last = 0;
-  for (let node = 0; node < graph.size; node++)
-    if (!/^(native|synthetic)$/.test(graph.type(node))) last = Math.max(last, graph.id(node));
-  return last;
-}
-
-/** `repeat` calls the action `calls` times. Growth counts only if every round shows it, and a snapshot shows who keeps it. */
+/** `repeat` calls the action `calls` times. One round that leaves the heap's size as it was is proof enough. Otherwise two snapshots decide. */
 export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Promise<void> {
   return withHeap(async (heap) => {
     const measure = (): Promise<number> => heap.collect().then(bytesInUse);
     for (let round = 0, before = await measure(); round < MOST_ROUNDS; round++) {
       const after = await repeat().then(measure);
-      if (after - before < calls * LEAST_PER_CALL) return;
+      // A heap that shrinks for another reason could hide the growth.
+      if (Math.abs(after - before) < calls * LEAST_PER_CALL) return;
       before = after;
     }
-    const lastOldId = await lastId(heap);
+    const earlier = await heap.snapshot().then((graph) => takeCensus(new Retainers(graph)));
     await heap.ask('HeapProfiler.startSampling', { samplingInterval: SAMPLE_EVERY });
     await repeat().then(() => heap.collect());
     const retainers = new Retainers(await heap.snapshot());
     const { profile } = await heap.ask<HeapProfiler.StopSamplingReturnType>('HeapProfiler.stopSampling');
     const { graph } = retainers;
-    const growth = growthIn(retainers, lastOldId).find(
+    const growth = growthBetween(earlier, takeCensus(retainers)).find(
       ({ objects, bytes }) => objects >= calls / 2 || (objects === 0 && bytes >= calls * 2 * LEAST_PER_CALL),
     );
-    const links = growth && retainers.pathTo(growth.holder);
+    const links = growth && retainers.pathTo(retainers.reached[growth.row] ?? 0);
     if (!growth || !links) return;
     const name = links
       .map(({ edge }) => (/^(context|property)$/.test(graph.edgeType(edge)) ? graph.edgeName(edge) : ''))

@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { classify } from '../tracking/origin/calls';
 import type { HeapGraph } from './heap-graph';
 
 const UNREACHED = -1;
@@ -46,10 +47,10 @@ export class Retainers {
   /** In the order of the search, so that each comes after what holds it. */
   readonly reached: number[] = [];
 
-  /** V8 lists the global object of each sandbox as a root. Those of `sandboxes` are none. */
+  /** V8 lists the global object of each sandbox as a root. Those of `sandboxes` are none, and what the runner keeps of them is its own affair. */
   constructor(
     readonly graph: HeapGraph,
-    sandboxes: ReadonlySet<number> = new Set(),
+    private readonly sandboxes: ReadonlySet<number> = new Set(),
   ) {
     this.#parents = new Int32Array(graph.size).fill(UNREACHED);
     this.#edges = new Uint32Array(graph.size);
@@ -98,12 +99,13 @@ export class Retainers {
     const { graph } = this;
     const type = graph.type(node);
     if (this.#guards.has(node)) return true;
-    if (type === 'closure') return this.#isGuards(node);
+    if (type === 'closure') return this.#isNotUsers(node);
     return (type === 'native' || type === 'synthetic' || type === 'object') && FALSE_HOLDERS.test(graph.name(node));
   }
 
-  #isGuards(closure: number): boolean {
-    return this.graph.scriptOf(closure).startsWith(OWN_CODE);
+  #isNotUsers(closure: number): boolean {
+    const script = this.graph.scriptOf(closure);
+    return script.startsWith(OWN_CODE) || (this.sandboxes.size > 0 && classify(script).role === 'runner');
   }
 
   holderOf(node: number): number | undefined {

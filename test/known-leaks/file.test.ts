@@ -13,8 +13,8 @@ test.each(Object.entries(SAVED_AS))('version 1 saved with %s opens whole, and is
   expect(project.read('out.json')).toBe(VERSION_1.replace('"version": 1', '"version": 2'));
 });
 
-test('version 2 opens whole', () => {
-  const sample = path.join(root, 'test/fixtures/formats/known-leaks-v2.json');
+test.each([2, 3])('version %i opens whole', (version) => {
+  const sample = path.join(root, `test/fixtures/formats/known-leaks-v${version}.json`);
   using project = new Project({}, { linked: false });
   writeKnownLeaks(project.path('out.json'), readKnownLeaks(sample));
   expect(project.read('out.json')).toBe(fs.readFileSync(sample, 'utf8'));
@@ -31,6 +31,15 @@ test.each([
   using project = new Project({ 'known.json': content });
   expect(() => readKnownLeaks(project.path('known.json'))).toThrow(cause);
   expect(() => readKnownLeaks(project.path('known.json'))).toThrow('known.json');
+});
+
+test('a comma after the last entry is fine', () => {
+  using project = new Project(
+    { 'a.json': VERSION_1, 'b.json': VERSION_1.replace(/\}(\s*\])/, '},$1') },
+    { linked: false },
+  );
+  expect(project.read('b.json')).not.toBe(VERSION_1);
+  expect(readKnownLeaks(project.path('b.json'))).toEqual(readKnownLeaks(project.path('a.json')));
 });
 
 test('many processes update one file without losing an entry', async () => {

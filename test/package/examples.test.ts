@@ -1,16 +1,16 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';
 
-test('the demo catches three leaks, as the README shows, and its fixed tests pass', async () => {
+test('the demo catches three leaks and names a culprit, as the docs show, and its fixed tests pass', async () => {
   using project = new Project({}, { linked: false });
   const { code, output } = await project.node([path.join(root, 'examples/demo/run.mjs')]);
   expect(output).toMatch(/Tests {2}3 failed[^]*Tests {2}3 passed/);
   const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
-  expect(steady(output)).toContain(
-    steady(/```text\n([^]*?)```/.exec(fs.readFileSync(path.join(root, 'README.md'), 'utf8'))![1]!),
-  );
+  for (const page of ['README.md', 'docs/bisect.md'])
+    expect(steady(output)).toContain(steady(/```text\n([^]*?)```/.exec(readPage(page))![1]!));
   expect(code).toBe(0);
 });
 

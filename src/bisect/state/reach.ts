@@ -89,7 +89,7 @@ class Walk {
   }
 
   #open(path: string, object: object, depth: number): void {
-    if (peek(object, '_isMockFunction')) return this.#openMock(path, object as Mock, depth);
+    if (peek(object, '_isMockFunction')) return this.#openMock(path, object, depth);
     if (types.isArrayBufferView(object) || types.isNativeError(object)) return;
     if (Array.isArray(object)) this.add(`${path}.length`, object.length, depth);
     if (types.isMap(object) || types.isSet(object)) this.#openCollection(path, object, depth);

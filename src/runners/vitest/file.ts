@@ -27,6 +27,8 @@ import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
 import { watchImports } from './imports';
 
+let isFirstSandbox = true;
+
 type Statics = NonNullable<VitestApi['TestRunner']>;
 
 const parentOf = (task: Suite | Test): Suite | undefined =>
@@ -147,6 +149,9 @@ export class VitestFile {
   // A vm pool gives each file a sandbox, and never tells a worker which file is its last.
   async #checkEarlierFiles(): Promise<void> {
     finishedFiles.begin(this.file.filepath, testsRealm(), this.#settings.of(this.file));
+    // Vitest itself keeps a worker's first file, which would use up the one snapshot.
+    if (isFirstSandbox) finishedFiles.forgetRunning();
+    isFirstSandbox = false;
     this.#retained = await finishedFiles.check(true);
   }
 
