@@ -199,6 +199,9 @@ export class FileGuard implements GuardedFile {
           ]
         : [];
       this.#stopWatchingExit?.();
+      // A handle that outlives the file leads here, and the world would keep the file's sandbox alive.
+      this.world = undefined;
+      this.suspects.end();
       forgetPromises(this.topLevel, { since: this.#since, includes: (scope) => this.has(scope) });
       endFile(this.topLevel, this.#isActive);
       return errors.filter((error) => error !== undefined);

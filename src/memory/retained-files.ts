@@ -86,7 +86,9 @@ export async function explainRetained(
     if (holder !== realm && (entrance === undefined || entrance !== ownEntrance)) return [];
     const origin = framesOnPath(graph, path);
     const heldBy = describePath(graph, path);
-    const description = `finished test file${origin.length > 0 ? '' : `, held by ${heldBy.at(-1) ?? 'V8 or native code'}`}`;
+    // What only V8's own tables hold, no project can free.
+    if (heldBy.length === 0) return [];
+    const description = `finished test file${origin.length > 0 ? '' : `, held by ${heldBy.at(-1)}`}`;
     return [
       {
         kind: 'memory',

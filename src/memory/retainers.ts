@@ -37,13 +37,14 @@ export interface Link {
 
 /**
  * For each object, the nearest thing that holds it. Ways that a programmer can follow are searched first, and V8's own
- * only after them. No way leads through a weak reference, the inspector or a function of the guard.
+ * only after them. No way leads through a weak reference, the inspector or the guard.
  */
 export class Retainers {
   readonly #parents: Int32Array;
   readonly #edges: Uint32Array;
   /** What the guard keeps on globals. */
   readonly #guards = new Set<number>();
+  readonly #ownPrototypes = new Map<number, boolean>();
   /** In the order of the search, so that each comes after what holds it. */
   readonly reached: number[] = [];
 
@@ -100,7 +101,21 @@ export class Retainers {
     const type = graph.type(node);
     if (this.#guards.has(node)) return true;
     if (type === 'closure') return this.#isNotUsers(node);
+    if (type === 'object' && this.#isOfOwnClass(node)) return true;
     return (type === 'native' || type === 'synthetic' || type === 'object') && FALSE_HOLDERS.test(graph.name(node));
+  }
+
+  #isOfOwnClass(object: number): boolean {
+    const { graph } = this;
+    const prototype = graph.name(object) === 'Object' ? undefined : graph.follow(object, '__proto__');
+    if (prototype === undefined) return false;
+    let isOwn = this.#ownPrototypes.get(prototype);
+    if (isOwn === undefined) {
+      const constructor = graph.follow(prototype, 'constructor');
+      isOwn = constructor !== undefined && graph.scriptOf(constructor).startsWith(OWN_CODE);
+      this.#ownPrototypes.set(prototype, isOwn);
+    }
+    return isOwn;
   }
 
   #isNotUsers(closure: number): boolean {

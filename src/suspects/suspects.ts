@@ -36,6 +36,10 @@ export class Suspects {
     this.#state = new StateHistory(world);
   }
 
+  end(): void {
+    this.#state = undefined;
+  }
+
   noteRun({ resource }: Finding, { during }: LateRun): void {
     const ran = (during && this.#ranDuring.get(during)) ?? new Set<Resource>();
     if (during && ran.size < MOST_RUNS_KEPT) this.#ranDuring.set(during, ran.add(resource));
