@@ -88,6 +88,8 @@ export const isGuard = (file: string): boolean => /^(auto|recommended)$/.test(OU
 /** Every setting by its path, without our own lines. */
 function flatten(value: unknown, path: string = '', into: Map<string, unknown> = new Map()): Map<string, unknown> {
   const isOurs = (item: unknown): boolean => typeof item === 'string' && OURS.test(item);
+  // Vitest adds its config and set-up files to this list by itself.
+  if (path.endsWith('.coverage.exclude')) return into;
   if (Array.isArray(value))
     value.filter((item) => !isOurs(item)).forEach((item, index) => flatten(item, `${path}[${index}]`, into));
   else if (isRecord(value)) {

@@ -9,6 +9,8 @@ const MEGABYTE = 1e6;
 export const LARGEST_HEAP = 400 * MEGABYTE;
 // While V8 writes a snapshot, the process grows to about this many times its heap.
 const PEAK = 11;
+// Node 20 counts a script's lines anew for each function in it, which takes minutes, unless the debugger has indexed them.
+const COUNTS_LINES_SLOWLY = parseInt(process.versions.node) < 22;
 
 export const megabytes = (bytes: number): string => `${Math.round(bytes / MEGABYTE)} MB`;
 
@@ -47,6 +49,7 @@ export class Heap {
       throw new CheckError(
         `a heap of ${megabytes(used)} is too large for a snapshot; the limit is ${megabytes(Math.min(LARGEST_HEAP, free / PEAK))}`,
       );
+    if (COUNTS_LINES_SLOWLY) await Promise.all([this.ask('Debugger.enable'), this.ask('Debugger.disable')]);
     const reader = new HeapReader();
     const onChunk = ({ params }: { params: { chunk: string } }): void => reader.push(params.chunk);
     letGoOfStacks();
