@@ -2,6 +2,9 @@ import { sourceLines } from '../model/read-text';
 import type { Frame } from '../model/resource';
 import { displayPath } from '../model/text';
 import { classify } from '../tracking/origin/calls';
+import type { SourceMap } from 'node:module';
+import { pathToFileURL } from 'node:url';
+import { inlineMapOf } from '../tracking/origin/inline-maps';
 import type { HeapGraph } from './heap-graph';
 import type { Link } from './retainers';
 
@@ -16,13 +19,22 @@ const IDENTIFIER = /^#?[A-Za-z_$][A-Za-z_$]{0,39}\d{0,3}$/;
 
 export const isIdentifier = (name: string): boolean => IDENTIFIER.test(name);
 
-/** A runner may have compiled the file in memory, so a line counts only if the file on disk bears it out. */
+const maps = new Map<string, SourceMap | undefined>();
+
+function mapOf(file: string): SourceMap | undefined {
+  if (!maps.has(file)) maps.set(file, inlineMapOf(pathToFileURL(file).href));
+  return maps.get(file);
+}
+
+/** A runner may have compiled the file in memory. Without its map, a line counts only if the file on disk bears it out. */
 export function placeInSource(
   file: string,
   line: number,
   column: number,
   name: string,
 ): Pick<Frame, 'line' | 'column'> {
+  const mapped = mapOf(file)?.findEntry(line - 1, column - 1);
+  if (mapped && 'originalLine' in mapped) return { line: mapped.originalLine + 1, column: mapped.originalColumn + 1 };
   const lines = sourceLines(file);
   const word = isIdentifier(name) ? name.replaceAll('$', '\\$') : undefined;
   if (!word || lines[line - 1]?.includes(name)) return { line: Math.min(line, lines.length) || line, column };

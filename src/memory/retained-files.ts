@@ -84,7 +84,11 @@ export async function explainRetained(
     // A file that only another file holds is not to blame, unless the same code let each of them in, as a chain of patches does.
     const [entrance, ownEntrance] = [path, whole].map((way) => placeOf(frameOfFunction(graph, way.at(-1)?.to ?? 0)));
     if (holder !== realm && (entrance === undefined || entrance !== ownEntrance)) return [];
-    const origin = framesOnPath(graph, path);
+    // The way may lead past any function outside, but only the sandbox's own code has let it in.
+    const origin = framesOnPath(
+      graph,
+      path.filter(({ to }) => realmOf(graph, to) === holder),
+    );
     const heldBy = describePath(graph, path);
     // What only V8's own tables hold, no project can free.
     if (heldBy.length === 0) return [];
