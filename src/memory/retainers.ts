@@ -9,8 +9,8 @@ const OWN_KEY = /^<symbol haveleaked/;
 const MARK = 'haveleakedWatches';
 // These lead to a sandbox only for as long as something else holds it, or are the inspector's.
 const FALSE_HOLDERS = /^(Node \/ )?(Contextify\w+|CompiledFnEntry|ModuleWrap|JSBindingsConnection|\(Eternal handles\))/;
-// A value is held by its key, and not by the table.
-const WEAK_PAIR = /^\d+ \/ part of key/;
+// A value in a WeakMap is held by its key, and only for as long as the map's table is alive.
+const WEAK_PAIR = /^\d+ \/ part of key.*\(table @(\d+)\)$/s;
 
 /** An object that makes weak references easy to find in a snapshot. Keep it alive until that is taken. */
 export const marking = (refs: readonly WeakRef<object>[]): object =>
@@ -44,6 +44,7 @@ export class Retainers {
   readonly #edges: Uint32Array;
   /** What the guard keeps on globals. */
   readonly #guards = new Set<number>();
+  readonly #liveTables = new Set<number>();
   readonly #ownPrototypes = new Map<number, boolean>();
   /** In the order of the search, so that each comes after what holds it. */
   readonly reached: number[] = [];
@@ -57,25 +58,37 @@ export class Retainers {
     this.#edges = new Uint32Array(graph.size);
     this.#parents[0] = 0;
     this.reached.push(0);
-    const putOff: [from: number, edge: number][] = [];
-    for (let next = 0, isFirstPass = true; next < this.reached.length || putOff.length > 0;) {
-      if (next === this.reached.length) {
-        for (const [from, edge] of putOff.splice(0)) this.#reach(from, edge);
-        isFirstPass = false;
+    let putOff: [from: number, edge: number][] = [];
+    for (let next = 0, isFirstPass = true; next < this.reached.length; isFirstPass = false) {
+      for (; next < this.reached.length; next++)
+        for (const [from, edge] of this.#edgesOf(this.reached[next] as number))
+          if ((isFirstPass && this.#isV8s(from, edge)) || this.#awaitsTable(edge)) putOff.push([from, edge]);
+          else this.#reach(from, edge);
+      for (const [from, edge] of putOff) if (!this.#awaitsTable(edge)) this.#reach(from, edge);
+      putOff = putOff.filter(([, edge]) => this.#awaitsTable(edge));
+    }
+  }
+
+  /** The references by which a node holds what has not been reached yet. */
+  *#edgesOf(node: number): Generator<[from: number, edge: number]> {
+    const { graph } = this;
+    if (this.#isDeadEnd(node)) return;
+    const isRoot = graph.type(node) === 'synthetic';
+    for (let edge = graph.firstEdge(node); edge < graph.firstEdge(node + 1); edge++) {
+      const [type, target] = [graph.edgeType(edge), graph.target(edge)];
+      if (type === 'internal' && graph.type(node) === 'array' && WEAK_PAIR.test(graph.edgeName(edge))) {
+        this.#liveTables.add(graph.id(node));
         continue;
       }
-      const node = this.reached[next++] as number;
-      if (this.#isDeadEnd(node)) continue;
-      const isRoot = graph.type(node) === 'synthetic';
-      for (let edge = graph.firstEdge(node); edge < graph.firstEdge(node + 1); edge++) {
-        const [type, target] = [graph.edgeType(edge), graph.target(edge)];
-        if (type === 'weak' || this.#parents[target] !== UNREACHED || (isRoot && sandboxes.has(target))) continue;
-        if (type === 'property' && OWN_KEY.test(graph.edgeName(edge))) this.#guards.add(target);
-        if (type === 'internal' && graph.type(node) === 'array' && WEAK_PAIR.test(graph.edgeName(edge))) continue;
-        if (isFirstPass && this.#isV8s(node, edge)) putOff.push([node, edge]);
-        else this.#reach(node, edge);
-      }
+      if (type === 'weak' || this.#parents[target] !== UNREACHED || (isRoot && this.sandboxes.has(target))) continue;
+      if (type === 'property' && OWN_KEY.test(graph.edgeName(edge))) this.#guards.add(target);
+      yield [node, edge];
     }
+  }
+
+  #awaitsTable(edge: number): boolean {
+    const table = this.graph.edgeType(edge) === 'internal' && WEAK_PAIR.exec(this.graph.edgeName(edge))?.[1];
+    return Boolean(table) && !this.#liveTables.has(Number(table));
   }
 
   #reach(from: number, edge: number): void {

@@ -4,6 +4,7 @@ import { Project } from '../support/project';
 const STORE = `const views = [], answers = new Map(), recent = [], weak = new WeakMap();
 exports.mount = () => { const view = { secret: 'hush' + 'hush' }; views.push({ ['key-' + view.secret]: view }); return view; };
 exports.note = (view) => (weak.set(view, [view]), view);
+exports.attach = () => weak.set(views, { view: {} }).get(views).view;
 exports.remember = function remember() {
   answers.set(answers.size, { at: [1, 2, 3] });
 };
@@ -18,6 +19,7 @@ test('the checks of memory name what holds and what grows, and pass what is free
         for (const [name, check] of Object.entries({
           freed: () => verifyCollected(async () => store.note({})),
           held: () => verifyCollected(store.mount),
+          heldByKey: () => verifyCollected(store.attach),
           noObject: () => verifyCollected(() => 'hush'),
           bounded: () => verifyNoGrowth(store.cache),
           growing: () => verifyNoGrowth(store.remember),
@@ -30,9 +32,10 @@ test('the checks of memory name what holds and what grows, and pass what is free
   expect(JSON.parse(stdout), output).toEqual({
     freed: 'passes',
     held: expect.stringMatching(/held by: module\.exports\.\w+, [^]*the variable views/),
+    heldByKey: expect.stringContaining('the variable views'),
     noObject: expect.stringContaining('must give an object, not a string'),
     bounded: 'passes',
-    growing: expect.stringMatching(/answers grows[^]*store\.js:5:3[^]*the variable answers, which is a Map/),
+    growing: expect.stringMatching(/answers grows[^]*store\.js:6:3[^]*the variable answers, which is a Map/),
     badOption: expect.stringContaining('calls'),
   });
   expect(stdout).not.toMatch(/hushhush|haveleaked@/);

@@ -4,7 +4,9 @@ import { Project } from '../support/project';
 import { jest, testFiles, vitest, type Runner, type RunOptions } from '../support/runners';
 
 const HOLDS = "require('./bar.cjs');";
-const FREES = "function redraw() {} process.stdout.on('resize', redraw).off('resize', redraw);";
+// The WeakMap dies with the file, though its key does not.
+const FREES =
+  "globalThis.cache = new WeakMap([[require('node:path'), {}]]); function redraw() {} process.stdout.on('resize', redraw).off('resize', redraw);";
 const LARGE = 'const rows = new Array(2.5e6).fill(0.5); globalThis.count = () => rows.length;';
 
 async function run(runner: Runner, source: string, rules: object, options: RunOptions = {}) {
