@@ -72,8 +72,11 @@ export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Prom
     const retainers = new Retainers(await heap.snapshot());
     const { profile } = await heap.ask<HeapProfiler.StopSamplingReturnType>('HeapProfiler.stopSampling');
     const { graph } = retainers;
+    // Numbers are no objects, so only a collection's size shows them. Elsewhere, mere bytes are V8's own caches.
+    const isCollection = (row: number): boolean => /^(Array|Map|Set)$/.test(graph.name(retainers.reached[row] ?? 0));
     const growth = growthBetween(earlier, takeCensus(retainers)).find(
-      ({ objects, bytes }) => objects >= calls / 2 || (objects === 0 && bytes >= calls * 2 * LEAST_PER_CALL),
+      ({ row, objects, bytes }) =>
+        objects >= calls / 2 || (isCollection(row) && objects === 0 && bytes >= calls * 2 * LEAST_PER_CALL),
     );
     const links = growth && retainers.pathTo(retainers.reached[growth.row] ?? 0);
     if (!growth || !links) return;
