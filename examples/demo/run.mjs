@@ -11,7 +11,7 @@ function run(heading, args) {
   return spawnSync(process.execPath, args, { cwd: project, stdio: 'inherit' }).status;
 }
 
-const leaky = run('Three tests that leak. Each should fail, at the line that leaked', [...VITEST, 'leaky']);
+const leaky = run('Three tests that leak. Each should be reported, at the line that leaked', [...VITEST, 'leaky']);
 const fixed = run('The same tests, fixed. Each should pass', [...VITEST, 'fixed']);
 const order = run('A test that passes alone and fails in its file. bisect should say why', [
   ...BISECT,

@@ -7,7 +7,7 @@ import { cli, Project, root } from '../support/project';
 test('the demo catches three leaks and names a culprit, as the docs show, and its fixed tests pass', async () => {
   using project = new Project({}, { linked: false });
   const { code, output } = await project.node([path.join(root, 'examples/demo/run.mjs')]);
-  expect(output).toMatch(/Tests {2}3 failed[^]*Tests {2}3 passed/);
+  expect(output).toMatch(/called a mock[^]*Tests {2}2 failed[^]*Tests {2}3 passed/);
   const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
   for (const page of ['README.md', 'docs/bisect.md'])
     expect(steady(output)).toContain(steady(/```text\n([^]*?)```/.exec(readPage(page))![1]!));
