@@ -38,6 +38,8 @@ export const isTracked = (probe: Probe): probe is TrackedProbe => 'tracked' in p
 
 /** What a probe knows of a resource beyond its fields, for the rules to judge by. */
 export interface Facts {
+  /** The live handle, timer or record, which a finding thus keeps alive. */
+  readonly subject?: object;
   /** The object that reports on it by events. */
   readonly emitter?: NodeJS.EventEmitter;
   readonly keepsAlive?: boolean;
@@ -65,8 +67,6 @@ export interface Provenance extends Facts {
   /** The value of HAVELEAKED_RUN that it carries. */
   readonly runValue?: string;
   readonly serial?: number;
-  /** The live handle, timer or record. */
-  readonly subject?: object;
 }
 
 // A private field keeps a resource plain data, and unlike a WeakMap stays fast with a hundred thousand of them.

@@ -44,7 +44,9 @@ function describeAll(request: TrackedRequest): Resource[] {
     // Node keeps the request that read a file-backed Blob, for the next.
     if (details.get(resource)?.type === 'FSREQCALLBACK' && !('oncomplete' in resource)) return undefined;
     const description = `unfinished ${operation(trace, details.get(resource)?.type)}`;
-    return { state: 'pending', description, fix: 'await it, or end what it is blocked on', facts: { isClosing: true } };
+    // One that was never sent must stay collectable.
+    const facts = { isClosing: true, subject: undefined };
+    return { state: 'pending', description, fix: 'await it, or end what it is blocked on', facts };
   });
   keepIdsAcrossRounds(
     found,
