@@ -1,4 +1,4 @@
-import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
+import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -6,7 +6,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { collectResults, RUN_FOLDER_VARIABLE } from '../guard/results';
 import { brief, messageOf, UsageError } from '../model/errors';
 import type { Explanation } from '../model/suspect';
-import { signalGroup } from '../outside/signal-group';
+import { signalGroup, spawnCommand } from '../outside/children';
 import { fileByFile } from './orders';
 import {
   BISECT_VARIABLE,
@@ -147,9 +147,8 @@ export class Trials {
 
   #execute([program = '', ...args]: readonly string[], options: SpawnOptions): Promise<number> {
     if (this.#isInterrupted) return Promise.reject(new Interrupted());
-    const start = process.platform === 'win32' ? (require('cross-spawn') as typeof spawn) : spawn;
     const out = this.isShown ? 'inherit' : 'pipe';
-    const child = (this.#child = start(program, args, {
+    const child = (this.#child = spawnCommand(program, args, {
       ...options,
       detached: process.platform !== 'win32',
       stdio: ['ignore', out, out],

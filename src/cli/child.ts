@@ -1,10 +1,10 @@
-import { spawn, type ChildProcess } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import path from 'node:path';
 import { brief, codeOf, messageOf, UsageError } from '../model/errors';
 import { readProc } from '../outside/linux/processes';
-import { signalGroup } from '../outside/signal-group';
+import { signalGroup, spawnCommand } from '../outside/children';
 
 const FORWARDED: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
 
@@ -65,9 +65,7 @@ export function runCommand(
       );
     for (const signal of FORWARDED) process.on(signal, forward);
     try {
-      // On Windows npm, npx and every other tool is a .cmd file, which only a shell starts. This quotes for that shell.
-      const start = process.platform === 'win32' ? (require('cross-spawn') as typeof spawn) : spawn;
-      child = start(program, args, {
+      child = spawnCommand(program, args, {
         stdio: onOutput ? [detached ? 'ignore' : 'inherit', 'pipe', 'pipe'] : 'inherit',
         env,
         cwd,

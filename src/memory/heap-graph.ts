@@ -43,7 +43,7 @@ export class HeapGraph {
     return this.#text(this.#field(node, 1));
   }
 
-  /** Later objects have higher ones, across the snapshots of one session. */
+  /** It stays the same across the snapshots of one session. */
   id(node: number): number {
     return this.#field(node, 2);
   }
@@ -71,12 +71,11 @@ export class HeapGraph {
     return this.#edgeField(edge, 2) / this.#nodeWidth;
   }
 
-  /** Follows references by their names. */
-  follow(node: number | undefined, ...names: string[]): number | undefined {
-    const [name, ...rest] = names;
-    if (node === undefined || name === undefined) return node;
+  /** Follows a reference by its name. */
+  follow(node: number | undefined, name: string): number | undefined {
+    if (node === undefined) return undefined;
     for (let edge = this.firstEdge(node); edge < this.firstEdge(node + 1); edge++)
-      if (this.edgeName(edge) === name) return this.follow(this.target(edge), ...rest);
+      if (this.edgeName(edge) === name) return this.target(edge);
     return undefined;
   }
 

@@ -6,13 +6,13 @@ import { HeapGraph } from './heap-graph';
 import { HeapReader } from './heap-reader';
 
 const MEGABYTE = 1e6;
-export const LARGEST_HEAP = 400 * MEGABYTE;
+const LARGEST_HEAP = 400 * MEGABYTE;
 // While V8 writes a snapshot, the process grows to about this many times its heap.
 const PEAK = 11;
 // Node 20 counts a script's lines anew for each function in it, which takes minutes, unless the debugger has indexed them.
 const COUNTS_LINES_SLOWLY = parseInt(process.versions.node) < 22;
 
-export const megabytes = (bytes: number): string => `${Math.round(bytes / MEGABYTE)} MB`;
+const megabytes = (bytes: number): string => `${Math.round(bytes / MEGABYTE)} MB`;
 
 /** Collects garbage and takes snapshots through the inspector, which needs no flag, and frees what `gc()` leaves. */
 export class Heap {

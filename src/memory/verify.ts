@@ -1,4 +1,5 @@
 import { brief, UsageError } from '../model/errors';
+import { isObject } from '../model/peek';
 import { aCount, aFunction, rule, shape } from '../model/validate';
 import { callerContext, runAsDetector } from '../tracking/running';
 
@@ -14,7 +15,7 @@ const DEFAULT_CALLS = 200;
 
 // No variable of ours may hold the object while it is looked for.
 const weakly = (made: unknown): WeakRef<object> => {
-  if ((typeof made !== 'object' || made === null) && typeof made !== 'function')
+  if (!isObject(made))
     throw new UsageError(
       `the function of verifyCollected() must give an object, not ${typeof made === 'string' ? 'a string' : brief(made)}`,
     );

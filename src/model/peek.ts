@@ -2,7 +2,7 @@ import { types } from 'node:util';
 
 // Reads the user's objects without running the user's code: no getter, and no trap of a proxy.
 
-const isObject = (value: unknown): value is object =>
+export const isObject = (value: unknown): value is object =>
   (typeof value === 'object' && value !== null) || typeof value === 'function';
 
 /** The descriptor of an own property. A proxy shows none. */
@@ -27,3 +27,10 @@ export function nameOfFunction(fn: unknown): string {
 }
 
 export const nameOfClass = (instance: unknown): string => nameOfFunction(peek(instance, 'constructor'));
+
+/** The text of a function, whatever its own `toString` says. Anything else gives an empty string. */
+export const sourceOf = (fn: unknown): string => (typeof fn === 'function' ? Function.prototype.toString.call(fn) : '');
+
+/** A symbol under which a platform keeps something to itself. */
+export const hiddenKey = (sample: object, description: string): symbol | undefined =>
+  Object.getOwnPropertySymbols(sample).find((symbol) => symbol.description === description);

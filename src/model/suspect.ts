@@ -18,3 +18,20 @@ export interface Explanation extends Owner {
 }
 
 export const MOST_SUSPECTS = 5;
+
+type Move = (file: string) => string;
+
+/** The same thing, with its file under another path. */
+export const withFile = <T extends { readonly file?: string }>(thing: T, move: Move): T => ({
+  ...thing,
+  file: thing.file && move(thing.file),
+});
+
+export const explanationWithFiles = ({ suspects, ...failure }: Explanation, move: Move): Explanation => ({
+  ...withFile(failure, move),
+  suspects: suspects.map((one) => ({
+    ...one,
+    leftBy: withFile(one.leftBy, move),
+    location: one.location && withFile(one.location, move),
+  })),
+});

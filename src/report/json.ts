@@ -1,5 +1,5 @@
 import { projectFrame, type Frame, type Resource } from '../model/resource';
-import type { Explanation } from '../model/suspect';
+import { explanationWithFiles } from '../model/suspect';
 import { displayPath, START_FOLDER } from '../model/text';
 import type { Timeline } from '../model/timeline';
 import { suggestFilter } from './suggestion';
@@ -70,21 +70,6 @@ export function timelinesOf({ timelines = [] }: Summary, causes: readonly Cause[
     .sort((a, b) => (a.file < b.file ? -1 : 1));
 }
 
-function portable({ file, test, suspects }: Explanation): Explanation {
-  const placed = <T extends { readonly file?: string }>(thing: T): T => ({
-    ...thing,
-    file: thing.file && displayPath(thing.file),
-  });
-  return {
-    ...placed({ file, test }),
-    suspects: suspects.map((one) => ({
-      ...one,
-      leftBy: placed(one.leftBy),
-      location: one.location && placed(one.location),
-    })),
-  };
-}
-
 export function formatJson(summary: Summary): string {
   const { id, shard, checked, known, stale, notes, errors, errorsFail, hangs, update } = summary;
   const causes = causesOf(summary);
@@ -103,7 +88,7 @@ export function formatJson(summary: Summary): string {
     notes,
     errors,
     notJudged: summary.notJudged?.map(({ file, why }) => ({ file: displayPath(file), why })),
-    explanations: summary.explanations?.map(portable),
+    explanations: summary.explanations?.map((one) => explanationWithFiles(one, displayPath)),
     errorsFail,
     hangs,
     hangFails: summary.hangFails,

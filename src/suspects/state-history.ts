@@ -18,6 +18,8 @@ const SHARE_OF_TIME = 0.01;
 /** Without isolation, what one file leaves is there for the next. */
 const leftByRealm = new WeakMap<object, Map<string, LeftState & { readonly before: unknown }>>();
 
+export const isClock = (resource: Resource): boolean => resource.kind === 'state' && resource.type === 'fake-timers';
+
 /** Remembers which test left each variable and global that is still changed. */
 export class StateHistory {
   readonly #left = leftByRealm.get(testsRealm()) ?? new Map<string, LeftState & { readonly before: unknown }>();
@@ -32,12 +34,12 @@ export class StateHistory {
 
   noteTestEnded(scope: Scope): void {
     this.#unread.push(scope);
-    if (this.#readings < FREE_READINGS || this.#spent < (now() - this.#began) * SHARE_OF_TIME) this.#read();
+    this.#readIfAffordable();
   }
 
   /** What hooks change is meant for the tests after them. */
   noteHooksRan(): void {
-    if (this.#readings < FREE_READINGS || this.#spent < (now() - this.#began) * SHARE_OF_TIME) this.#read();
+    this.#readIfAffordable();
   }
 
   /** What earlier tests had left when the running one began, latest first. */
@@ -46,14 +48,16 @@ export class StateHistory {
     return [...this.#left.values()].reverse();
   }
 
+  #readIfAffordable(): void {
+    if (this.#readings < FREE_READINGS || this.#spent < (now() - this.#began) * SHARE_OF_TIME) this.#read();
+  }
+
   #read(): void {
     const [began, before, scope] = [now(), this.world, this.#unread.at(-1)];
     const world = (this.world = readWorld(false));
     const mended = [...this.#left].filter(([key, left]) => isSame(key, left.before, world.get(key)));
     // A clock that is real again shows under many keys, of which one is remembered.
-    const hasMendedClock = mended.some(
-      ([, { resource }]) => resource.kind === 'state' && resource.type === 'fake-timers',
-    );
+    const hasMendedClock = mended.some(([, { resource }]) => isClock(resource));
     for (const { key, resource } of scope ? changesBetween(before, world, scope) : []) {
       if (hasMendedClock && CLOCK.test(key)) continue;
       const original = this.#left.has(key) ? this.#left.get(key)?.before : before.get(key);

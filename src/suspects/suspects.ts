@@ -6,7 +6,7 @@ import type { Scope } from '../tracking/origin/trace';
 import { runAsDetector } from '../tracking/running';
 import type { LateRun } from '../verdict/aftermath';
 import type { Finding } from '../verdict/findings';
-import { StateHistory } from './state-history';
+import { isClock, StateHistory } from './state-history';
 
 const MOST_RUNS_KEPT = 50;
 
@@ -15,8 +15,6 @@ function suspect(resource: Resource, reason: string, unread: number = 0): Suspec
   const location = projectFrame(resource);
   return { kind, description, reason, leftBy: { file, test }, orEarlier: (!location && unread) || undefined, location };
 }
-
-const isClock = (resource: Resource): boolean => resource.kind === 'state' && resource.type === 'fake-timers';
 
 function fewest(suspects: readonly Suspect[]): Suspect[] {
   const seen = new Set<string>();

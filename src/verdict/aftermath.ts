@@ -49,7 +49,7 @@ function familyOf({ trace }: { readonly trace?: Trace }): string[] {
   return [...(outermost ? [`${outermost.file}:${outermost.line}`] : []), ...(dependency ? [dependency] : [])];
 }
 
-export function describeRun({ during, after, effect }: LateRun): string {
+function describeRun({ during, after, effect }: LateRun): string {
   const test = during?.owner?.test;
   const when = `${test === undefined ? '' : `during "${printable(test)}", `}${seconds(after)} after its test ended`;
   return `ran ${when}${effect ? `, and ${effect}` : ''}`;
@@ -120,7 +120,10 @@ export class Aftermath<Who extends Answerer> {
   }
 
   #isLate({ finding: { resource, scope }, isFinal }: Entry<Who>, byScope: Scope | undefined): boolean {
-    if (resource.kind === 'timer') return this.#withLateTimers.add(scope).has(scope);
+    if (resource.kind === 'timer') {
+      this.#withLateTimers.add(scope);
+      return true;
+    }
     // A hook that wakes a waiter, or emits a last event, is releasing it.
     if (this.#isInAfterAll) return false;
     if ((byScope as object) !== scope) return isFinal || byScope?.type === 'test';

@@ -1,4 +1,4 @@
-import { afterMethod, wrapMethod } from '../../tracking/hooks/wrap-method';
+import { afterMethod, beforeMethod } from '../../tracking/hooks/wrap-method';
 import { tell, tellBegan, type TestId } from '../protocol';
 import { readReach } from '../state/reach';
 import { arranged, isPlanned, isRead, tellEnded } from './arrange';
@@ -40,11 +40,7 @@ export function attachVitest(vitest: VitestRunnerClass): void {
   if (patched.has(prototype)) return;
   patched.add(prototype);
   const before = (method: string, note: (task: Task, runner: object) => void): unknown =>
-    wrapMethod(
-      prototype,
-      method,
-      (original, runner, args) => (note(args[0] as Task, runner), Reflect.apply(original, runner, args)),
-    );
+    beforeMethod(prototype, method, (runner, [task]) => note(task as Task, runner));
   before('onBeforeRunSuite', (suite, runner) => {
     if (suite.filepath) prepare(suite, { file: suite.filepath, path: [] }, '');
     if (patched.has(runner)) return;
@@ -53,10 +49,9 @@ export function attachVitest(vitest: VitestRunnerClass): void {
     afterMethod(runner, 'onAfterRunTask', (_, [test]) => tellResult(test as Task));
     // The guard gives the instance this method as the first suite begins.
     queueMicrotask(() =>
-      wrapMethod(runner, 'runTask', (runTask, receiver, args) => {
+      beforeMethod(runner, 'runTask', (_, args) => {
         const id = known.get(args[0] as Task)?.id;
         if (id && isRead(id)) tell({ type: 'state', state: readReach(vitest.getTestFn(args[0] as never)) });
-        return Reflect.apply(runTask, receiver, args);
       }),
     );
   });

@@ -1,12 +1,11 @@
 import { dirname } from 'node:path';
 import { types } from 'node:util';
 import { digest } from '../../model/digest';
-import { holderOf, nameOfClass, nameOfFunction, ownDescriptor, peek } from '../../model/peek';
+import { holderOf, isObject, nameOfClass, nameOfFunction, ownDescriptor, peek, sourceOf } from '../../model/peek';
 import { displayPath, shorten } from '../../model/text';
 import { testsRealm } from '../../tracking/door';
 import { isUnread, readGlobal } from '../../tracking/kinds/globals';
 import { readWorld } from '../../tracking/kinds/world';
-import { sourceOf } from '../../tracking/ownership/runner-timers';
 import { runAsDetector } from '../../tracking/running';
 import { HIDDEN, type State } from '../protocol';
 import { Inspector } from './inspector';
@@ -22,8 +21,6 @@ const NAMESPACE = /^__vi(te_ssr)?_import_\d+__$/;
 
 const isProjects = (file: string): boolean =>
   /^([\\/]|\w:)/.test(file) && !/[\\/]node_modules[\\/]/.test(file) && !file.startsWith(dirname(__dirname));
-const isObject = (value: unknown): value is object =>
-  (typeof value === 'object' && value !== null) || typeof value === 'function';
 const member = (path: string, key: string): string =>
   /^#?[\w$]+$/.test(key) && !/^\d/.test(key)
     ? `${path}.${key}`

@@ -1,3 +1,4 @@
+import { sourceOf } from '../../model/peek';
 import { watchRuns } from '../../tracking/door';
 import { effectOfResource } from '../../tracking/effects/watchers';
 import type { TimerHandle } from '../../tracking/kinds/handles';
@@ -5,7 +6,6 @@ import type { OnRun } from '../../tracking/late-work';
 import { parseStack, type Call, type Role } from '../../tracking/origin/calls';
 import { captureStack } from '../../tracking/origin/stacks';
 import type { Trace } from '../../tracking/origin/trace';
-import { sourceOf } from '../../tracking/ownership/runner-timers';
 
 const { readFileSync } = process.getBuiltinModule('node:fs');
 

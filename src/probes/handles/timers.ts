@@ -1,3 +1,4 @@
+import { sourceOf } from '../../model/peek';
 import { dueOf, listOpen, watchRuns } from '../../tracking/door';
 import { ANIMATION_FRAMES, FRAME_LENGTH, type AnimationFrame } from '../../tracking/kinds/animation-frames';
 import { lengthOf, TIMERS, type TimerHandle } from '../../tracking/kinds/handles';
@@ -5,7 +6,6 @@ import { noteSharedClock } from '../../tracking/kinds/shared-clocks';
 import type { OnRun } from '../../tracking/late-work';
 import { positionKey, type Call } from '../../tracking/origin/calls';
 import type { Tracked } from '../../tracking/ownership/ledger';
-import { sourceOf } from '../../tracking/ownership/runner-timers';
 import { fixFor } from '../advice/fix';
 import { keepIdsAcrossRounds } from '../succession';
 import {

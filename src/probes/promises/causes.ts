@@ -1,4 +1,4 @@
-import { nameOfFunction } from '../../model/peek';
+import { nameOfFunction, sourceOf } from '../../model/peek';
 import { siteOf, type Resource } from '../../model/resource';
 import { displayPath, printable } from '../../model/text';
 import type { PromiseRecord } from '../../tracking/kinds/promise-record';
@@ -47,7 +47,7 @@ function hasWaiter(emitter: NodeJS.EventEmitter | undefined, cause: readonly Cal
     if (usesNode(/^node:events/)) return name === 'resolver';
     if (usesNode(/^node:internal\/streams/)) return name === 'next' || name === 'onfinish';
     // A promise's own resolve function.
-    return name === '' && Function.prototype.toString.call(listener).includes('[native code]');
+    return name === '' && sourceOf(listener).includes('[native code]');
   };
   return eventsOf(emitter).some((event) => listenersOf(emitter, event).some(isWaiter));
 }

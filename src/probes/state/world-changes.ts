@@ -1,10 +1,9 @@
 import { types } from 'node:util';
-import { nameOfFunction, peek } from '../../model/peek';
+import { hiddenKey, nameOfFunction, peek } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
 import { FAKE_CLOCK, isChangeExcused, knownSpies, lineOfChange } from '../../tracking/kinds/state-changers';
 import { changedKeys, isSame, readWorld, type World } from '../../tracking/kinds/world';
-import { hiddenKey } from '../../tracking/listeners/follow';
 import { callsBehind } from '../../tracking/origin/origin';
 import { Trace, type Scope } from '../../tracking/origin/trace';
 import { build, type Details } from '../tracked';

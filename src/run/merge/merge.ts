@@ -4,6 +4,7 @@ import { identityOf, type KnownLeak } from '../../known-leaks/file';
 import type { Update } from '../../known-leaks/update';
 import { UsageError } from '../../model/errors';
 import { projectFrame, type Frame, type Resource } from '../../model/resource';
+import { explanationWithFiles, withFile } from '../../model/suspect';
 import { count, displayPath, START_FOLDER } from '../../model/text';
 import type { Timeline } from '../../model/timeline';
 import { causeKey, groupBy } from '../../report/group';
@@ -100,10 +101,7 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
         `--update needs shards that ran with HAVELEAKED_UPDATE=1, and that of ${displayPath(file)} did not`,
       );
     const rebase = rebasing(report);
-    const placed = <T extends { readonly file?: string }>(thing: T): T => ({
-      ...thing,
-      file: thing.file && rebase(thing.file),
-    });
+    const placed = <T extends { readonly file?: string }>(thing: T): T => withFile(thing, rebase);
     const keys = report.causes.map((cause) => {
       const example = rebased(cause.example, rebase);
       const key = causeKey(example);
@@ -117,17 +115,9 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
       });
     for (const { rule, kind, count } of report.counted ?? [])
       counted[`${rule} ${kind}`] = (counted[`${rule} ${kind}`] ?? 0) + count;
-    const explanations = report.explanations?.map(({ suspects, ...failure }) => ({
-      ...placed(failure),
-      suspects: suspects.map((one) => ({
-        ...one,
-        leftBy: placed(one.leftBy),
-        location: one.location && placed(one.location),
-      })),
-    }));
     return {
       ...report,
-      explanations,
+      explanations: report.explanations?.map((one) => explanationWithFiles(one, rebase)),
       notJudged: report.notJudged?.map(placed),
       causes: undefined,
       timelines: undefined,

@@ -1,4 +1,5 @@
 import { UsageError } from '../../model/errors';
+import { hiddenKey } from '../../model/peek';
 import type { UserFunction } from '../wrap';
 
 // The part of jest-circus's state that the adapter uses. Jest 29 offers its events only to a test environment.
@@ -37,7 +38,7 @@ export interface State {
 }
 
 export function circusState(sandbox: object): State {
-  const key = Object.getOwnPropertySymbols(sandbox).find(({ description }) => description === 'JEST_STATE_SYMBOL');
+  const key = hiddenKey(sandbox, 'JEST_STATE_SYMBOL');
   if (!key)
     throw new UsageError(
       "haveleaked/jest works in a test file or in setupFilesAfterEnv (not setupFiles), under Jest's default runner, jest-circus",

@@ -1,6 +1,6 @@
 import { nameOfFunction, peek } from '../../model/peek';
 import { intercept } from '../hooks/bindings';
-import { undoAll, wrapMethod } from '../hooks/wrap-method';
+import { beforeMethod, undoAll } from '../hooks/wrap-method';
 import { readGlobal } from '../kinds/globals';
 import { parseStack } from '../origin/calls';
 import { MODULE_LOADERS } from '../origin/origin';
@@ -20,12 +20,7 @@ const STACK_DEPTH = 16;
 
 /** Has `note` called before each call of a method, unless a getter or a proxy stands in the way. */
 export function beforeCalls(owner: unknown, name: string, note: () => void): Undo | undefined {
-  if (typeof peek(owner, name) !== 'function') return undefined;
-  return wrapMethod(
-    owner as object,
-    name,
-    (original, receiver, args) => (note(), Reflect.apply(original, receiver, args)),
-  );
+  return typeof peek(owner, name) === 'function' ? beforeMethod(owner as object, name, note) : undefined;
 }
 
 const watchConsole: EffectWatcher = (onEffect) => {

@@ -39,6 +39,18 @@ export function wrapMethod(
   };
 }
 
+/** Has `observe` called before each call of a method. */
+export const beforeMethod = (
+  owner: object,
+  name: string | symbol,
+  observe: (receiver: object, args: unknown[]) => void,
+): Undo =>
+  wrapMethod(
+    owner,
+    name,
+    (original, receiver, args) => (observe(receiver, args), Reflect.apply(original, receiver, args)),
+  );
+
 /** Has `observe` called after each call of a method that returns. */
 export function afterMethod(
   owner: object,

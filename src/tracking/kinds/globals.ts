@@ -1,4 +1,4 @@
-import { holderOf, ownDescriptor } from '../../model/peek';
+import { holderOf, ownDescriptor, sourceOf } from '../../model/peek';
 
 // A getter does not tell who wrote it, so those that are safe to run are known by their source.
 
@@ -8,10 +8,7 @@ const PLAIN_GETTERS = /return _(process|Buffer);|overrideObject\.has\(key\)|wind
 const LAZY_GETTERS = /\blazyLoadedValue\b|\blazyDOMExceptionClass\(|globalThis\[nodeGlobalsKey\]/;
 
 /** Vitest copies each key of a window to the global object with such a getter, and deletes it after the file. */
-export const isCopyOfWindow = (get: unknown): boolean =>
-  typeof get === 'function' && sourceOf(get as () => unknown).includes('overrideObject.has(key)');
-
-const sourceOf = (get: () => unknown): string => Function.prototype.toString.call(get);
+export const isCopyOfWindow = (get: unknown): boolean => sourceOf(get).includes('overrideObject.has(key)');
 
 /** Stands for a global whose getter was not run. */
 class Unread {

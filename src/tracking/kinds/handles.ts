@@ -1,4 +1,5 @@
 import { Duplex } from 'node:stream';
+import { hiddenKey } from '../../model/peek';
 import type { Family } from '../ownership/ledger';
 
 // The shapes below are Node's internal objects, as far as they are the same from Node 20 to 26.
@@ -55,7 +56,7 @@ export const details: WeakMap<object, HandleDetails> = new WeakMap();
 let ownerSymbol: symbol | undefined;
 
 export function ownerOf(handle: object): HandleOwner | undefined {
-  ownerSymbol ??= Object.getOwnPropertySymbols(handle).find(({ description }) => description === 'owner_symbol');
+  ownerSymbol ??= hiddenKey(handle, 'owner_symbol');
   return ownerSymbol && (handle as Record<symbol, HandleOwner | undefined>)[ownerSymbol];
 }
 
@@ -79,7 +80,7 @@ export function hasRef(resource: object): boolean {
 }
 
 export function innerHandleOf(worker: object): NativeHandle | undefined {
-  const key = Object.getOwnPropertySymbols(worker).find(({ description }) => description === 'kHandle');
+  const key = hiddenKey(worker, 'kHandle');
   return key && ((worker as Record<symbol, NativeHandle | null>)[key] ?? undefined);
 }
 

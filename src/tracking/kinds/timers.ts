@@ -1,8 +1,9 @@
+import { sourceOf } from '../../model/peek';
 import { noteWaiters } from '../origin/awaiters';
 import { callsBehind, madeByRunner } from '../origin/origin';
 import type { Boundary } from '../origin/stacks';
 import { DETECTOR, Scope, type Trace } from '../origin/trace';
-import { isRunnersCallback, learnCallback, sourceOf } from '../ownership/runner-timers';
+import { isRunnersCallback, learnCallback } from '../ownership/runner-timers';
 import { carrierOf, stamp, traceIn } from '../ownership/stamp';
 import { runAsDetector, runningResource, traceHere } from '../running';
 import { tracker } from '../tracker';

@@ -1,4 +1,5 @@
-import { hiddenKey, idsByRank, watchCallback, type ListenerStore } from './follow';
+import { hiddenKey } from '../../model/peek';
+import { idsByRank, watchCallback, type ListenerStore } from './follow';
 
 // Where jsdom and happy-dom keep their listeners.
 

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { nameOfClass, peek } from '../../model/peek';
+import { hiddenKey, nameOfClass, peek } from '../../model/peek';
 import { afterMethod, undoAll, wrapMethod, type Around, type Method } from '../hooks/wrap-method';
 import { eventsOf, unwrapped } from '../kinds/stored-listeners';
 import { tracker } from '../tracker';
@@ -53,8 +53,7 @@ export const emitterStore: ListenerStore = (target, event) => {
   });
 };
 
-const wasConstructed = (target: object): boolean =>
-  Object.getOwnPropertySymbols(target).some(({ description }) => description === 'kCapture');
+const wasConstructed = (target: object): boolean => hiddenKey(target, 'kCapture') !== undefined;
 
 // `kinds/listeners.ts` follows those.
 const isProcess = (target: object): boolean => target === process || target === tracker.realms.current.process;

@@ -1,11 +1,11 @@
-import { nameOfClass } from '../../model/peek';
+import { hiddenKey, nameOfClass } from '../../model/peek';
 import { undoAll, wrapMethod, type Around } from '../hooks/wrap-method';
 import type { ListenerSlot } from '../kinds/records';
 import { safely } from '../running';
 import type { Undo } from '../undo';
 import { noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';
-import { followAdding, followRemoving, hiddenKey, watchCallback, type ListenerStore } from './follow';
+import { followAdding, followRemoving, watchCallback, type ListenerStore } from './follow';
 
 // Taken at load, since a simulated browser may replace the global. Every AbortSignal is one of Node's.
 const NODE_PROTOTYPE = Object.getPrototypeOf(

@@ -138,10 +138,6 @@ export function idsByRank(): (listener: object, rank: number) => object {
   };
 }
 
-/** A symbol under which a platform keeps something to itself. */
-export const hiddenKey = (sample: object, description: string): symbol | undefined =>
-  Object.getOwnPropertySymbols(sample).find((symbol) => symbol.description === description);
-
 const watchedCallbacks = new WeakSet<object>();
 
 /** For a store whose entry has the function that it calls apart from the listener that it compares. */

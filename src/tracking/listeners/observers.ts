@@ -1,5 +1,5 @@
-import { nameOfClass } from '../../model/peek';
-import { afterMethod, undoAll, wrapMethod, type Method } from '../hooks/wrap-method';
+import { hiddenKey, nameOfClass } from '../../model/peek';
+import { afterMethod, beforeMethod, undoAll, type Method } from '../hooks/wrap-method';
 import { readGlobal } from '../kinds/globals';
 import type { AddedListener } from '../kinds/records';
 import { currentTrace, safely, traceHere } from '../running';
@@ -42,15 +42,10 @@ function watchObserving(prototype: object, lastingName: (observed: unknown) => s
 
 export function watchPerformanceObservers(): Undo {
   const { prototype } = process.getBuiltinModule('node:perf_hooks').PerformanceObserver;
-  const dispatch = Object.getOwnPropertySymbols(prototype).find(({ description }) => description === 'kDispatch');
+  const dispatch = hiddenKey(prototype, 'kDispatch');
   return undoAll([
     watchObserving(prototype, () => 'performance'),
-    dispatch &&
-      wrapMethod(
-        prototype,
-        dispatch,
-        (original, observer, args) => (noteCall(observer), Reflect.apply(original, observer, args)),
-      ),
+    dispatch && beforeMethod(prototype, dispatch, noteCall),
   ]);
 }
 

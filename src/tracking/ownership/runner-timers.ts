@@ -7,9 +7,6 @@ const MOST_REMEMBERED = 1000;
 const SHORTEST_SOURCE = 30;
 const verdicts = new Map<string, boolean>();
 
-export const sourceOf = (callback: unknown): string =>
-  typeof callback === 'function' ? Function.prototype.toString.call(callback) : '';
-
 export const isRunnersCallback = (source: string): boolean => verdicts.get(source) === true;
 
 export function learnCallback(source: string, trace: Trace): void {
