@@ -12,7 +12,8 @@ export interface Finding {
   readonly verdict: Verdict;
   readonly victim: RanTest;
   readonly culprits: readonly RanTest[];
-  readonly differences: readonly Difference[];
+  /** Nothing, if what the victim can reach could not be read. */
+  readonly differences: readonly Difference[] | undefined;
   readonly suspects: readonly Suspect[];
   readonly runs: number;
   /** The search was interrupted, so the culprits are among these. */

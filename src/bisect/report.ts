@@ -4,6 +4,7 @@ import { count, displayPath, printable, shellWord, shorten } from '../model/text
 import { describeSuspect } from '../report/suspects';
 import type { Finding } from './investigation';
 import { keyOf, type TestId } from './protocol';
+import type { Difference } from './state/differences';
 import type { RanTest } from './trials';
 
 const MOST_NAMED = 10;
@@ -45,7 +46,7 @@ function sentenceOf({ verdict, victim, culprits, isUnfinished }: Finding): strin
   return `"${victim.name}" in ${displayPath(victim.file)} ${what}`;
 }
 
-function tableOf({ differences }: Finding): string[] {
+function tableOf(differences: readonly Difference[]): string[] {
   const rows = [
     { name: 'what differs when it starts', alone: 'alone', after: 'after' },
     ...differences.map((row) => ({ ...row, name: `  ${row.name}` })),
@@ -59,16 +60,16 @@ function tableOf({ differences }: Finding): string[] {
 
 export function formatFinding(finding: Finding, invocation: Invocation): string {
   const { victim, culprits, differences, suspects, runs, isUnfinished } = finding;
-  const unexplained =
-    culprits.length > 0 && !isUnfinished
-      ? ['  nothing that it can reach in this process differs; look at files, databases and late work']
-      : [];
+  const why = differences
+    ? '  nothing that it can reach in this process differs; look at files, databases and late work'
+    : '  what it can reach could not be read, as when a hook fails before the test begins';
+  const unexplained = culprits.length > 0 && !isUnfinished ? [why] : [];
   return [
     printable(
       `${sentenceOf(finding)}   (${isUnfinished ? 'interrupted after' : culprits.length > 0 ? 'proved in' : 'after'} ${count(runs, 'run')})`,
     ),
     '',
-    ...(differences.length > 0 ? tableOf(finding) : unexplained).map(printable),
+    ...(differences?.length ? tableOf(differences) : unexplained).map(printable),
     ...suspects.map((suspect) => describeSuspect(suspect, victim.file)),
     printable(`  replay: ${replayCommand(finding, invocation)}`),
   ].join('\n');
@@ -81,7 +82,7 @@ export function formatFindings(findings: readonly Finding[], invocation: Invocat
     victim: named(finding.victim),
     culprits: finding.culprits.map(named),
     differences: [
-      ...finding.differences,
+      ...(finding.differences ?? []),
       ...finding.suspects.map(({ kind, description, reason }) => ({
         name: `${kind}: ${description}`,
         alone: 'not there',
@@ -89,6 +90,7 @@ export function formatFindings(findings: readonly Finding[], invocation: Invocat
       })),
     ],
     replay: replayCommand(finding, invocation),
+    unread: finding.differences ? undefined : true,
     runs: finding.runs,
     unfinished: finding.isUnfinished,
   }));

@@ -110,6 +110,17 @@ test('finds one culprit among 2,000 tests in 100 files in at most 32 runs', asyn
   expect(runs).toBeLessThanOrEqual(32);
 });
 
+test('says so when the values could not be read', async () => {
+  using project = projectOf(mocha, {
+    a: `let isDirty; test('pollutes', () => { isDirty = true; });
+      describe('d', () => { beforeEach(() => assert.ok(!isDirty)); test('victim', () => {}); });`,
+  });
+  const { findings, stdout } = await bisect(mocha, project);
+  expect(findings).toMatchObject([{ verdict: 'polluted', culprits: [{ test: 'pollutes' }], unread: true }]);
+  expect(stdout).toContain('could not be read');
+  expect(stdout).not.toContain('nothing that it can reach');
+});
+
 test('a leak of ours is no failure to it', async () => {
   using project = projectOf(mocha, { a: "test('leaks', () => { setTimeout(() => {}, 2000); });" });
   expect(await bisect(mocha, project)).toMatchObject({ code: 0, findings: [] });

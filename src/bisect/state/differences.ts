@@ -13,12 +13,12 @@ const MISSING = 'not there';
 const valueIn = (state: State | undefined, name: string): string =>
   state && Object.hasOwn(state, name) ? (state[name] as string) : MISSING;
 
-/** Each side is read twice, since what differs between any two runs, such as a time, explains nothing. */
+/** Each side is read twice, since what differs between any two runs, such as a time, explains nothing. Gives nothing if a reading is missing. */
 export function differencesOf(
   alone: readonly (State | undefined)[],
   after: readonly (State | undefined)[],
-): Difference[] {
-  if ([...alone, ...after].includes(undefined)) return [];
+): Difference[] | undefined {
+  if ([...alone, ...after].includes(undefined)) return undefined;
   const steady = (states: readonly (State | undefined)[], name: string): string | undefined => {
     const values = new Set(states.map((state) => valueIn(state, name)));
     return values.size === 1 ? [...values][0] : undefined;
