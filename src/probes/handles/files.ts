@@ -58,7 +58,9 @@ function pairDirectories(): Map<object, ForeignDescriptor | undefined> {
   const handles = listOpen(DIRECTORIES, EVERYTHING);
   const unclaimed =
     handles.length > 0
-      ? listOpen(FOREIGN_DESCRIPTORS, EVERYTHING).filter(({ resource }) => descriptorType(resource.fd) === 'directory')
+      ? listOpen(FOREIGN_DESCRIPTORS, EVERYTHING).filter(
+          ({ resource }) => !resource.mayBeAWorkers && descriptorType(resource.fd) === 'directory',
+        )
       : [];
   return new Map(handles.map(({ resource }, index) => [resource, unclaimed[index]?.resource]));
 }
@@ -68,13 +70,19 @@ function collectForeign(request: TrackedRequest, paired: ReadonlySet<ForeignDesc
   return listOpen(FOREIGN_DESCRIPTORS, request.selection).flatMap(({ serial, resource, trace, scope }) => {
     const { fd, target } = resource;
     if (paired.has(resource) || (claimed ??= claimedDescriptors()).has(fd)) return [];
+    const isDatabase = hasSqlite() && SQLITE_FILE.test(target);
+    if (resource.mayBeAWorkers) {
+      if (isDatabase)
+        request.note(
+          "an open SQLite database was not judged: a worker thread was running, and it may be that thread's",
+        );
+      return [];
+    }
     const details = describe(
       'descriptor, opened natively, of',
       fd,
       target,
-      hasSqlite() && SQLITE_FILE.test(target)
-        ? 'call close() on the SQLite database that has this file open'
-        : undefined,
+      isDatabase ? 'call close() on the SQLite database that has this file open' : undefined,
     );
     return [build('file', `file:${serial}`, details, { scope, trace, calls: [] })];
   });

@@ -33,7 +33,8 @@ function describeOnProcess(
     event: String(event),
     target: 'process',
     description: `process.on(${name})`,
-    fix: onBehalf ? fixFor(calls, '') : `process.off(${name}, listener)`,
+    // Closing a library seldom takes its handlers off the process.
+    fix: onBehalf ? undefined : `process.off(${name}, listener)`,
     facts: {
       watch(onRun) {
         watchRuns(resource, onRun);

@@ -1,9 +1,9 @@
 import { types } from 'node:util';
-import { hiddenKey, nameOfFunction, peek } from '../../model/peek';
+import { nameOfFunction, peek } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
 import { FAKE_CLOCK, isChangeExcused, knownSpies, lineOfChange } from '../../tracking/kinds/state-changers';
-import { changedKeys, isSame, readWorld, type World } from '../../tracking/kinds/world';
+import { changedKeys, isSame, MSW_LISTENS, readWorld, type World } from '../../tracking/kinds/world';
 import { callsBehind } from '../../tracking/origin/origin';
 import { Trace, type Scope } from '../../tracking/origin/trace';
 import { build, type Details } from '../tracked';
@@ -33,11 +33,6 @@ const INTERCEPTION: Details<'state'> = {
   description: 'msw still intercepts requests',
   fix: 'call close() on the server that setupServer() gave',
 };
-
-function isIntercepting(world: World): boolean {
-  const fetch = world.get('global:fetch');
-  return typeof fetch === 'function' && !types.isProxy(fetch) && hiddenKey(fetch, 'isPatchedModule') !== undefined;
-}
 
 function describe(key: string, before: World, now: World): Details<'state'> {
   const [type = '', name = ''] = key.split(/:(.*)/s);
@@ -89,6 +84,7 @@ export function changesBetween(
   const spies = knownSpies();
   const keys = changed.filter(
     (key) =>
+      key !== MSW_LISTENS &&
       !isSame(key, original.get(key), now.get(key)) &&
       !isChangeExcused(key) &&
       !spies.has(now.get(key)) &&
@@ -102,7 +98,7 @@ export function changesBetween(
     return { key, resource: build('state', `state:${details.type}:${details.name}`, details, { scope, trace, calls }) };
   };
   const isFaked = hasFakeClock(now);
-  const intercepted = isIntercepting(now) && !isIntercepting(before) ? keys.filter((key) => NETWORK.test(key)) : [];
+  const intercepted = now.has(MSW_LISTENS) && !before.has(MSW_LISTENS) ? keys.filter((key) => NETWORK.test(key)) : [];
   const clockKey = isFaked && !hasFakeClock(before) ? keys.find((key) => CLOCK.test(key)) : undefined;
   return [
     ...keys

@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { DescriptorTable } from '../../outside/linux/descriptors';
-import { hasLoaderThread, hasNativeCode } from '../hooks/native-code';
+import { hasLoaderThread, hasNativeCode, hasSqlite } from '../hooks/native-code';
 import { Trace, type Scope } from '../origin/trace';
 import { EVERYTHING, type Family } from '../ownership/ledger';
 import { safely } from '../running';
@@ -60,11 +60,11 @@ function scan(table: DescriptorTable, scope: Scope | undefined): void {
   for (const fd of numbers) {
     const target = table.target(fd);
     if (target === undefined || target === tracker.foreignDescriptors.seen.get(fd)?.target) continue;
-    const descriptor = { fd, target };
+    const descriptor: ForeignDescriptor = { fd, target };
     tracker.foreignDescriptors.seen.set(fd, descriptor);
     if (RUNTIME_TARGETS.test(target) || (claimed ??= claimedDescriptors()).has(fd)) continue;
     if (target.startsWith('socket:') && hasLoaderThread()) continue;
-    if (!(threadsRun ??= tracker.ledger.listOpen(WORKERS, EVERYTHING).length > 0))
-      tracker.ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
+    descriptor.mayBeAWorkers = threadsRun ??= tracker.ledger.listOpen(WORKERS, EVERYTHING).length > 0;
+    if (!threadsRun || hasSqlite()) tracker.ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
   }
 }

@@ -11,6 +11,8 @@ export interface OpenFile {
 
 /** A descriptor that no call was seen for: a native addon's, `node:sqlite`'s, or an open directory's. */
 export interface ForeignDescriptor {
+  /** It was opened while a worker thread ran, and all threads share one table. */
+  mayBeAWorkers?: boolean;
   readonly fd: number;
   readonly target: string;
 }

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { ownDescriptor, peek } from '../../model/peek';
+import { hiddenKey, ownDescriptor, peek } from '../../model/peek';
 import { tracker } from '../tracker';
 import { isUnread, readGlobal } from './globals';
 
@@ -22,6 +22,9 @@ const PATCHED_FOR_GOOD = /^module:fs\.close(Sync)?$/;
 const COSTLY_GLOBALS =
   /^(FormData|Headers|Request|Response|(Message|Close|Error)Event|WebSocket|EventSource|\w*Stream\w*|\w+QueuingStrategy|\w*Crypto\w*|File|Navigator)$/;
 const HAS_COSTLY_GLOBALS = parseInt(process.versions.node) >= 22;
+/** Is set while a server of msw listens, which it notes on the global object under one of these symbols. */
+export const MSW_LISTENS = 'library:msw';
+const MSW_MARKS = ['setup-server', 'interceptor-source'];
 const SKIPPED = Symbol('skipped');
 
 const realCwd = process.cwd.bind(process);
@@ -80,6 +83,7 @@ export function readWorld(thorough: boolean = true): World {
     for (const member of members) world.set(`global:${name}.${member}`, peek(world.get(`global:${name}`), member));
   }
   readCoreModules(world);
+  if (MSW_MARKS.some((mark) => hiddenKey(realm, mark))) world.set(MSW_LISTENS, true);
   return world;
 }
 
