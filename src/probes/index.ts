@@ -35,3 +35,6 @@ probes.register('containers', containers);
 probes.register('kubernetes', kubernetes);
 probes.register('namespaces', namespaces, { after: 'processes' });
 probes.register('promises', promises, 'last');
+
+// Without an export, the bundler would take this file for CommonJS, and wrap all that it imports.
+export {};

@@ -54,7 +54,7 @@ export class StateHistory {
 
   #read(): void {
     const [began, before, scope] = [now(), this.world, this.#unread.at(-1)];
-    const world = (this.world = readWorld(false));
+    const world = (this.world = readWorld(false, before));
     const mended = [...this.#left].filter(([key, left]) => isSame(key, left.before, world.get(key)));
     // A clock that is real again shows under many keys, of which one is remembered.
     const hasMendedClock = mended.some(([, { resource }]) => isClock(resource));

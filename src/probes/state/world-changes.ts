@@ -115,4 +115,4 @@ export const worldChanges = (
   scope: Scope | undefined,
   original?: World,
   thorough?: boolean,
-): Resource[] => changesBetween(before, readWorld(thorough), scope, original).map(({ resource }) => resource);
+): Resource[] => changesBetween(before, readWorld(thorough, before), scope, original).map(({ resource }) => resource);

@@ -1,23 +1,26 @@
 import { types } from 'node:util';
-import { hiddenKey, ownDescriptor, peek } from '../../model/peek';
+import { hiddenKey, peek } from '../../model/peek';
 import { tracker } from '../tracker';
 import { isUnread, readGlobal } from './globals';
 
 /** The settings that all tests share, by keys such as `env:HOME`, `global:console.log`, `module:fs.stat` and `cwd:`. */
 export type World = ReadonlyMap<string, unknown>;
 
-// What runners and libraries keep for themselves.
-const PRIVATE_VARIABLES = /^(HAVELEAKED_|VITEST|JEST_|NODE_TEST_|NODE_V8_COVERAGE)/;
+/** For each setting in turn, the two halves of its key and its value. It is cheaper to make and compare than a map. */
+type Reading = unknown[];
+
+// What runners keep for themselves, and what graceful-fs replaces for good as it loads.
+const NOT_THE_USERS = /^(env:(HAVELEAKED_|VITEST|JEST_|NODE_TEST_|NODE_V8_COVERAGE)|module:fs\.close(Sync)?$)/;
 const PRIVATE_GLOBALS = /^(_|\d|(event|length|regeneratorRuntime)$)/;
-const MEMBERS = {
+const MEMBERS = Object.entries({
   console: ['log', 'info', 'warn', 'error', 'debug'],
   Date: ['now'],
   Math: ['random'],
   process: ['exit', 'cwd', 'platform', 'argv'],
-};
-const CORE_MODULES = ['fs', 'fs/promises', 'os', 'path', 'http', 'https', 'net', 'dns', 'child_process', 'crypto'];
-// graceful-fs replaces these for good as it loads.
-const PATCHED_FOR_GOOD = /^module:fs\.close(Sync)?$/;
+}).map(([name, members]) => [name, `global:${name}.`, members] as const);
+const CORE_MODULES = ['fs', 'fs/promises', 'os', 'path', 'http', 'https', 'net', 'dns', 'child_process', 'crypto'].map(
+  (id) => [id, `module:${id}.`] as const,
+);
 // From Node 22 on, any look at one of these loads its module, and the first of them takes tens of milliseconds.
 const COSTLY_GLOBALS =
   /^(FormData|Headers|Request|Response|(Message|Close|Error)Event|WebSocket|EventSource|\w*Stream\w*|\w+QueuingStrategy|\w*Crypto\w*|File|Navigator)$/;
@@ -31,7 +34,9 @@ const realCwd = process.cwd.bind(process);
 const realEnvironment = process.env;
 const { moduleLoadList } = process as NodeJS.Process & { moduleLoadList: string[] };
 const firstEnvironments = new WeakMap<object, unknown>();
-const functionsByModule = new Map<string, readonly (readonly [key: string, name: string])[]>();
+const functionsByModule = new Map<string, readonly string[]>();
+const namesSeen = new Map<string, 'private' | 'costly' | 'plain'>();
+const readings = new WeakMap<World, Reading>();
 
 function currentFolder(): string | undefined {
   try {
@@ -42,48 +47,67 @@ function currentFolder(): string | undefined {
   }
 }
 
-function readEnvironment(realm: object, world: Map<string, unknown>): void {
+function readEnvironment(realm: object, reading: Reading): void {
   const env = (peek(readGlobal(realm, 'process'), 'env') ?? {}) as Record<string, unknown>;
   // Jest gives its sandbox a proxy for `process.env`. Any other proxy there is the user's.
   if (realm !== globalThis && !firstEnvironments.has(realm)) firstEnvironments.set(realm, env);
   const isRunners = env === realEnvironment || env === firstEnvironments.get(realm);
   for (const name of isRunners || !types.isProxy(env) ? Object.keys(env) : [])
-    if (!PRIVATE_VARIABLES.test(name))
-      world.set(
-        `env:${name}`,
-        env === realEnvironment ? env[name] : Reflect.getOwnPropertyDescriptor(env, name)?.value,
-      );
+    reading.push(
+      'env:',
+      name,
+      env === realEnvironment ? env[name] : Reflect.getOwnPropertyDescriptor(env, name)?.value,
+    );
 }
 
-function readCoreModules(world: Map<string, unknown>): void {
-  for (const id of CORE_MODULES) {
+function readCoreModules(reading: Reading): void {
+  for (const [id, prefix] of CORE_MODULES) {
     if (!functionsByModule.has(id) && !moduleLoadList.includes(`NativeModule ${id}`)) continue;
     const exports = process.getBuiltinModule(id) as object;
-    const functions =
+    const names =
       functionsByModule.get(id) ??
-      Object.keys(exports)
-        .filter((name) => /^[a-z]/.test(name) && typeof peek(exports, name) === 'function')
-        .map((name) => [`module:${id}.${name}`, name] as const)
-        .filter(([key]) => !PATCHED_FOR_GOOD.test(key));
-    functionsByModule.set(id, functions);
-    for (const [key, name] of functions) world.set(key, ownDescriptor(exports, name)?.value);
+      Object.keys(exports).filter((name) => /^[a-z]/.test(name) && typeof peek(exports, name) === 'function');
+    functionsByModule.set(id, names);
+    for (const name of names) reading.push(prefix, name, Object.getOwnPropertyDescriptor(exports, name)?.value);
   }
 }
 
-/** Only a `thorough` reading has the globals that are costly to look at. */
-export function readWorld(thorough: boolean = true): World {
-  const realm = tracker.realms.current;
+function readGlobals(realm: object, thorough: boolean, reading: Reading): void {
   const skips = !thorough && HAS_COSTLY_GLOBALS && realm === globalThis;
-  const world = new Map<string, unknown>([['cwd:', currentFolder()]]);
-  readEnvironment(realm, world);
-  for (const name of Object.getOwnPropertyNames(realm))
-    if (!PRIVATE_GLOBALS.test(name))
-      world.set(`global:${name}`, skips && COSTLY_GLOBALS.test(name) ? SKIPPED : readGlobal(realm, name));
-  for (const [name, members] of Object.entries(MEMBERS)) {
-    for (const member of members) world.set(`global:${name}.${member}`, peek(world.get(`global:${name}`), member));
+  for (const name of Object.getOwnPropertyNames(realm)) {
+    if (!namesSeen.has(name))
+      namesSeen.set(name, PRIVATE_GLOBALS.test(name) ? 'private' : COSTLY_GLOBALS.test(name) ? 'costly' : 'plain');
+    const sort = namesSeen.get(name);
+    if (sort !== 'private')
+      reading.push('global:', name, skips && sort === 'costly' ? SKIPPED : readGlobal(realm, name));
   }
-  readCoreModules(world);
-  if (MSW_MARKS.some((mark) => hiddenKey(realm, mark))) world.set(MSW_LISTENS, true);
+  for (const [name, prefix, members] of MEMBERS) {
+    const owner = readGlobal(realm, name);
+    for (const member of members) reading.push(prefix, member, peek(owner, member));
+  }
+}
+
+/**
+ * Only a `thorough` reading has the globals that are costly to look at. If nothing has changed since `earlier`, as
+ * after most tests, that same world is given again.
+ */
+export function readWorld(thorough: boolean = true, earlier?: World): World {
+  const realm = tracker.realms.current;
+  const reading: Reading = ['cwd:', '', currentFolder()];
+  readEnvironment(realm, reading);
+  readGlobals(realm, thorough, reading);
+  readCoreModules(reading);
+  if (MSW_MARKS.some((mark) => hiddenKey(realm, mark))) reading.push(MSW_LISTENS, '', true);
+
+  const before = earlier && readings.get(earlier);
+  if (earlier && before?.length === reading.length && before.every((item, index) => Object.is(item, reading[index])))
+    return earlier;
+  const world = new Map<string, unknown>();
+  for (let index = 0; index < reading.length; index += 3) {
+    const key = (reading[index] as string) + (reading[index + 1] as string);
+    if (!NOT_THE_USERS.test(key)) world.set(key, reading[index + 2]);
+  }
+  readings.set(world, reading);
   return world;
 }
 
@@ -102,6 +126,7 @@ export function isSame(key: string, before: unknown, now: unknown): boolean {
 /** The keys whose values differ. What is undefined counts as missing. */
 export function changedKeys(before: World, now: World): string[] {
   const keys: string[] = [];
+  if (before === now) return keys;
   for (const [key, value] of before) if (!isSame(key, value, now.get(key))) keys.push(key);
   for (const [key, value] of now) if (!before.has(key) && !isSame(key, undefined, value)) keys.push(key);
   return keys;
