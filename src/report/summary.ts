@@ -86,6 +86,13 @@ export function causesOf({ leaks }: Summary): Cause[] {
   return causes;
 }
 
+/** In the order of their owners, except that the first one that fails leads, as the example. */
+function exampleFirst<T extends Tally & { readonly by: string }>(tallies: [T, ...T[]]): [T, ...T[]] {
+  tallies.sort((a, b) => (a.by === b.by ? b.count - a.count : a.by < b.by ? -1 : 1));
+  const example = tallies.find(({ fails }) => fails) ?? tallies[0];
+  return [example, ...tallies.filter((tally) => tally !== example)];
+}
+
 function findCauses(leaks: readonly Tally[]): Cause[] {
   const keyed = leaks.map((tally) => ({
     ...tally,
@@ -93,7 +100,7 @@ function findCauses(leaks: readonly Tally[]): Cause[] {
     by: ownerKey(tally.resource),
   }));
   return groupBy(keyed, ({ cause }) => cause)
-    .map((tallies) => tallies.sort((a, b) => Number(b.fails) - Number(a.fails) || (a.by < b.by ? -1 : 1)))
+    .map(exampleFirst)
     .map((tallies) => ({
       key: tallies[0].cause,
       examples: tallies.map(({ resource }) => resource) as Group,

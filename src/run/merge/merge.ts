@@ -64,8 +64,13 @@ function rebased(resource: Resource, rebase: (file: string) => string): Resource
 
 /** A report keeps one example for a cause, so it stands in for the leaks of every owner. */
 function talliesOf({ count, fails, owners }: ReportedCause, example: Resource, cause: string): Tally[] {
-  const owned = owners.map(({ count, ...owner }) => ({ resource: { ...example, owner }, count, fails, cause }));
-  // The first is the example's own, whose file is whole, as a suggested filter needs it.
+  const owned = owners.map(({ count, ...owner }, index) => ({
+    resource: { ...example, owner },
+    count,
+    fails: fails && index === 0,
+    cause,
+  }));
+  // The first is the example's own, so it is the one known to fail, and its file is whole, as a suggested filter needs it.
   if (owned[0] && example.owner) owned[0].resource.owner = example.owner;
   const rest = count - total(owned);
   return rest > 0 ? [...owned, { resource: { ...example, owner: undefined }, count: rest, fails, cause }] : owned;
@@ -137,7 +142,7 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
     notes: distinct('notes'),
     errors: distinct('errors'),
     explanations: reports.flatMap(({ explanations = [] }) => explanations),
-    notJudged: reports.flatMap(({ notJudged = [] }) => notJudged),
+    notJudged: reports.flatMap(({ notJudged = [] }) => notJudged).sort((a, b) => (a.file < b.file ? -1 : 1)),
     errorsFail: reports.some(({ errors, errorsFail }) => errorsFail ?? errors.length > 0),
     hangs: reports.some(({ hangs }) => hangs),
     hangFails: reports.some(({ hangFails }) => hangFails),
