@@ -1,3 +1,4 @@
+import { devtoolsWait } from './devtools-wait';
 import type { Excuse } from './excuse';
 import { hiddenChannel } from './hidden-channel';
 import { idleService } from './idle-service';
@@ -14,6 +15,7 @@ import { unresolvedSocket } from './unresolved-socket';
 export const EXCUSES: readonly Excuse[] = [
   shortTimer,
   pendingImport,
+  devtoolsWait,
   hiddenChannel,
   idleService,
   loadedListener,

@@ -61,8 +61,12 @@ export class FinishedFiles {
     );
   }
 
+  #grownBy(): number {
+    return process.memoryUsage().heapUsed - (this.#heapAtStart ?? 0);
+  }
+
   #hasGrown(): boolean {
-    return process.memoryUsage().heapUsed - (this.#heapAtStart ?? 0) >= this.#growth;
+    return this.#grownBy() >= this.#growth;
   }
 
   /** Drops the files that are gone, and gives how many are left. */
@@ -92,9 +96,16 @@ export class FinishedFiles {
         return [];
       }
       this.#hasTakenSnapshot = true;
-      const found = await explainRetained(heap, this.#finished, this.#running);
-      this.#finished = [];
-      return found;
+      const growth = Math.round(this.#grownBy() / 1e6);
+      const { files, unread } = await explainRetained(heap, this.#finished.splice(0), this.#running);
+      if (unread > 0)
+        this.#say(
+          `${count(unread, 'finished file is', 'finished files are')} still in memory, and could not be found in the heap snapshot`,
+        );
+      return files.map((file) => ({
+        ...file,
+        evidence: `${file.evidence}${growth > 0 ? `, and the heap has grown by ${growth} MB` : ''}`,
+      }));
     });
     return this.#conclude(retained.filter((resource) => !this.#settings?.filters.some((filter) => filter(resource))));
   }

@@ -57,12 +57,18 @@ function untilLastName(graph: HeapGraph, links: readonly Link[], realm: number):
 const placeOf = (frame: Frame | undefined): string | undefined =>
   frame && `${frame.file}:${frame.line}:${frame.column}`;
 
+export interface Retained {
+  readonly files: Resource[];
+  /** How many files are alive, and yet could not be found in the snapshot. */
+  readonly unread: number;
+}
+
 /** Says what holds each finished file. `running` is the file under way, which may hold others but is not judged. */
 export async function explainRetained(
   heap: Heap,
   finished: readonly Sandbox[],
   running: readonly Sandbox[],
-): Promise<Resource[]> {
+): Promise<Retained> {
   const all = [...finished, ...running];
   const mark = marking(all.map(({ ref }) => ref));
   const graph = await heap.snapshot().finally(() => mark);
@@ -74,7 +80,7 @@ export async function explainRetained(
     .slice(0, finished.length)
     .flatMap((realm) => (realm === undefined ? [] : [realm, ...(globals.get(realm) ?? [])]));
   const retainers = new Retainers(graph, new Set(isNoRoot.filter((node) => node !== undefined)));
-  return finished.flatMap(({ file }, index): Resource[] => {
+  const files = finished.flatMap(({ file }, index): Resource[] => {
     const realm = realms[index];
     const links = realm === undefined ? undefined : retainers.pathTo(realm);
     if (realm === undefined || !links) return [];
@@ -108,4 +114,5 @@ export async function explainRetained(
       },
     ];
   });
+  return { files, unread: finished.filter(({ ref }, index) => realms[index] === undefined && ref.deref()).length };
 }

@@ -62,6 +62,7 @@ export class Aftermath<Who extends Answerer> {
   readonly #entries = new Map<Who, Map<number, Entry<Who>>>();
   readonly #atHooks = new Map<number, AtHook>();
   readonly #withLateTimers = new WeakSet<Who>();
+  readonly #withLateImports = new WeakSet<Who>();
   /** The code of each short timer that has run, and the scope and id that it ran under. */
   readonly #codeSeen = new Map<string, Finding>();
   #isInAfterAll: boolean = false;
@@ -104,7 +105,10 @@ export class Aftermath<Who extends Answerer> {
     // A socket that was ended goes on to do I/O and to tell its listeners, as it should. What a teardown breaks is late.
     const isEndedSocket =
       this.tearsDown && resource.kind === 'socket' && facts.isClosing === true && scope.policy.shortTimer > 0;
-    if (facts.isLoadingModule) entry.ran = runNow(undefined, STILL_LOADING);
+    if (facts.isLoadingModule) {
+      entry.ran = runNow(undefined, STILL_LOADING);
+      this.#withLateImports.add(scope);
+    }
     if (facts.subject && (code !== undefined || isEndedSocket))
       watchEffects(facts.subject, ({ kind, text }) => {
         if (!isEndedSocket || (kind !== 'io' && kind !== 'mock')) entry.ran ??= runNow(undefined, text);
@@ -126,6 +130,8 @@ export class Aftermath<Who extends Answerer> {
     }
     // A hook that wakes a waiter, or emits a last event, is releasing it.
     if (this.#isInAfterAll) return false;
+    // A module that is still loading waits for its own imports, and the cause is the `import()`.
+    if (resource.kind === 'promise' && this.#withLateImports.has(scope)) return false;
     if ((byScope as object) !== scope) return isFinal || byScope?.type === 'test';
     // What its own test's code sets off is an effect. The cause is the timer or socket that ran that code.
     return isFinal && resource.kind === 'promise' && !this.#withLateTimers.has(scope);

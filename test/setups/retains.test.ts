@@ -41,6 +41,9 @@ describe.each([
 test('a preset says nothing of small files, and only warns once the heap has grown', async () => {
   expect((await run(jest, HOLDS, {})).output).not.toContain('[retains]');
   const { code, output } = await run(jest, HOLDS + LARGE, {});
-  expect([code, output]).toEqual([0, expect.stringMatching(/warning only[^]*\[retains\][^]*redraw/)]);
+  expect([code, output]).toEqual([
+    0,
+    expect.stringMatching(/warning only[^]*grown by \d\d+ MB +\[retains\][^]*redraw/),
+  ]);
   expect((await run(jest, FREES + LARGE, {})).output).toContain('no leaks');
 });

@@ -62,13 +62,16 @@ function isSubscription(
 }
 
 /** How it was added, and how to take it off. */
-function wordsFor({ api, targetName, event }: AddedListener): [description: string, release: string] {
+function wordsFor({ api, targetName, event, captures }: AddedListener): [description: string, release: string] {
   const [target, name] = [printable(targetName), literal(String(event))];
   if (api === 'observer') return [`${target} of ${String(event)}`, 'observer.disconnect()'];
   if (api === 'channel') return [`${target}.subscribe(${name})`, `${target}.unsubscribe(${name}, listener)`];
   if (api === 'emitter') return [`${target}.on(${name})`, `emitter.off(${name}, listener)`];
   const receiver = /^(window|document)/.test(target) ? target : 'target';
-  return [`${target}.addEventListener(${name})`, `${receiver}.removeEventListener(${name}, listener)`];
+  return [
+    `${target}.addEventListener(${name})`,
+    `${receiver}.removeEventListener(${name}, listener${captures ? ', { capture: true }' : ''})`,
+  ];
 }
 
 function describeAdded(tracked: Tracked<AddedListener>, calls: readonly Call[]): Details<'listener'> | undefined {

@@ -85,6 +85,8 @@ export interface AddedListener {
   readonly targetName: string;
   /** The target is known to have been there before the test. */
   readonly outlivesTest: boolean;
+  /** It listens in the capturing phase, and is only removed by a call that says so. */
+  readonly captures?: boolean;
   isAttached(): boolean;
   /** Has each later call of the listener reported to the tracker. */
   watchCalls(): void;

@@ -7,7 +7,7 @@ import { currentTrace } from '../running';
 import type { Undo } from '../undo';
 import { visitingTest } from './births';
 import type { Dom } from './dom-stores';
-import { followAdding, followRemoving } from './follow';
+import { asksForCapture, followAdding, followRemoving } from './follow';
 
 export type Document = Readonly<Partial<Record<'documentElement' | 'head' | 'body', object>>>;
 
@@ -48,6 +48,7 @@ export function watchDomListeners(realm: object, document: Document, { window, s
           api: 'dom',
           targetName: name || nameOfClass(target),
           outlivesTest: name !== '',
+          captures: asksForCapture(args[2]),
         } as const;
         return followAdding(subscription, store, context, wrapper, call);
       } finally {

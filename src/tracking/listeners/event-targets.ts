@@ -5,7 +5,7 @@ import { safely } from '../running';
 import type { Undo } from '../undo';
 import { noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';
-import { followAdding, followRemoving, watchCallback, type ListenerStore } from './follow';
+import { asksForCapture, followAdding, followRemoving, watchCallback, type ListenerStore } from './follow';
 
 // Taken at load, since a simulated browser may replace the global. Every AbortSignal is one of Node's.
 const NODE_PROTOTYPE = Object.getPrototypeOf(
@@ -60,6 +60,7 @@ export function watchEventTargets(): Undo {
       api: 'target',
       targetName: nameOfClass(target) || 'target',
       outlivesTest: undoBirths !== undefined,
+      captures: asksForCapture(args[2]),
     } as const;
     return followAdding(subscription, store, context, wrapper, () => Reflect.apply(original, target, args));
   };

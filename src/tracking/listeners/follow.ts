@@ -12,7 +12,10 @@ import { tracker } from '../tracker';
 /** What a platform holds for one event of a target. */
 export type ListenerStore = (target: object, event: string | symbol) => ListenerSlot[];
 
-export type Subscription = Pick<AddedListener, 'target' | 'event' | 'api' | 'targetName' | 'outlivesTest'>;
+export type Subscription = Pick<AddedListener, 'target' | 'event' | 'api' | 'targetName' | 'outlivesTest' | 'captures'>;
+
+/** Reads the last argument of `addEventListener`. */
+export const asksForCapture = (options: unknown): boolean => (peek(options, 'capture') ?? options) === true;
 
 export const ADDED_LISTENERS: Family<AddedListener> = { isOpen: (added) => added.isAttached(), isInert: true };
 
@@ -22,6 +25,7 @@ export class Followed implements AddedListener {
   declare readonly api: AddedListener['api'];
   declare readonly targetName: string;
   declare readonly outlivesTest: boolean;
+  declare readonly captures?: boolean;
   #isWatched: boolean = false;
 
   constructor(

@@ -116,5 +116,8 @@ export function isUserland({ role }: Source): boolean {
   return role === 'project' || role === 'dependency' || role === 'runner';
 }
 
+// The last two are jsdom's engines for selectors, which follow the pointer and the focus with listeners of their own.
+const BROWSERS = new Set<string | undefined>(['jsdom', 'happy-dom', 'nwsapi', '@asamuzakjp/dom-selector']);
+
 /** A simulated browser's timers and sockets are used as the real ones are. */
-export const isBrowser = (name: string | undefined): boolean => name === 'jsdom' || name === 'happy-dom';
+export const isBrowser = (name: string | undefined): boolean => BROWSERS.has(name);
