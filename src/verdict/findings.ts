@@ -64,7 +64,13 @@ export function findingsOf<Who extends Answerer>(
   answererOf: (resource: Resource) => Who | undefined,
 ): Finding<Who>[] {
   const byId = new Map(added.map((resource) => [resource.id, resource]));
-  const awaited = new Set(added.filter(({ state }) => state === 'awaiting').map(({ partOf }) => partOf));
+  // The waits of one line are all folded into one of its timers.
+  const awaitedSites = new Set(
+    added.flatMap(({ state, partOf = '' }) => {
+      const whole = state === 'awaiting' && byId.get(partOf);
+      return whole ? (siteOf(whole) ?? whole.id) : [];
+    }),
+  );
   const judge = (resource: Resource): Finding<Who> | undefined => {
     const scope = answererOf(resource);
     if (!scope?.isJudged) return undefined;
@@ -72,7 +78,11 @@ export function findingsOf<Who extends Answerer>(
     const { rule, evidence, isSubtle, needsLateRun } = breachOf(resource, scope.policy, !scope.isEndedByRunner);
     const owner = scope.owner && { ...resource.owner, ...scope.owner };
     // An async function that sleeps needs an `await`, and has no timer at hand to clear.
-    const sleeps = resource.kind === 'timer' && resource.type === 'timeout' && awaited.has(resource.id);
+    const sleeps =
+      resource.kind === 'timer' &&
+      resource.type === 'timeout' &&
+      awaitedSites.size > 0 &&
+      awaitedSites.has(siteOf(resource) ?? resource.id);
     const level = needsLateRun ? 'off' : scope.policy.levelOf(rule, isSubtle);
     const cause = (facts.trace && fixOfCause(resource, facts.trace)) ?? (sleeps && AWAIT_OR_ABORT);
     const fix = cause && { fix: cause };

@@ -32,7 +32,7 @@ const FILES = {
     "import express from 'express'; export const app = express();\nif (!process.env.CURED) app.listen(0, '127.0.0.1');",
   'express.test.mjs': `${HEAD} import './app.mjs'; test('imports', () => {});`,
   'sleep.test.mjs': `${HEAD} async function retry() { await new Promise((resolve) => setTimeout(resolve, 1200)); }
-    test('retries', async () => { const retrying = retry(); if (CURED) await retrying; });`,
+    test('retries', async () => { const retrying = Promise.all([1, 2].map(retry)); if (CURED) await retrying; });`,
   'page.mjs': "import './widget.mjs';",
   'widget.mjs': 'await new Promise((resolve) => globalThis.loading.push(resolve));',
   'import.test.mjs': `${HEAD} const loading = globalThis.loading = [];

@@ -22,7 +22,11 @@ function describe({ record, maker, isTask, isAwait }: PromiseNode, awaited: stri
   if (record.type === 'root' && !isTask)
     return { state: 'pending', description: 'promise that never settled', fix: 'resolve or reject it' };
   const description = `${isAwait || isTask ? task : 'callback'} waits for ${awaited}`;
-  return { state: 'awaiting', description, fix: 'settle what it waits for, or cancel the wait with an AbortSignal' };
+  return {
+    state: 'awaiting',
+    description,
+    fix: 'settle what it waits for, or cancel the wait with an AbortSignal, before the test ends',
+  };
 }
 
 // A compiled `await` is best placed by what it waits on, which is nearly always made on the same line.
