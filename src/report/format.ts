@@ -2,7 +2,7 @@ import { projectFrame, type Frame, type Owner, type Resource } from '../model/re
 import { count, displayPath, printable, seconds, shorten } from '../model/text';
 import { isBrowser } from '../tracking/origin/calls';
 import { codeFrame } from './code-frame';
-import { callersOf, causeKey, groupByCause, type Group } from './group';
+import { callersOf, groupBy, causeKey, groupByCause, type Group } from './group';
 import { terminalStyle, type Style } from './style';
 import { importFor, suggestFilter, suggestFlag } from './suggestion';
 
@@ -64,17 +64,22 @@ function someOf(values: readonly (string | undefined)[]): string[] {
     : distinct;
 }
 
+/** A named function is a helper, so its caller says more. A callback without a name is part of the code around it. */
+const lineOfEachFile = (resource: Resource): Frame[] =>
+  groupBy(callersOf(resource).reverse(), ({ file }) => file)
+    .map((outermostFirst) => outermostFirst.findLast((frame) => !frame.function) ?? outermostFirst[0])
+    .reverse();
+
 function originLines(group: Group, style: Style): string[] {
   const [resource] = group;
   const named = (frame: Frame): string =>
     `${style.place(location(frame))}${frame.function ? ` ${printable(frame.function)}` : ''}`;
   const frame = projectFrame(resource);
   if (!frame) return resource.origin.slice(0, 1).map(named);
-  const callers = callersOf(resource);
   // Each file gets one line, and the last is the test's own. Those of other tests with the same cause follow.
-  const byFile = callers.filter(({ file }, index) => callers.findLastIndex((other) => other.file === file) === index);
+  const byFile = lineOfEachFile(resource);
   const shown = [...byFile.slice(0, -1).slice(0, MOST_CALLERS - 1), ...byFile.slice(-1)].map(named);
-  const others = someOf(group.slice(0, 100).flatMap((other) => callersOf(other).slice(-1).map(named))).slice(1);
+  const others = someOf(group.slice(0, 100).flatMap((other) => lineOfEachFile(other).slice(-1).map(named))).slice(1);
   return [named(frame), ...codeFrame(frame, style), ...[...shown, ...others].map((caller) => `from:   ${caller}`)];
 }
 

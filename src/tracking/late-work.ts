@@ -6,6 +6,8 @@ import { carrierOf, traceIn } from './ownership/stamp';
 /** `byScope` is whose code set it off, where that can be told. */
 export type OnRun = (byScope: Scope | undefined) => void;
 
+const isImmediate = (timer: object): boolean => '_onImmediate' in timer;
+
 /** Sees what the timers, waiters and listeners of a scope do after it has ended. */
 export class LateWork {
   /** Until something has ended with work left, no callback is looked at. */
@@ -25,7 +27,7 @@ export class LateWork {
   /** Begins the scope's last nap, or begins it anew. */
   beginNap(scope: Scope): void {
     this.isActive = true;
-    scope.nap = { time: 0, dues: new WeakMap() };
+    scope.nap = { time: 0, turns: 0, dues: new WeakMap() };
   }
 
   /** How far into the nap a timer is due. One that was pending when it began is due at its whole length. */
@@ -34,11 +36,12 @@ export class LateWork {
   }
 
   noteTimerSet(timer: object, length: number, scope: Scope | undefined): void {
-    scope?.nap?.dues.set(timer, scope.nap.time + length);
+    scope?.nap?.dues.set(timer, scope.nap[isImmediate(timer) ? 'turns' : 'time'] + length);
   }
 
   noteTimerRun(timer: object, length: number, scope: Scope | undefined): void {
-    if (scope?.nap) scope.nap.time = this.dueOf(timer, length, scope);
+    const due = this.dueOf(timer, length, scope);
+    if (scope?.nap) Object.assign(scope.nap, isImmediate(timer) ? { turns: due } : { time: due, turns: 0 });
     // In case it repeats.
     this.noteTimerSet(timer, length, scope);
     this.noteRun(timer);

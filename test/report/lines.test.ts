@@ -41,7 +41,7 @@ describe.each(runners)('$name', (runner) => {
       ['a:3'],
       ['a:5'],
       ['a:7'],
-      [`${ODD}:2`, 'a:8'],
+      [`${ODD}:2`, 'a:9'],
       [`${ODD}:1`, 'a:11', `${ODD}:1`, 'a:12'],
     ]);
     expect(tests['two callers']?.message).toContain(`${ODD}:1:36 start`);

@@ -42,6 +42,7 @@ describe.each(runners)('$name', (runner) => {
     writes: "await sleep(60); fs.writeFileSync('late.txt', '')",
     loads: "require('./late.cjs')",
     quiet: 'state.count++; await sleep(100); state.count++',
+    hops: 'for (let n = 0; n < 30; n++) { Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5); await new Promise(setImmediate); }',
     ...(hasMocks && { mocks: 'save()', expects: 'expect(1).toBe(1)' }),
   };
   const EXPECTED = {

@@ -9,11 +9,12 @@ import { declares, variableAt, type Naming } from './variable';
 // The advice of the probes names its object by one of these words.
 const STAND_INS =
   /(?<=^clear\w+\(|Frame\(|closeSync\()(timer|immediate|id|fd)(?=\))|(?<=^|^await |once\()(server|socket|watcher|worker|child|handle|dir|stream|session|channel|emitter|target|observer)(?=[.,])/g;
-const NODES_OWN: Naming = {
-  makers:
-    /^(set(Timeout|Interval|Immediate)|requestAnimationFrame|open(dir)?(Sync)?|listen|connect|create\w+|watch|spawn|fork|exec(File)?)$/,
+const TIMERS: Naming = { makers: /^(set(Timeout|Interval|Immediate)|requestAnimationFrame)$/ };
+const HANDLES: Naming = {
+  makers: /^(open(dir)?(Sync)?|listen|connect|create\w+|watch|spawn|fork|exec(File)?)$/,
   methods: /^(listen|bind|on|once|addListener|prependListener|addEventListener|observe)$/,
 };
+const namingOf = (standIn: string): Naming => (/^(timer|immediate|id)$/.test(standIn) ? TIMERS : HANDLES);
 const remembered = new WeakMap<Call, Map<string, string>>();
 
 function remember(calls: readonly Call[], subject: string, work: (frame: Frame | undefined) => string): string {
@@ -45,7 +46,7 @@ export function fixFor(calls: readonly Call[], direct: string): string | undefin
     const standIn = direct.match(STAND_INS)?.[0];
     if (!standIn) return direct || undefined;
     return remember(calls, direct, (frame) =>
-      withName(frame, NODES_OWN, standIn, (name) => direct.replace(STAND_INS, () => name)),
+      withName(frame, namingOf(standIn), standIn, (name) => direct.replace(STAND_INS, () => name)),
     );
   }
   const known = adviceFor(owner);

@@ -68,7 +68,8 @@ function describe(
     delay,
     state: unrefed ? 'unrefed' : 'pending',
     description: `${type}${timing}${unrefed ? ", unref'd" : ''}`,
-    fix: fixFor(calls, release),
+    // A timer that Node has set for a socket or a server is not the user's to clear.
+    fix: nodesOwn && !isDependencys(calls) && release === RELEASES[type] ? undefined : fixFor(calls, release),
     partOf: nodesOwn ? foundAtSameLine(request, calls, 'process', 'socket', 'server') : undefined,
     facts: {
       due: dueOf(timer, lengthOf(timer), scope),

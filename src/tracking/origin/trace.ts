@@ -104,6 +104,8 @@ export class Trace {
 export interface Nap {
   /** When the timer that fired last was due. */
   time: number;
+  /** How many immediates have run in a row since. They take no time, and yet a loop of them must be found out. */
+  turns: number;
   readonly dues: WeakMap<object, number>;
 }
 
