@@ -42,8 +42,7 @@ export const isUnread: (value: unknown) => value is Unread = Unread.is;
 
 /** The value of a global, or an `Unread`. */
 export function readGlobal(realm: object, name: string): unknown {
-  const { get, value } =
-    Object.getOwnPropertyDescriptor(realm, name) ?? ownDescriptor(holderOf(realm, name), name) ?? {};
+  const { get, value } = ownDescriptor(realm, name) ?? ownDescriptor(holderOf(realm, name), name) ?? {};
   if (!get) return value;
   if (!unreadByGetter.has(get))
     unreadByGetter.set(get, PLAIN_GETTERS.test(sourceOf(get)) ? undefined : new Unread(get));
