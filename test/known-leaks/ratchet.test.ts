@@ -79,33 +79,31 @@ test('a recorded suite is green in any order, filter and shard, however much eac
     SEEDED,
   ));
 
-test('one more leaking place is red in any order and shard', () =>
+/** `applies` is given the tests of the leaking test's file that do not run, and the new place. */
+const assertRed = (choose: typeof anyShard, applies: (leftOut: Test[], place: Place) => boolean = () => true) =>
   fc.assert(
     fc.asyncProperty(
-      aRun(anyShard),
+      aRun(choose),
       aPlace(['body', 'helper', 'package'], NEW_LINE),
       fc.nat(8),
       async ([suite, tests], place, at) => {
+        fc.pre(
+          applies(
+            suite.filter((one) => one.file === tests[0]!.file && !tests.includes(one)),
+            place,
+          ),
+        );
         using project = await recorded(suite);
         expect(await run(project, withPlace(tests, place, at))).toBeGreaterThan(0);
       },
     ),
     SEEDED,
-  ));
+  );
+
+test('one more leaking place is red in any order and shard', () => assertRed(anyShard));
 
 test('under a filter it is red too, unless it is in a function or package that a test which was left out has on record', () =>
-  fc.assert(
-    fc.asyncProperty(
-      aRun(anyFilter),
-      aPlace(['body', 'helper', 'package'], NEW_LINE),
-      fc.nat(8),
-      async ([suite, tests], place, at) => {
-        const leftOut = suite.filter((one) => one.file === tests[0]!.file && !tests.includes(one));
-        const isAlike = ({ sort, name }: Place) => sort !== 'body' && sort === place.sort && name === place.name;
-        fc.pre(!leftOut.some(({ places }) => places.some(isAlike)));
-        using project = await recorded(suite);
-        expect(await run(project, withPlace(tests, place, at))).toBeGreaterThan(0);
-      },
-    ),
-    SEEDED,
-  ));
+  assertRed(anyFilter, (leftOut, place) => {
+    const isAlike = ({ sort, name }: Place) => sort !== 'body' && sort === place.sort && name === place.name;
+    return !leftOut.some(({ places }) => places.some(isAlike));
+  }));
