@@ -97,7 +97,8 @@ export class FinishedFiles {
       }
       this.#hasTakenSnapshot = true;
       const growth = Math.round(this.#grownBy() / 1e6);
-      const { files, unread } = await explainRetained(heap, this.#finished.splice(0), this.#running);
+      const { files, unread } = await explainRetained(heap, this.#finished, this.#running);
+      this.#finished = [];
       if (unread > 0)
         this.#say(
           `${count(unread, 'finished file is', 'finished files are')} still in memory, and could not be found in the heap snapshot`,

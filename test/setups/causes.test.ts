@@ -41,8 +41,9 @@ const FILES = {
   'capture.test.mjs': inJsdom(`const listener = () => {};
     test('listens', () => { document.addEventListener('click', listener, true); if (CURED) document.removeEventListener('click', listener, { capture: true }); });
     test('clicks', () => { document.body.click(); });`),
-  'hover.test.mjs':
-    inJsdom(`for (const name of ['a', 'b']) test(name, () => { document.implementation.createHTMLDocument().querySelector(name); document.querySelector(name); });
+  // jsdom makes one engine for styles and another for queries, so their listeners pile up on the document.
+  'hover.test.mjs': inJsdom(`test('styles', () => void getComputedStyle(document.body));
+    test('queries', () => void document.querySelector('p'));
     test('hovers', () => { document.body.dispatchEvent(new MouseEvent('mouseover', { bubbles: true })); });`),
   'data.test.mjs': inJsdom(
     `import { factory, primaryKey } from '@mswjs/data'; factory({ user: { id: primaryKey(String) } }); test('has a database', () => {});`,
