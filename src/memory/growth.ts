@@ -56,14 +56,15 @@ function originOf(filler: Frame | undefined, holders: readonly Frame[], name: st
   return line ? [line] : [...holders];
 }
 
-/** `repeat` calls the action `calls` times. One round that leaves the heap's size as it was is proof enough. Otherwise two snapshots decide. */
+/** `repeat` calls the action `calls` times. Two rounds in a row that leave the heap's size as it was are proof enough. Otherwise two snapshots decide. */
 export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Promise<void> {
   return withHeap(async (heap) => {
     const measure = (): Promise<number> => heap.collect().then(bytesInUse);
-    for (let round = 0, before = await measure(); round < MOST_ROUNDS; round++) {
+    for (let round = 0, flatRounds = 0, before = await measure(); round < MOST_ROUNDS; round++) {
       const after = await repeat().then(measure);
-      // A heap that shrinks for another reason could hide the growth.
-      if (Math.abs(after - before) < calls * LEAST_PER_CALL) return;
+      // What V8 frees of its own can hide the growth, and in a single round may even cancel it out.
+      flatRounds = Math.abs(after - before) < calls * LEAST_PER_CALL ? flatRounds + 1 : 0;
+      if (flatRounds === 2) return;
       before = after;
     }
     const earlier = await heap.snapshot().then((graph) => takeCensus(new Retainers(graph)));
