@@ -8,15 +8,11 @@ import { describePath, framesOnPath, isIdentifier, placeInSource } from './descr
 import { withHeap } from './heap';
 import { Retainers } from './retainers';
 
-const MOST_ROUNDS = 4;
+// Compiled code and V8's own caches settle in these.
+const UNMEASURED_ROUNDS = 4;
 // One reference for each call is the least that a leak can keep.
 const LEAST_PER_CALL = 4;
 const SAMPLE_EVERY = 64;
-
-function bytesInUse(): number {
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
-}
 
 /** The project's function under which most of what is still alive was made. */
 function busiestFunction({ head }: HeapProfiler.SamplingHeapProfile): Frame | undefined {
@@ -56,17 +52,14 @@ function originOf(filler: Frame | undefined, holders: readonly Frame[], name: st
   return line ? [line] : [...holders];
 }
 
-/** `repeat` calls the action `calls` times. Two rounds in a row that leave the heap's size as it was are proof enough. Otherwise two snapshots decide. */
+/**
+ * `repeat` calls the action `calls` times. Two snapshots decide. The heap's size is no short cut, since what V8 frees
+ * of its own can cancel the growth out, also in several rounds in a row.
+ */
 export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Promise<void> {
   return withHeap(async (heap) => {
-    const measure = (): Promise<number> => heap.collect().then(bytesInUse);
-    for (let round = 0, flatRounds = 0, before = await measure(); round < MOST_ROUNDS; round++) {
-      const after = await repeat().then(measure);
-      // What V8 frees of its own can hide the growth, and in a single round may even cancel it out.
-      flatRounds = Math.abs(after - before) < calls * LEAST_PER_CALL ? flatRounds + 1 : 0;
-      if (flatRounds === 2) return;
-      before = after;
-    }
+    for (let round = 0; round < UNMEASURED_ROUNDS; round++) await repeat();
+    await heap.collect();
     const earlier = await heap.snapshot().then((graph) => takeCensus(new Retainers(graph)));
     await heap.ask('HeapProfiler.startSampling', { samplingInterval: SAMPLE_EVERY });
     await repeat().then(() => heap.collect());

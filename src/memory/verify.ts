@@ -7,7 +7,7 @@ import { callerContext, runAsDetector } from '../tracking/running';
 export interface GrowthOptions {
   /** Calls before anything is measured, in which caches fill and code is compiled. Default: 200. */
   readonly warmUp?: number;
-  /** Calls in each of up to five measured rounds. Default: 200. */
+  /** Calls in each of five rounds, of which the last is measured. Default: 200. */
   readonly calls?: number;
 }
 

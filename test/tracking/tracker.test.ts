@@ -77,6 +77,19 @@ test('keeps no closed resource or settled value alive', async () => {
   expect(output).toBe('- - - - - - - -\n');
 });
 
+test('an await keeps its line when its promise is collected before the check', async () => {
+  const { output } = await runScript(
+    `const before = await hl.snapshot(), refs = [];
+    const watch = (promise) => (refs.push(new WeakRef(promise)), promise);
+    async function inner() { await watch(new Promise(() => {})); }
+    (async () => { await inner(); })();
+    for (let round = 0; round < 3; round++) { await new Promise(setImmediate); gc(); }
+    console.log(refs[0].deref(), (await hl.findLeaks(before, { timeout: 10 })).map(({ state, origin }) => state + ' in ' + origin[0].function));`,
+    ['--expose-gc'],
+  );
+  expect(output).toBe("undefined [ 'awaiting in inner' ]\n");
+});
+
 test('changes nothing that a test can see', async () => {
   const observe = `const fs = require('node:fs'), cp = require('node:child_process'), seen = [];
     try { fs.openSync('missing'); } catch (error) { seen.push(error.code, error.stack.split('\\n')[1]); }

@@ -58,7 +58,7 @@ export const promises: TrackedProbe = {
   async collect(request) {
     let records = listPending(request.selection);
     // A function that was about to resume does so meanwhile, and is then at another await.
-    for (let round = 0; round < MOST_ROUNDS && records.some(({ awaitedPromise }) => awaitedPromise); round++) {
+    for (let round = 0; round < MOST_ROUNDS && records.some(({ awaited }) => awaited); round++) {
       await locateAwaits(records);
       records = listPending(request.selection);
     }

@@ -1,6 +1,7 @@
+import { locateAwaits } from '../origin/awaiters';
 import { retention } from '../origin/stacks';
 import { EVERYTHING } from '../ownership/ledger';
-import { safely } from '../running';
+import { runAsDetector, safely } from '../running';
 import { tracker } from '../tracker';
 import type { Undo } from '../undo';
 
@@ -8,11 +9,21 @@ import type { Undo } from '../undo';
 
 const { cachedDataVersionTag } = process.getBuiltinModule('node:v8');
 
+// An awaited promise leads to the suspended function, and so to all its variables. Once it is collected, V8 can no
+// longer be asked for the line of the `await`, so it is asked now.
+function letGoOfPromises(since: number): void {
+  const records = tracker.promises.listPending({ ...EVERYTHING, since });
+  const readStacks = (): void => records.forEach(({ trace }) => trace?.letGo());
+  readStacks();
+  if (records.some(({ awaited }) => awaited))
+    void runAsDetector(() => locateAwaits(records).then(() => safely(readStacks)));
+}
+
 /** Makes all that is tracked let go of the user's objects. */
 export function letGoOfStacks(): void {
   tracker.ledger.sweep(0);
   for (const { trace } of tracker.ledger.listOpen(undefined, EVERYTHING)) trace.letGo();
-  for (const record of tracker.promises.listPending(EVERYTHING)) record.letGo();
+  letGoOfPromises(0);
 }
 
 /**
@@ -22,6 +33,7 @@ export function letGoOfStacks(): void {
 export function limitRetention(): Undo {
   const flags = cachedDataVersionTag();
   let isActive = true;
+  let letGoUpTo = 0;
   retention.readsAtOnce = 'gc' in globalThis;
   tracker.ledger.onTick = () => {
     // The tag changes with V8's flags, and a test may expose gc() through those as it runs.
@@ -29,7 +41,8 @@ export function limitRetention(): Undo {
       retention.readsAtOnce = true;
       letGoOfStacks();
     } else if (retention.readsAtOnce) {
-      tracker.promises.letGoOfNew();
+      letGoOfPromises(letGoUpTo);
+      letGoUpTo = tracker.ledger.latestSerial();
     }
   };
   const collections: FinalizationRegistry<undefined> = new FinalizationRegistry(() => {

@@ -19,8 +19,6 @@ export class PromiseRecord {
   task: PromiseRecord | undefined = undefined;
   /** For an `await` without a stack: V8 can still be asked who waits on this promise. */
   awaited: object | undefined = undefined;
-  /** The same, once it must not be kept alive. */
-  weaklyAwaited: WeakRef<object> | undefined = undefined;
   /** Of a waiter that is watched: what it waits on, which unlike `waitsOn` outlasts the test. */
   wokenBy: PromiseRecord | undefined = undefined;
   isWatched: boolean = false;
@@ -35,15 +33,4 @@ export class PromiseRecord {
     readonly scope: Scope,
     public trace: Trace | undefined,
   ) {}
-
-  get awaitedPromise(): object | undefined {
-    return this.hasStack ? undefined : (this.awaited ?? this.weaklyAwaited?.deref());
-  }
-
-  /** The awaited promise leads to the suspended function, and so to all its variables. */
-  letGo(): void {
-    this.trace?.letGo();
-    if (this.awaited) this.weaklyAwaited = new WeakRef(this.awaited);
-    this.awaited = undefined;
-  }
 }

@@ -15,7 +15,6 @@ export class PendingPromises {
   #thenWasCalled: boolean = false;
   #parentOfLastSettled: PromiseRecord | undefined;
   #plumbingLeft: number = 0;
-  #letGoUpTo: number = 0;
   #latestCall: Trace | undefined;
   #latestCallContext: Trace | undefined;
 
@@ -177,11 +176,6 @@ export class PendingPromises {
     return found.reverse();
   }
 
-  letGoOfNew(): void {
-    for (let record = this.#newest; record && record.serial > this.#letGoUpTo; record = record.previous) record.letGo();
-    this.#letGoUpTo = this.ledger.latestSerial();
-  }
-
   /** The latest few `await`s of a scope that are still waiting. */
   latestAwaits(scope: Scope): PromiseRecord[] {
     const found: PromiseRecord[] = [];
@@ -204,7 +198,7 @@ export class PendingPromises {
   /** Gives an `await` the stack that was found for it afterwards. */
   supplyStack(record: PromiseRecord, stack: RawStack): void {
     const trace = record.trace?.extend(stack);
-    record.awaited = record.weaklyAwaited = undefined;
+    record.awaited = undefined;
     if (!trace?.calls.length) return;
     record.trace = trace;
     record.hasStack = true;

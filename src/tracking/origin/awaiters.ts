@@ -15,7 +15,7 @@ const nothing = (): void => {};
 export function locateAwaits(records: readonly PromiseRecord[]): Promise<void> {
   return runAsDetector(async () => {
     for (const record of records) {
-      const awaited = record.awaitedPromise;
+      const { awaited } = record;
       if (!awaited) continue;
       const helper = Promise.resolve().then(function look(): Promise<never> {
         if (record.listed) tracker.promises.supplyStack(record, captureStack(STACK_DEPTH, look));
@@ -37,5 +37,5 @@ export function noteWaiters(trace: Trace): void {
   if (!trace.scope?.hasGaps) return;
   const waiters = tracker.promises.latestAwaits(trace.scope);
   trace.waiters = waiters;
-  if (waiters.some(({ awaitedPromise }) => awaitedPromise)) void locateAwaits(waiters);
+  if (waiters.some(({ awaited }) => awaited)) void locateAwaits(waiters);
 }
