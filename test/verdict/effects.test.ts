@@ -153,6 +153,18 @@ test('a chain of timeouts holds only if it goes on', async () => {
   expect(run.evidence, run.output).toEqual({ 'goes on': 'keeps the process alive [holds]' });
 });
 
+test('what runs after a collection is no effect of the late timer before it', async () => {
+  const run = await judge(
+    mocha,
+    `let hasCleaned = false; exports.cleaner = new FinalizationRegistry(() => { hasCleaned = fs.existsSync('.'); });
+    test('collects', () => { exports.cleaner.register(setTimeout(() => {}), 1); setTimeout(() => gc(), 100); });
+    test('neighbour', async () => { await sleep(600); assert(hasCleaned); });`,
+    { args: ['--expose-gc'] },
+  );
+  expect(run.evidence, run.output).toEqual({});
+  expect(run.code, run.output).toBe(0);
+});
+
 test('warn mode does not blame what fail mode finds closed', async () => {
   const run = await runFile(
     nodeTest,

@@ -13,6 +13,9 @@ import { COMMON_WATCHERS, effectOfResource } from './watchers';
 const isPartOfTurn = (resource: object): boolean =>
   types.isPromise(resource) || resource instanceof AsyncResource || ('callback' in resource && 'args' in resource);
 
+// No hook announces V8's own tasks, such as the callbacks of a FinalizationRegistry. They run in no scope.
+const isTestsCode = (): boolean => (currentTrace()?.scope ?? DETECTOR) !== DETECTOR;
+
 /**
  * One late callback, with the ticks and promise jobs that follow it. Another test's jobs may be among those, so the
  * watchers are in place only while the late scope's own code runs.
@@ -42,7 +45,7 @@ class LateTurn {
     this.#stopWatching = undefined;
     // A count is compared as its watcher is taken away, by when the next callback's scope is the current one.
     const note: OnEffect = (effect) =>
-      (effect.kind === 'mock' || currentTrace()?.scope !== DETECTOR || effect.kind === 'dom') && this.onEffect(effect);
+      (effect.kind === 'mock' || effect.kind === 'dom' || isTestsCode()) && this.onEffect(effect);
     runAsDetector(() => {
       if (stop) stop();
       else

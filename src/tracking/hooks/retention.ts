@@ -47,7 +47,7 @@ export function limitRetention(): Undo {
   };
   const collections: FinalizationRegistry<undefined> = new FinalizationRegistry(() => {
     if (!isActive) return;
-    safely(letGoOfStacks);
+    runAsDetector(() => safely(letGoOfStacks));
     collections.register({}, undefined, tracker);
   });
   collections.register({}, undefined, tracker);
