@@ -48,6 +48,8 @@ function buildLibrary() {
         ]),
       ),
       'lib/why': 'src/runners/why.ts',
+      'lib/judging': 'src/judging/index.ts',
+      'lib/chunks': 'src/model/chunks.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',
       'cli/main': 'src/cli/main.ts',
     },
@@ -68,13 +70,14 @@ function buildLibrary() {
         groups: [
           // Stacks know our wrappers by this file's name.
           { name: 'tracking', test: /src[\\/]tracking[\\/]/, priority: 3 },
+          { name: 'chunks', test: /src[\\/]model[\\/](chunks|code-cache)/, priority: 4 },
+          // With all that it imports, this and the tracker are what a clean test file loads.
           {
-            name: 'detector',
-            test: /src[\\/](snapshot[\\/]|excuses[\\/]|verdict[\\/]|config[\\/]options|filters[\\/]kind|eventually[\\/](matcher|active))/,
+            name: 'guard',
+            test: /src[\\/](guard[\\/](?!proof)|config[\\/]load|eventually[\\/]matcher|runners[\\/](wrap|own-frames|mock-effects))/,
             priority: 2,
           },
-          { name: 'probes', test: /src[\\/]probes[\\/](index|handles|promises)/, priority: 1 },
-          { name: 'guard', test: /src[\\/]guard[\\/](?!proof)/ },
+          { name: 'judging', test: /src[\\/]judging[\\/]index/, priority: 1 },
         ],
       },
     },

@@ -1,5 +1,6 @@
 import { runInThisContext } from 'node:vm';
 import type * as Bisect from './bisect/agents';
+import type { requireChunk } from './model/chunks';
 import type * as Jest from './runners/jest/adapter';
 import type * as Mocha from './runners/mocha/adapter';
 import type * as NodeTest from './runners/node-test/adapter';
@@ -26,16 +27,16 @@ interface Chunks {
 
 const { version } = require('../package.json') as { version: string };
 const KEY = Symbol.for(`haveleaked@${version}`);
-const mainRealm = runInThisContext('globalThis') as typeof globalThis & { [KEY]?: NodeJS.Require };
+const mainRealm = runInThisContext('globalThis') as typeof globalThis & { [KEY]?: typeof requireChunk };
 
-if (!mainRealm[KEY])
-  Object.defineProperty(mainRealm, KEY, {
-    value: mainRealm.process.getBuiltinModule('node:module').createRequire(__filename),
-  });
+if (!mainRealm[KEY]) {
+  const requireOutside = mainRealm.process.getBuiltinModule('node:module').createRequire(__filename);
+  const chunks = requireOutside('./lib/chunks.js') as { requireChunk: typeof requireChunk };
+  Object.defineProperty(mainRealm, KEY, { value: chunks.requireChunk });
+}
 
 export function load<Name extends keyof Chunks>(name: Name): Chunks[Name] {
-  const chunk = <N extends keyof Chunks>(file: N): Chunks[N] =>
-    (mainRealm[KEY] as NodeJS.Require)(`./lib/${file}.js`) as Chunks[N];
+  const chunk = <N extends keyof Chunks>(file: N): Chunks[N] => mainRealm[KEY]?.(file) as Chunks[N];
   if (mainRealm !== globalThis) chunk('sandbox').adoptRealm(globalThis);
   return chunk(name);
 }

@@ -1,4 +1,5 @@
-import { toFilter, type FilterLike } from '../filters/filter';
+import type { FilterLike } from '../filters/filter';
+import { judging } from '../judging/load';
 import type { SnapshotOptions } from '../model/probe';
 import { aBoolean, aDuration, aText, listOf, oneOf, rule, shape, type Rule } from '../model/validate';
 import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
@@ -45,7 +46,7 @@ export const aMode: Rule = oneOf('fail', 'warn', 'off');
 
 const GUARD_RULES: Readonly<Record<string, Rule>> = {
   mode: aMode,
-  ignore: listOf(toFilter),
+  ignore: listOf((filter, name) => judging().toFilter(filter, name)),
   timeout: aDuration,
   scope: oneOf('test', 'file'),
   ...SNAPSHOT_OPTION_RULES,

@@ -1,4 +1,4 @@
-import { toFilter } from '../filters/filter';
+import { judging } from '../judging/load';
 import { resolvePolicy, type Policy } from '../model/policy';
 import type { SnapshotOptions } from '../model/probe';
 import type { Filter } from '../model/resource';
@@ -59,7 +59,7 @@ export function resolveSettings(
   return {
     mode: pick('mode', layers) === 'off' ? 'off' : (modeFromEnvironment() ?? pick('mode') ?? 'fail'),
     filters: all.flatMap(({ ignore = [] }) =>
-      ignore.map((filter, index) => toFilter(filter, `item ${index + 1} of 'ignore'`)),
+      ignore.map((filter, index) => judging().toFilter(filter, `item ${index + 1} of 'ignore'`)),
     ),
     hasLocalFilters: layers.some(({ ignore }) => ignore?.length),
     timeout: pick('timeout'),

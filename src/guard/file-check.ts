@@ -1,16 +1,17 @@
+import { judging, worldChanges } from '../judging/load';
 import { isReported } from '../model/policy';
 import type { Probe, SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { probes } from '../plugins/registry';
-import { worldChanges } from '../probes/state/world-changes';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { nextTick, nextTurn, now } from '../tracking/clock';
-import { beginNap, hasAnything, listPending } from '../tracking/door';
+import { beginNap, hasAnything, hasClosing, listPending } from '../tracking/door';
 import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
+import { SOCKETS } from '../tracking/kinds/handles';
 import type { Selection } from '../tracking/ownership/ledger';
-import { check, checkAtOnce } from '../verdict/check';
-import { findingsOf, isShort } from '../verdict/findings';
+import { isShort } from '../verdict/finding';
+import { isFileQuiet } from '../verdict/quiet';
 import { isInNap, waitingOf } from '../verdict/waiting';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
@@ -39,7 +40,7 @@ export class FileCheck {
       outcomes,
       topLevel,
     } = this.file;
-    const { aftermath, backgroundChecks, world } = this.file;
+    const { backgroundChecks, world } = this.file;
     for (const stop of backgroundChecks.values()) stop?.abort();
     await Promise.all([...this.pendingBaselines, ...backgroundChecks.keys()]);
     const mayWait = !this.file.onlyWarns || !waitingOf(topLevel).goesByClock;
@@ -48,11 +49,15 @@ export class FileCheck {
     else if (this.#mayStillOpen()) await nextTurn();
     for (const scope of [topLevel, ...this.unchecked]) beginNap(scope);
     const selection = this.#leftovers();
+    const changes = (): Resource[] =>
+      world ? worldChanges(world, topLevel, world, topLevel.policy.tracks.stateOfEachTest) : [];
+    if (this.#isQuiet(selection) && changes().length === 0) return undefined;
+    const { aftermath } = this.file;
     const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
       unrefed,
     }) as SnapshotOptions;
     const endedAt = now();
-    const result = await check<GuardedScope>({
+    const result = await judging().check<GuardedScope>({
       probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
       baseline: first,
       request: { options, selection, thorough: true, wide },
@@ -62,7 +67,7 @@ export class FileCheck {
         await letClosingFinish(selection);
         scanDescriptors(topLevel, 'thorough');
       },
-      changes: () => (world ? worldChanges(world, topLevel, world, topLevel.policy.tracks.stateOfEachTest) : []),
+      changes,
       // What goes off while something else is closing has not gone away.
       onLook: (staying) => {
         for (const finding of staying) {
@@ -78,9 +83,9 @@ export class FileCheck {
       withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
     });
     const present = new Set(result.findings.map(({ resource }) => resource.id));
-    const outlived = findingsOf(this.outlived, (timer) => this.#blame(timer, undefined)).filter(
-      (finding) => !isInNap(finding, topLevel.settings.timeout) && !present.has(finding.resource.id),
-    );
+    const outlived = judging()
+      .findingsOf(this.outlived, (timer) => this.#blame(timer, undefined))
+      .filter((finding) => !isInNap(finding, topLevel.settings.timeout) && !present.has(finding.resource.id));
     outcomes.noteStandby(this.file.suspects.ofFile(result.findings));
     return outcomes.conclude(
       { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
@@ -91,7 +96,7 @@ export class FileCheck {
   /** Judges what is open as the process exits. */
   runAtOnce(unrefed: boolean, wide: boolean): Error | undefined {
     const { aftermath, outcomes, topLevel } = this.file;
-    const result = checkAtOnce<GuardedScope>({
+    const result = judging().checkAtOnce<GuardedScope>({
       probes: [],
       baseline: undefined,
       request: { options: { unrefed }, selection: this.#leftovers(), thorough: true, wide },
@@ -99,6 +104,13 @@ export class FileCheck {
       blame: (resource, probe) => this.#blame(resource, probe),
     });
     return outcomes.conclude({ ...result, findings: aftermath.withLateRuns(result.findings) }, topLevel);
+  }
+
+  #isQuiet(selection: Selection): boolean {
+    const { baselines, hasAftermath, judgesIdlePromises, topLevel } = this.file;
+    if (hasAftermath || baselines.first.size + this.outlived.length > 0 || hasClosing(SOCKETS, selection)) return false;
+    scanDescriptors(topLevel, 'thorough');
+    return isFileQuiet(selection, judgesIdlePromises);
   }
 
   // A needless turn of the event loop restarts the timer of Jest's reporter, and so adds 100 ms to the run.

@@ -1,7 +1,8 @@
-import '../probes';
 import type { LoadedConfig } from '../config/load';
 import { failsHang, isUpdating, UNGUARDED, type Settings } from '../config/settings';
+import { judging, prepareJudging } from '../judging/load';
 import type { Inventory } from '../known-leaks/known-leaks';
+import { saveCompiledCode } from '../model/chunks';
 import type { Resource } from '../model/resource';
 import { displayPath, printable } from '../model/text';
 import { warn } from '../report/warn';
@@ -27,7 +28,7 @@ import {
 import type { Scope } from '../tracking/origin/trace';
 import { announce } from '../tracking/ownership/claims';
 import { runAsDetector, runWith } from '../tracking/running';
-import { Aftermath } from '../verdict/aftermath';
+import type { Aftermath } from '../verdict/aftermath';
 import type { Ending } from './attendance';
 import { FileCheck } from './file-check';
 import type { GuardedFile, RunnerTraits } from './guarded-file';
@@ -61,7 +62,6 @@ export class FileGuard implements GuardedFile {
   readonly baselines: Baselines = new Baselines();
   readonly outcomes: Outcomes;
   readonly claims: Map<string, GuardedScope> = new Map();
-  readonly aftermath: Aftermath<GuardedScope>;
   readonly suspects: Suspects = new Suspects();
   readonly backgroundChecks: Map<Promise<unknown>, AbortController | undefined> = new Map();
   readonly held: Set<GuardedScope> = new Set();
@@ -69,6 +69,8 @@ export class FileGuard implements GuardedFile {
   /** A guard's preset makes a process that cannot end a failure. */
   failsHang: boolean = false;
   onlyWarns: boolean = true;
+  judgesIdlePromises: boolean = false;
+  #aftermath: Aftermath<GuardedScope> | undefined;
   readonly #running = new Set<TestGuard>();
   readonly #since: number;
   readonly #fileCheck: FileCheck;
@@ -79,6 +81,7 @@ export class FileGuard implements GuardedFile {
   #isActive: boolean = false;
   #hasRunHooks: boolean = true;
   #isInAfterAll: boolean = false;
+  #isFinishing: boolean = false;
   #checksContainers: boolean = false;
   #stopWatchingExit: (() => void) | undefined;
   readonly #containersBefore: number = containerRequests();
@@ -90,13 +93,23 @@ export class FileGuard implements GuardedFile {
     readonly runner: RunnerTraits,
   ) {
     this.outcomes = new Outcomes(config, file);
-    this.aftermath = new Aftermath(runner.tearsDown);
-    this.aftermath.onRun = (finding, run) => this.suspects.noteRun(finding, run);
     this.topLevel = new GuardedScope('file', { file }, this, UNGUARDED);
     this.topLevel.isTopLevel = true;
     this.topLevel.spareStacks = STACKS_WHILE_LOADING;
     this.#since = beginFile(this.topLevel, config.stackBudget);
     this.#fileCheck = new FileCheck(this, this.#since);
+  }
+
+  get aftermath(): Aftermath<GuardedScope> {
+    return (this.#aftermath ??= new (judging().Aftermath)({
+      tearsDown: this.runner.tearsDown,
+      isInAfterAll: () => this.#isInAfterAll,
+      onRun: (finding, run) => this.suspects.noteRun(finding, run),
+    }));
+  }
+
+  get hasAftermath(): boolean {
+    return this.#aftermath !== undefined;
   }
 
   has(scope: Scope | undefined): scope is GuardedScope {
@@ -138,7 +151,6 @@ export class FileGuard implements GuardedFile {
   }
 
   beginTest(name: string, settings: Settings, { file = this.file, parent, hasAfterAll }: TestPlace): TestGuard {
-    this.aftermath.noteTestBegins();
     this.#isInAfterAll = false;
     creditTest();
     this.#activate(settings);
@@ -166,7 +178,7 @@ export class FileGuard implements GuardedFile {
   /** Call it when a hook begins that may release what earlier tests left. */
   noteAfterAll(): void {
     this.#isInAfterAll = true;
-    this.aftermath.noteAfterAll(this.held);
+    if (this.held.size > 0) this.aftermath.noteAfterAll(this.held);
   }
 
   #testEnded(test: TestGuard, wasChecked: boolean): void {
@@ -181,7 +193,7 @@ export class FileGuard implements GuardedFile {
   /** Judges what is left after the last `afterAll`, and records the file's results. Gives the errors that fail it. */
   finish(inventory: Inventory = {}): Promise<Error[]> {
     this.endLoading();
-    this.#isInAfterAll = true;
+    this.#isFinishing = true;
     if (this.#isActive) this.#noteContainers();
     else this.leave({ status: 'left-out' });
     return runAsDetector(async () => {
@@ -204,6 +216,7 @@ export class FileGuard implements GuardedFile {
       this.suspects.end();
       forgetPromises(this.topLevel, { since: this.#since, includes: (scope) => this.has(scope) });
       endFile(this.topLevel, this.#isActive);
+      if (this.#isActive) saveCompiledCode();
       return errors.filter((error) => error !== undefined);
     });
   }
@@ -222,7 +235,7 @@ export class FileGuard implements GuardedFile {
   // Before the last hooks, what is open may have been about to be released, so only those let it be judged.
   #judgeAtExit(): void {
     const test = [...this.#running].at(-1)?.scope.owner?.test;
-    if (!this.#isInAfterAll) {
+    if (!this.#isInAfterAll && !this.#isFinishing) {
       const why = `the process exited ${test === undefined ? 'before its last check' : `during "${test}"`}`;
       if (!runFolder())
         warn(`haveleaked: ${printable(`${displayPath(this.file ?? 'the run')} was not judged: ${why}`)}`);
@@ -271,13 +284,17 @@ export class FileGuard implements GuardedFile {
     this.onlyWarns &&= mode === 'warn' && !isUpdating();
     this.#checksContainers ||= Boolean(options.containers);
     this.#countsUnrefed ||= options.unrefed === true;
+    this.judgesIdlePromises ||= policy.tracks.idlePromises;
     if (policy.tracks.idlePromises) followAllPromises();
     if (!this.#announcesOwner && (options.containers || options.namespaces || options.kubernetes)) {
       this.#announcesOwner = true;
+      // Their probes take a baseline before anything is found.
+      judging();
       void runAsDetector(() => import('./proof.js').then(({ recordProofAsItComes }) => recordProofAsItComes()));
       this.#updateSuspect();
     }
     if (!this.#isActive) {
+      prepareJudging();
       this.outcomes.prepare();
       this.#isActive = true;
       trackFile(this.#isLoading ? this.topLevel : undefined);

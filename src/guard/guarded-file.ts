@@ -1,5 +1,5 @@
 import type { Baselines } from '../snapshot/baselines';
-import { Suspects } from '../suspects/suspects';
+import type { Suspects } from '../suspects/suspects';
 import type { World } from '../tracking/kinds/world';
 import type { Scope, Trace } from '../tracking/origin/trace';
 import type { Undo } from '../tracking/undo';
@@ -31,7 +31,11 @@ export interface GuardedFile {
   readonly outcomes: Outcomes;
   /** The tests that answer for resources which the tracker did not see being made. */
   readonly claims: Map<string, GuardedScope>;
+  /** It is made on first use, when some check has something to look at. */
   readonly aftermath: Aftermath<GuardedScope>;
+  readonly hasAftermath: boolean;
+  /** Under some guard of the file, a promise is a leak merely by being pending. */
+  readonly judgesIdlePromises: boolean;
   /** The variables and globals as they were when the file had loaded, if they are judged. */
   readonly world: World | undefined;
   readonly suspects: Suspects;

@@ -1,5 +1,6 @@
 import { isUpdating, type Settings } from '../config/settings';
-import { toFilters, type FilterLike } from '../filters/filter';
+import type { FilterLike } from '../filters/filter';
+import { judging } from '../judging/load';
 import { UsageError } from '../model/errors';
 import type { Policy } from '../model/policy';
 import type { Filter, Owner, Resource } from '../model/resource';
@@ -8,7 +9,7 @@ import { runningScope } from '../tracking/door';
 import { isTracking } from '../tracking/hooks/install';
 import { Scope } from '../tracking/origin/trace';
 import { currentTrace } from '../tracking/running';
-import type { Answerer } from '../verdict/findings';
+import type { Answerer } from '../verdict/finding';
 import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
@@ -89,7 +90,7 @@ const judgedTest = (caller: string): GuardedScope | undefined =>
 export function ignoreLeaks(...filters: FilterLike[]): void {
   if (filters.length === 0)
     throw new UsageError('ignoreLeaks() needs a filter; to ignore everything, call skipLeakCheck()');
-  const checked = toFilters(filters, 'ignoreLeaks');
+  const checked = judging().toFilters(filters, 'ignoreLeaks');
   judgedTest('ignoreLeaks')?.ownFilters.push(...checked);
 }
 

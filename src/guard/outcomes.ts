@@ -1,20 +1,18 @@
+import { existsSync } from 'node:fs';
 import type { LoadedConfig } from '../config/load';
 import { isUpdating } from '../config/settings';
-import { describeStale } from '../known-leaks/file';
-import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
+import { judging } from '../judging/load';
+import type { Inventory, KnownLeaks } from '../known-leaks/known-leaks';
 import { CONTAINERS_ARE_OFF } from '../model/container';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import { isReported } from '../model/policy';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
 import type { Suspect } from '../model/suspect';
 import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
-import { ownerName } from '../report/format';
-import { tallyLeaks } from '../report/summary';
-import { formatExplanation } from '../report/suspects';
 import { warn } from '../report/warn';
 import type { CheckResult } from '../verdict/check';
-import { resourcesOf, type Finding } from '../verdict/findings';
-import { LeakError } from '../verdict/leak-error';
+import { resourcesOf, type Finding } from '../verdict/finding';
+import type { LeakError } from '../verdict/leak-error';
 import { waitingOf } from '../verdict/waiting';
 import { Attendance, type Ending } from './attendance';
 import type { GuardedScope } from './guarded-scope';
@@ -27,7 +25,8 @@ export class Outcomes {
   /** The scopes that still had something under way when warn mode could wait no longer. */
   readonly unjudged: Set<GuardedScope> = new Set();
   readonly attendance: Attendance = new Attendance();
-  #knownLeaks: KnownLeaks | undefined;
+  /** Nothing, where there is no such file and none is to be written. */
+  #known: KnownLeaks | undefined;
   /** What was counted or warned of, and may be found again at the end of the file. */
   readonly #warned = new Set<string>();
   readonly #shown = new Map<string, string>();
@@ -42,13 +41,11 @@ export class Outcomes {
   ) {}
 
   /** Reads the known leaks. A guard that is off never does. */
-  prepare(): KnownLeaks {
+  prepare(): void {
     this.#updating = isUpdating();
-    return (this.#knownLeaks = new KnownLeaks(this.config.knownLeaks, this.#updating, this.file === undefined));
-  }
-
-  get #known(): KnownLeaks {
-    return this.#knownLeaks ?? this.prepare();
+    const path = this.config.knownLeaks;
+    if (this.#updating || existsSync(path))
+      this.#known = new (judging().KnownLeaks)(path, this.#updating, this.file === undefined);
   }
 
   /** Ends the file without its last check, and hands the run what there is. */
@@ -62,7 +59,7 @@ export class Outcomes {
   explain({ owner }: GuardedScope, suspects: readonly Suspect[]): Error | undefined {
     if (suspects.length === 0) return undefined;
     this.#results.explanations.push({ ...owner, suspects });
-    const message = formatExplanation({ ...owner, suspects });
+    const message = judging().formatExplanation({ ...owner, suspects });
     return Object.assign(new Error(message), { name: 'haveleaked', stack: `haveleaked: ${message}` });
   }
 
@@ -78,12 +75,12 @@ export class Outcomes {
 
   testRan(scope: GuardedScope): void {
     this.#results.tests++;
-    this.#known.noteRan(scope.owner);
+    this.#known?.noteRan(scope.owner);
     this.#timeline?.noteTestEnded(scope);
   }
 
   withoutKnown(leaks: readonly Finding<GuardedScope>[]): Finding<GuardedScope>[] {
-    return this.#known.withoutKnown(leaks);
+    return this.#known?.withoutKnown(leaks) ?? [...leaks];
   }
 
   conclude(result: CheckResult<GuardedScope>, judged: GuardedScope): Error | undefined {
@@ -109,11 +106,14 @@ export class Outcomes {
     const fresh = this.withoutKnown(found);
     for (const { level, resource } of findings) {
       const key = `${resource.rule} ${resource.id}`;
-      if (level === 'count' && !this.#warned.has(key)) this.#results.counted.push(`${resource.rule} ${resource.kind}`);
+      // Where a promise that wakes nothing fails no test, it is mostly not looked at, and so never counted.
+      const isIdle = resource.kind === 'promise' && resource.state === 'pending';
+      if (level === 'count' && !isIdle && !this.#warned.has(key))
+        this.#results.counted.push(`${resource.rule} ${resource.kind}`);
       if (level === 'count' || level === 'warn') this.#warned.add(key);
     }
     for (const { scope } of cutShort) this.unjudged.add(scope);
-    this.#known.noteFound(resourcesOf(found));
+    this.#known?.noteFound(resourcesOf(found));
     if (!this.#updating) this.#results.known += found.length - fresh.length;
     for (const { scope, level } of found) {
       scope.hasLeaked ||= level === 'fail';
@@ -122,7 +122,7 @@ export class Outcomes {
     this.#noteAnswered(answered, found);
     this.#results.ignored.push(...ignored.map(({ id }) => id));
     for (const note of notes.filter((text) => !text.startsWith(UNATTRIBUTED) || judged.policy.tracks.idlePromises))
-      this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
+      this.#say(note.startsWith(UNATTRIBUTED) ? `${judging().ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
       judged.type === 'file' &&
       !runFolder() &&
@@ -135,9 +135,9 @@ export class Outcomes {
     if (this.#updating) return undefined;
 
     const report = (leaks: readonly Finding<GuardedScope>[]): LeakError => {
-      const owners = new Set(leaks.map(({ resource }) => ownerName(resource.owner)));
+      const owners = new Set(leaks.map(({ resource }) => judging().ownerName(resource.owner)));
       const [culprit] = owners.size === 1 ? owners : [];
-      return new LeakError(resourcesOf(leaks), {
+      return new (judging().LeakError)(resourcesOf(leaks), {
         culprit,
         waited: waitingOf(judged).goesByClock && !judged.neverWaits ? waited : undefined,
         shown: this.#shown,
@@ -149,7 +149,10 @@ export class Outcomes {
     const warnings = fresh.filter(({ scope, level }) => scope.settings.mode === 'warn' || level === 'warn');
     // The summary has them, where there is one.
     if (runFolder())
-      this.#results.leaks.push(...tallyLeaks(resourcesOf(failures), true), ...tallyLeaks(resourcesOf(warnings), false));
+      this.#results.leaks.push(
+        ...judging().tallyLeaks(resourcesOf(failures), true),
+        ...judging().tallyLeaks(resourcesOf(warnings), false),
+      );
     else if (warnings.length > 0) warn(`haveleaked warning: ${report(warnings).message}\n`);
     return failures.length > 0 ? report(failures) : undefined;
   }
@@ -157,7 +160,7 @@ export class Outcomes {
   couldNotCheck(cause: unknown, judged: GuardedScope): Error | undefined {
     const error =
       cause instanceof CheckError || cause instanceof UsageError ? cause : new CheckError(messageOf(cause), { cause });
-    this.#known.noteUnchecked(judged.owner);
+    this.#known?.noteUnchecked(judged.owner);
     const fails = judged.settings.mode !== 'warn' || error instanceof UsageError;
     this.#results.errors.push({ message: error.message, fails });
     if (fails) return error;
@@ -167,11 +170,11 @@ export class Outcomes {
 
   /** Call it after the file's last check. */
   settleKnown(fails: boolean): Error | undefined {
-    const leaks = this.#known.overdrawn();
+    const leaks = this.#known?.overdrawn() ?? [];
     if (leaks.length === 0) return undefined;
-    const error = new LeakError(leaks, { showOwners: true });
+    const error = new (judging().LeakError)(leaks, { showOwners: true });
     this.#results.known -= leaks.length;
-    if (runFolder()) this.#results.leaks.push(...tallyLeaks(leaks, fails));
+    if (runFolder()) this.#results.leaks.push(...judging().tallyLeaks(leaks, fails));
     else if (!fails) warn(`haveleaked warning: ${error.message}\n`);
     return fails ? error : undefined;
   }
@@ -182,8 +185,8 @@ export class Outcomes {
       Object.assign(this.#results, { failsHang, roll: this.attendance.end({ status: 'judged' }) });
       const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
       this.#results.timelines = this.#timeline?.timelines() ?? [];
-      if (this.#updating) addUpdate(this.#results, await this.#known.update(coverage));
-      else this.#results.stale = this.#known.stale(coverage);
+      if (this.#updating && this.#known) addUpdate(this.#results, await this.#known.update(coverage));
+      else this.#results.stale = this.#known?.stale(coverage) ?? [];
       const folder = runFolder();
       if (folder) this.#save(folder);
       else this.#sayWithoutRun();
@@ -195,7 +198,7 @@ export class Outcomes {
 
   #sayWithoutRun(): void {
     const { stale, known } = this.#results;
-    if (stale.length > 0) warn(describeStale(stale));
+    if (stale.length > 0) warn(judging().describeStale(stale));
     if (this.#updating && known > 0) warn(`haveleaked: recorded ${known} known ${known === 1 ? 'leak' : 'leaks'}`);
     if (this.config.report)
       warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");

@@ -1,6 +1,6 @@
+import { judging, worldChanges } from '../judging/load';
 import type { NamedProbe, Probe } from '../model/probe';
 import type { Resource } from '../model/resource';
-import { worldChanges } from '../probes/state/world-changes';
 import { isTracked, provenanceOf } from '../probes/tracked';
 import { isUnchanged, needsBaseline, type Baseline } from '../snapshot/baselines';
 import { enabledProbes } from '../snapshot/look';
@@ -13,7 +13,8 @@ import { readWorld, type World } from '../tracking/kinds/world';
 import { forgetClosed, forgetPromises } from '../tracking/life-cycle';
 import type { Selection } from '../tracking/ownership/ledger';
 import { runAsDetector } from '../tracking/running';
-import { check, type CheckResult } from '../verdict/check';
+import type { CheckResult } from '../verdict/check';
+import { isQuiet } from '../verdict/quiet';
 import { waitingOf } from '../verdict/waiting';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
@@ -55,7 +56,7 @@ export class TestCheck {
     const slowProbes = this.#slowProbes();
     this.scan();
     const changes = this.#changes();
-    if (slowProbes.length + changes.length === 0 && !this.#baselineFailure && !this.scope.hasTicked && this.#isQuiet())
+    if (slowProbes.length + changes.length === 0 && !this.#baselineFailure && !this.scope.hasTicked && this.#isIdle())
       return void this.#close();
     beginNap(this.scope);
     return runAsDetector(() =>
@@ -82,7 +83,8 @@ export class TestCheck {
     });
   }
 
-  #isQuiet(): boolean {
+  /** Nothing of it is under way, so none of its code can still run. */
+  #isIdle(): boolean {
     return !this.scope.isJudged || (!hasAnything(this.#selection) && !hasFault());
   }
 
@@ -123,8 +125,9 @@ export class TestCheck {
         await letClosingFinish(this.#selection);
       }
       if (this.#baselineFailure) throw this.#baselineFailure.error;
-      if (slowProbes.length + changes.length === 0 && this.#isQuiet()) return undefined;
-      const result = await check<GuardedScope>({
+      const hasNothing = !scope.isJudged || isQuiet(this.#selection, policy.tracks.idlePromises);
+      if (slowProbes.length + changes.length === 0 && hasNothing) return undefined;
+      const result = await judging().check<GuardedScope>({
         probes: enabledProbes(options).filter(({ name, plugin }) =>
           isTracked(plugin) ? looksAtTracked : slowProbes.some((slow) => slow.name === name),
         ),

@@ -1,10 +1,10 @@
+import { judging } from '../judging/load';
 import type { Owner } from '../model/resource';
 import type { Span, Timeline } from '../model/timeline';
-import { causeKey, groupBy } from '../report/group';
 import { now } from '../tracking/clock';
 import { listOpen } from '../tracking/door';
 import { EVERYTHING } from '../tracking/ownership/ledger';
-import type { Finding } from '../verdict/findings';
+import type { Finding } from '../verdict/finding';
 import type { GuardedScope } from './guarded-scope';
 
 interface Bar {
@@ -26,7 +26,7 @@ export class TimelineRecorder {
 
   noteLeaks(findings: readonly Finding<GuardedScope>[]): void {
     for (const { resource, scope, facts, ranAt } of findings) {
-      const cause = causeKey(resource);
+      const cause = judging().causeKey(resource);
       const key = JSON.stringify([cause, scope.owner]);
       const bar = this.#bars.get(key) ?? { cause, scope, serials: new Set(), lastSeen: 0 };
       bar.serials.add(facts.serial);
@@ -40,23 +40,31 @@ export class TimelineRecorder {
     if (this.#bars.size === 0) return [];
     const open = new Set(listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
     const testsByFile = new Map(
-      groupBy(this.#tests, ({ owner }) => owner?.file ?? '').map((tests) => [tests[0].owner?.file, tests]),
+      judging()
+        .groupBy(this.#tests, ({ owner }) => owner?.file ?? '')
+        .map((tests) => [tests[0].owner?.file, tests]),
     );
-    return groupBy(this.#bars.values(), ({ scope }) => scope.owner?.file ?? '').flatMap((bars) => {
-      const file = bars[0].scope.owner?.file;
-      const tests = testsByFile.get(file);
-      if (!file || !tests) return [];
-      const span = (from: number, to: number): Span => ({ from: this.#offset(from), to: this.#offset(to) });
-      const end = tests.at(-1)?.to ?? 0;
-      return {
-        file,
-        tests: tests.map(({ owner, from, to }) => ({ name: owner?.test ?? '', ...span(from, to) })),
-        leaks: bars.map(({ cause, scope, serials, lastSeen }) => {
-          const isOpen = [...serials].some((serial) => serial !== undefined && open.has(serial));
-          return { cause, test: scope.owner?.test, ...span(scope.began, isOpen ? Math.max(end, lastSeen) : lastSeen) };
-        }),
-      };
-    });
+    return judging()
+      .groupBy(this.#bars.values(), ({ scope }) => scope.owner?.file ?? '')
+      .flatMap((bars) => {
+        const file = bars[0].scope.owner?.file;
+        const tests = testsByFile.get(file);
+        if (!file || !tests) return [];
+        const span = (from: number, to: number): Span => ({ from: this.#offset(from), to: this.#offset(to) });
+        const end = tests.at(-1)?.to ?? 0;
+        return {
+          file,
+          tests: tests.map(({ owner, from, to }) => ({ name: owner?.test ?? '', ...span(from, to) })),
+          leaks: bars.map(({ cause, scope, serials, lastSeen }) => {
+            const isOpen = [...serials].some((serial) => serial !== undefined && open.has(serial));
+            return {
+              cause,
+              test: scope.owner?.test,
+              ...span(scope.began, isOpen ? Math.max(end, lastSeen) : lastSeen),
+            };
+          }),
+        };
+      });
   }
 
   #offset(time: number): number {

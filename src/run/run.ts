@@ -24,7 +24,7 @@ import { OWN_MARK } from '../tracking/kinds/spawns';
 import { EVERYTHING } from '../tracking/ownership/ledger';
 import { runAsDetector } from '../tracking/running';
 import { check, type CheckResult } from '../verdict/check';
-import { resourcesOf, type Answerer } from '../verdict/findings';
+import { resourcesOf, type Answerer } from '../verdict/finding';
 import { leftoversOf, type Leftover } from './leftovers';
 import { noteUnguarded, type RunnerRun } from './projects';
 import '../probes';

@@ -2,7 +2,7 @@ import { loadConfig, type LoadedConfig } from '../config/load';
 import { resolveSettings } from '../config/settings';
 import { finishedFiles } from '../guard/finished-files';
 import { collectResults, runFolder, tellRun } from '../guard/results';
-import { CheckError, messageOf, UsageError } from '../model/errors';
+import { messageOf } from '../model/errors';
 import type { Resource } from '../model/resource';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
@@ -13,6 +13,7 @@ import { publish, writeReports } from '../run/publish';
 import { Run, type RunResult } from '../run/run';
 import { followGlobalSetUp, isTracking, trackMainProcess } from '../tracking/hooks/install';
 import { containerRequests } from '../tracking/kinds/container-requests';
+import { failProcess, watchAlone } from './process-end';
 
 let run: Run | undefined;
 let cancelLastWord: (() => void) | undefined;
@@ -115,37 +116,4 @@ function handOver({ name, root, describe, isTornDown }: RunnerHooks, watches: bo
     madeContainer: containerRequests() > 0,
   });
   if (watches) watchAlone(name, failsHang, isTornDown);
-}
-
-/** For a process that has no summary of its own to print. Gives the cancel. */
-export function watchAlone(subject: string, fails: boolean, isTornDown: () => boolean): () => void {
-  return watchForHang({
-    subject,
-    isTornDown,
-    conclude(holders) {
-      if (!holders || !fails) return false;
-      tellRun({ leaks: tallyLeaks(holders, true), hangFails: true });
-      warn(`haveleaked: ${subject} cannot end because of what has leaked, so it is ended now`);
-      return true;
-    },
-  });
-}
-
-/** Makes the exit code non-zero, also where the runner sets its own as the process exits. */
-export function failProcess(): void {
-  const insist = (): void => void process.once('exit', () => (process.exitCode ||= 1));
-  process.exitCode ||= 1;
-  insist();
-  process.once('beforeExit', insist);
-}
-
-/** For what runs before the runner can report an error, where a throw would be a stack dump. */
-export function orExit<T>(setUp: () => T): T {
-  try {
-    return setUp();
-  } catch (error) {
-    if (!(error instanceof UsageError || error instanceof CheckError)) throw error;
-    warn(error.message);
-    return process.exit(1);
-  }
 }

@@ -1,8 +1,8 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { messageOf } from '../model/errors';
+import { whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';
-import { whyReport } from '../run/why';
 import type { WhyInstructions } from '../run/why-protocol';
 import { after } from '../tracking/clock';
 import { trackHandlesOnly } from '../tracking/hooks/install';

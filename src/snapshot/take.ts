@@ -1,3 +1,4 @@
+import '../probes';
 import { UsageError } from '../model/errors';
 import { resolvePolicy } from '../model/policy';
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
@@ -44,8 +45,6 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   const caller = currentTrace()?.scope;
   return runAsDetector(async () => {
     shape(SNAPSHOT_OPTION_RULES)(options, 'the options of snapshot()');
-    // A config file imports the package only for its filters, and need not pay for the probes.
-    await import('../probes/index.js');
     return take(enabledProbes(options), Object.freeze({ ...options }), [], caller, first);
   });
 }

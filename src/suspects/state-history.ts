@@ -1,8 +1,8 @@
+import { judging } from '../judging/load';
 import type { Resource } from '../model/resource';
-import { changesBetween, CLOCK } from '../probes/state/world-changes';
 import { now } from '../tracking/clock';
 import { testsRealm } from '../tracking/door';
-import { isSame, readWorld, type World } from '../tracking/kinds/world';
+import { changedKeys, isSame, readWorld, type World } from '../tracking/kinds/world';
 import type { Scope } from '../tracking/origin/trace';
 
 export interface LeftState {
@@ -58,8 +58,9 @@ export class StateHistory {
     const mended = [...this.#left].filter(([key, left]) => isSame(key, left.before, world.get(key)));
     // A clock that is real again shows under many keys, of which one is remembered.
     const hasMendedClock = mended.some(([, { resource }]) => isClock(resource));
-    for (const { key, resource } of scope ? changesBetween(before, world, scope) : []) {
-      if (hasMendedClock && CLOCK.test(key)) continue;
+    const hasChanged = scope && changedKeys(before, world).length > 0;
+    for (const { key, resource } of hasChanged ? judging().changesBetween(before, world, scope) : []) {
+      if (hasMendedClock && judging().CLOCK.test(key)) continue;
       const original = this.#left.has(key) ? this.#left.get(key)?.before : before.get(key);
       this.#left.delete(key);
       this.#left.set(key, { resource: { ...resource }, unread: this.#unread.length - 1, before: original });

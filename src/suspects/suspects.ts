@@ -1,11 +1,11 @@
+import { judging } from '../judging/load';
 import { projectFrame, type Resource } from '../model/resource';
 import { MOST_SUSPECTS, type Suspect } from '../model/suspect';
-import { spiesLeftBy } from '../probes/state/spies';
 import type { World } from '../tracking/kinds/world';
 import type { Scope } from '../tracking/origin/trace';
 import { runAsDetector } from '../tracking/running';
 import type { LateRun } from '../verdict/aftermath';
-import type { Finding } from '../verdict/findings';
+import type { Finding } from '../verdict/finding';
 import { isClock, StateHistory } from './state-history';
 
 const MOST_RUNS_KEPT = 50;
@@ -61,7 +61,7 @@ export class Suspects {
         .filter(({ resource }) => isClock(resource) === clocks)
         .map(({ resource, unread }) => suspect(resource, 'is still so', unread));
     const spies = this.#state
-      ? runAsDetector(() => spiesLeftBy((scope) => scope?.type === 'test' && scope !== victim))
+      ? runAsDetector(() => judging().spiesLeftBy((scope) => scope?.type === 'test' && scope !== victim))
       : [];
     return fewest([
       ...[...(this.#ranDuring.get(victim) ?? [])].map((resource) => suspect(resource, 'ran during this test')),

@@ -5,8 +5,6 @@ import { forgetPositions } from './origin/source-maps';
 import type { Scope } from './origin/trace';
 import type { Selection } from './ownership/ledger';
 import { disownRunnersPromises } from './ownership/runner-promises';
-import { stamp } from './ownership/stamp';
-import { runningResource } from './running';
 import { tracker } from './tracker';
 
 // What a guard, or a check by hand, tells the tracker as a file and its tests go by.
@@ -34,7 +32,7 @@ export function stopLoading(topLevel: Scope, since: number): void {
   topLevel.spareStacks = 0;
   // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
   disownRunnersPromises({ since, includes: (scope) => scope === topLevel });
-  stamp(runningResource(), undefined);
+  tracker.context.handOver(undefined);
 }
 
 /** For when a pending promise may fail a test, and so needs its line. */

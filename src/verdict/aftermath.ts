@@ -9,7 +9,7 @@ import type { PromiseRecord } from '../tracking/kinds/promise-record';
 import { callsBehind, dependencyCalled, testsOwnCalls } from '../tracking/origin/origin';
 import type { Scope, Trace } from '../tracking/origin/trace';
 import { EVERYTHING, type Selection } from '../tracking/ownership/ledger';
-import { isShort, type Answerer, type Finding } from './findings';
+import { isShort, type Answerer, type Finding } from './finding';
 
 export interface LateRun {
   /** The test that was running, if just one was. */
@@ -55,20 +55,26 @@ function describeRun({ during, after, effect }: LateRun): string {
   return `ran ${when}${effect ? `, and ${effect}` : ''}`;
 }
 
+/** What a guard knows, and a check by hand does not. */
+interface Surroundings<Who extends Answerer> {
+  /** The runner takes the tests' environment away after the file. */
+  readonly tearsDown?: boolean;
+  /** An `afterAll` hook has begun since the last test did. */
+  readonly isInAfterAll?: () => boolean;
+  /** Is told of every late run, harmful or not. */
+  readonly onRun?: (finding: Finding<Who>, run: LateRun) => void;
+}
+
 /** Follows what tests have left behind, to see what runs late, and what an `afterAll` hook releases. */
 export class Aftermath<Who extends Answerer> {
-  /** Is told of every late run, harmful or not. */
-  onRun: ((finding: Finding<Who>, run: LateRun) => void) | undefined;
   readonly #entries = new Map<Who, Map<number, Entry<Who>>>();
   readonly #atHooks = new Map<number, AtHook>();
   readonly #withLateTimers = new WeakSet<Who>();
   readonly #withLateImports = new WeakSet<Who>();
   /** The code of each short timer that has run, and the scope and id that it ran under. */
   readonly #codeSeen = new Map<string, Finding>();
-  #isInAfterAll: boolean = false;
 
-  /** `tearsDown` says that the runner takes the tests' environment away after the file. */
-  constructor(private readonly tearsDown: boolean = false) {}
+  constructor(private readonly file: Surroundings<Who> = {}) {}
 
   /** Whether only waiting can show what this short timer does. The next round of a loop has the id of the one before. */
   isUnknown({ facts, resource }: Finding): boolean {
@@ -104,7 +110,10 @@ export class Aftermath<Who extends Answerer> {
     const code = isShort(finding) && !isHousekeeping ? facts.code?.() : undefined;
     // A socket that was ended goes on to do I/O and to tell its listeners, as it should. What a teardown breaks is late.
     const isEndedSocket =
-      this.tearsDown && resource.kind === 'socket' && facts.isClosing === true && scope.policy.shortTimer > 0;
+      this.file.tearsDown === true &&
+      resource.kind === 'socket' &&
+      facts.isClosing === true &&
+      scope.policy.shortTimer > 0;
     if (facts.isLoadingModule) {
       entry.ran = runNow(undefined, STILL_LOADING);
       this.#withLateImports.add(scope);
@@ -119,7 +128,7 @@ export class Aftermath<Who extends Answerer> {
       entry.wentOff ??= run;
       if (code === undefined) entry.ran ??= run;
       else this.#codeSeen.set(code, entry.finding);
-      this.onRun?.(entry.finding, run);
+      this.file.onRun?.(entry.finding, run);
     });
   }
 
@@ -129,7 +138,7 @@ export class Aftermath<Who extends Answerer> {
       return true;
     }
     // A hook that wakes a waiter, or emits a last event, is releasing it.
-    if (this.#isInAfterAll) return false;
+    if (this.file.isInAfterAll?.()) return false;
     // A module that is still loading waits for its own imports, and the cause is the `import()`.
     if (resource.kind === 'promise' && this.#withLateImports.has(scope)) return false;
     if ((byScope as object) !== scope) return isFinal || byScope?.type === 'test';
@@ -146,14 +155,8 @@ export class Aftermath<Who extends Answerer> {
     }
   }
 
-  noteTestBegins(): void {
-    this.#isInAfterAll = false;
-  }
-
   /** Notes what these scopes have left when an `afterAll` hook begins. */
   noteAfterAll(scopes: ReadonlySet<Scope | undefined>): void {
-    this.#isInAfterAll = true;
-    if (scopes.size === 0) return;
     const selection: Selection = { since: 0, includes: (scope) => scopes.has(scope) };
     for (const { serial, scope, trace } of listOpen(undefined, selection))
       this.#atHooks.set(serial, { serial, scope, trace });

@@ -13,7 +13,7 @@ import type { Boundary } from '../tracking/origin/stacks';
 import type { Selection } from '../tracking/ownership/ledger';
 import { currentTrace, runAsDetector } from '../tracking/running';
 import { Aftermath } from './aftermath';
-import { resourcesOf } from './findings';
+import { resourcesOf } from './finding';
 import { LeakMatcher, type LeakArgument, type LeakResult } from './have-leaked';
 import { LeakError } from './leak-error';
 import { settle } from './settle';

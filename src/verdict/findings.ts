@@ -1,40 +1,11 @@
-import { isShortTimer } from '../excuses/short-timer';
-import { isReported, type Level, type Policy } from '../model/policy';
-import { siteOf, type Kind, type Owner, type Resource } from '../model/resource';
+import { isReported } from '../model/policy';
+import { siteOf, type Kind, type Resource } from '../model/resource';
 import { fixOfCause } from '../probes/advice/causes';
 import { provenanceOf, type Provenance } from '../probes/tracked';
 import { groupBy } from '../report/group';
 import { isBrowser } from '../tracking/origin/calls';
+import type { Answerer, Finding } from './finding';
 import { breachOf } from './rules';
-
-/** Who answers for a resource: a test, a file, the run, or a check by hand. */
-export interface Answerer {
-  readonly owner?: Owner;
-  readonly isJudged: boolean;
-  readonly policy: Policy;
-  /** In warn mode no test waits for a check. */
-  readonly neverWaits: boolean;
-  /** Its process is a worker that the runner ends, whatever is open there. */
-  readonly isEndedByRunner?: boolean;
-  ignores(resource: Resource): boolean;
-}
-
-/** Something that was left behind, with the rule that it breaks and what follows from that. */
-export interface Finding<Who extends Answerer = Answerer> {
-  /** With its `rule` and `evidence`. */
-  readonly resource: Resource;
-  readonly scope: Who;
-  readonly level: Level;
-  readonly facts: Partial<Provenance>;
-  /** It is a waiter that goes with another finding, and counts by itself only if it runs late. */
-  readonly isPart?: boolean;
-  /** When it ran late. */
-  readonly ranAt?: number;
-}
-
-export const isShort = ({ resource, facts, scope }: Finding): boolean => isShortTimer(resource, facts, scope.policy);
-
-export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
 
 const AWAIT_OR_ABORT = 'await the call that waits for it, or abort its wait';
 // Of what a library's object holds, the first of these stands for the rest.

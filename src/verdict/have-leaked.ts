@@ -11,7 +11,8 @@ import { formatLeaks } from '../report/format';
 import { assertCovers, isSnapshot, type Snapshot, type TakenSnapshot } from '../snapshot/snapshot';
 import { retake } from '../snapshot/take';
 import { currentTrace, runAsDetector } from '../tracking/running';
-import { findingsOf, resourcesOf, type Answerer, type Finding } from './findings';
+import { resourcesOf, type Answerer, type Finding } from './finding';
+import { findingsOf } from './findings';
 
 /** How a leak check waits and judges. By default it has the rules of its baseline. */
 export interface WaitOptions extends RuleOptions {

@@ -7,7 +7,7 @@ import { now } from '../tracking/clock';
 import { hasClosing } from '../tracking/door';
 import { JOBS } from '../tracking/kinds/jobs';
 import type { Selection } from '../tracking/ownership/ledger';
-import { isShort, resourcesOf, type Answerer, type Finding } from './findings';
+import { isShort, resourcesOf, type Answerer, type Finding } from './finding';
 import { waitFor } from './leak-wait';
 import { standstillTest } from './standstill';
 import { isInNap, isLeaving, NAP, waitingOf } from './waiting';

@@ -1,7 +1,7 @@
 import { latestSerial, listOpen } from '../tracking/door';
 import { TIMERS } from '../tracking/kinds/handles';
 import { EVERYTHING } from '../tracking/ownership/ledger';
-import type { Finding } from './findings';
+import type { Finding } from './finding';
 import { NAP } from './waiting';
 
 const MANY_FINDINGS = 1000;

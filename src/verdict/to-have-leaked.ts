@@ -1,9 +1,10 @@
 import { formatLeaks } from '../report/format';
+import type { Boundary } from '../tracking/origin/stacks';
 import { checkLeaks, sayNotes } from './find-leaks';
 
-/** The `expect` matcher, in the form that Vitest and Jest share. */
-export function toHaveLeaked(baseline: unknown, ...args: unknown[]): Promise<{ pass: boolean; message(): string }> {
-  return checkLeaks('toHaveLeaked', toHaveLeaked, [baseline, ...args], ({ leaks, notes, pass }, waited) => {
+/** The work of the `expect` matcher, which is `entry`. */
+export function matchLeaks(entry: Boundary, args: readonly unknown[]): Promise<{ pass: boolean; message(): string }> {
+  return checkLeaks('toHaveLeaked', entry, args, ({ leaks, notes, pass }, waited) => {
     if (!pass) sayNotes(notes);
     return {
       pass,

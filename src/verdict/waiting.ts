@@ -3,7 +3,7 @@ import { isReported, type WayToWait } from '../model/policy';
 import { nextTurn } from '../tracking/clock';
 import { letTicksFinish } from '../tracking/kinds/closing';
 import type { Scope } from '../tracking/origin/trace';
-import { isShort, type Finding } from './findings';
+import { isShort, type Finding } from './finding';
 
 /** How many milliseconds of timers may still run after a test has ended. */
 export const NAP = 50;

@@ -1,8 +1,14 @@
 import fs from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { loadConfig } from '../../src/config/load';
 import { SAVED_AS } from '../support/encodings';
 import { Project } from '../support/project';
+
+// The source has no chunks to load.
+vi.mock('../../src/judging/load', async () => {
+  const all = await import('../../src/judging');
+  return { judging: () => all };
+});
 
 const FIELDS = `{\n  "timeout": 7,\n  "knownLeaks": "bekannt-ä.json"\n}`;
 const esm = `import { defineConfig } from 'haveleaked';\nexport default defineConfig(${FIELDS});\n`;

@@ -1,10 +1,16 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import Ajv from 'ajv';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { loadConfig } from '../../src/config/load';
 import { aConfig } from '../../src/config/options';
 import { Project, root } from '../support/project';
+
+// The source has no chunks to load.
+vi.mock('../../src/judging/load', async () => {
+  const all = await import('../../src/judging');
+  return { judging: () => all };
+});
 
 const load = (files: Record<string, string>) => {
   using project = new Project(files, { linked: false });

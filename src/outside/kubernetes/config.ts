@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
+import { importModule } from '../../model/chunks';
 import { brief, CheckError, codeOf, messageOf } from '../../model/errors';
 import type { ClusterOptions } from '../../model/probe';
 import { readText } from '../../model/read-text';
@@ -22,7 +23,7 @@ async function absorbEcho(error: unknown): Promise<void> {
 
 export async function loadClientLibrary(): Promise<ClientLibrary> {
   try {
-    return await import('@kubernetes/client-node');
+    return (await importModule('@kubernetes/client-node')) as ClientLibrary;
   } catch (error) {
     await absorbEcho(error);
     const advice =

@@ -1,4 +1,5 @@
 import { sourceOf } from '../../model/peek';
+import { readUnseen } from '../../model/read-text';
 import { watchRuns } from '../../tracking/door';
 import { effectOfResource } from '../../tracking/effects/watchers';
 import type { TimerHandle } from '../../tracking/kinds/handles';
@@ -7,20 +8,12 @@ import { parseStack, type Call, type Role } from '../../tracking/origin/calls';
 import { captureStack } from '../../tracking/origin/stacks';
 import type { Trace } from '../../tracking/origin/trace';
 
-const { readFileSync } = process.getBuiltinModule('node:fs');
-
 const MOST_STACKS = 200;
 const STACK_DEPTH = 16;
 
 const squashed = (source: string): string => source.replace(/[\s;]/g, '');
 
-function holds({ file }: Call, source: string): boolean {
-  try {
-    return squashed(readFileSync(file, 'utf8')).includes(source);
-  } catch {
-    return false;
-  }
-}
+const holds = ({ file }: Call, source: string): boolean => squashed(readUnseen(file)).includes(source);
 
 /** A function does not tell its file, but its text can be looked for in the files that led to the timer. */
 function isProjectsFunction(callback: unknown, calls: readonly Call[]): boolean {

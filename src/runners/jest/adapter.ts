@@ -1,8 +1,8 @@
 import { guardOptions, type GuardOptions } from '../../config/options';
+import { toHaveLeaked } from '../../judging/load';
 import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { forgetAll, stopTracking } from '../../tracking/hooks/install';
-import { toHaveLeaked } from '../../verdict/to-have-leaked';
 import type { MockingTools } from '../mock-effects';
 import { circusState, eventHandlers, type State } from './circus';
 import { JestFile } from './file';

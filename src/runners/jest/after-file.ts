@@ -2,7 +2,7 @@ import { finishedFiles } from '../../guard/finished-files';
 import { warn } from '../../report/warn';
 import { wrapMethod } from '../../tracking/hooks/wrap-method';
 import { runAsDetector } from '../../tracking/running';
-import { failProcess } from '../run-hooks';
+import { failProcess } from '../process-end';
 
 // How jest-worker begins the message with a file's result.
 const RESULT = 0;

@@ -6,11 +6,11 @@ import { SuiteSettings } from '../../config/settings';
 import { FileGuard } from '../../guard/file-guard';
 import { finishedFiles } from '../../guard/finished-files';
 import type { TestGuard } from '../../guard/test-guard';
+import { judging } from '../../judging/load';
 import { holderOf } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import { testsRealm } from '../../tracking/door';
 import { runAsDetector } from '../../tracking/running';
-import { LeakError } from '../../verdict/leak-error';
 import type { MockingTools } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
@@ -193,7 +193,7 @@ export class JestFile {
       // Jest forgets a test's errors when it retries, but what the first attempt leaked is still there.
       const leak = this.#leaked.get(test) ?? error;
       if (!leak) return;
-      if (test.concurrent || leak instanceof LeakError) this.#leaked.set(test, leak);
+      if (test.concurrent || leak instanceof judging().LeakError) this.#leaked.set(test, leak);
       if (!test.concurrent) test.errors.push(leak);
     });
   }
@@ -213,7 +213,7 @@ export class JestFile {
     [this.state.unhandledErrors, ...this.#all.map((test) => test.errors)].flat(2).forEach(removeOwnFrames);
     this.state.unhandledErrors.push(
       ...errors.map((error) =>
-        error instanceof LeakError ? Object.assign(error, { stack: error.message, message: '' }) : error,
+        error instanceof judging().LeakError ? Object.assign(error, { stack: error.message, message: '' }) : error,
       ),
     );
     this.onEnd(this.#guard.release());

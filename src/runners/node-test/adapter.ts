@@ -9,7 +9,7 @@ import { onNextNodeTest } from '../../tracking/hooks/hooks';
 import { isTracking } from '../../tracking/hooks/install';
 import { runningResource, runWith } from '../../tracking/running';
 import { removeOwnFrames } from '../own-frames';
-import { failProcess, orExit } from '../run-hooks';
+import { failProcess, orExit } from '../process-end';
 import { wrapUserFunction } from '../wrap';
 import type { Test } from './api';
 import { NO_HOOK, NodeTestFile } from './file';

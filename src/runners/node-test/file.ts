@@ -6,6 +6,7 @@ import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
 import type { TestGuard } from '../../guard/test-guard';
+import { importModule } from '../../model/chunks';
 import { peek } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import { displayPath } from '../../model/text';
@@ -14,7 +15,7 @@ import { nextTurn } from '../../tracking/clock';
 import { isTracking } from '../../tracking/hooks/install';
 import { giveToTest } from '../../tracking/listeners/births';
 import { runAsDetector, runWith } from '../../tracking/running';
-import { failProcess, watchAlone } from '../run-hooks';
+import { failProcess, watchAlone } from '../process-end';
 import { filtersTests, forcesExit, mayFail, nameOf, type Test } from './api';
 import { waitForLateTests } from './late-tests';
 import { watchNodeMocks } from './mocks';
@@ -182,7 +183,7 @@ export class NodeTestFile {
     // The root will run again after a test that has begun meanwhile.
     const isIdle = (): boolean => this.#testsBegun === begun && root.activeSubtests === 0;
     // Importing the entry module again only waits for its top level to end.
-    if (this.#path && !require.main) await import(pathToFileURL(this.#path).href).catch(() => {});
+    if (this.#path && !require.main) await importModule(pathToFileURL(this.#path).href).catch(() => {});
     await nextTurn();
     if (!this.#hasFinished && !forcesExit(root)) await waitForLateTests(this.#guard, isIdle);
     if (!isIdle() || this.#hasFinished) return;

@@ -1,10 +1,10 @@
 import type { FileGuard } from '../../guard/file-guard';
+import { judging } from '../../judging/load';
 import type { Resource } from '../../model/resource';
 import { provenanceOf } from '../../probes/tracked';
-import { keepingAlive } from '../../run/why';
 import { now, sleep } from '../../tracking/clock';
-import { listOpen } from '../../tracking/door';
 import type { Selection } from '../../tracking/ownership/ledger';
+import { hasOpen } from '../../verdict/quiet';
 
 // node:test goes on for as long as the process lives, so what a file's top level has under way may yet register tests.
 const GRACE = 1000;
@@ -18,10 +18,10 @@ export async function waitForLateTests(guard: FileGuard, isIdle: () => boolean):
     includes: (scope, trace) => guard.has(scope) && scope.type === 'file' && trace?.scope !== undefined,
   };
   const holding = (): Resource[] =>
-    keepingAlive().filter((resource) =>
-      selection.includes(provenanceOf(resource)?.scope, provenanceOf(resource)?.trace),
-    );
-  if (listOpen(undefined, selection).length === 0) return;
+    judging()
+      .keepingAlive()
+      .filter((resource) => selection.includes(provenanceOf(resource)?.scope, provenanceOf(resource)?.trace));
+  if (!hasOpen(selection)) return;
   const began = now();
   const first = holding();
   const wentOff = new Set<string>();

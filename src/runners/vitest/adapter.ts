@@ -1,10 +1,10 @@
 import { loadConfig } from '../../config/load';
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { resolveSettings } from '../../config/settings';
+import { toHaveLeaked } from '../../judging/load';
 import { CheckError, UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { withPlumbing } from '../../tracking/door';
-import { toHaveLeaked } from '../../verdict/to-have-leaked';
 import { whenSettled } from '../wrap';
 import type { Runner, Suite, Test, VitestApi } from './api';
 import { VitestFile } from './file';

@@ -3,7 +3,7 @@ import { captureStack, retention, type Boundary, type RawStack } from '../origin
 import { DETECTOR, type Scope, type Trace } from '../origin/trace';
 import type { Context } from '../ownership/context';
 import type { Ledger, Selection } from '../ownership/ledger';
-import { carrierOf, stamp } from '../ownership/stamp';
+import { carrierOfPromise, stampPromise } from '../ownership/stamp';
 import { PromiseRecord, type PromiseType } from './promise-record';
 
 const STACK_DEPTH = 12;
@@ -63,12 +63,12 @@ export class PendingPromises {
   observeNew(promise: object, parent: object | undefined, hook: Boundary): void {
     const type: PromiseType = parent === undefined ? 'root' : this.#thenWasCalled ? 'then' : 'await';
     this.#thenWasCalled = false;
-    const running = carrierOf(this.context.runningResource());
-    const context = this.context.currentTrace(running);
+    const running = this.context.runningCarrier();
+    const context = this.context.traceUnder(running);
     if (context === undefined) return;
     const scope = context.scope as Scope;
     context.onEffect?.('PROMISE', promise, hook);
-    if (!scope.tracksPromises) return stamp(promise, context);
+    if (!scope.tracksPromises) return stampPromise(promise, context);
 
     const job = running instanceof PromiseRecord ? running : undefined;
 
@@ -82,7 +82,7 @@ export class PendingPromises {
     } else {
       this.#observeWait(record, parent, job, context, hook);
     }
-    stamp(promise, record);
+    stampPromise(promise, record);
     this.#list(record);
   }
 
@@ -93,7 +93,7 @@ export class PendingPromises {
     context: Trace,
     hook: Boundary,
   ): void {
-    const carrier = carrierOf(parent);
+    const carrier = carrierOfPromise(parent);
     const waitsOn = carrier instanceof PromiseRecord ? carrier : undefined;
     const { scope } = record;
     record.waitsOn = waitsOn;
@@ -149,7 +149,7 @@ export class PendingPromises {
   }
 
   observeSettled(promise: object): void {
-    const record = carrierOf(promise);
+    const record = carrierOfPromise(promise);
     if (!(record instanceof PromiseRecord)) return;
     this.#parentOfLastSettled = record.waitsOn;
     record.pending = false;
@@ -160,7 +160,7 @@ export class PendingPromises {
     }
     if (record.listed) this.#unlist(record);
     // Whoever keeps the promise must not keep its stack and its test. Nobody else gets hold of an await's.
-    if (record.type !== 'await') stamp(promise, SETTLED);
+    if (record.type !== 'await') stampPromise(promise, SETTLED);
   }
 
   hasPending(): boolean {

@@ -1,6 +1,9 @@
 import { executionAsyncId, executionAsyncResource } from 'node:async_hooks';
+import { types } from 'node:util';
 import type { Scope, Trace } from '../origin/trace';
-import { carrierOf, stamp, traceIn, type Carrier } from './stamp';
+import { carrierOf, carrierOfPromise, stamp, stampPromise, traceIn, type Carrier } from './stamp';
+
+const NOBODY: Carrier = { trace: undefined };
 
 /** Knows on whose behalf the running code runs. */
 export class Context {
@@ -25,17 +28,34 @@ export class Context {
     this.#promise = undefined;
   }
 
+  #runningPromise(): object | undefined {
+    return this.#promise !== undefined && executionAsyncId() === this.#promiseAsyncId ? this.#promise : undefined;
+  }
+
   /** The promise or resource whose callback is running. */
   runningResource(): object {
-    return this.#promise !== undefined && executionAsyncId() === this.#promiseAsyncId
-      ? this.#promise
-      : executionAsyncResource();
+    return this.#runningPromise() ?? executionAsyncResource();
+  }
+
+  runningCarrier(): Carrier | undefined {
+    const promise = this.#runningPromise();
+    return promise ? carrierOfPromise(promise) : carrierOf(executionAsyncResource());
   }
 
   /** The trace of the running callback, if that is in a scope. */
-  currentTrace(carrier: Carrier | undefined = carrierOf(this.runningResource())): Trace | undefined {
+  currentTrace(): Trace | undefined {
+    return this.traceUnder(this.runningCarrier());
+  }
+
+  traceUnder(carrier: Carrier | undefined): Trace | undefined {
     const trace = traceIn(carrier);
     return trace?.scope ? trace : this.defaultScope?.root;
+  }
+
+  /** Puts the rest of the running callback under `carrier`. */
+  handOver(carrier: Carrier | undefined, resource: object = this.runningResource()): void {
+    if (resource === this.#promise || types.isPromise(resource)) stampPromise(resource, carrier ?? NOBODY);
+    else stamp(resource, carrier);
   }
 
   /** Runs `fn`, and all that it starts, under `trace`. */
@@ -43,11 +63,11 @@ export class Context {
     if (trace && !this.staysAtRest) this.resume?.();
     const resource = this.runningResource();
     const previous = carrierOf(resource);
-    stamp(resource, trace);
+    this.handOver(trace, resource);
     try {
       return fn();
     } finally {
-      stamp(resource, previous);
+      this.handOver(previous, resource);
     }
   }
 }

@@ -29,7 +29,35 @@ class Stamp extends Identity {
   }
 }
 
-export const carrierOf: (resource: object) => Carrier | undefined = Stamp.read;
+// The same for promises alone. V8 tunes each function to the objects that it has met, and one that has met every kind
+// of handle takes three times as long for a promise.
+class PromiseStamp extends Identity {
+  #carrier: Carrier | undefined;
+
+  constructor(promise: object, carrier: Carrier) {
+    super(promise);
+    this.#carrier = carrier;
+  }
+
+  static read(this: void, promise: object): Carrier | undefined {
+    return #carrier in promise ? promise.#carrier : undefined;
+  }
+
+  static readAny(this: void, target: object): Carrier | undefined {
+    return #carrier in target ? target.#carrier : undefined;
+  }
+
+  static write(this: void, promise: object, carrier: Carrier): void {
+    if (#carrier in promise) promise.#carrier = carrier;
+    else new PromiseStamp(promise, carrier);
+  }
+}
+
+export const carrierOfPromise: (promise: object) => Carrier | undefined = PromiseStamp.read;
+export const stampPromise: (promise: object, carrier: Carrier) => void = PromiseStamp.write;
+
+/** Of a resource or a promise. */
+export const carrierOf = (target: object): Carrier | undefined => Stamp.read(target) ?? PromiseStamp.readAny(target);
 export const stamp: (resource: object, carrier: Carrier | undefined) => void = Stamp.write;
 
 export function traceIn(carrier: Carrier | undefined): Trace | undefined {

@@ -9,10 +9,10 @@ import { timers } from '../probes/handles/timers';
 import { watchers } from '../probes/handles/watchers';
 import { workers } from '../probes/handles/workers';
 import { provenanceOf, type TrackedRequest } from '../probes/tracked';
-import { formatLeaks } from '../report/format';
 import { throwIfFaulted } from '../tracking/door';
 import { carrierOf } from '../tracking/ownership/stamp';
 import { runAsDetector, runningResource } from '../tracking/running';
+import { formatLeaks } from './format';
 
 interface ActiveHandle {
   readonly fd?: number;

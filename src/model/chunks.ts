@@ -1,0 +1,55 @@
+import { createRequire, Module } from 'node:module';
+import { basename, dirname, join } from 'node:path';
+import { Script } from 'node:vm';
+import { CodeCache, type ChunkFiles } from './code-cache';
+
+// Loads the chunks of dist/lib. Node's `require` would do for most, but a chunk that is first needed in the middle of a
+// run would then meet whatever a test has done to `fs`, to the loader's hooks or to `require.cache`.
+
+const nodesRequire = createRequire(__filename);
+const builtIn = process.getBuiltinModule.bind(process);
+const cache = new CodeCache(__dirname);
+const readAhead = new Map<string, ChunkFiles>();
+const loaded = new Map<string, { readonly exports: unknown }>();
+
+// This file is built into dist/lib too, and is the one chunk that Node loads.
+const fileOf = (name: string): string => join(__dirname, `${name}.js`);
+
+function requireFromChunk(id: string): unknown {
+  return dirname(id) === '.' && id.startsWith('.')
+    ? requireChunk(basename(id, '.js'))
+    : (builtIn(id) ?? nodesRequire(id));
+}
+
+function run(name: string): void {
+  const filename = fileOf(name);
+  const files = readAhead.get(name) ?? cache.read(filename);
+  readAhead.delete(name);
+  const wrapped = `(function (exports, require, module, __filename, __dirname) {${files.source.toString()}\n})`;
+  const script = new Script(wrapped, { filename, cachedData: files.code });
+  if (!files.code || script.cachedDataRejected) cache.noteMissing(filename, files.source, script);
+  // The command line loads chunks through Node, and must get the same ones.
+  const chunk = Object.assign(new Module(filename), { filename, loaded: true });
+  loaded.set(name, (nodesRequire.cache[filename] = chunk));
+  const body = script.runInThisContext() as (...args: unknown[]) => void;
+  body(chunk.exports, Object.assign(requireFromChunk, nodesRequire), chunk, filename, __dirname);
+}
+
+/** The exports of a chunk, which is run on first use. */
+export function requireChunk(name: string): unknown {
+  const known = loaded.get(name) ?? nodesRequire.cache[fileOf(name)];
+  if (known) loaded.set(name, known);
+  else run(name);
+  return loaded.get(name)?.exports;
+}
+
+/** Reads a chunk's files now, so that it can later be run without any. */
+export function prepareChunk(name: string): void {
+  if (!loaded.has(name) && !readAhead.has(name)) readAhead.set(name, cache.read(fileOf(name)));
+}
+
+/** Call it once a test file has run, when V8 has compiled most of what the next one will need. */
+export const saveCompiledCode = (): void => cache.save();
+
+/** `import()`, which works only in a file that Node has loaded. */
+export const importModule = (specifier: string): Promise<unknown> => import(specifier);

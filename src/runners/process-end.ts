@@ -1,0 +1,38 @@
+import { tellRun } from '../guard/results';
+import { judging } from '../judging/load';
+import { CheckError, UsageError } from '../model/errors';
+import { warn } from '../report/warn';
+import { watchForHang } from '../run/hang-watch';
+
+/** For a process that has no summary of its own to print. Gives the cancel. */
+export function watchAlone(subject: string, fails: boolean, isTornDown: () => boolean): () => void {
+  return watchForHang({
+    subject,
+    isTornDown,
+    conclude(holders) {
+      if (!holders || !fails) return false;
+      tellRun({ leaks: judging().tallyLeaks(holders, true), hangFails: true });
+      warn(`haveleaked: ${subject} cannot end because of what has leaked, so it is ended now`);
+      return true;
+    },
+  });
+}
+
+/** Makes the exit code non-zero, also where the runner sets its own as the process exits. */
+export function failProcess(): void {
+  const insist = (): void => void process.once('exit', () => (process.exitCode ||= 1));
+  process.exitCode ||= 1;
+  insist();
+  process.once('beforeExit', insist);
+}
+
+/** For what runs before the runner can report an error, where a throw would be a stack dump. */
+export function orExit<T>(setUp: () => T): T {
+  try {
+    return setUp();
+  } catch (error) {
+    if (!(error instanceof UsageError || error instanceof CheckError)) throw error;
+    warn(error.message);
+    return process.exit(1);
+  }
+}
