@@ -1,7 +1,7 @@
 import { createHook, executionAsyncResource, type AsyncHook, type HookCallbacks } from 'node:async_hooks';
 import { promiseHooks } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import { enterCallback, noteSettled } from '../effects/late-turn';
+import { evaluateApart } from '../origin/stacks';
 import type { Realm } from '../ownership/realms';
 import { safely } from '../running';
 import { tracker, type Hooks } from '../tracker';
@@ -59,10 +59,7 @@ function onSettled(promise: object): void {
 // While any async hook follows promises, Node puts an id on each, at the latest when its job runs.
 function othersFollowPromises(): boolean {
   const hasId = (promise: object): boolean => Object.getOwnPropertySymbols(promise).length > 0;
-  return (
-    hasId(Promise.resolve()) ||
-    hasId(runInNewContext('Promise.resolve().then()', undefined, { microtaskMode: 'afterEvaluate' }) as object)
-  );
+  return hasId(Promise.resolve()) || hasId(evaluateApart('Promise.resolve().then()') as object);
 }
 
 /**

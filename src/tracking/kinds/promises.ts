@@ -3,7 +3,7 @@ import { captureStack, retention, type Boundary, type RawStack } from '../origin
 import { DETECTOR, type Scope, type Trace } from '../origin/trace';
 import type { Context } from '../ownership/context';
 import type { Ledger, Selection } from '../ownership/ledger';
-import { carrierOfPromise, stampPromise } from '../ownership/stamp';
+import { carrierOfPromise, stampNewPromise, stampPromise } from '../ownership/stamp';
 import { PromiseRecord, type PromiseType } from './promise-record';
 
 const STACK_DEPTH = 12;
@@ -68,7 +68,8 @@ export class PendingPromises {
     if (context === undefined) return;
     const scope = context.scope as Scope;
     context.onEffect?.('PROMISE', promise, hook);
-    if (!scope.tracksPromises) return stampPromise(promise, context);
+    if (!scope.tracksPromises) return stampNewPromise(promise, context);
+    if (type === 'await' && this.#passesOn(promise, parent as object, context)) return;
 
     const job = running instanceof PromiseRecord ? running : undefined;
 
@@ -82,8 +83,18 @@ export class PendingPromises {
     } else {
       this.#observeWait(record, parent, job, context, hook);
     }
-    stampPromise(promise, record);
+    stampNewPromise(promise, record);
     this.#list(record);
+  }
+
+  /** An `await` of what has settled cannot outlast its test. Unless it may yet need a stack, it gets no record. */
+  #passesOn(promise: object, parent: object, context: Trace): boolean {
+    const scope = context.scope as Scope;
+    const waitsOn = this.budget.isSpent(scope) ? carrierOfPromise(parent) : undefined;
+    if (!(waitsOn instanceof PromiseRecord) || waitsOn.pending || waitsOn.hasStack) return false;
+    scope.hasTicked = scope.hasGaps = true;
+    stampNewPromise(promise, this.enclosingCall(context) ?? context);
+    return true;
   }
 
   #observeWait(

@@ -60,6 +60,10 @@ export class StackBudget {
     this.#balance = Math.min(this.#limit, PER_RETURN);
   }
 
+  isSpent(scope: Scope): boolean {
+    return this.#balance < 1 && scope.spareStacks < 1;
+  }
+
   spend(scope: Scope): boolean {
     if (scope.spareStacks > 0) return scope.spareStacks-- > 0;
     scope.hasGaps ||= this.#balance < 1;

@@ -1,4 +1,4 @@
-import { runInNewContext } from 'node:vm';
+import { createContext, runInContext, type Context } from 'node:vm';
 
 /** A captured stack. V8 does the costly formatting only when `stack` is first read. */
 export interface RawStack {
@@ -22,12 +22,18 @@ const CAPTURE_SOURCE = `
     return holder;
   }`;
 
+let realm: Context | undefined;
+
+/** Evaluates code in our own realm, whose promise jobs run before it returns. */
+export const evaluateApart = (source: string): unknown =>
+  runInContext(source, (realm ??= createContext(undefined, { microtaskMode: 'afterEvaluate' })));
+
 let capture: Capture | undefined;
 
 /** A stack holds the `this` and the function of each frame until it is read, and reading costs several times the capture. */
 export const retention = { readsAtOnce: false };
 
 export function captureStack(depth: number, boundary: Boundary): RawStack {
-  capture ??= runInNewContext(CAPTURE_SOURCE) as Capture;
+  capture ??= evaluateApart(CAPTURE_SOURCE) as Capture;
   return capture(depth, boundary);
 }

@@ -122,7 +122,7 @@ export class Scope {
   spareStacks: number = 0;
   /** A promise of its own has gone without a stack. */
   hasGaps: boolean = false;
-  /** It has queued a `process.nextTick` callback, which may yet open something. */
+  /** It has queued a `process.nextTick` callback, or a job that has no record, which may yet open something. */
   hasTicked: boolean = false;
   /** It has sent a signal, so its processes may be on their way out. */
   hasSignalled: boolean = false;

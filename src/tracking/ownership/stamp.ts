@@ -54,6 +54,7 @@ class PromiseStamp extends Identity {
 }
 
 export const carrierOfPromise: (promise: object) => Carrier | undefined = PromiseStamp.read;
+export const stampNewPromise = (promise: object, carrier: Carrier): void => void new PromiseStamp(promise, carrier);
 export const stampPromise: (promise: object, carrier: Carrier) => void = PromiseStamp.write;
 
 /** Of a resource or a promise. */
