@@ -8,6 +8,7 @@ import { CheckError, messageOf, UsageError } from '../model/errors';
 import { isReported } from '../model/policy';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
 import type { Suspect } from '../model/suspect';
+import { printable } from '../model/text';
 import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
 import { warn } from '../report/warn';
 import type { CheckResult } from '../verdict/check';
@@ -32,6 +33,7 @@ export class Outcomes {
   readonly #shown = new Map<string, string>();
   readonly #said = new Set<string>();
   #updating: boolean = false;
+  #ending: Ending = { status: 'judged' };
   readonly #timeline: TimelineRecorder | undefined = runFolder() ? new TimelineRecorder() : undefined;
   #results: Results = emptyResults();
 
@@ -51,7 +53,7 @@ export class Outcomes {
   /** Ends the file without its last check, and hands the run what there is. */
   leave(ending: Ending): void {
     const folder = runFolder();
-    this.#results.roll = this.attendance.end(ending);
+    this.#results.roll = this.attendance.end(ending.status === 'judged' ? this.#ending : ending);
     if (folder) this.#save(folder);
   }
 
@@ -71,6 +73,13 @@ export class Outcomes {
   noteContainerMade(): void {
     if (runFolder()) this.#results.madeContainer = true;
     else this.#say(CONTAINERS_ARE_OFF);
+  }
+
+  /** For a file in which something was seen that could not be judged. */
+  noteIncomplete(why: string): void {
+    if (this.#ending.status !== 'judged') return;
+    this.#ending = { status: 'not-judged', why };
+    if (!runFolder()) warn(`haveleaked: ${printable(why)}`);
   }
 
   testRan(scope: GuardedScope): void {
@@ -182,7 +191,7 @@ export class Outcomes {
   /** Writes the known-leaks file if asked to, and hands the results to the run. */
   async record(inventory: Inventory, failsHang: boolean): Promise<Error | undefined> {
     try {
-      Object.assign(this.#results, { failsHang, roll: this.attendance.end({ status: 'judged' }) });
+      Object.assign(this.#results, { failsHang, roll: this.attendance.end(this.#ending) });
       const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
       this.#results.timelines = this.#timeline?.timelines() ?? [];
       if (this.#updating && this.#known) addUpdate(this.#results, await this.#known.update(coverage));

@@ -1,4 +1,5 @@
 import { judging, worldChanges } from '../judging/load';
+import { isReported } from '../model/policy';
 import type { NamedProbe, Probe } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { isTracked, provenanceOf } from '../probes/tracked';
@@ -11,6 +12,7 @@ import { letClosingFinish } from '../tracking/kinds/closing';
 import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
 import { readWorld, type World } from '../tracking/kinds/world';
 import { forgetClosed, forgetPromises } from '../tracking/life-cycle';
+import type { Scope } from '../tracking/origin/trace';
 import type { Selection } from '../tracking/ownership/ledger';
 import { runAsDetector } from '../tracking/running';
 import type { CheckResult } from '../verdict/check';
@@ -132,7 +134,13 @@ export class TestCheck {
           isTracked(plugin) ? looksAtTracked : slowProbes.some((slow) => slow.name === name),
         ),
         baseline: this.#baseline,
-        request: { options, selection: this.#selection, thorough: false, wide: policy.tracks.widely },
+        request: {
+          options,
+          selection: this.#selection,
+          thorough: false,
+          wide: policy.tracks.widely,
+          onWaiterWithoutLine: (byScope) => this.#noteWoken(byScope),
+        },
         timeout,
         verdictIsHeld: scope.isHeld,
         inBackground: background?.signal,
@@ -169,6 +177,15 @@ export class TestCheck {
     const findings = file.aftermath.withLateRuns(result.findings, scope);
     file.aftermath.forget(findings.filter(({ level, resource }) => level === 'fail' || resource.rule === 'runs-late'));
     return file.outcomes.conclude({ ...result, findings }, scope);
+  }
+
+  /** A late waiter may be a dependency's own, so without its line it fails nothing. Nor may it pass. */
+  #noteWoken(byScope: Scope | undefined): void {
+    const { scope, file } = this;
+    if (byScope?.type !== 'test' || byScope === scope || !isReported(scope.policy.levelOf('runs-late'))) return;
+    file.outcomes.noteIncomplete(
+      `"${byScope.owner?.test}" woke a waiter that "${scope.owner?.test}" left past the stack budget; raise stackBudget to judge it`,
+    );
   }
 
   #owns(resource: Resource, probe: Probe | undefined): boolean {

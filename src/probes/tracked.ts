@@ -22,6 +22,8 @@ export interface TrackedRequest extends ProbeRequest {
   readonly wide?: boolean;
   /** The question is what keeps the process alive, not what leaked. */
   readonly onlyKeepingAlive?: boolean;
+  /** Is called when a waiter runs that cannot be reported, since it got no stack. */
+  readonly onWaiterWithoutLine?: OnRun;
   /** Whether the caller has no use for this resource, so that describing it can be saved. */
   isKnown(id: string): boolean;
 }

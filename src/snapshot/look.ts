@@ -40,7 +40,7 @@ export interface AttributedLook extends Look {
 }
 
 export type LookRequest = Pick<TrackedRequest, 'options' | 'selection' | 'thorough'> &
-  Partial<Pick<TrackedRequest, 'baselineSerial' | 'isKnown' | 'wide'>>;
+  Partial<Pick<TrackedRequest, 'baselineSerial' | 'isKnown' | 'wide' | 'onWaiterWithoutLine'>>;
 
 const PROBE_TIME_LIMIT = 60_000;
 

@@ -15,9 +15,9 @@ export const hasOpen = (selection: Selection): boolean =>
   listOpen(undefined, selection).some(({ trace }) => !madeByRunner(callsBehind(trace)));
 
 /** Whether it may be a wait of the project's. A dependency's helper may stand for one of its compiled `await`s. */
-function mayWake({ type, hasStack, trace, awaited }: PromiseRecord): boolean {
+function mayWake({ type, hasStack, trace, awaited, scope }: PromiseRecord): boolean {
   if (type === 'root') return false;
-  if (!hasStack) return awaited !== undefined;
+  if (!hasStack) return awaited !== undefined || scope.hasGaps;
   return trace?.calls.some((call) => isUserland(call) && call.role !== 'runner') === true;
 }
 

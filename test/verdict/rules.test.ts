@@ -154,6 +154,20 @@ describe.each(runners)('$name', (runner) => {
     expect(run.causes, run.output).toEqual(['forgets: timer runs-late']);
   });
 
+  test('a woken waiter that got no stack leaves its file not judged, and an idle one does not', async () => {
+    const source = (second: string) => `let wake; const nothingYet = () => new Promise((resolve) => (wake = resolve));
+      test('forgets', async () => { for (let i = 0; i < 6000; i++) await Promise.resolve().then(nothing).then(nothing); nothingYet().then(nothing); });
+      test('neighbour', async () => { ${second}; await sleep(5); });`;
+    const woken = await judge(runner, source('wake()'));
+    expect([woken.code, woken.causes], woken.output).toEqual([0, []]);
+    expect(woken.output).toContain('"neighbour" woke a waiter that "forgets" left past the stack budget');
+    expect(woken.output).not.toContain('no leaks');
+    const idle = await judge(runner, source(''));
+    expect(idle.output).toContain('no leaks');
+    const raised = await judge(runner, source('wake()'), { stackBudget: 100_000 });
+    expect(raised.causes, raised.output).toEqual(['forgets: promise runs-late']);
+  });
+
   if (runner === vitest)
     test('a fixture of the file is judged after its teardown', async () => {
       const run = await judge(

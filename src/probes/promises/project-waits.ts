@@ -8,10 +8,14 @@ export interface PromiseVerdicts {
   readonly cycles: PromiseNode[][];
   /** Those of which it is unknown whether the project made them or waits on them. */
   readonly unattributed: PromiseNode[];
+  /** Waits that got no stack for want of a budget, and that no leak accounts for. */
+  readonly withoutLine: PromiseNode[];
 }
 
 const isProjects = ({ maker }: PromiseNode): boolean => maker?.role === 'project';
 const isWait = ({ record }: PromiseNode): boolean => record.type !== 'root';
+const isWaitPastBudget = (node: PromiseNode): boolean =>
+  isWait(node) && node.record.scope.hasGaps && !node.record.hasStack && !node.record.isPlumbing && !node.isAdoption;
 
 // Linking a module that has a top-level await makes a promise which V8 then never uses.
 const isModuleArtifact = ({ isTask, maker, upstream }: PromiseNode): boolean =>
@@ -69,6 +73,7 @@ export function judgePromises(nodes: readonly PromiseNode[]): PromiseVerdicts {
       leaks,
     ),
     unattributed: unknown.slice(strayAwaits),
+    withoutLine: nodes.filter((node) => isWaitPastBudget(node) && !excused.has(node) && !behindWait.has(node)),
   };
 }
 

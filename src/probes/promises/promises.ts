@@ -64,7 +64,9 @@ export const promises: TrackedProbe = {
     }
     if (records.length === 0) return [];
     const nodes = buildGraph(records);
-    const { leaks, cycles, unattributed } = judgePromises(nodes);
+    const { leaks, cycles, unattributed, withoutLine } = judgePromises(nodes);
+    const { onWaiterWithoutLine } = request;
+    if (onWaiterWithoutLine) for (const { record } of withoutLine) watchWaiter(record, onWaiterWithoutLine);
     const unknown = unattributed.filter(({ record }) => record.serial > request.baselineSerial).length;
     if (unknown > 0) {
       request.note(
