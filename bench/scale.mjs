@@ -20,7 +20,7 @@ async function importTime() {
   return [
     'Importing the core: `require` / `import`',
     `${time(required)} / ${time(imported)} ms; ${required[0].others} modules of other packages`,
-    'under 30 ms, no engine client',
+    'under 15 ms, no engine client',
   ];
 }
 

@@ -1,0 +1,104 @@
+import fs from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { Project } from '../support/project';
+import { mocha, nodeTest, runFile, runners, testFiles } from '../support/runners';
+
+// What the process that ran the tests has loaded, as its last test sees it. Jest's `require` has a cache of its own.
+const NOTE_LOADED = `test('notes', () => {
+  const real = require('node:vm').runInThisContext('process').getBuiltinModule('node:module');
+  require('node:fs').writeFileSync('loaded.txt', Object.keys(real._cache).join('\\n'));
+});`;
+
+// Mocha runs all files in the process that prints the summary.
+describe.each(runners.filter((runner) => runner !== mocha))('$name', (runner) => {
+  const loadedAfter = async (body: string) => {
+    using project = new Project(testFiles(runner, { a: `test('first', async () => { ${body} }); ${NOTE_LOADED}` }));
+    // `hl`, which every other test file here imports, has the filters, and so loads them.
+    const name = `a.test.${runner.extension}`;
+    project.write({
+      [name]: project.read(name).replace(/import \* as hl from 'haveleaked';|, hl = require\('haveleaked'\)/, ''),
+    });
+    const { output } = await runner.run(project, { entry: 'recommended' });
+    expect(project.read('loaded.txt'), output).toMatch(/tracking\.js$/m);
+    return project.read('loaded.txt');
+  };
+
+  test('loads the probes and reports for a leak, and not for a clean test', async () => {
+    expect(await loadedAfter('await new Promise((resolve) => setTimeout(resolve, 1));')).not.toMatch(/judging\.js$/m);
+    expect(await loadedAfter('setInterval(() => {}, 5000);')).toMatch(/judging\.js$/m);
+  });
+});
+
+test.each([mocha, nodeTest])(
+  '$name reports a leak of a test that has broken the loading of modules',
+  async (runner) => {
+    const run = await runFile(
+      runner,
+      `const fs = require('node:fs'), Module = require('node:module'), saved = [fs.readFileSync, Module._load];
+    afterAll(() => { [fs.readFileSync, Module._load] = saved; });
+    test('leaks', () => {
+      setInterval(() => {}, 5000);
+      for (const key in require.cache) delete require.cache[key];
+      fs.readFileSync = Module._load = () => { throw new Error('broken on purpose'); };
+    });`,
+      { entry: 'recommended' },
+    );
+    expect(run.code, run.output).toBe(1);
+    expect(run.output).toMatch(/interval, every 5000 ms[^]*a\.test\.js:4:/);
+  },
+);
+
+describe('the cache of compiled code', () => {
+  const CACHE = 'node_modules/.cache/haveleaked';
+  const LEAK = testFiles(nodeTest, { a: `test('leaks', () => { setInterval(() => {}, 5000); });` });
+
+  async function expectLeakFound(project: Project, env?: NodeJS.ProcessEnv) {
+    const run = await nodeTest.run(project, { entry: 'recommended', env });
+    expect(run.tests.leaks?.message, run.output).toContain('interval, every 5000 ms');
+    return run.tests.leaks.message;
+  }
+
+  const cached = (project: Project, chunk: string) =>
+    project.path(`${CACHE}/${fs.readdirSync(project.path(CACHE))[0]}/${chunk}.bin`);
+
+  test('is written once, and then reused', async () => {
+    using project = new Project(LEAK);
+    await expectLeakFound(project);
+    const { ino } = fs.statSync(cached(project, 'tracking'));
+    await expectLeakFound(project);
+    expect(fs.statSync(cached(project, 'tracking')).ino).toBe(ino);
+  });
+
+  test('is not used for another source, even of the same length', async () => {
+    using project = new Project(LEAK);
+    expect(await expectLeakFound(project)).toContain('leaked by');
+    const chunk = 'node_modules/haveleaked/dist/lib/judging.js';
+    project.write({ [chunk]: project.read(chunk).replaceAll(' by ', ' BY ') });
+    expect(await expectLeakFound(project)).toContain('leaked BY');
+  });
+
+  test('is written anew where it was cut short', async () => {
+    using project = new Project(LEAK);
+    await expectLeakFound(project);
+    const file = cached(project, 'tracking');
+    const damaged = fs.statSync(project.path('node_modules/haveleaked/dist/lib/tracking.js')).size + 100;
+    fs.truncateSync(file, damaged);
+    await expectLeakFound(project);
+    expect(fs.statSync(file).size).toBeGreaterThan(damaged);
+  });
+
+  test('is done without where its folder cannot be made', async () => {
+    using project = new Project({ ...LEAK, 'node_modules/.cache': 'a file' });
+    await expectLeakFound(project);
+    expect(project.read('node_modules/.cache')).toBe('a file');
+  });
+
+  test.each([{ NODE_DISABLE_COMPILE_CACHE: '1' }, { HAVELEAKED_MODE: 'off' }])(
+    'is not written with %o',
+    async (env) => {
+      using project = new Project(testFiles(nodeTest, { a: `test('passes', () => {});` }));
+      const run = await nodeTest.run(project, { entry: 'recommended', env });
+      expect([run.tests.passes?.status, project.has(CACHE)], run.output).toEqual(['passed', false]);
+    },
+  );
+});
