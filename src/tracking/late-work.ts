@@ -12,11 +12,17 @@ const isImmediate = (timer: object): boolean => '_onImmediate' in timer;
 export class LateWork {
   /** Until something has ended with work left, no callback is looked at. */
   isActive: boolean = false;
+  /** A nap counts only timers, so promise jobs are looked at only once something is watched. */
+  seesJobs: boolean = false;
   #watched = new WeakMap<object, OnRun>();
+
+  seeEveryCallback(): void {
+    this.isActive = this.seesJobs = true;
+  }
 
   /** `subject` is a timer, a listener's record or a promise's record. */
   watch(subject: object, onRun: OnRun): void {
-    this.isActive = true;
+    this.seeEveryCallback();
     this.#watched.set(subject, onRun);
   }
 
@@ -57,7 +63,7 @@ export class LateWork {
   }
 
   reset(): void {
-    this.isActive = false;
+    this.isActive = this.seesJobs = false;
     this.#watched = new WeakMap();
   }
 }

@@ -29,6 +29,7 @@ class LateTurn {
     readonly scope: Scope,
     readonly onEffect: OnEffect,
   ) {
+    tracker.lateWork.seeEveryCallback();
     this.#stopHearing = wrapMethod(process, 'emit', (emit, receiver, args) => {
       const [event, , promise] = args;
       const threw = event === 'uncaughtException' && currentTrace()?.scope === scope;
@@ -71,7 +72,7 @@ const ownTurn = (): LateTurn | undefined => (turn && currentTrace()?.scope === t
 
 /** Has `onEffect` told of what the callbacks of a timer or handle do from now on, and those of the timers that they set. */
 export function watchEffects(subject: object, onEffect: OnEffect): void {
-  tracker.lateWork.isActive = true;
+  tracker.lateWork.seeEveryCallback();
   if (!tracker.effects.watched.has(subject)) tracker.effects.watched.set(subject, onEffect);
 }
 

@@ -35,7 +35,7 @@ function onCallback(): void {
 
 function onJob(promise: object): void {
   tracker.context.enterPromise(promise);
-  if (tracker.lateWork.isActive) noteCallback(promise);
+  if (tracker.lateWork.seesJobs) noteCallback(promise);
 }
 
 function noteCallback(resource: object): void {
