@@ -3,9 +3,9 @@ import { sourceLines } from '../model/read-text';
 import type { Frame } from '../model/resource';
 import { classify } from '../tracking/origin/calls';
 import { LeakError } from '../verdict/leak-error';
-import { growthBetween, takeCensus } from './census';
+import { growthBetween, takeCensus, type Growth } from './census';
 import { describePath, framesOnPath, isIdentifier, placeInSource } from './describe-path';
-import { withHeap } from './heap';
+import { withHeap, type Heap } from './heap';
 import { Retainers } from './retainers';
 
 // Compiled code and V8's own caches settle in these.
@@ -53,6 +53,30 @@ function originOf(filler: Frame | undefined, holders: readonly Frame[], name: st
 }
 
 /**
+ * Numbers are no objects, so a snapshot shows them only as a larger table. V8 also enlarges the table of a bounded
+ * collection, so the members are counted over one more round.
+ */
+async function gainsMembers(
+  heap: Heap,
+  { graph, reached }: Retainers,
+  changes: readonly Growth[],
+  repeat: () => Promise<void>,
+  calls: number,
+): Promise<Growth | undefined> {
+  const nodeOf = ({ row }: Growth): number => reached[row] ?? 0;
+  const isCollection = (node: number): boolean =>
+    graph.type(node) === 'object' && /^(Array|Map|Set)$/.test(graph.name(node));
+  const enlarged = changes.filter((change) => change.bytes >= calls * LEAST_PER_CALL && isCollection(nodeOf(change)));
+  if (enlarged.length === 0) return undefined;
+  const sizes = (): Promise<(number | undefined)[]> =>
+    Promise.all(enlarged.map((change) => heap.sizeOf(graph.id(nodeOf(change)))));
+  const before = await sizes();
+  await repeat();
+  const after = await sizes();
+  return enlarged.find((_, index) => (after[index] ?? 0) - (before[index] ?? Infinity) >= calls / 2);
+}
+
+/**
  * `repeat` calls the action `calls` times. Two snapshots decide. The heap's size is no short cut, since what V8 frees
  * of its own can cancel the growth out, also in several rounds in a row.
  */
@@ -66,12 +90,10 @@ export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Prom
     const retainers = new Retainers(await heap.snapshot());
     const { profile } = await heap.ask<HeapProfiler.StopSamplingReturnType>('HeapProfiler.stopSampling');
     const { graph } = retainers;
-    // Numbers are no objects, so only a collection's size shows them. Elsewhere, mere bytes are V8's own caches.
-    const isCollection = (row: number): boolean => /^(Array|Map|Set)$/.test(graph.name(retainers.reached[row] ?? 0));
-    const growth = growthBetween(earlier, takeCensus(retainers)).find(
-      ({ row, objects, bytes }) =>
-        objects >= calls / 2 || (isCollection(row) && objects === 0 && bytes >= calls * 2 * LEAST_PER_CALL),
-    );
+    const changes = growthBetween(earlier, takeCensus(retainers));
+    const growth =
+      changes.find(({ objects }) => objects >= calls / 2) ??
+      (await gainsMembers(heap, retainers, changes, repeat, calls));
     const links = growth && retainers.pathTo(retainers.reached[growth.row] ?? 0);
     if (!growth || !links) return;
     const name = links

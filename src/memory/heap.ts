@@ -1,4 +1,4 @@
-import type { Session } from 'node:inspector';
+import type { HeapProfiler, Session } from 'node:inspector';
 import { CheckError } from '../model/errors';
 import { after, nextTurn } from '../tracking/clock';
 import { letGoOfStacks } from '../tracking/hooks/retention';
@@ -39,6 +39,16 @@ export class Heap {
     // A weak reference holds its target until the end of the turn in which it was read.
     await nextTurn();
     await this.ask('HeapProfiler.collectGarbage');
+  }
+
+  /** How many members an array, map or set of the last snapshot has now, or nothing if it is gone. No getter runs. */
+  async sizeOf(id: number): Promise<number | undefined> {
+    const found = await this.ask<HeapProfiler.GetObjectByHeapObjectIdReturnType>(
+      'HeapProfiler.getObjectByHeapObjectId',
+      { objectId: String(id) },
+    ).catch(() => undefined);
+    const size = /\((\d+)\)$/.exec(found?.result.description ?? '')?.[1];
+    return size === undefined ? undefined : Number(size);
   }
 
   /** Throws a `CheckError` if there is not the memory for it. */

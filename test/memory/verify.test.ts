@@ -8,7 +8,15 @@ exports.attach = () => weak.set(views, { view: {} }).get(views).view;
 exports.remember = function remember() {
   answers.set(answers.size, { at: [1, 2, 3] });
 };
-exports.cache = () => { if (recent.push(new Array(100).fill(0.5)) > 180) recent.shift(); };`;
+// V8 enlarges a table in steps. It does so in the measured round for this full set, and for some of these arrays.
+const seen = new Set(Array.from({ length: 3000 }, (_, index) => index));
+const logs = Array.from({ length: 12 }, (_, index) => Array.from({ length: 1000 + 150 * index }, () => 1));
+let oldest = 0;
+exports.cache = () => {
+  if (recent.push(new Array(100).fill(0.5)) > 180) recent.shift();
+  seen.add(oldest + 3000).delete(oldest++);
+};
+exports.count = () => { for (const log of logs) log.push(1); };`;
 
 test('the checks of memory name what holds and what grows, and pass what is freed or bounded', async () => {
   using project = new Project({
@@ -23,6 +31,7 @@ test('the checks of memory name what holds and what grows, and pass what is free
           noObject: () => verifyCollected(() => 'hush'),
           bounded: () => verifyNoGrowth(store.cache),
           growing: () => verifyNoGrowth(store.remember),
+          numbers: () => verifyNoGrowth(store.count),
           badOption: () => verifyNoGrowth(store.cache, { calls: 0 }),
         })) results[name] = await check().then(() => 'passes', (error) => error.message);
         console.log(JSON.stringify(results));
@@ -36,6 +45,7 @@ test('the checks of memory name what holds and what grows, and pass what is free
     noObject: expect.stringContaining('must give an object, not a string'),
     bounded: 'passes',
     growing: expect.stringMatching(/answers grows[^]*store\.js:6:3[^]*the variable answers, which is a Map/),
+    numbers: expect.stringMatching(/logs grows[^]*the variable logs/),
     badOption: expect.stringContaining('calls'),
   });
   expect(stdout).not.toMatch(/hushhush|haveleaked@/);
