@@ -14,6 +14,12 @@ const UNMEASURED_ROUNDS = 4;
 const LEAST_PER_CALL = 4;
 const SAMPLE_EVERY = 64;
 
+/** What grows, by its row in the later census, and how that showed. */
+interface Finding {
+  readonly row: number;
+  readonly evidence: string;
+}
+
 /** The project's function under which most of what is still alive was made. */
 function busiestFunction({ head }: HeapProfiler.SamplingHeapProfile): Frame | undefined {
   const bytes = new Map<HeapProfiler.SamplingHeapProfileNode, number>();
@@ -52,6 +58,12 @@ function originOf(filler: Frame | undefined, holders: readonly Frame[], name: st
   return line ? [line] : [...holders];
 }
 
+function gainsObjects(changes: readonly Growth[], calls: number): Finding | undefined {
+  const growth = changes.find(({ objects }) => objects >= calls / 2);
+  if (!growth) return undefined;
+  return { row: growth.row, evidence: `keeps about ${Math.round(growth.bytes / calls)} bytes more after each call` };
+}
+
 /**
  * Numbers are no objects, so a snapshot shows them only as a larger table. V8 also enlarges the table of a bounded
  * collection, so the members are counted over one more round.
@@ -62,7 +74,7 @@ async function gainsMembers(
   changes: readonly Growth[],
   repeat: () => Promise<void>,
   calls: number,
-): Promise<Growth | undefined> {
+): Promise<Finding | undefined> {
   const nodeOf = ({ row }: Growth): number => reached[row] ?? 0;
   const isCollection = (node: number): boolean =>
     graph.type(node) === 'object' && /^(Array|Map|Set)$/.test(graph.name(node));
@@ -73,7 +85,11 @@ async function gainsMembers(
   const before = await sizes();
   await repeat();
   const after = await sizes();
-  return enlarged.find((_, index) => (after[index] ?? 0) - (before[index] ?? Infinity) >= calls / 2);
+  for (const [index, { row }] of enlarged.entries()) {
+    const gained = (after[index] ?? 0) - (before[index] ?? Infinity);
+    if (gained >= calls / 2) return { row, evidence: `gained ${gained} members in ${calls} calls` };
+  }
+  return undefined;
 }
 
 /**
@@ -91,9 +107,7 @@ export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Prom
     const { profile } = await heap.ask<HeapProfiler.StopSamplingReturnType>('HeapProfiler.stopSampling');
     const { graph } = retainers;
     const changes = growthBetween(earlier, takeCensus(retainers));
-    const growth =
-      changes.find(({ objects }) => objects >= calls / 2) ??
-      (await gainsMembers(heap, retainers, changes, repeat, calls));
+    const growth = gainsObjects(changes, calls) ?? (await gainsMembers(heap, retainers, changes, repeat, calls));
     const links = growth && retainers.pathTo(retainers.reached[growth.row] ?? 0);
     if (!growth || !links) return;
     const name = links
@@ -106,7 +120,7 @@ export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Prom
         state: 'growing',
         rule: 'retains',
         description: `${name ?? 'a collection'} grows`,
-        evidence: `keeps about ${Math.round(growth.bytes / calls)} bytes more after each call`,
+        evidence: growth.evidence,
         origin: originOf(busiestFunction(profile), framesOnPath(graph, links), name),
         heldBy: describePath(graph, links),
       },

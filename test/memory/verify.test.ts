@@ -45,7 +45,7 @@ test('the checks of memory name what holds and what grows, and pass what is free
     noObject: expect.stringContaining('must give an object, not a string'),
     bounded: 'passes',
     growing: expect.stringMatching(/answers grows[^]*store\.js:6:3[^]*the variable answers, which is a Map/),
-    numbers: expect.stringMatching(/logs grows[^]*the variable logs/),
+    numbers: expect.stringMatching(/logs grows: it gained 200 members in 200 calls[^]*the variable logs/),
     badOption: expect.stringContaining('calls'),
   });
   expect(stdout).not.toMatch(/hushhush|haveleaked@/);
