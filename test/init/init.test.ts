@@ -152,6 +152,17 @@ test('shows the diff and asks, and an old suite is then green and guarded', asyn
   expect((await project.node(['node_modules/jest/bin/jest.js'])).stderr).toMatch(/1 failed, 1 passed[^]*1 known leak/);
 });
 
+test('names the test command that failed by itself', async () => {
+  using project = new Project({
+    'package.json': scripts('node node_modules/jest/bin/jest.js'),
+    'a.test.js': "test('red', () => { throw new Error('its own'); });",
+  });
+  expect(await project.node([cli, 'init', '--yes'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('`npm test` in the root failed'),
+  });
+});
+
 test('without a runner it is an error', async () => {
   using project = new Project({}, { linked: false });
   expect(await project.node([cli, 'init', '--yes'])).toMatchObject({

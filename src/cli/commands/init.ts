@@ -91,9 +91,12 @@ async function runTests(manager: string, { folder }: Package, env: object, signa
 const resultOf = ({ counts, code }: TestRun): string =>
   [counts, code === 0 ? 'a pass' : 'a failure'].filter(Boolean).join(', ');
 
+const testsOf = (suite: Package, manager: string): string =>
+  `\`${manager} test\` in ${printable(displayPath(suite.folder)) || 'the root'}`;
+
 /** Runs a package's tests with the guard and without, and undoes an edit that changed the result. Gives the exit code. */
 async function compareRuns(suite: Package, manager: string, adoption: Adoption): Promise<number> {
-  const where = `\`${manager} test\` in ${printable(displayPath(suite.folder)) || 'the root'}`;
+  const where = testsOf(suite, manager);
   say(`running ${where} with the guard, and then as it was`);
   const guarded = await runTests(manager, suite, { HAVELEAKED_UPDATE: '1' });
   adoption.write('before');
@@ -112,17 +115,19 @@ async function record(suites: readonly Package[], manager: string, adoption: Ado
   // With one in the root, every package finds the same file.
   const { knownLeaks } = loadConfig();
   if (!existsSync(knownLeaks)) writeKnownLeaks(knownLeaks, []);
-  let firstFailure = 0;
+  const failures: { suite: Package; code: number }[] = [];
   for (const suite of suites) {
     const code = await compareRuns(suite, manager, adoption);
-    firstFailure ||= code;
+    if (code !== 0) failures.push({ suite, code });
   }
   say(
     `${displayPath(knownLeaks)} has ${count(readKnownLeaks(knownLeaks).length, 'known leak')}. Commit it; from now on only new leaks fail.`,
   );
-  if (firstFailure)
-    say('the tests failed, though no leak fails a run that records; repeat with HAVELEAKED_UPDATE=1 once they pass');
-  return firstFailure;
+  for (const { suite } of failures)
+    say(
+      `${testsOf(suite, manager)} failed, though no leak fails a run that records; repeat it with HAVELEAKED_UPDATE=1 once it passes`,
+    );
+  return failures[0]?.code ?? 0;
 }
 
 async function adopt(
