@@ -1,5 +1,5 @@
 import type { HeapProfiler, Session } from 'node:inspector';
-import { CheckError } from '../model/errors';
+import { CheckError, messageOf } from '../model/errors';
 import { after, nextTurn } from '../tracking/clock';
 import { letGoOfStacks } from '../tracking/hooks/retention';
 import { HeapGraph } from './heap-graph';
@@ -46,7 +46,9 @@ export class Heap {
     const found = await this.ask<HeapProfiler.GetObjectByHeapObjectIdReturnType>(
       'HeapProfiler.getObjectByHeapObjectId',
       { objectId: String(id) },
-    ).catch(() => undefined);
+    ).catch((error: unknown) => {
+      if (!messageOf(error).endsWith('Object is not available')) throw error;
+    });
     const size = /\((\d+)\)$/.exec(found?.result.description ?? '')?.[1];
     return size === undefined ? undefined : Number(size);
   }
