@@ -70,4 +70,7 @@ test.each([
   ]);
   const run = await shell(`cd packages/app && ${manager} test`);
   expect([run.code, run.stderr], run.output).toEqual([0, expect.stringContaining('no new leaks; 2 known leaks')]);
+  // Compiled code is kept beside the copy that runs, and Yarn gives the app a copy of its own.
+  const hasCache = ['.', 'packages/app'].some((folder) => project.has(`${folder}/node_modules/.cache/haveleaked`));
+  expect(hasCache).toBe(!project.has('.pnp.cjs'));
 });
