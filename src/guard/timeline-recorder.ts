@@ -38,33 +38,26 @@ export class TimelineRecorder {
   /** One for each file that leaked. A leak's bar begins with the test that made it. */
   timelines(): Timeline[] {
     if (this.#bars.size === 0) return [];
+    const { groupBy } = judging();
     const open = new Set(listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
     const testsByFile = new Map(
-      judging()
-        .groupBy(this.#tests, ({ owner }) => owner?.file ?? '')
-        .map((tests) => [tests[0].owner?.file, tests]),
+      groupBy(this.#tests, ({ owner }) => owner?.file ?? '').map((tests) => [tests[0].owner?.file, tests]),
     );
-    return judging()
-      .groupBy(this.#bars.values(), ({ scope }) => scope.owner?.file ?? '')
-      .flatMap((bars) => {
-        const file = bars[0].scope.owner?.file;
-        const tests = testsByFile.get(file);
-        if (!file || !tests) return [];
-        const span = (from: number, to: number): Span => ({ from: this.#offset(from), to: this.#offset(to) });
-        const end = tests.at(-1)?.to ?? 0;
-        return {
-          file,
-          tests: tests.map(({ owner, from, to }) => ({ name: owner?.test ?? '', ...span(from, to) })),
-          leaks: bars.map(({ cause, scope, serials, lastSeen }) => {
-            const isOpen = [...serials].some((serial) => serial !== undefined && open.has(serial));
-            return {
-              cause,
-              test: scope.owner?.test,
-              ...span(scope.began, isOpen ? Math.max(end, lastSeen) : lastSeen),
-            };
-          }),
-        };
-      });
+    return groupBy(this.#bars.values(), ({ scope }) => scope.owner?.file ?? '').flatMap((bars) => {
+      const file = bars[0].scope.owner?.file;
+      const tests = testsByFile.get(file);
+      if (!file || !tests) return [];
+      const span = (from: number, to: number): Span => ({ from: this.#offset(from), to: this.#offset(to) });
+      const end = tests.at(-1)?.to ?? 0;
+      return {
+        file,
+        tests: tests.map(({ owner, from, to }) => ({ name: owner?.test ?? '', ...span(from, to) })),
+        leaks: bars.map(({ cause, scope, serials, lastSeen }) => {
+          const isOpen = [...serials].some((serial) => serial !== undefined && open.has(serial));
+          return { cause, test: scope.owner?.test, ...span(scope.began, isOpen ? Math.max(end, lastSeen) : lastSeen) };
+        }),
+      };
+    });
   }
 
   #offset(time: number): number {

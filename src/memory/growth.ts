@@ -15,7 +15,7 @@ const LEAST_PER_CALL = 4;
 const SAMPLE_EVERY = 64;
 
 /** What grows, by its row in the later census, and how that showed. */
-interface Finding {
+interface Growing {
   readonly row: number;
   readonly evidence: string;
 }
@@ -58,7 +58,7 @@ function originOf(filler: Frame | undefined, holders: readonly Frame[], name: st
   return line ? [line] : [...holders];
 }
 
-function gainsObjects(changes: readonly Growth[], calls: number): Finding | undefined {
+function gainsObjects(changes: readonly Growth[], calls: number): Growing | undefined {
   const growth = changes.find(({ objects }) => objects >= calls / 2);
   if (!growth) return undefined;
   return { row: growth.row, evidence: `keeps about ${Math.round(growth.bytes / calls)} bytes more after each call` };
@@ -74,7 +74,7 @@ async function gainsMembers(
   changes: readonly Growth[],
   repeat: () => Promise<void>,
   calls: number,
-): Promise<Finding | undefined> {
+): Promise<Growing | undefined> {
   const nodeOf = ({ row }: Growth): number => reached[row] ?? 0;
   const isCollection = (node: number): boolean =>
     graph.type(node) === 'object' && /^(Array|Map|Set)$/.test(graph.name(node));

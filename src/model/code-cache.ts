@@ -41,8 +41,12 @@ export class CodeCache {
     return { source, code: fits ? stored.subarray(source.length) : undefined };
   }
 
+  #pathFor(file: string): string | undefined {
+    return this.#folder && join(this.#folder, `${basename(file, '.js')}.bin`);
+  }
+
   #stored(file: string): Buffer | undefined {
-    const path = this.#folder && join(this.#folder, `${basename(file, '.js')}.bin`);
+    const path = this.#pathFor(file);
     try {
       return path && existsSync(path) ? readFileSync(path) : undefined;
     } catch {
@@ -51,7 +55,8 @@ export class CodeCache {
   }
 
   noteMissing(file: string, source: Buffer, script: Script): void {
-    if (this.#folder) this.#missing.set(join(this.#folder, `${basename(file, '.js')}.bin`), { source, script });
+    const path = this.#pathFor(file);
+    if (path) this.#missing.set(path, { source, script });
   }
 
   save(): void {

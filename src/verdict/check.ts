@@ -10,7 +10,7 @@ import {
   type LookRequest,
   type Source,
 } from '../snapshot/look';
-import { type Answerer } from './finding';
+import type { Answerer } from './finding';
 import { findingsOf } from './findings';
 import { settle, type Round, type Settled, type SettlePlan } from './settle';
 import { isLeaving } from './waiting';
