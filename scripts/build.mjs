@@ -1,9 +1,9 @@
 // Builds dist/. docs/development.md says what each of its folders is for.
-import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
+import { writeDeclarations } from './declarations.mjs';
 import { writeLicences } from './licences.mjs';
 
 const require = createRequire(import.meta.url);
@@ -161,6 +161,4 @@ writeLicences(
   vendored.flatMap(({ output }) => output[0].moduleIds),
 );
 chmodSync('dist/cli/main.js', 0o755);
-execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '--emitDeclarationOnly', '--noCheck'], {
-  stdio: 'inherit',
-});
+writeDeclarations();

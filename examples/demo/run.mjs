@@ -1,27 +1,40 @@
-// Runs three tests that leak, their fixed versions, and bisect, as a project that has the package installed.
+// Shows the three uses, then the guard and bisect, as a project that has the package installed.
 import { spawnSync } from 'node:child_process';
 import { makeProject } from '../../scripts/scratch-project.mjs';
+import { findImage } from './engine.mjs';
 
 const project = makeProject(new URL('.', import.meta.url));
 const VITEST = ['node_modules/vitest/vitest.mjs', 'run'];
+const BY_HAND = [...VITEST, '--config', 'by-hand/vitest.config.mjs'];
 const BISECT = ['node_modules/haveleaked/dist/cli/main.js', 'bisect', '--', 'node'];
+const surprises = [];
 
-function run(heading, args) {
+function show(heading, args, expectedStatus, env = {}) {
   console.log(`\n=== ${heading} ===`);
-  return spawnSync(process.execPath, args, { cwd: project, stdio: 'inherit' }).status;
+  const options = { cwd: project, stdio: 'inherit', env: { ...process.env, ...env } };
+  if (spawnSync(process.execPath, args, options).status !== expectedStatus) surprises.push(heading);
 }
 
-const leaky = run('Three tests that leak. Each should be reported, at the line that leaked', [...VITEST, 'leaky']);
-const fixed = run('The same tests, fixed. Each should pass', [...VITEST, 'fixed']);
-const order = run('A test that passes alone and fails in its file. bisect should say why', [
-  ...BISECT,
-  ...VITEST,
-  'order',
-]);
-const asExpected = leaky === 1 && fixed === 0 && order === 1;
+show('1. A check in afterEach. It should fail the test that leaves an interval', [...BY_HAND, 'after-each'], 1);
+show('2. A known background handle is ignored. The test should pass', [...BY_HAND, 'background'], 0);
+
+const { image, whyNot } = findImage();
+if (image) {
+  const name = `haveleaked-demo-${process.pid}`;
+  show('3. A leaked container. It should fail its test, by name', [...BY_HAND, 'container'], 1, {
+    IMAGE: image,
+    NAME: name,
+  });
+  spawnSync('docker', ['rm', '--volumes', name], { stdio: 'ignore' });
+} else console.log(`\n=== 3. A leaked container ===\nThis part was skipped: ${whyNot}.`);
+
+show('The guard, on three tests that leak. Each should be reported, at the line that leaked', [...VITEST, 'leaky'], 1);
+show('The same tests, fixed. Each should pass', [...VITEST, 'fixed'], 0);
+show('A test that passes alone and fails in its file. bisect should say why', [...BISECT, ...VITEST, 'order'], 1);
+
 console.log(
-  asExpected
-    ? 'The leaks were caught, the fixed tests pass, and the culprit was named.'
-    : 'The demo did not go as it should.',
+  surprises.length === 0
+    ? `The leaks were caught, the clean tests pass, and the culprit was named.${image ? '' : ' The container part was skipped.'}`
+    : `These parts did not go as they should:\n${surprises.join('\n')}`,
 );
-process.exitCode = asExpected ? 0 : 1;
+process.exitCode = surprises.length === 0 ? 0 : 1;

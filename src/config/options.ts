@@ -10,36 +10,36 @@ export type Mode = 'fail' | 'warn' | 'off';
 /** What `guardLeaks()` and the config file take. */
 export interface GuardOptions extends SnapshotOptions {
   /** Default: `fail`. */
-  readonly mode?: Mode;
+  readonly mode?: Mode | undefined;
   /** Filters for what is no leak. Those of nested guards add up. */
-  readonly ignore?: readonly FilterLike[];
+  readonly ignore?: readonly FilterLike[] | undefined;
   /** Milliseconds that leaks get to go away. Default: 1000. */
-  readonly timeout?: number;
+  readonly timeout?: number | undefined;
   /** `file` puts off all judging until after the last `afterAll`. Default: `test`. */
-  readonly scope?: 'test' | 'file';
+  readonly scope?: 'test' | 'file' | undefined;
 }
 
 /** Where the summary of a whole run goes, besides the terminal. */
 export interface ReportTargets {
   /** The path of a JSON file. */
-  readonly json?: string;
+  readonly json?: string | undefined;
   /** The path of a JUnit XML file. */
-  readonly junit?: string;
+  readonly junit?: string | undefined;
   /** The path of an HTML page. */
-  readonly html?: string;
+  readonly html?: string | undefined;
   /** Print GitHub Actions annotations. */
-  readonly github?: boolean;
+  readonly github?: boolean | undefined;
 }
 
 /** The contents of `haveleaked.config.*`. Paths are relative to that file. */
 export interface Config extends GuardOptions {
   /** Plugin files, or folders of them. */
-  readonly plugins?: readonly string[];
+  readonly plugins?: readonly string[] | undefined;
   /** The known-leaks file. Default: `haveleaked.known.json`. */
-  readonly knownLeaks?: string;
-  readonly report?: ReportTargets;
+  readonly knownLeaks?: string | undefined;
+  readonly report?: ReportTargets | undefined;
   /** How many promises in a row get a stack. Default: 2000, or 300 where `lingers` is only counted. */
-  readonly stackBudget?: number;
+  readonly stackBudget?: number | undefined;
 }
 
 export const aMode: Rule = oneOf('fail', 'warn', 'off');

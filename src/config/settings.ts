@@ -3,7 +3,7 @@ import { resolvePolicy, type Policy } from '../model/policy';
 import type { SnapshotOptions } from '../model/probe';
 import type { Filter } from '../model/resource';
 import type { PresetName } from '../model/rules';
-import { oneOf } from '../model/validate';
+import { merged, oneOf } from '../model/validate';
 import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
 import { aMode, guardOptions, type GuardOptions, type Mode } from './options';
 
@@ -51,7 +51,7 @@ export function resolveSettings(
   const pick = <Key extends keyof GuardOptions>(key: Key, from: readonly GuardOptions[] = all): GuardOptions[Key] =>
     from.findLast((layer) => layer[key] !== undefined)?.[key];
   const optionKeys = Object.keys(SNAPSHOT_OPTION_RULES) as (keyof SnapshotOptions)[];
-  const rules = Object.assign({}, ...all.map((layer) => layer.rules)) as GuardOptions['rules'];
+  const rules = merged(...all.map((layer) => layer.rules));
   const options = {
     ...Object.fromEntries(optionKeys.map((key) => [key, pick(key)]).filter(([, value]) => value !== undefined)),
     rules,

@@ -1,4 +1,4 @@
-import { aDuration, shape } from '../model/validate';
+import { aDuration, merged, shape } from '../model/validate';
 
 /** Times in milliseconds. */
 export interface Defaults {
@@ -24,15 +24,12 @@ export const defaults = (): Defaults => current;
  *
  *     const earlier = setDefaults({ eventuallyTimeout: 5000 });
  */
-export function setDefaults(changes: Partial<Defaults>): Defaults {
+export function setDefaults(changes: { readonly [Key in keyof Defaults]?: number | undefined }): Defaults {
   shape(Object.fromEntries(Object.keys(current).map((key) => [key, aDuration])))(
     changes,
     'the argument of setDefaults()',
   );
   const earlier = current;
-  current = {
-    ...current,
-    ...Object.fromEntries(Object.entries<number | undefined>(changes).filter(([, value]) => value !== undefined)),
-  };
+  current = merged(current, changes as Defaults);
   return earlier;
 }

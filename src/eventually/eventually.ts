@@ -1,10 +1,15 @@
+import { CallSite } from '../misuse/call-site';
+import { followCheck } from '../misuse/unawaited';
+import { expectUse } from '../misuse/unused';
 import { brief, UsageError } from '../model/errors';
 import { isThenable, type MatcherLike } from '../model/matcher';
 import { aCount, aDuration, rule } from '../model/validate';
 import { isSnapshot } from '../snapshot/snapshot';
+import { snapshot } from '../snapshot/take';
 import { isTracking } from '../tracking/hooks/install';
 import { noteCheckers } from '../tracking/origin/checkers';
-import { callerContext, currentTrace, runAsDetector } from '../tracking/running';
+import { callerContext, currentTrace } from '../tracking/running';
+import { LeakMatcher } from '../verdict/have-leaked';
 import { toMatcher } from './matcher';
 import { Poll, type PollSettings } from './poll';
 import type { PollingSignal } from './signals';
@@ -69,9 +74,16 @@ export class Assertion<Args extends unknown[], T> {
     if (isTracking()) noteCheckers(this.#run);
     const asCaller = callerContext();
     const scope = currentTrace()?.scope;
-    return runAsDetector(async () => {
+    const leakCheck = matcher instanceof LeakMatcher ? matcher : undefined;
+    this.#settings.markUsed();
+    leakCheck?.markUsed();
+    let poll: Poll | undefined;
+    const run = async (): Promise<void> => {
       const judge = toMatcher(matcher as MatcherLike<unknown>, `the argument of ${negated ? 'shouldNot' : 'should'}()`);
-      await new Poll(this.#settings, { matcher: judge, negated, description, scope, asCaller }).run();
+      await (poll = new Poll(this.#settings, { matcher: judge, negated, description, scope, asCaller })).run();
+    };
+    return followCheck(new CallSite(negated ? 'shouldNot' : 'should', this.#run), run, {
+      failureNow: leakCheck && negated ? () => leakCheck.failureNow(scope, poll?.leakResult()) : undefined,
     });
   }
 }
@@ -92,7 +104,10 @@ function begin<Args extends unknown[], R>(
       `${mode}() needs a function to call again and again, but got ${given}; pass the function itself, as in ${mode}(snapshot)`,
     );
   }
-  return new Assertion({ mode, fn: fn, args: [], passesNeeded: 1 });
+  const site = new CallSite(mode, mode === 'eventually' ? eventually : consistently);
+  const ending = fn === (snapshot as unknown) ? 'shouldNot(haveLeaked(before))' : 'should(…)';
+  const markUsed = expectUse(site, `await ${mode}(${fn.name || 'fn'}).${ending}`);
+  return new Assertion({ mode, fn, args: [], passesNeeded: 1, markUsed });
 }
 
 /**

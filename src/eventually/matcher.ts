@@ -20,9 +20,16 @@ export function toMatcher<T>(value: MatcherLike<T>, name: string): Matcher<T> {
     typeof value === 'function' ? `satisfy ${value.name || String(value)}` : `match ${show(value)}`;
   return {
     match: (actual) =>
-      andThen(test(actual), (pass: unknown) => ({
-        pass: Boolean(pass),
-        message: (negated) => `expected ${show(actual)} ${negated ? 'not to' : 'to'} ${wanted()}`,
-      })),
+      andThen(test(actual), (pass: unknown) => {
+        // A matcher is truthy, so the function that makes it would pass for a predicate that always holds.
+        if (isMatcher(pass))
+          throw new UsageError(
+            `${name} gave a matcher, not true or false; pass the matcher itself, as in ${test.name || 'beEmpty'}(…)`,
+          );
+        return {
+          pass: Boolean(pass),
+          message: (negated) => `expected ${show(actual)} ${negated ? 'not to' : 'to'} ${wanted()}`,
+        };
+      }),
   };
 }

@@ -1,9 +1,13 @@
+import { seconds } from '../model/text';
 import { now, sleep } from '../tracking/clock';
+import { nextTimeLimit } from '../tracking/ownership/time-limits';
 
 const STALL = 100;
 const LOOKS_AFTER_STALL = 4;
 const FEWEST_LEAK_LOOKS = 5;
 const LONGEST_LEAK_PAUSE = 25;
+// What a first report takes on a busy machine, with its source maps.
+const TIME_TO_REPORT = 500;
 
 /** Decides when to look again, and when to stop. The last look begins at the deadline or after it. */
 export class Pacer {
@@ -11,6 +15,11 @@ export class Pacer {
   #lastLook: number = this.#started;
   #looks: number = 1;
   #looksOwed: number;
+  #longestLook: number = 0;
+  /** For a check in a hook or test: the wait ends in time for a report before the runner's limit. */
+  heedsTimeLimit: boolean = false;
+  /** Says so, if that has happened. */
+  notes: string[] = [];
 
   constructor(
     public timeout: number,
@@ -41,13 +50,28 @@ export class Pacer {
     return this.elapsed < 1000 ? doubling : Math.min(500, this.elapsed / 10);
   }
 
+  #timeToSpare(): number {
+    const limit = nextTimeLimit();
+    if (!limit) return Infinity;
+    // The first look also loads what it needs.
+    if (this.#looks > 1) this.#longestLook = Math.max(this.#longestLook, now() - this.#lastLook);
+    // What is closing always gets its first few turns.
+    const reserve = this.#looks < FEWEST_LEAK_LOOKS ? 0 : Math.min(TIME_TO_REPORT, limit.length / 5);
+    const spare = limit.due - now() - reserve - 2 * this.#longestLook;
+    if (spare <= 0 && this.elapsed < this.timeout)
+      this.notes = [
+        `the runner's time limit of ${seconds(limit.length)} cut short the wait of ${seconds(this.timeout)}; if this was about to go, give the hook or test more time`,
+      ];
+    return spare;
+  }
+
   /** Waits until the next look is due, and says whether there is one. */
   async next(signal?: AbortSignal, pause: number = this.polling ?? this.#growingPause()): Promise<boolean> {
     const wasLast = this.lastLookAt >= this.timeout;
     if (wasLast && this.#looksOwed <= 0) return false;
-    const planned = wasLast
-      ? Math.min(pause, LONGEST_LEAK_PAUSE)
-      : Math.min(pause, Math.ceil(this.timeout - this.elapsed));
+    const spare = this.heedsTimeLimit ? this.#timeToSpare() : Infinity;
+    if (spare <= 0) return false;
+    const planned = Math.min(pause, spare, wasLast ? LONGEST_LEAK_PAUSE : Math.ceil(this.timeout - this.elapsed));
     await sleep(planned, signal);
     const stalled = now() - this.#lastLook > Math.max(planned, 0) + STALL;
     this.#looksOwed =

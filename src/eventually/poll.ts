@@ -21,6 +21,8 @@ export interface PollSettings {
   readonly polling?: number;
   readonly signal?: AbortSignal;
   readonly passesNeeded: number;
+  /** Says that it has been given its matcher. */
+  readonly markUsed: () => void;
 }
 
 export interface Expectation {
@@ -50,6 +52,7 @@ export class Poll {
       settings.polling ?? (this.#leakCheck ? undefined : eventual ? eventuallyPolling : consistentlyPolling),
       this.#leakCheck !== undefined,
     );
+    this.#pacer.heedsTimeLimit = this.#leakCheck !== undefined;
   }
 
   async run(): Promise<void> {
@@ -133,25 +136,26 @@ export class Poll {
     this.#pacer.timeout = waitFor((result as LeakResult).leaks, options, defaults().eventuallyTimeout);
   }
 
-  #leakResult(): LeakResult | undefined {
+  /** Of the latest try, if this is a leak check. */
+  leakResult(): LeakResult | undefined {
     return this.expectation.matcher instanceof LeakMatcher && this.#last?.type === 'answered'
       ? (this.#last.result as LeakResult)
       : undefined;
   }
 
   #succeed(): void {
-    sayNotes(this.#leakResult()?.notes ?? []);
+    sayNotes(this.leakResult()?.notes ?? []);
   }
 
   #failure(what: string, cause: unknown = causeOf(this.#last), detail?: string): Error {
     const { negated, description } = this.expectation;
     const { elapsed, looks } = this.#pacer;
-    const found = this.#leakResult();
+    const found = this.leakResult();
     if (negated && found?.pass && cause === undefined && detail === undefined) {
       const waited = this.settings.mode === 'eventually' ? elapsed : undefined;
       return new LeakError(found.leaks, {
         waited,
-        notes: found.notes,
+        notes: [...found.notes, ...this.#pacer.notes],
         culprit: description && JSON.stringify(description),
       });
     }

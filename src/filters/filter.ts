@@ -28,7 +28,8 @@ export function toFilter(value: unknown, name: string): Filter {
       (isText(value) ? resource.description === value : resource.description.search(value) >= 0) ||
       byFunction(resource);
   }
-  if (isThenable(value)) throw new UsageError(`${name} is a promise; await the snapshot first`);
+  if (isThenable(value))
+    throw new UsageError(`${name} is a promise; for a baseline, pass the result of \`await snapshot()\``);
   const ids = idsOf(value);
   if (ids) return ({ id }) => ids.has(id);
   throw new UsageError(
@@ -50,25 +51,34 @@ export function idsOf(value: unknown): { has(id: string): boolean } | undefined 
 
 const passOf = (result: ReturnType<Matcher<unknown>['match']>): unknown => (isThenable(result) ? result : result.pass);
 
-// A promise or a function is truthy, and would quietly hide every leak.
+function hintForUncalled(name: string): string {
+  if (name === 'snapshot') return '; for a baseline, pass the result of `await snapshot()`';
+  return /^(ignoring\w+|allOf|anyOf|not)$/.test(name) ? `; call ${name}(…) to get its filter` : '';
+}
+
+// A promise, a matcher or a function is truthy, and would quietly hide every leak.
 function checked(predicate: (resource: Resource) => unknown, name: string): Filter {
+  const hint = hintForUncalled(predicate.name);
   return (resource) => {
     let result: unknown;
     try {
       result = predicate(resource);
     } catch (error) {
-      if (error instanceof UsageError && !predicate.name.startsWith('ignoring')) throw error;
-      const hint = predicate.name.startsWith('ignoring') ? `; call ${predicate.name}(…) to get its filter` : '';
+      if (error instanceof UsageError && !hint) throw error;
       throw new UsageError(hint ? `${name} is not a filter${hint}` : `${name} threw: ${messageOf(error)}`, {
         cause: error,
       });
     }
-    if (isThenable(result) || typeof result === 'function') {
-      if (isThenable(result)) result.then(undefined, () => {});
+    if (isThenable(result)) result.then(undefined, () => {});
+    const wrong = isThenable(result)
+      ? 'promise'
+      : isMatcher(result)
+        ? 'matcher'
+        : typeof result === 'function' && 'function';
+    if (wrong)
       throw new UsageError(
-        `${name} must give true or false at once, not a ${typeof result === 'function' ? 'function' : 'promise'}`,
+        `${name} must give true or false at once, not a ${wrong}${hint || (wrong === 'promise' ? '' : '; call it, and pass what it gives')}`,
       );
-    }
     return Boolean(result);
   };
 }

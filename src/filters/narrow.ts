@@ -6,14 +6,14 @@ import { probes } from '../plugins/registry';
 
 /** Limits a filter to some of what it would ignore. */
 export interface Narrowing {
-  readonly kind?: Kind;
-  readonly state?: string;
+  readonly kind?: Kind | undefined;
+  readonly state?: string | undefined;
   /** The file of the nearest project line: its whole path, from the folder of package.json. */
-  readonly file?: string;
+  readonly file?: string | undefined;
   /** The test that made it, with its suites, as in `cache > warms up`. */
-  readonly test?: string;
+  readonly test?: string | undefined;
   /** The event of a listener. */
-  readonly event?: string;
+  readonly event?: string | undefined;
 }
 
 const aKnownKind: Rule = (value, name) =>

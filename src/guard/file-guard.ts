@@ -33,7 +33,7 @@ import type { Ending } from './attendance';
 import { FileCheck } from './file-check';
 import type { GuardedFile, RunnerTraits } from './guarded-file';
 import { GuardedScope } from './guarded-scope';
-import { onExit } from './on-exit';
+import { onExit } from '../tracking/on-exit';
 import { Outcomes } from './outcomes';
 import { runFolder } from './results';
 import { TestGuard } from './test-guard';

@@ -15,8 +15,8 @@ export const judging = (): typeof Judging =>
   (loaded ??= runAsDetector(() => requireChunk('judging') as typeof Judging));
 
 /** The `expect` matcher, in the form that Vitest and Jest share. */
-export function toHaveLeaked(...args: unknown[]): Promise<{ pass: boolean; message(): string }> {
-  return judging().matchLeaks(toHaveLeaked, args);
+export function toHaveLeaked(this: object, ...args: unknown[]): Promise<{ pass: boolean; message(): string }> {
+  return judging().matchLeaks(toHaveLeaked, this, args);
 }
 
 /** What has changed since `before`, which is mostly nothing. */

@@ -1,14 +1,16 @@
+import { CallSite } from '../misuse/call-site';
+import { followCheck } from '../misuse/unawaited';
 import { brief, UsageError } from '../model/errors';
 import { isObject } from '../model/peek';
 import { aCount, aFunction, rule, shape } from '../model/validate';
-import { callerContext, runAsDetector } from '../tracking/running';
+import { callerContext } from '../tracking/running';
 
 /** How often `verifyNoGrowth` calls its action. */
 export interface GrowthOptions {
   /** Calls before anything is measured, in which caches fill and code is compiled. Default: 200. */
-  readonly warmUp?: number;
+  readonly warmUp?: number | undefined;
   /** Calls in each of five rounds, of which the last is measured. Default: 200. */
-  readonly calls?: number;
+  readonly calls?: number | undefined;
 }
 
 const DEFAULT_CALLS = 200;
@@ -29,7 +31,7 @@ const weakly = (made: unknown): WeakRef<object> => {
  */
 export function verifyCollected(make: () => object | Promise<object>): Promise<void> {
   const asCaller = callerContext();
-  return runAsDetector(async () => {
+  return followCheck(new CallSite('verifyCollected', verifyCollected), async () => {
     aFunction(make, 'the argument of verifyCollected()');
     const ref = await Promise.resolve(asCaller(make)).then(weakly);
     await (await import('./collected.js')).assertCollected(ref);
@@ -46,7 +48,7 @@ export function verifyNoGrowth(action: () => unknown, options: GrowthOptions = {
   const repeat = async (times: number): Promise<void> => {
     for (let call = 0; call < times; call++) await asCaller(action);
   };
-  return runAsDetector(async () => {
+  return followCheck(new CallSite('verifyNoGrowth', verifyNoGrowth), async () => {
     aFunction(action, 'the action of verifyNoGrowth()');
     const aWarmUp = rule('a whole number from 0', (value) => Number.isInteger(value) && (value as number) >= 0);
     shape({ warmUp: aWarmUp, calls: aCount })(options, 'the options of verifyNoGrowth()');

@@ -7,7 +7,7 @@ export interface Advice {
   /** What to call the object where the line does not show its name. */
   readonly name: string;
   /** Matches the functions that give the object. A variable that is assigned the result of one, or of `new`, is the object. */
-  readonly makers?: RegExp;
+  readonly makers?: RegExp | undefined;
   /** Matches its methods. What one of them is called on is the object. */
-  readonly methods?: RegExp;
+  readonly methods?: RegExp | undefined;
 }

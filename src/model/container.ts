@@ -55,13 +55,13 @@ export interface Decorator {
 /** Which engine to talk to. */
 export interface EngineOptions {
   /** Default: `docker`, which also finds Podman. */
-  readonly engine?: EngineType;
+  readonly engine?: EngineType | undefined;
   /** A socket path or a URL. Default: found as the engine's own command line finds it. */
-  readonly endpoint?: string;
+  readonly endpoint?: string | undefined;
   /** The containerd namespaces to look at. Default: all but Docker's and CRI's. */
-  readonly namespaces?: readonly string[];
+  readonly namespaces?: readonly string[] | undefined;
   /** Milliseconds that the engine has for each answer. Default: 10,000. */
-  readonly requestTimeout?: number;
+  readonly requestTimeout?: number | undefined;
 }
 
 export function containerTitle({ name, pod }: Pick<Container, 'name' | 'pod'>): string {

@@ -4,7 +4,7 @@ export interface MatchResult {
   /** Why the assertion failed. `negated` is true under `shouldNot`. */
   message(negated: boolean): string;
   /** The answer will not change, so polling can stop. */
-  readonly final?: boolean;
+  readonly final?: boolean | undefined;
 }
 
 /** Judges a value. */

@@ -5,28 +5,28 @@ import type { RuleOptions } from './rules';
 
 export interface ContainerOptions extends EngineOptions {
   /** Look only at what has these labels, to keep other jobs' containers out. */
-  readonly label?: LabelSelector;
+  readonly label?: LabelSelector | undefined;
   /** Milliseconds that containers, networks and volumes get to go away. Default: 10,000. */
-  readonly timeout?: number;
+  readonly timeout?: number | undefined;
   /** Count Testcontainers' reaper and reusable containers too. */
-  readonly testcontainers?: boolean;
+  readonly testcontainers?: boolean | undefined;
 }
 
 /** Which cluster to talk to. Default: as kubectl finds it, or else the pod's service account. */
 export interface ClusterOptions {
-  readonly kubeconfig?: string;
-  readonly context?: string;
+  readonly kubeconfig?: string | undefined;
+  readonly context?: string | undefined;
   /** Milliseconds that the API server has for each answer. Default: 10,000. */
-  readonly requestTimeout?: number;
+  readonly requestTimeout?: number | undefined;
 }
 
 export interface KubernetesOptions extends ClusterOptions {
   /** Look only at namespaces with this name: exact, `prefix*` or a RegExp. */
-  readonly name?: string | RegExp;
+  readonly name?: string | RegExp | undefined;
   /** Look only at namespaces with these labels. */
-  readonly label?: LabelSelector;
+  readonly label?: LabelSelector | undefined;
   /** Milliseconds that a terminating namespace gets to go away. Default: 60,000. */
-  readonly timeout?: number;
+  readonly timeout?: number | undefined;
 }
 
 /** The options behind a switch that may also be just `true`. */
@@ -37,13 +37,13 @@ export function optionsOf<T extends object>(value: boolean | T | undefined): Par
 /** What a snapshot looks for. */
 export interface SnapshotOptions extends RuleOptions {
   /** Count unref'd timers too. */
-  readonly unrefed?: boolean;
+  readonly unrefed?: boolean | undefined;
   /** Look for containers, networks and volumes. */
-  readonly containers?: boolean | ContainerOptions;
+  readonly containers?: boolean | ContainerOptions | undefined;
   /** Look for Linux namespaces and mounts. */
-  readonly namespaces?: boolean;
+  readonly namespaces?: boolean | undefined;
   /** Look for Kubernetes namespaces. */
-  readonly kubernetes?: boolean | KubernetesOptions;
+  readonly kubernetes?: boolean | KubernetesOptions | undefined;
 }
 
 /** What a probe is given each time it looks. */
@@ -60,11 +60,11 @@ export interface ProbeRequest {
 /** Finds one family of resources. */
 export interface Probe {
   /** The kinds that it adds, so that filters accept their names. */
-  readonly kinds?: readonly string[];
+  readonly kinds?: readonly string[] | undefined;
   /** Whether a snapshot with these options runs it. Default: always. */
   enabled?(options: SnapshotOptions): boolean;
   /** Other processes make such resources too, so that being new does not make one this test's. */
-  readonly shared?: boolean;
+  readonly shared?: boolean | undefined;
   /**
    * A number that changes whenever this thread may have made such a resource. While it stays the same, a guard
    * looks only at the end of the file. For probes whose looks are slow.

@@ -12,9 +12,9 @@ export type PresetName = (typeof PRESET_NAMES)[number];
 /** Which rules apply. */
 export interface RuleOptions {
   /** Default: that of the runner's entry, and otherwise `classic`. */
-  readonly preset?: PresetName;
+  readonly preset?: PresetName | undefined;
   /** Changes single rules of the preset. */
-  readonly rules?: Readonly<Partial<Record<RuleName, 'fail' | 'warn' | 'off'>>>;
+  readonly rules?: Readonly<Partial<Record<RuleName, 'fail' | 'warn' | 'off' | undefined>>> | undefined;
 }
 
 export const RULE_OPTION_RULES: Readonly<Record<string, Rule>> = {

@@ -53,3 +53,9 @@ export function shape(rules: Readonly<Record<string, Rule>>, required: readonly 
     }
   };
 }
+
+/** Merges options, of which later ones win. One that is `undefined` was not given. */
+export const merged = <T extends object>(...layers: readonly (T | undefined)[]): T =>
+  Object.fromEntries(
+    layers.flatMap((layer) => Object.entries(layer ?? {})).filter(([, value]) => value !== undefined),
+  ) as T;

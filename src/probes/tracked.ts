@@ -68,6 +68,8 @@ export interface Provenance extends Facts {
   readonly isExcused?: boolean;
   /** The value of HAVELEAKED_RUN that it carries. */
   readonly runValue?: string;
+  /** Of what another process made: what evidence may call it, such as `container db`. */
+  readonly keys?: readonly string[];
   readonly serial?: number;
 }
 
@@ -108,7 +110,7 @@ function ownerOfScope(scope: Scope | undefined, trace: Trace | undefined): Owner
 }
 
 export function build<K extends Kind>(kind: K, id: string, details: Details<K>, provenance: Provenance): Resource {
-  const { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, subject } = provenance;
+  const { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, keys, subject } = provenance;
   const owner = ownerOfScope(scope, trace);
   const [[createdBy], called] = [owningPackages(calls), dependencyCalled(calls)];
   const fields: Record<string, unknown> = { kind, id };
@@ -123,7 +125,7 @@ export function build<K extends Kind>(kind: K, id: string, details: Details<K>, 
   if (createdBy) fields.createdBy = createdBy;
   if (called !== createdBy) fields.calledThrough = called;
   const resource = fields as unknown as Resource;
-  const known = { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, subject };
+  const known = { scope, trace, calls, serial, keepsAlive, toldId, isExcused, runValue, keys, subject };
   new WithProvenance(resource, Object.assign(known, details.facts));
   return resource;
 }

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { onExit } from '../guard/on-exit';
+import { onExit } from '../tracking/on-exit';
 import type { Frame } from '../model/resource';
 import { START_FOLDER } from '../model/text';
 import { originsOfToldIds } from '../probes/outside/told-origins';

@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { UsageError } from '../model/errors';
 import type { SnapshotOptions } from '../model/probe';
 import { allIdsOf, isAmong, withoutParts, type Resource } from '../model/resource';
+import { thisMoment, type Moment } from '../probes/outside/other-workers';
 import { worldChanges } from '../probes/state/world-changes';
 import type { World } from '../tracking/kinds/world';
 import { assertSameSource, type Look } from './look';
@@ -28,6 +29,7 @@ function deepFreeze<T>(value: T, depth: number = 3): T {
 
 export class TakenSnapshot implements Snapshot {
   readonly notes: readonly string[];
+  readonly #moment: Moment = thisMoment();
   readonly #world: World | undefined;
   readonly #all: readonly Resource[];
   readonly #entries: readonly Resource[];
@@ -55,6 +57,10 @@ export class TakenSnapshot implements Snapshot {
 
   get size(): number {
     return this.#entries.length;
+  }
+
+  get moment(): Moment {
+    return this.#moment;
   }
 
   has(id: string): boolean {

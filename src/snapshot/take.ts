@@ -1,11 +1,14 @@
 import '../probes';
+import { noteTaken } from '../misuse/baselines';
+import { CallSite } from '../misuse/call-site';
 import { UsageError } from '../model/errors';
 import { resolvePolicy } from '../model/policy';
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
-import { withParts } from '../model/resource';
+import { withParts, type Resource } from '../model/resource';
 import { PRESET_NAMES, type RuleOptions } from '../model/rules';
-import { isRecord, shape } from '../model/validate';
+import { isRecord, merged, shape } from '../model/validate';
 import { probes } from '../plugins/registry';
+import { startSharing } from '../probes/outside/other-workers';
 import { provenanceOf } from '../probes/tracked';
 import { nextTurn } from '../tracking/clock';
 import { isTracking, trackUnownedCode } from '../tracking/hooks/install';
@@ -17,8 +20,9 @@ import { followAllPromises, markSnapshot, refillBudget } from '../tracking/life-
 import { noteCheckers } from '../tracking/origin/checkers';
 import type { Scope } from '../tracking/origin/trace';
 import type { Selection } from '../tracking/ownership/ledger';
+import { watchTimeLimits } from '../tracking/ownership/time-limits';
 import { currentTrace, runAsDetector } from '../tracking/running';
-import { enabledProbes, look } from './look';
+import { enabledProbes, look, lookAtOnce } from './look';
 import { SNAPSHOT_OPTION_RULES } from './options';
 import { TakenSnapshot, type Snapshot } from './snapshot';
 
@@ -42,10 +46,15 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   noteCheckers(snapshot);
   followAllPromises();
   refillBudget();
+  watchTimeLimits();
+  startSharing();
+  const site = new CallSite('snapshot', snapshot);
   const caller = currentTrace()?.scope;
   return runAsDetector(async () => {
     shape(SNAPSHOT_OPTION_RULES)(options, 'the options of snapshot()');
-    return take(enabledProbes(options), Object.freeze({ ...options }), [], caller, first);
+    const taken = await take(enabledProbes(options), Object.freeze({ ...options }), [], caller, first);
+    noteTaken(taken, site);
+    return taken;
   });
 }
 
@@ -59,7 +68,7 @@ export async function retake(
   const gone = [...names].filter((name) => !probes.get(name));
   if (gone.length > 0)
     throw new UsageError(`the baseline was taken with the ${gone.join(', ')} probe, which is no longer registered`);
-  const options = Object.assign({}, ...baselines.map((baseline) => baseline.options), rules) as SnapshotOptions;
+  const options = merged<SnapshotOptions>(...baselines.map((baseline) => baseline.options), rules);
   return take(
     probes.entries().filter(({ name }) => names.has(name)),
     options,
@@ -69,6 +78,23 @@ export async function retake(
   );
 }
 
+/** What is new in this process since the baselines, for when nothing can be waited for. It lacks the promises. */
+export function newAtOnce(
+  baselines: readonly TakenSnapshot[],
+  options: SnapshotOptions,
+  caller: Scope | undefined,
+): readonly Resource[] {
+  const isKnown = (id: string): boolean => baselines.some((baseline) => baseline.has(id));
+  const request = { options, selection: selectionFor(caller), thorough: true, wide: tracksWidely(options), isKnown };
+  return lookAtOnce(request).resources.filter(({ id }) => !isKnown(id));
+}
+
+// Under a guard, other tests' resources are theirs to answer for.
+const selectionFor = (caller: Scope | undefined): Selection => ({
+  since: 0,
+  includes: (scope) => !scope?.exempt && (scope?.type !== 'test' || caller?.type !== 'test' || scope === caller),
+});
+
 async function take(
   selected: readonly NamedProbe[],
   options: SnapshotOptions,
@@ -77,11 +103,7 @@ async function take(
   first: boolean,
 ): Promise<TakenSnapshot> {
   if (selected.length === 0) throw new UsageError('no probe is registered, so a snapshot would see nothing');
-  const selection: Selection = {
-    since: 0,
-    // Under a guard, other tests' resources are theirs to answer for.
-    includes: (scope) => !scope?.exempt && (scope?.type !== 'test' || caller?.type !== 'test' || scope === caller),
-  };
+  const selection = selectionFor(caller);
   // What has been closed or queued finishes first.
   await nextTurn();
   await letClosingFinish(selection);

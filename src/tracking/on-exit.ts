@@ -1,4 +1,4 @@
-import { runAsDetector } from '../tracking/running';
+import { runAsDetector } from './running';
 
 /** Calls back if the process really exits, before the listeners that are there so far: a file's check comes before its run's summary. Gives the cancel. */
 export function onExit(callback: (code: number) => void): () => void {

@@ -113,7 +113,7 @@ export class Tracker {
     requests: new WeakMap<object, ApiCall & { body: string }>(),
     labels: new WeakMap<Scope, string>(),
     scopesByLabel: new Map<string, WeakRef<Scope>>(),
-    onAnswer: undefined as ((claim: Claim) => void) | undefined,
+    onAnswer: new Set<(claim: Claim) => void>(),
     callsSeen: 0,
     labelsMade: 0,
   };

@@ -5,13 +5,13 @@ import type { Provenance } from '../probes/tracked';
 
 /** Who answers for a resource: a test, a file, the run, or a check by hand. */
 export interface Answerer {
-  readonly owner?: Owner;
+  readonly owner?: Owner | undefined;
   readonly isJudged: boolean;
   readonly policy: Policy;
   /** In warn mode no test waits for a check. */
   readonly neverWaits: boolean;
   /** Its process is a worker that the runner ends, whatever is open there. */
-  readonly isEndedByRunner?: boolean;
+  readonly isEndedByRunner?: boolean | undefined;
   ignores(resource: Resource): boolean;
 }
 

@@ -1,23 +1,32 @@
 import { toFilter, type FilterLike } from '../filters/filter';
+import { describeMistake, isTakenInside, JUST_TAKEN, noBaseline } from '../misuse/baselines';
+import { CallSite } from '../misuse/call-site';
+import { endedTooSoon } from '../misuse/unawaited';
+import { expectUse } from '../misuse/unused';
 import { brief, UsageError } from '../model/errors';
-import type { Matcher, MatchResult } from '../model/matcher';
+import { isThenable, type Matcher, type MatchResult } from '../model/matcher';
 import { isReported, resolvePolicy } from '../model/policy';
 import type { SnapshotOptions } from '../model/probe';
 import type { Filter, Resource } from '../model/resource';
 import { RULE_OPTION_RULES, type RuleOptions } from '../model/rules';
-import { aDuration, isRecord, shape } from '../model/validate';
-import { UNATTRIBUTED } from '../probes/tracked';
+import { aDuration, isRecord, merged, shape } from '../model/validate';
+import { withoutOtherWorkers } from '../probes/outside/other-workers';
+import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
 import { formatLeaks } from '../report/format';
+import { needsBaseline } from '../snapshot/baselines';
 import { assertCovers, isSnapshot, type Snapshot, type TakenSnapshot } from '../snapshot/snapshot';
-import { retake } from '../snapshot/take';
+import { newAtOnce, retake } from '../snapshot/take';
+import type { Scope } from '../tracking/origin/trace';
 import { currentTrace, runAsDetector } from '../tracking/running';
 import { resourcesOf, type Answerer, type Finding } from './finding';
 import { findingsOf } from './findings';
+import { LeakError } from './leak-error';
+import { isLeaving } from './waiting';
 
 /** How a leak check waits and judges. By default it has the rules of its baseline. */
 export interface WaitOptions extends RuleOptions {
   /** Milliseconds that leaks get to go away. */
-  readonly timeout?: number;
+  readonly timeout?: number | undefined;
 }
 
 /** A baseline, a filter, or `{ timeout, preset, rules }`. */
@@ -32,31 +41,46 @@ export interface LeakResult extends MatchResult {
 const UNPREPARED =
   'listeners and changes of state were not checked; for those, give the preset or the rules to snapshot() too';
 
+const WHOLE_CHECK = 'await eventually(snapshot).shouldNot(haveLeaked(before))';
+
+const describeUnblamed = ({ kind, description }: Resource): string =>
+  `the ${kind} ${description} is new, and no test could be blamed: this one did nothing that could make it, and other workers are running`;
+
+export const NOT_NEGATED =
+  'expected a leak, but nothing was left; to check that nothing leaked, write shouldNot(haveLeaked(before)) or .not.toHaveLeaked()';
+
+const isWaitOptions = (value: unknown): boolean =>
+  isRecord(value) && ['timeout', 'preset', 'rules'].some((key) => key in value);
+
 /** The arguments of a leak check, sorted out. */
 export class LeakMatcher implements Matcher<Snapshot> {
   readonly baselines: TakenSnapshot[] = [];
   readonly timeout: number | undefined;
   readonly rules: RuleOptions = {};
   readonly answerer: Answerer;
+  /** Says that something judges with it. */
+  readonly markUsed: () => void;
   readonly #filters: Filter[] = [];
 
-  constructor(caller: string, args: readonly unknown[]) {
+  /** `current` is among the arguments, and is no baseline. `site` is where the user made it, who must go on to use it. */
+  constructor(caller: string, args: readonly unknown[], current?: unknown, site?: CallSite) {
     for (const [index, argument] of args.entries()) {
       const name = `argument ${index + 1} of ${caller}()`;
       if (isSnapshot(argument)) {
-        this.baselines.push(argument);
-      } else if (isRecord(argument) && ['timeout', 'preset', 'rules'].some((key) => key in argument)) {
+        if (argument !== current) this.baselines.push(argument);
+      } else if (index === 0 && (argument === undefined || isThenable(argument))) {
+        throw noBaseline(caller, describeMistake(argument));
+      } else if (isWaitOptions(argument)) {
         shape({ timeout: aDuration, ...RULE_OPTION_RULES })(argument, name);
         const { timeout, ...rules } = argument as WaitOptions;
         this.timeout = timeout ?? this.timeout;
-        Object.assign(this.rules, rules);
+        Object.assign(this.rules, merged(rules));
       } else {
         this.#filters.push(toFilter(argument, name));
       }
     }
-    const policy = resolvePolicy(
-      Object.assign({}, ...this.baselines.map(({ options }) => options), this.rules) as SnapshotOptions,
-    );
+    const policy = resolvePolicy(merged<SnapshotOptions>(...this.baselines.map(({ options }) => options), this.rules));
+    this.markUsed = site ? expectUse(site, WHOLE_CHECK) : () => {};
     this.answerer = {
       isJudged: true,
       neverWaits: false,
@@ -66,7 +90,9 @@ export class LeakMatcher implements Matcher<Snapshot> {
   }
 
   async match(actual: Snapshot): Promise<LeakResult> {
-    if (!isSnapshot(actual)) throw new UsageError(`haveLeaked() judges a snapshot, not ${brief(actual)}`);
+    this.markUsed();
+    if (!isSnapshot(actual))
+      throw new UsageError(`haveLeaked() judges a snapshot, not ${brief(actual)}; write: ${WHOLE_CHECK}`);
     if (this.baselines.length === 0 && actual.serial === 0) {
       throw new UsageError(
         'tracking began with this snapshot, so it can show no leak; take a baseline before the code under test runs',
@@ -95,14 +121,34 @@ export class LeakMatcher implements Matcher<Snapshot> {
     const isPrepared = this.baselines.every(({ options }) => resolvePolicy(options).tracks.widely);
     const needsPreparing = judgesState || isReported(policy.levelOf('lingers', true));
     const judgesPromises = policy.tracks.idlePromises;
+    const added = actual.newSince(this.baselines, judgesState);
+    const since = this.baselines.at(-1)?.moment;
+    const { own, unblamed } = since ? withoutOtherWorkers(added, since) : { own: added, unblamed: [] };
     const notes = [
+      ...findingsOf(unblamed, () => answerer).map(({ resource }) => describeUnblamed(resource)),
       ...actual.notes.filter((note) => judgesPromises || !note.startsWith(UNATTRIBUTED)),
       ...(needsPreparing && !isPrepared ? [UNPREPARED] : []),
     ];
     return this.conclude(
-      findingsOf(actual.newSince(this.baselines, judgesState), () => answerer),
+      findingsOf(own, () => answerer),
       notes,
     );
+  }
+
+  /** The failure as things stand, for a check that the runner did not wait for. */
+  failureNow(caller: Scope | undefined, latest: LeakResult | undefined): Error | undefined {
+    const { options } = this.answerer.policy;
+    const leaks = [
+      ...resourcesOf(
+        findingsOf(newAtOnce(this.baselines, options, caller), () => this.answerer).filter(
+          (finding) => finding.level === 'fail' && !isLeaving(finding, this.timeout),
+        ),
+      ),
+      ...(latest?.leaks ?? []).filter((leak) => provenanceOf(leak)?.keys),
+    ];
+    if (leaks.length > 0) return new LeakError(leaks);
+    if (!latest && needsBaseline(options)) throw endedTooSoon();
+    return undefined;
   }
 
   conclude(findings: readonly Finding[], notes: readonly string[]): LeakResult {
@@ -112,7 +158,7 @@ export class LeakMatcher implements Matcher<Snapshot> {
       leaks,
       findings,
       notes,
-      message: (negated) => (negated ? formatLeaks(leaks, { notes }) : 'expected a leak, but nothing was left'),
+      message: (negated) => (negated ? formatLeaks(leaks, { notes }) : NOT_NEGATED),
     };
   }
 }
@@ -123,5 +169,8 @@ export class LeakMatcher implements Matcher<Snapshot> {
  *     await eventually(snapshot).shouldNot(haveLeaked(before, ignoringCreator('startMetrics')));
  */
 export function haveLeaked(...args: LeakArgument[]): Matcher<Snapshot> {
-  return new LeakMatcher('haveLeaked', args);
+  const site = new CallSite('haveLeaked', haveLeaked);
+  const current = args.find((argument) => isTakenInside(argument, site));
+  if (current && args.filter(isSnapshot).length === 1) throw noBaseline('haveLeaked', JUST_TAKEN);
+  return new LeakMatcher('haveLeaked', args, current, site);
 }

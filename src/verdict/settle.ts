@@ -37,6 +37,8 @@ export interface SettlePlan<Who extends Answerer, Seen extends Round<Who>> {
   readonly onWaiting?: (leaks: readonly Resource[], waited: number) => void;
   /** It runs beside the tests, so it may wait in warn mode too. The signal ends it early. */
   readonly inBackground?: AbortSignal;
+  /** For a caller that sets it up, or asks it afterwards. */
+  readonly pacer?: Pacer;
 }
 
 export interface Settled<Who extends Answerer> {
@@ -63,7 +65,7 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
   plan: SettlePlan<Who, Seen>,
 ): Promise<Seen & Settled<Who>> {
   const { timeout = defaults().eventuallyTimeout, verdictIsHeld = false, isLastChance = () => false } = plan;
-  const pacer = new Pacer(0);
+  const { pacer = new Pacer(0) } = plan;
   let quiet = { since: now(), looks: 0 };
   // The whole timeout would let code run that never does without the guard, which warn mode must not.
   const mayWait = ({ scope, facts }: Finding<Who>): boolean =>

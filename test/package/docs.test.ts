@@ -7,8 +7,14 @@ import { expectPageToRun, filesIn, PAGES, readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';
 import { jest } from '../support/runners';
 
-// The system tests run the first two, the set-up tests the third, and the test below the last.
-const RUN_ELSEWHERE = ['docs/containers.md', 'docs/namespaces.md', 'docs/other-runners.md', 'docs/leaks.md'];
+// The system tests run the first two, the set-up tests the next two, and the test below the last.
+const RUN_ELSEWHERE = [
+  'docs/containers.md',
+  'docs/namespaces.md',
+  'docs/other-runners.md',
+  'docs/recipes.md',
+  'docs/leaks.md',
+];
 
 test.each(PAGES.filter((page) => !RUN_ELSEWHERE.includes(page) && Object.keys(filesIn(page)).length > 0))(
   'the examples of %s run',

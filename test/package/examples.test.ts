@@ -4,9 +4,12 @@ import { expect, test } from 'vitest';
 import { readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';
 
-test('the demo catches three leaks and names a culprit, as the docs show, and its fixed tests pass', async () => {
+test('the demo shows the three uses, catches three leaks and names a culprit, as the docs show', async () => {
   using project = new Project({}, { linked: false });
-  const { code, output } = await project.node([path.join(root, 'examples/demo/run.mjs')]);
+  const { code, output } = await project.node([path.join(root, 'examples/demo/run.mjs')], {
+    DOCKER_HOST: `unix://${project.path('none')}`,
+  });
+  expect(output).toMatch(/^\s*=== 1\.[^]*every 5000 ms[^]*=== 2\.[^]*1 passed[^]*=== 3\..*\nThis part was skipped: /);
   expect(output).toMatch(/called a mock[^]*Tests {2}2 failed[^]*Tests {2}3 passed/);
   const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
   for (const page of ['README.md', 'docs/bisect.md'])

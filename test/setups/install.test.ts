@@ -10,11 +10,15 @@ const versionOf = (name: string) =>
   `${name}@${JSON.parse(fs.readFileSync(path.join(root, 'node_modules', name, 'package.json'), 'utf8')).version}`;
 
 const LEAK = "('leaks', () => {\n  setInterval(() => {}, 5000);\n});\n";
-const TYPED = `import { eventually, findLeaks, haveLeaked, ignoringKind, snapshot, type ResourceBase } from 'haveleaked';
+const TYPED = `import { defineConfig, eventually, findLeaks, haveLeaked, ignoringKind, ignoringWhere, setDefaults, snapshot, verifyNoGrowth, type ResourceBase } from 'haveleaked';
 import { plugins } from 'haveleaked/plugins';
 import { consistOf, haveField, haveLen } from 'haveleaked/matchers';
 import { testContext } from 'haveleaked/harness';
-import { ignoringImage } from 'haveleaked/containers';
+import { ignoringImage, watchContainers } from 'haveleaked/containers';
+import { useNamespace } from 'haveleaked/kubernetes';
+import 'haveleaked/namespaces';
+import 'haveleaked/mocha';
+import 'haveleaked/node-test';
 import why from 'haveleaked/why';
 import { guardLeaks } from 'haveleaked/vitest';
 import 'haveleaked/jest';
@@ -40,6 +44,14 @@ export async function check() {
   // @ts-expect-error no baseline
   await findLeaks(snapshot);
   why();
+  const [text, time] = [process.env['TEXT'], process.env['CI'] ? 1 : undefined];
+  await findLeaks(await snapshot({ preset: undefined, containers: { endpoint: text, label: text, timeout: time } }), { timeout: time });
+  guardLeaks({ timeout: time, kubernetes: { context: text, name: text }, rules: { holds: undefined }, ignore: [ignoringWhere({ test: text })] });
+  defineConfig({ knownLeaks: text, report: { json: text } });
+  setDefaults({ eventuallyTimeout: time });
+  watchContainers({ endpoint: text, backoff: { max: time } });
+  await useNamespace('a', { kubeconfig: text });
+  await verifyNoGrowth(() => testContext({ grace: time }), { calls: time });
 }`;
 
 let packed: Project;
@@ -52,7 +64,12 @@ beforeAll(async () => {
       module: 'nodenext',
       target: 'es2022',
       noEmit: true,
-      skipLibCheck: true,
+      exactOptionalPropertyTypes: true,
+      noUncheckedIndexedAccess: true,
+      noPropertyAccessFromIndexSignature: true,
+      noImplicitOverride: true,
+      isolatedModules: true,
+      lib: ['esnext', 'dom'],
       types: ['node'],
     },
     files: ['typed.mts', 'typed.cts'],
@@ -106,8 +123,12 @@ test.each([
   expect(code).toBe(1);
 });
 
-test('the types hold for ES modules and CommonJS', async () => {
-  expect(await packed.node(['node_modules/typescript/bin/tsc'])).toMatchObject({ output: '', code: 0 });
+test('the types hold for ES modules and CommonJS, under the strictest settings', async () => {
+  const { output } = await packed.node(['node_modules/typescript/bin/tsc', '--listFiles']);
+  expect(output).toContain('haveleaked/dist/entries/index.d.ts');
+  // The runners' own declarations do not all compile under these.
+  const errors = output.split('\n').filter((line) => line.includes('error TS'));
+  expect(errors.filter((line) => !/^node_modules\/(?!haveleaked\/)/.test(line))).toEqual([]);
 });
 
 // Vitest's set-up files are ES modules however they are resolved, since Yarn's Plug'n'Play resolves them as require() would.

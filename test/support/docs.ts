@@ -25,6 +25,8 @@ export async function expectPageToRun(page: string, env = {}) {
   });
   if ('vitest.config.ts' in files) fs.rmSync(project.path('vitest.config.mjs'));
   const isTest = (name: string) => name.includes('.test.');
+  // The README shows the hooks alone.
+  if (page === 'README.md') project.write({ 'leaks.test.mjs': files['leaks.test.mjs'] + CLEAN_TEST });
   if (!Object.keys(files).some(isTest)) project.write({ 'clean.test.js': CLEAN_TEST });
   const command = {
     'docs/jest.md': ['node_modules/jest/bin/jest.js'],

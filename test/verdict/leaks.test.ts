@@ -87,7 +87,7 @@ test('a clean check looks once, and a failing one several times even with no tim
   await hl.verifyNoLeaks(before);
   expect(looks).toBe(2);
   startMetrics();
-  await hl.findLeaks(before, { timeout: 0 });
+  expect(await hl.findLeaks(before, { timeout: 0 })).toHaveLength(1);
   expect(looks).toBeGreaterThanOrEqual(7);
 });
 

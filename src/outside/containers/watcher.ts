@@ -9,18 +9,18 @@ import { Picture, type ContainerEvent } from './picture';
 
 /** How a watcher reconnects. The delay starts at `initial` milliseconds, and grows by `factor` up to `max`. */
 export interface Backoff {
-  readonly initial?: number;
-  readonly max?: number;
-  readonly factor?: number;
+  readonly initial?: number | undefined;
+  readonly max?: number | undefined;
+  readonly factor?: number | undefined;
   /** After this many failures in a row it gives up, and its events end with the error. Default: never. */
-  readonly attempts?: number;
+  readonly attempts?: number | undefined;
 }
 
 /** Which engine to watch, and how to reconnect. */
 export interface WatchOptions extends EngineOptions {
-  readonly backoff?: Backoff;
+  readonly backoff?: Backoff | undefined;
   /** Called with the reason when the picture goes stale, and with nothing when it is live again. */
-  readonly onStale?: (reason: Error | undefined) => void;
+  readonly onStale?: ((reason: Error | undefined) => void) | undefined;
 }
 
 const INSPECTIONS_AT_ONCE = 8;

@@ -12,7 +12,7 @@ export function buildClaimed<K extends Kind>(
   id: string,
   details: Details<K>,
   claim: Claim | undefined,
-  facts: Pick<Provenance, 'runValue' | 'toldId' | 'isExcused'> = {},
+  facts: Pick<Provenance, 'runValue' | 'toldId' | 'isExcused' | 'keys'> = {},
 ): Resource {
   const scope = claim?.scope ?? scopeAnnouncedAs(facts.runValue);
   const trace = claim?.trace ?? new Trace(scope);

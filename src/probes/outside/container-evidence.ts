@@ -66,15 +66,20 @@ export function evidenceSoFar(): NamingClaim[] {
   ];
 }
 
+function namesOf({ kind, name, labels }: Subject): string[] {
+  const project = projectOf(labels);
+  return [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${project}`])];
+}
+
+/** All that evidence may call it. */
+export const keysOf = (subject: Subject): string[] => [`id ${subject.id.split('/').at(-1)}`, ...namesOf(subject)];
+
 /** Who asked for each subject, by `kind:id`. */
 export function matchEvidence(
   evidence: readonly NamingClaim[],
   subjects: readonly Subject[],
 ): Map<string, { readonly claim: Claim; readonly toldId?: string }> {
-  const keyed = subjects.map(({ kind, id, name, labels }) => {
-    const project = projectOf(labels);
-    return { id: `${kind}:${id}`, keys: [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${project}`])] };
-  });
+  const keyed = subjects.map((subject) => ({ id: `${subject.kind}:${subject.id}`, keys: namesOf(subject) }));
   const byKey = new Map(evidence.flatMap(({ claim, keys }) => keys.map((key) => [key, claim])));
   const byName = names.resolve(evidence, keyed);
   return new Map(

@@ -12,7 +12,8 @@ import { isTestcontainersOwn } from '../../outside/containers/testcontainers';
 import type { NamingClaim } from '../../tracking/ownership/name-claims';
 import type { Details } from '../tracked';
 import { buildClaimed } from './claimed';
-import { evidenceSoFar, matchEvidence, otherEngines, type Subject } from './container-evidence';
+import { evidenceSoFar, keysOf, matchEvidence, otherEngines, type Subject } from './container-evidence';
+import { shareEvidence } from './other-workers';
 
 function removal({ type }: EngineInfo, { id, name, namespace = '', pod }: Container): string {
   if (type === 'cri') return `crictl ${pod && pod.container === undefined ? 'rmp' : 'rm'} -f ${id.slice(0, 13)}`;
@@ -93,7 +94,12 @@ function describeAll(
   ): Resource => {
     const id = `${kind}:${subject.id}`;
     const { claim, toldId } = claims.get(id) ?? {};
-    return buildClaimed(kind, id, details, claim, { toldId, isExcused, runValue: ownRunLabel(subject.labels) });
+    return buildClaimed(kind, id, details, claim, {
+      toldId,
+      isExcused,
+      runValue: ownRunLabel(subject.labels),
+      keys: keysOf({ ...subject, kind }),
+    });
   };
   // Of the containers that share an anonymous volume, one that does not count has the last word.
   const mountedBy = new Map(
@@ -123,6 +129,7 @@ function describeAll(
 
 export async function collect(request: ProbeRequest): Promise<Resource[]> {
   const options = optionsOf(request.options.containers);
+  shareEvidence(evidenceSoFar);
   const evidence = evidenceSoFar();
   const inventory = await takeInventory(options);
   const { id, type, endpoint } = inventory.info;

@@ -12,6 +12,7 @@ import { NameClaims, type NamingClaim } from '../../tracking/ownership/name-clai
 import type { Details } from '../tracked';
 import { buildClaimed } from './claimed';
 import { CLUSTER_CALLS } from './evidence-patterns';
+import { shareEvidence } from './other-workers';
 
 const nameClaims = new NameClaims();
 
@@ -61,6 +62,7 @@ function describe({
 export async function collect(request: ProbeRequest): Promise<Resource[]> {
   const options = optionsOf(request.options.kubernetes);
   const cluster = await Cluster.open(options);
+  shareEvidence(evidenceSoFar);
   const evidence = evidenceSoFar();
   const all = await cluster.list();
   // A cluster that is made anew at the same address has another kube-system.
@@ -78,6 +80,7 @@ export async function collect(request: ProbeRequest): Promise<Resource[]> {
     const { uid, name, labels, annotations } = namespace;
     const counts = isNamed(name) && hasLabels(labels, options.label) && !annotations[ANNOTATIONS.kept];
     return buildClaimed('k8s-namespace', `k8s-namespace:${uid}`, describe(namespace), claims.get(uid), {
+      keys: [uid, name],
       runValue: ownRunLabel(labels),
       toldId: told.has(uid) ? uid : undefined,
       isExcused: !counts || isOtherRun(labels[RUN_LABEL]),

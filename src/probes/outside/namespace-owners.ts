@@ -8,11 +8,12 @@ import { listOpen } from '../../tracking/door';
 import { isTracking } from '../../tracking/hooks/install';
 import { scanDescendants } from '../../tracking/kinds/descendants';
 import type { Claim, Command } from '../../tracking/kinds/records';
-import { SPAWNS } from '../../tracking/kinds/spawns';
+import { MARK_VARIABLE, SPAWNS } from '../../tracking/kinds/spawns';
 import { successfulCommands } from '../../tracking/ownership/commands';
 import { EVERYTHING } from '../../tracking/ownership/ledger';
-import { NameClaims } from '../../tracking/ownership/name-claims';
+import { NameClaims, type NamingClaim } from '../../tracking/ownership/name-claims';
 import { MOUNTING_PROGRAMS } from './evidence-patterns';
+import { shareEvidence } from './other-workers';
 
 const nameClaims = new NameClaims();
 
@@ -26,6 +27,12 @@ function mountsNamedBy({ parts, folder }: Command): string[] {
       return verb === 'add' || verb === 'attach' ? `netns ${name}` : [];
     });
 }
+
+const evidenceSoFar = (): NamingClaim[] =>
+  successfulCommands().map((claim) => ({ claim, keys: mountsNamedBy(claim), isOver: claim.isOver() }));
+
+/** What a command may call the namespace or mount at this path. */
+export const keysOfPath = (path: string): string[] => [path, `netns ${basename(path)}`];
 
 const pidsOf = (holders: readonly Holder[]): number[] => holders.flatMap(({ pid }) => pid ?? []);
 
@@ -44,12 +51,10 @@ export class NamespaceOwners {
     const subjects = mounts.map((mount) => ({
       id: mountId(mount),
       path: mount.path,
-      keys: [mount.path, ...(mount.type === 'nsfs' ? [`netns ${basename(mount.path)}`] : [])],
+      keys: mount.type === 'nsfs' ? keysOfPath(mount.path) : [mount.path],
     }));
-    const claims = nameClaims.resolve(
-      successfulCommands().map((claim) => ({ claim, keys: mountsNamedBy(claim), isOver: claim.isOver() })),
-      subjects,
-    );
+    shareEvidence(evidenceSoFar);
+    const claims = nameClaims.resolve(evidenceSoFar(), subjects);
     this.#byPath = new Map(subjects.map(({ id, path }) => [path, claims.get(id)]));
     const spawns = new Map(listOpen(SPAWNS, EVERYTHING).map((spawn) => [spawn.resource.number, spawn]));
     for (const { pid, claim } of isTracking() && spawns.size > 0 ? scanDescendants() : []) {
@@ -77,6 +82,14 @@ export class NamespaceOwners {
     return pid === undefined || pid === process.pid || holders[0]?.by === 'mount'
       ? undefined
       : procTable.variable(pid, RUN_VARIABLE);
+  }
+
+  /** What evidence may call it. A process is named by the threads that it descends from. Nothing, if this process holds it. */
+  keysOf(holders: readonly Holder[]): string[] | undefined {
+    if (holders.some(({ by, pid }) => by !== 'mount' && pid === process.pid)) return undefined;
+    const marks = pidsOf(holders).flatMap((pid) => procTable.variable(pid, MARK_VARIABLE)?.split(',').at(-1) ?? []);
+    const paths = holders.flatMap((holder) => (holder.by === 'mount' ? keysOfPath(holder.path) : []));
+    return [...paths, ...marks.map((mark) => `thread ${mark.split('.')[0]}`)];
   }
 
   /** The container, process or file whose release would end it. A bind mount outlives all but a container. */

@@ -7,7 +7,7 @@ import { printable, shellWord, shorten } from '../../model/text';
 import { mountId, type Mount } from '../../outside/linux/mounts';
 import { scanNamespaces, type Namespace } from '../../outside/linux/namespaces';
 import { buildClaimed } from './claimed';
-import { NamespaceOwners } from './namespace-owners';
+import { keysOfPath, NamespaceOwners } from './namespace-owners';
 
 const MOST_HOLDERS = 16;
 const NAMED_NETWORK = /^(\/var)?\/run\/netns\/[^/]+$/;
@@ -55,7 +55,7 @@ function describeNamespace(
       id,
       { type, inode, holders, aliases, state: 'held', description, fix: release(first), partOf: whole?.id },
       owners.claimOn(holders),
-      { runValue, isExcused: !whole && isOtherRun(runValue) },
+      { runValue, isExcused: !whole && isOtherRun(runValue), keys: owners.keysOf(holders) },
     ),
   ];
 }
@@ -78,7 +78,7 @@ function describeMount(mount: Mount, owners: NamespaceOwners, namespaces: readon
     fix: release({ by: 'mount', path }),
     partOf: (namespace ?? owners.wholeOfMount(mount))?.id,
   } as const;
-  return buildClaimed('mount', mountId(mount), details, owners.claimOnPath(path));
+  return buildClaimed('mount', mountId(mount), details, owners.claimOnPath(path), { keys: keysOfPath(path) });
 }
 
 export function collect(request: ProbeRequest): Resource[] {

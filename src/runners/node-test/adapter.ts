@@ -1,7 +1,7 @@
 import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../config/options';
-import { onExit } from '../../guard/on-exit';
+import { onExit } from '../../tracking/on-exit';
 import { CheckError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';

@@ -14,7 +14,7 @@ import { lifeOf } from './interrupts';
 
 export interface ContextOptions {
   /** How many milliseconds before the runner's deadline the signal aborts, at most half of the test's time. Default: 500. */
-  readonly grace?: number;
+  readonly grace?: number | undefined;
 }
 
 /** Runs `check`, and keeps its failure for later. */
@@ -94,7 +94,7 @@ export class TestContext {
   readonly withoutCancel = (): TestContext => new TestContext(this.#life, this.#scope, newController(), this.#path);
 
   /** Runs `fn` when the test ends, last in first out, before the leak check. Its signal is fresh, and aborts after `timeout` (default 30 s). */
-  readonly cleanup = (fn: Cleanup, options: { readonly timeout?: number } = {}): void => {
+  readonly cleanup = (fn: Cleanup, options: { readonly timeout?: number | undefined } = {}): void => {
     aFunction(fn, 'the argument of cleanup()');
     shape({ timeout: aDuration })(options, 'the options of cleanup()');
     if (this.#life.hasEnded) throw new UsageError('cleanup() was called after its test had ended');

@@ -7,9 +7,9 @@ import { JsonStream } from './json-stream';
 
 export interface DecodeOptions {
   /** Milliseconds to wait for the value. Default: 10,000. */
-  readonly timeout?: number;
+  readonly timeout?: number | undefined;
   /** The most characters that it may have. Default: 1,048,576. */
-  readonly maxLength?: number;
+  readonly maxLength?: number | undefined;
 }
 
 const CLOSE_WAIT = 2000;

@@ -4,7 +4,7 @@ import { UsageError } from '../../model/errors';
 import { optionsOf, type ClusterOptions } from '../../model/probe';
 import { asKubernetesLabel, RUN_LABEL } from '../../model/run-id';
 import { displayPath, printable } from '../../model/text';
-import { aDuration, aText, isRecord, oneOf, rule, shape } from '../../model/validate';
+import { aDuration, aText, isRecord, merged, oneOf, rule, shape } from '../../model/validate';
 import { Cluster } from '../../outside/kubernetes/cluster';
 import { ANNOTATIONS } from '../../outside/kubernetes/marks';
 import { warn } from '../../report/warn';
@@ -15,8 +15,8 @@ import { lifeOf } from './interrupts';
 /** The cluster is by default that of the guard's `kubernetes` option. */
 export interface UseNamespaceOptions extends ClusterOptions {
   /** When to leave it in place. Default: `never`. */
-  readonly keep?: 'never' | 'on-failure' | 'always';
-  readonly labels?: Readonly<Record<string, string>>;
+  readonly keep?: 'never' | 'on-failure' | 'always' | undefined;
+  readonly labels?: Readonly<Record<string, string>> | undefined;
 }
 
 const textValues = rule(
@@ -65,7 +65,7 @@ export function useNamespace(baseName: string, options: UseNamespaceOptions = {}
   const life = lifeOf(scope);
   const call = traceHere(useNamespace, scope.root);
   return runAsDetector(() => {
-    const creating = Cluster.open({ ...optionsOf(scope.settings.options.kubernetes), ...options }).then(
+    const creating = Cluster.open(merged<ClusterOptions>(optionsOf(scope.settings.options.kubernetes), options)).then(
       async (cluster) => ({
         cluster,
         // In the caller's scope, so that the request counts as its evidence.

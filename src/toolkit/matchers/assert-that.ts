@@ -1,4 +1,6 @@
 import { andThen, toMatcher } from '../../eventually/matcher';
+import { CallSite } from '../../misuse/call-site';
+import { expectUse } from '../../misuse/unused';
 import type { MatcherLike } from '../../model/matcher';
 
 /** A one-shot assertion. It throws at once where it can; where the value or matcher is asynchronous, await it. */
@@ -13,14 +15,20 @@ export interface OneShot<T> {
  *     await assertThat(rows).should(consistOf('a', 'b'));
  */
 export function assertThat<T>(actual: T): OneShot<T> {
+  const markUsed = expectUse(new CallSite('assertThat', assertThat), 'assertThat(value).should(…)');
   const judging =
     (negated: boolean): OneShot<T>['should'] =>
-    (matcher, description) =>
-      andThen(toMatcher(matcher, `the argument of ${negated ? 'shouldNot' : 'should'}()`).match(actual), (result) => {
-        if (result.pass !== negated) return;
-        throw Object.assign(new Error(`${description ? `${description}\n` : ''}${result.message(negated)}`), {
-          name: 'AssertionError',
-        });
-      });
+    (matcher, description) => {
+      markUsed();
+      return andThen(
+        toMatcher(matcher, `the argument of ${negated ? 'shouldNot' : 'should'}()`).match(actual),
+        (result) => {
+          if (result.pass !== negated) return;
+          throw Object.assign(new Error(`${description ? `${description}\n` : ''}${result.message(negated)}`), {
+            name: 'AssertionError',
+          });
+        },
+      );
+    };
   return { should: judging(false), shouldNot: judging(true) };
 }

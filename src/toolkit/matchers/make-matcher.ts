@@ -3,7 +3,7 @@ import type { Matcher } from '../../model/matcher';
 import { aFunction, isRecord, isText, rule } from '../../model/validate';
 
 /** Whether a value matches. With `final`, the answer will not change, which ends any polling. */
-export type Answer = boolean | { readonly pass: boolean; readonly final?: boolean };
+export type Answer = boolean | { readonly pass: boolean; readonly final?: boolean | undefined };
 
 /** What a message template is given. */
 export interface Failure<T, Data> {

@@ -5,6 +5,7 @@ import type { Boundary } from '../origin/stacks';
 import { DETECTOR, Scope, type Trace } from '../origin/trace';
 import { isRunnersCallback, learnCallback } from '../ownership/runner-timers';
 import { carrierOf, stamp, traceIn } from '../ownership/stamp';
+import { noteIfTimeLimit } from '../ownership/time-limits';
 import { runAsDetector, runningResource, traceHere } from '../running';
 import { tracker } from '../tracker';
 import { lengthOf, TIMERS, type TimerHandle } from './handles';
@@ -25,6 +26,7 @@ export function observeTimer(type: string, timer: TimerHandle, context: Trace | 
     return stamp(timer, context);
   }
   const source = type === 'Timeout' ? sourceOf(timer._onTimeout) : '';
+  noteIfTimeLimit(timer, source, hook);
   if (isRunnersCallback(source)) return stamp(timer, context);
   // refresh() on a timer that has fired.
   const earlier = traceIn(carrierOf(timer));

@@ -15,12 +15,13 @@ const BODY_LIMIT = 4096;
 export const recentApiCalls = (): readonly ApiCall[] => tracker.claims.apiCalls;
 export const apiActivity = (): number => tracker.claims.callsSeen;
 
-/** Has `listener` told of a call or command whenever more of its answer has come. */
+/** Has `listener` told of a call or command as it begins, and whenever more of its answer has come. */
 export function whenAnswered(listener: (claim: Claim) => void): void {
-  tracker.claims.onAnswer = listener;
+  tracker.claims.onAnswer.add(listener);
 }
 
-export const noteAnswer = (claim: Claim): void => safely(() => tracker.claims.onAnswer?.(claim));
+export const noteAnswer = (claim: Claim): void =>
+  safely(() => tracker.claims.onAnswer.forEach((listener) => listener(claim)));
 
 type Request = Pick<ClientRequest, 'method' | 'path' | 'host'> & {
   readonly socketPath?: string;

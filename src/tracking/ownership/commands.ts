@@ -21,6 +21,7 @@ const observe: SpawnObserver = ({ args }, trace, { cwd, envPairs = [] }) => {
     isOver: () => false,
   };
   if (tracker.claims.commands.push(command) > MOST_KEPT) tracker.claims.commands.shift();
+  noteAnswer(command);
   return {
     ended({ status, output }) {
       command.body = String(output?.[1]?.subarray(0, 4096) ?? '');

@@ -147,3 +147,15 @@ test('the command line checks, and sweeps only what has our label, is old enough
   expect(await sweep('--older-than', '0', '--yes')).toEqual([expect.stringMatching(/^deleted \S+-dead/)]);
   expect((await active()).map(({ name }) => name).sort()).toEqual([`${PREFIX}-foreign`, `${PREFIX}-live`]);
 });
+
+test("by hand, one that is stuck is named within Mocha's two seconds", async () => {
+  using project = new Project({
+    'a.test.js': `const hl = require('haveleaked'), k8s = require('@kubernetes/client-node'); let before;
+      const config = new k8s.KubeConfig(); config.loadFromFile(${JSON.stringify(cluster.kubeconfig)});
+      const api = config.makeApiClient(k8s.CoreV1Api), name = '${PREFIX}-slow';
+      beforeEach(async () => { before = await hl.snapshot(${JSON.stringify(scope())}); }); afterEach(() => hl.verifyNoLeaks(before));
+      it('a', async () => { await api.createNamespace({ body: { metadata: { name, finalizers: ['haveleaked.test/hold'] } } }); await api.deleteNamespace({ name }); });`,
+  });
+  const { code, output } = await project.node(['node_modules/mocha/bin/mocha.js', '--exit', 'a.test.js']);
+  expect([code, output]).toEqual([1, expect.stringMatching(/-slow, stuck in Terminating[^]*time limit of 2\.0 s/)]);
+});

@@ -1,0 +1,68 @@
+import { join } from 'node:path';
+
+// A folder of this user's, with a file for each worker. It only keeps a test from being blamed for another's deed, so a
+// failure to use it is passed over.
+
+const { lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } =
+  process.getBuiltinModule('node:fs');
+const { timeOrigin } = performance;
+const uptime = process.uptime.bind(process);
+const sinceOrigin = performance.now() - uptime() * 1000;
+const user = process.getuid?.();
+const FOLDER = join(process.getBuiltinModule('node:os').tmpdir(), `haveleaked-workers-${user ?? ''}`);
+// A worker may be killed, and cannot remove its own file.
+const LIFETIME = 60 * 60 * 1000;
+
+/** What one call or command asked for, with keys such as `container db`. */
+export interface Notice {
+  readonly keys: readonly string[];
+  /** When it was seen to be over. */
+  readonly ended?: number;
+}
+
+/** Milliseconds on a clock that all processes share, and that fake timers leave alone. */
+export const wallTime = (): number => timeOrigin + sinceOrigin + uptime() * 1000;
+
+let posted: string | undefined;
+
+function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
+
+function isOurs(): boolean {
+  const stats = lstatSync(FOLDER);
+  return stats.isDirectory() && (user === undefined || stats.uid === user);
+}
+
+export function postNotices(worker: string, notices: readonly Notice[]): void {
+  const text = JSON.stringify(notices);
+  if (text === posted) return;
+  attempt(() => {
+    mkdirSync(FOLDER, { recursive: true, mode: 0o700 });
+    if (!isOurs()) return;
+    for (const file of posted === undefined ? readdirSync(FOLDER).map((name) => join(FOLDER, name)) : [])
+      attempt(() => wallTime() - lstatSync(file).mtimeMs > LIFETIME && rmSync(file));
+    writeFileSync(join(FOLDER, worker), text);
+    renameSync(join(FOLDER, worker), join(FOLDER, `${worker}.json`));
+    posted = text;
+  });
+}
+
+const isRunning = (pid: number): boolean => attempt(() => process.kill(pid, 0)) === true;
+
+/** Those of all other workers. What one had under way when it died ended then. */
+export function readNotices(worker: string): Notice[] {
+  const names = attempt(() => (isOurs() ? readdirSync(FOLDER) : [])) ?? [];
+  const read = (name: string): Notice[] => {
+    const file = join(FOLDER, name);
+    const latest = isRunning(parseInt(name)) ? undefined : lstatSync(file).mtimeMs;
+    return (JSON.parse(readFileSync(file, 'utf8')) as Notice[]).map(({ keys, ended = latest }) => ({ keys, ended }));
+  };
+  return names
+    .filter((name) => name.endsWith('.json') && name !== `${worker}.json`)
+    .flatMap((name) => attempt(() => read(name)) ?? []);
+}
