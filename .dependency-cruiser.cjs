@@ -7,16 +7,17 @@ const LAYERS = [
   'toolkit|init',
   'run',
   'guard',
-  'config|suspects|memory',
-  'judging',
+  'config|memory',
   'known-leaks',
-  'report|verdict|filters|eventually|misuse|snapshot|excuses',
-  'probes',
+  'by-hand|judge|report|filters|eventually',
+  'kinds',
   'outside/(containers|kubernetes)',
-  'tracking',
-  'outside/linux',
+  'core',
+  'outside/linux|libraries',
   'model|plugins',
 ];
+
+const WITH_ONE_WAY_IN = ['by-hand', 'core', 'guard', 'judge', 'kinds', 'libraries'];
 
 const paths = (layers) => `^src/(${layers.join('|')})[/.]`;
 
@@ -30,11 +31,17 @@ module.exports = {
       from: { path: paths([layer]) },
       to: { path: paths(LAYERS.slice(0, index + 1)) },
     })),
-    {
-      name: 'tracker-stays-behind-its-door',
+    ...WITH_ONE_WAY_IN.map((folder) => ({
+      name: 'one-way-into-a-folder',
       severity: 'error',
-      from: { pathNot: '^src/tracking/' },
-      to: { path: '^src/tracking/tracker\\.ts$' },
+      from: { pathNot: `^src/${folder}/` },
+      to: { path: `^src/${folder}/(?!index\\.ts$)` },
+    })),
+    {
+      name: 'one-way-into-a-kind',
+      severity: 'error',
+      from: { path: '^src/kinds/([^/]+)' },
+      to: { path: '^src/kinds/[^/]+/(?!index\\.ts$)', pathNot: '^src/kinds/$1/' },
     },
     {
       name: 'no-toolkit-in-runners',

@@ -38,7 +38,7 @@ function buildLibrary() {
         ['jest', 'mocha', 'node-test', 'vitest'].map((name) => [`lib/${name}`, `src/runners/${name}/adapter.ts`]),
       ),
       'lib/global-setup': 'src/runners/global-setup.ts',
-      'lib/last-word': 'src/run/last-word-main.ts',
+      'lib/early-exit': 'src/run/early-exit-main.ts',
       'lib/ask-runner': 'src/init/ask-runner.ts',
       'lib/bisect': 'src/bisect/agents/index.ts',
       ...Object.fromEntries(
@@ -48,7 +48,6 @@ function buildLibrary() {
         ]),
       ),
       'lib/why': 'src/runners/why.ts',
-      'lib/judging': 'src/judging/index.ts',
       'lib/chunks': 'src/model/chunks.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',
       'cli/main': 'src/cli/main.ts',
@@ -68,16 +67,19 @@ function buildLibrary() {
       paths: Object.fromEntries(VENDORED.map((name) => [name, `../vendor/${name}.js`])),
       codeSplitting: {
         groups: [
-          // Stacks know our wrappers by this file's name.
-          { name: 'tracking', test: /src[\\/]tracking[\\/]/, priority: 3 },
+          // Stacks know our wrappers by this file's name. What looks outside the process is loaded at the first look.
+          {
+            name: 'tracking',
+            test: /src[\\/](core|libraries|kinds)[\\/](?!\w+[\\/](collect|owners)|container[\\/]evidence)/,
+            priority: 3,
+          },
           { name: 'chunks', test: /src[\\/]model[\\/](chunks|code-cache)/, priority: 4 },
-          // With all that it imports, this and the tracker are what a clean test file loads.
+          // With all that it imports, this and the tracking are what a test file loads.
           {
             name: 'guard',
-            test: /src[\\/](guard[\\/](?!proof)|config[\\/]load|eventually[\\/]matcher|runners[\\/](wrap|own-frames|mock-effects))/,
+            test: /src[\\/](guard|judge|by-hand|config|runners[\\/](wrap|own-frames|mock-effects))/,
             priority: 2,
           },
-          { name: 'judging', test: /src[\\/]judging[\\/]index/, priority: 1 },
         ],
       },
     },

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import { collectResults, RUN_FOLDER_VARIABLE } from '../guard/results';
+import { collectResults, RUN_FOLDER_VARIABLE } from '../guard';
 import { brief, messageOf, UsageError } from '../model/errors';
 import type { Explanation } from '../model/suspect';
 import { signalGroup, spawnCommand } from '../outside/children';

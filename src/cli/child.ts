@@ -1,10 +1,10 @@
+import path from 'node:path';
 import type { ChildProcess } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
-import path from 'node:path';
 import { brief, codeOf, messageOf, UsageError } from '../model/errors';
-import { readProc } from '../outside/linux/processes';
 import { signalGroup, spawnCommand } from '../outside/children';
+import { readProc } from '../outside/linux/processes';
 
 const FORWARDED: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
 

@@ -1,5 +1,5 @@
-import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
+import { resolve } from 'node:path';
 import { loadConfig, type LoadedConfig } from '../config/load';
 import type { ReportTargets } from '../config/options';
 import { ignoringImage, ignoringPod, ignoringProject } from '../filters/container';
@@ -10,10 +10,9 @@ import { commandMatcher, ignoringHolder, ignoringNamespaceType, ignoringPath } f
 import type { EngineOptions, EngineType } from '../model/container';
 import { messageOf, UsageError } from '../model/errors';
 import type { NamespaceType } from '../model/namespace';
-import { optionsOf, type ClusterOptions, type SnapshotOptions } from '../model/probe';
+import { optionsOf, SNAPSHOT_OPTION_RULES, type ClusterOptions, type SnapshotOptions } from '../model/probe';
 import type { Filter, Kind } from '../model/resource';
 import { shape } from '../model/validate';
-import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
 import { parseDelay } from './duration';
 
 export interface Flags {

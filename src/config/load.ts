@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { runAsDetector } from '../core';
 import { checkingKindsAfter } from '../filters/narrow';
 import { UsageError } from '../model/errors';
 import { readJson, withoutComments } from '../model/read-text';
@@ -7,7 +8,6 @@ import { displayPath } from '../model/text';
 import { isRecord } from '../model/validate';
 import { loadPlugins } from '../plugins/load';
 import { loadModule } from '../plugins/load-module';
-import { runAsDetector } from '../tracking/running';
 import { aConfig, type Config } from './options';
 
 /** A config whose paths are absolute. */

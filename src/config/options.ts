@@ -1,8 +1,6 @@
-import type { FilterLike } from '../filters/filter';
-import { judging } from '../judging/load';
-import type { SnapshotOptions } from '../model/probe';
+import { toFilter, type FilterLike } from '../filters/filter';
+import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
 import { aBoolean, aDuration, aText, listOf, oneOf, rule, shape, type Rule } from '../model/validate';
-import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
 
 /** `fail` fails the test that leaked, `warn` only reports, and `off` does not look. */
 export type Mode = 'fail' | 'warn' | 'off';
@@ -46,7 +44,7 @@ export const aMode: Rule = oneOf('fail', 'warn', 'off');
 
 const GUARD_RULES: Readonly<Record<string, Rule>> = {
   mode: aMode,
-  ignore: listOf((filter, name) => judging().toFilter(filter, name)),
+  ignore: listOf((filter, name) => toFilter(filter, name)),
   timeout: aDuration,
   scope: oneOf('test', 'file'),
   ...SNAPSHOT_OPTION_RULES,

@@ -1,10 +1,9 @@
-import { judging } from '../judging/load';
+import { toFilter } from '../filters/filter';
 import { resolvePolicy, type Policy } from '../model/policy';
-import type { SnapshotOptions } from '../model/probe';
+import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
 import type { Filter } from '../model/resource';
 import type { PresetName } from '../model/rules';
 import { merged, oneOf } from '../model/validate';
-import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
 import { aMode, guardOptions, type GuardOptions, type Mode } from './options';
 
 /** The options in force for one test or hook. */
@@ -59,7 +58,7 @@ export function resolveSettings(
   return {
     mode: pick('mode', layers) === 'off' ? 'off' : (modeFromEnvironment() ?? pick('mode') ?? 'fail'),
     filters: all.flatMap(({ ignore = [] }) =>
-      ignore.map((filter, index) => judging().toFilter(filter, `item ${index + 1} of 'ignore'`)),
+      ignore.map((filter, index) => toFilter(filter, `item ${index + 1} of 'ignore'`)),
     ),
     hasLocalFilters: layers.some(({ ignore }) => ignore?.length),
     timeout: pick('timeout'),

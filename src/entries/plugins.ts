@@ -1,5 +1,5 @@
 import '../outside/containers/decorators';
-import '../probes';
+import '../kinds';
 
 export type { Advice } from '../model/advice';
 export type { Probe, ProbeRequest } from '../model/probe';

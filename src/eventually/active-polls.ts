@@ -1,4 +1,4 @@
-import type { Scope } from '../tracking/origin/trace';
+import type { Scope } from '../core';
 
 export interface ActivePoll {
   readonly scope: Scope | undefined;

@@ -1,6 +1,6 @@
+import { after } from '../core';
 import { CheckError, messageOf, UsageError } from '../model/errors';
 import type { MatchResult } from '../model/matcher';
-import { after } from '../tracking/clock';
 import { PollingSignal } from './signals';
 
 /** How one try of a polled function and its matcher ended. */

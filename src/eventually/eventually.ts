@@ -1,15 +1,9 @@
-import { CallSite } from '../misuse/call-site';
-import { followCheck } from '../misuse/unawaited';
-import { expectUse } from '../misuse/unused';
+import { CallSite, expectUse, followCheck, isSnapshot, LeakMatcher, snapshot } from '../by-hand';
+import { callerContext, currentTrace, noteCheckers } from '../core';
+import { isTracking } from '../kinds';
 import { brief, UsageError } from '../model/errors';
 import { isThenable, type MatcherLike } from '../model/matcher';
 import { aCount, aDuration, rule } from '../model/validate';
-import { isSnapshot } from '../snapshot/snapshot';
-import { snapshot } from '../snapshot/take';
-import { isTracking } from '../tracking/hooks/install';
-import { noteCheckers } from '../tracking/origin/checkers';
-import { callerContext, currentTrace } from '../tracking/running';
-import { LeakMatcher } from '../verdict/have-leaked';
 import { toMatcher } from './matcher';
 import { Poll, type PollSettings } from './poll';
 import type { PollingSignal } from './signals';

@@ -1,6 +1,6 @@
+import { now, sleep } from '../core';
+import { nextTimeLimit } from '../kinds';
 import { seconds } from '../model/text';
-import { now, sleep } from '../tracking/clock';
-import { nextTimeLimit } from '../tracking/ownership/time-limits';
 
 const STALL = 100;
 const LOOKS_AFTER_STALL = 4;

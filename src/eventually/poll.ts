@@ -1,12 +1,9 @@
+import { LeakMatcher, sayNotes, snapshot, type LeakResult } from '../by-hand';
+import type { Scope } from '../core';
+import { LeakError, waitFor } from '../judge';
 import { messageOf } from '../model/errors';
 import type { Matcher, MatchResult } from '../model/matcher';
 import { count, seconds } from '../model/text';
-import { snapshot } from '../snapshot/take';
-import type { Scope } from '../tracking/origin/trace';
-import { sayNotes } from '../verdict/find-leaks';
-import { LeakMatcher, type LeakResult } from '../verdict/have-leaked';
-import { LeakError } from '../verdict/leak-error';
-import { waitFor } from '../verdict/leak-wait';
 import { activePolls } from './active-polls';
 import { attempt, causeOf, explain, type Attempt } from './attempt';
 import { defaults } from './defaults';
@@ -144,7 +141,7 @@ export class Poll {
   }
 
   #succeed(): void {
-    sayNotes(this.leakResult()?.notes ?? []);
+    sayNotes(this.leakResult());
   }
 
   #failure(what: string, cause: unknown = causeOf(this.#last), detail?: string): Error {

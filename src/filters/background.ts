@@ -1,5 +1,5 @@
+import { runInBackground } from '../kinds';
 import { aFunction } from '../model/validate';
-import { runInBackground } from '../tracking/hooks/install';
 
 /**
  * Runs `fn` and exempts all that it starts, now or later. Gives what `fn` gives.

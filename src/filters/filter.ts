@@ -3,7 +3,6 @@ import { brief, messageOf, UsageError } from '../model/errors';
 import { isAsymmetricMatcher, isMatcher, isThenable, type AsymmetricMatcher, type Matcher } from '../model/matcher';
 import type { Filter, Resource } from '../model/resource';
 import { isText } from '../model/validate';
-import { isSnapshot } from '../snapshot/snapshot';
 import { filterFromSource } from './from-source';
 import { ignoringTopFunction } from './top-function';
 
@@ -43,8 +42,9 @@ export function toFilters(values: readonly unknown[], caller: string): Filter[] 
 
 /** The ids in a snapshot or a list of resources. */
 export function idsOf(value: unknown): { has(id: string): boolean } | undefined {
-  if (isSnapshot(value)) return value;
   if (typeof value !== 'object' || value === null || !(Symbol.iterator in value)) return undefined;
+  // A snapshot also holds the ids of parts, which it does not list.
+  if ('probes' in value) return value as unknown as { has(id: string): boolean };
   const ids = [...(value as Iterable<Partial<Resource> | undefined>)].map((resource) => resource?.id);
   return ids.every(isText) ? new Set(ids) : undefined;
 }

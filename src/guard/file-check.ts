@@ -1,18 +1,19 @@
-import { judging, worldChanges } from '../judging/load';
+import { nextTick, nextTurn, now, type Selection } from '../core';
+import { check, checkAtOnce, findingsOf, isInGrace, isShort, waitingOf, type LookRequest } from '../judge';
+import {
+  beginGrace,
+  isAnythingUnderWay,
+  isTracked,
+  letClosingFinish,
+  provenanceOf,
+  scanDescriptors,
+  worldChanges,
+} from '../kinds';
 import { isReported } from '../model/policy';
 import type { Probe, SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
+import { merged } from '../model/validate';
 import { probes } from '../plugins/registry';
-import { isTracked, provenanceOf } from '../probes/tracked';
-import { nextTick, nextTurn, now } from '../tracking/clock';
-import { beginNap, hasAnything, hasClosing, listPending } from '../tracking/door';
-import { letClosingFinish } from '../tracking/kinds/closing';
-import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
-import { SOCKETS } from '../tracking/kinds/handles';
-import type { Selection } from '../tracking/ownership/ledger';
-import { isShort } from '../verdict/finding';
-import { isFileQuiet } from '../verdict/quiet';
-import { isInNap, waitingOf } from '../verdict/waiting';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
@@ -29,40 +30,35 @@ export class FileCheck {
   readonly outlived: Resource[] = [];
   readonly pendingBaselines: Promise<unknown>[] = [];
 
-  constructor(
-    private readonly file: GuardedFile,
-    private readonly since: number,
-  ) {}
+  constructor(private readonly file: GuardedFile) {}
 
-  async run(unrefed: boolean, wide: boolean): Promise<Error | undefined> {
+  async run(): Promise<Error | undefined> {
     const {
       baselines: { first },
+      backgroundChecks,
+      lateCode,
       outcomes,
       topLevel,
+      world,
     } = this.file;
-    const { backgroundChecks, world } = this.file;
     for (const stop of backgroundChecks.values()) stop?.abort();
     await Promise.all([...this.pendingBaselines, ...backgroundChecks.keys()]);
     const mayWait = !this.file.onlyWarns || !waitingOf(topLevel).goesByClock;
     // A tick lets listen() open its handle, and unlike a turn of the event loop lets no timer go off.
     if (!mayWait) await nextTick();
     else if (this.#mayStillOpen()) await nextTurn();
-    for (const scope of [topLevel, ...this.unchecked]) beginNap(scope);
-    const selection = this.#leftovers();
+    for (const scope of [topLevel, ...this.unchecked]) beginGrace(scope);
+    const request = this.#request(merged(...[...first.values()].map(({ options }) => options)));
+    const { selection } = request;
     const changes = (): Resource[] =>
       world ? worldChanges(world, topLevel, world, topLevel.policy.tracks.stateOfEachTest) : [];
-    if (this.#isQuiet(selection) && changes().length === 0) return undefined;
-    const { aftermath } = this.file;
-    const options = Object.assign({}, ...[...first.values()].map((seen) => seen.options), {
-      unrefed,
-    }) as SnapshotOptions;
     const endedAt = now();
-    const result = await judging().check<GuardedScope>({
+    const result = await check<GuardedScope>({
       probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
       baseline: first,
-      request: { options, selection, thorough: true, wide },
+      request,
       timeout: topLevel.settings.timeout,
-      isLastChance: (finding) => aftermath.isUnknown(finding),
+      isLastChance: (finding) => lateCode.isUnknown(finding),
       prepare: async () => {
         await letClosingFinish(selection);
         scanDescriptors(topLevel, 'thorough');
@@ -76,72 +72,74 @@ export class FileCheck {
             resource.kind === 'timer'
               ? isReported(level) || isShort(finding)
               : facts.isClosing === true || facts.isLoadingModule;
-          if (mayRun && !waitingOf(scope).goesByClock) aftermath.watch(finding, endedAt, true);
+          if (mayRun && !waitingOf(scope).goesByClock) lateCode.watch(finding, endedAt, true);
         }
       },
       blame: (resource, probe) => this.#blame(resource, probe),
       withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
     });
     const present = new Set(result.findings.map(({ resource }) => resource.id));
-    const outlived = judging()
-      .findingsOf(this.outlived, (timer) => this.#blame(timer, undefined))
-      .filter((finding) => !isInNap(finding, topLevel.settings.timeout) && !present.has(finding.resource.id));
+    const outlived = findingsOf(this.outlived, (timer) => this.#blame(timer, undefined)).filter(
+      (finding) => !isInGrace(finding, topLevel.settings.timeout) && !present.has(finding.resource.id),
+    );
     outcomes.noteStandby(this.file.suspects.ofFile(result.findings));
     return outcomes.conclude(
-      { ...result, findings: aftermath.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
+      { ...result, findings: lateCode.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
       topLevel,
     );
   }
 
   /** Judges what is open as the process exits. */
-  runAtOnce(unrefed: boolean, wide: boolean): Error | undefined {
-    const { aftermath, outcomes, topLevel } = this.file;
-    const result = judging().checkAtOnce<GuardedScope>({
+  runAtOnce(): Error | undefined {
+    const { lateCode, outcomes, topLevel } = this.file;
+    const result = checkAtOnce<GuardedScope>({
       probes: [],
       baseline: undefined,
-      request: { options: { unrefed }, selection: this.#leftovers(), thorough: true, wide },
+      request: this.#request({}),
       timeout: topLevel.settings.timeout,
       blame: (resource, probe) => this.#blame(resource, probe),
     });
-    return outcomes.conclude({ ...result, findings: aftermath.withLateRuns(result.findings) }, topLevel);
+    return outcomes.conclude({ ...result, findings: lateCode.withLateRuns(result.findings) }, topLevel);
   }
 
-  #isQuiet(selection: Selection): boolean {
-    const { baselines, hasAftermath, judgesIdlePromises, topLevel } = this.file;
-    if (hasAftermath || baselines.first.size + this.outlived.length > 0 || hasClosing(SOCKETS, selection)) return false;
-    scanDescriptors(topLevel, 'thorough');
-    return isFileQuiet(selection, judgesIdlePromises);
+  #request(ofBaselines: SnapshotOptions): LookRequest {
+    const { file } = this;
+    return {
+      options: {
+        ...file.topLevel.settings.options,
+        ...ofBaselines,
+        unrefed: file.someGuard(({ options }) => options.unrefed),
+      },
+      selection: this.#leftovers(),
+      thorough: true,
+      wide: file.someGuard(({ policy }) => policy.tracks.widely),
+      withPromises: file.someGuard(({ policy }) => policy.tracks.promises),
+    };
   }
 
   // A needless turn of the event loop restarts the timer of Jest's reporter, and so adds 100 ms to the run.
   #mayStillOpen(): boolean {
-    const mine: Selection = { since: this.since, includes: (scope, trace) => this.file.has(scope) && !!trace?.scope };
-    return [this.file.topLevel, ...this.unchecked].some(({ hasTicked }) => hasTicked) || hasAnything(mine);
+    const mine: Selection = {
+      since: this.file.since,
+      includes: (scope, trace) => this.file.has(scope) && !!trace?.scope,
+    };
+    return [this.file.topLevel, ...this.unchecked].some(({ hasTicked }) => hasTicked) || isAnythingUnderWay(mine);
   }
 
   #leftovers(): Selection {
     const { file } = this;
-    const { isShared, outlivesFile } = file.runner;
+    const { outlivesFile } = file.runner;
     const isJudged = (scope: GuardedScope): boolean =>
       scope.isJudged || (scope === file.topLevel && this.topLevelsByFile.size > 0);
-    const mine: Selection = {
-      since: this.since,
-      includes: (scope, trace) => file.has(scope) && isJudged(scope) && !(trace && outlivesFile?.(trace)),
-    };
-    // A shared fixture that is still suspended lives as long as the worker, and is torn down after the last check.
-    const outliving = new Set(
-      listPending(mine).flatMap(({ scope, trace }) => (trace && isShared?.(trace) ? [scope] : [])),
-    );
     return {
-      ...mine,
-      includes: (scope, trace) =>
-        mine.includes(scope, trace) && !(scope && trace && outliving.has(scope) && isShared?.(trace)),
+      since: this.file.since,
+      includes: (scope, trace) => file.has(scope) && isJudged(scope) && !(trace && outlivesFile?.(trace)),
     };
   }
 
   #blame(resource: Resource, probe: Probe | undefined): GuardedScope | undefined {
     const { file } = this;
-    const maker = file.claims.get(resource.id) ?? provenanceOf(resource)?.scope;
+    const maker = file.owners.get(resource.id) ?? provenanceOf(resource)?.scope;
     if (maker === file.topLevel)
       return resource.origin.map((frame) => this.topLevelsByFile.get(frame.file)).findLast(Boolean) ?? file.topLevel;
     if (maker) return file.has(maker) ? maker : undefined;

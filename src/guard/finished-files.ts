@@ -1,11 +1,12 @@
 import { isUpdating, type Settings } from '../config/settings';
-import { judging } from '../judging/load';
+import { runAsDetector } from '../core';
+import { LeakError } from '../judge';
 import type { Sandbox } from '../memory/retained-files';
 import { messageOf } from '../model/errors';
 import type { Resource } from '../model/resource';
 import { count } from '../model/text';
+import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
-import { runAsDetector } from '../tracking/running';
 import { runFolder, tellRun } from './results';
 
 // Unless the rule is set, nothing is collected until this many finished files are alive, and the heap has grown by this much.
@@ -114,8 +115,8 @@ export class FinishedFiles {
   #conclude(retained: readonly Resource[]): Error | undefined {
     if (retained.length === 0) return undefined;
     const fails = this.#settings?.mode === 'fail' && this.#settings.options.rules?.retains === 'fail' && !isUpdating();
-    if (runFolder()) return void tellRun({ leaks: judging().tallyLeaks(retained, fails) });
-    const error = new (judging().LeakError)(retained, { showOwners: true });
+    if (runFolder()) return void tellRun({ leaks: tallyLeaks(retained, fails) });
+    const error = new LeakError(retained, { showOwners: true });
     return fails ? error : void warn(`haveleaked warning: ${error.message}\n`);
   }
 

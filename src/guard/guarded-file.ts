@@ -1,49 +1,69 @@
-import type { Baselines } from '../snapshot/baselines';
-import type { Suspects } from '../suspects/suspects';
-import type { World } from '../tracking/kinds/world';
-import type { Scope, Trace } from '../tracking/origin/trace';
-import type { Undo } from '../tracking/undo';
-import type { Aftermath } from '../verdict/aftermath';
-import type { GuardedScope } from './guarded-scope';
-import type { Outcomes } from './outcomes';
+import type { LoadedConfig } from '../config/load';
+import { isUpdating, UNGUARDED, type Settings } from '../config/settings';
+import { ledger, type Scope, type Trace } from '../core';
+import { Baselines, LateCode, Suspects, type RunnerWatchers } from '../judge';
+import type { Surroundings, World } from '../kinds';
+import { GuardedScope } from './guarded-scope';
+import { Outcomes } from './outcomes';
 
 /** What the guard needs to know of a runner. */
-export interface RunnerTraits {
+export interface RunnerTraits extends Surroundings {
   /** No other process or thread runs tests of this run at the same time. */
   readonly runsOneFileAtATime: boolean;
-  /** It takes a file's environment away when the file is over, so that code which runs later fails, or never runs. */
-  readonly tearsDown?: boolean;
-  /** It ends the process or thread of the tests, whatever is open there. */
-  readonly endsWorkers?: boolean;
   /** Whether a test made this on behalf of the whole file, as with a file-scoped fixture. */
   readonly isShared?: (trace: Trace) => boolean;
   /** Whether this is torn down only after the last check, as with a global fixture. */
   readonly outlivesFile?: (trace: Trace) => boolean;
-  /** Starts following the runner's spies, and the effects that only it can tell of. */
-  readonly watchMocks?: () => Undo | undefined;
+  readonly watchers?: RunnerWatchers;
 }
 
+/** A file goes from each to the next, and from `after-all` back to `testing` when a test comes after an inner block. */
+export type FilePhase = 'loading' | 'testing' | 'after-all' | 'judging' | 'over';
+
 /** What the checks of a file's tests, and of its end, share. */
-export interface GuardedFile {
-  readonly runner: RunnerTraits;
+export class GuardedFile {
+  phase: FilePhase = 'loading';
   readonly topLevel: GuardedScope;
-  readonly baselines: Baselines;
+  /** All that is made from this serial number on is this file's. */
+  readonly since: number = ledger.latestSerial();
+  readonly baselines: Baselines = new Baselines();
   readonly outcomes: Outcomes;
-  /** The tests that answer for resources which the tracker did not see being made. */
-  readonly claims: Map<string, GuardedScope>;
-  /** It is made on first use, when some check has something to look at. */
-  readonly aftermath: Aftermath<GuardedScope>;
-  readonly hasAftermath: boolean;
-  /** Under some guard of the file, a promise is a leak merely by being pending. */
-  readonly judgesIdlePromises: boolean;
-  /** The variables and globals as they were when the file had loaded, if they are judged. */
-  readonly world: World | undefined;
-  readonly suspects: Suspects;
+  readonly suspects: Suspects = new Suspects();
+  readonly lateCode: LateCode<GuardedScope> = new LateCode({
+    isInLastHooks: () => this.phase === 'after-all' || this.phase === 'judging',
+    onRun: (finding, run) => this.suspects.noteRun(finding, run),
+  });
+  /** The settings of each of its guards that is not off. */
+  readonly guards: Set<Settings> = new Set();
+  /** By id, the tests that answer for resources which were not seen being made. */
+  readonly owners: Map<string, GuardedScope> = new Map();
   /** The checks of warn mode that are still running beside the tests, and the means to end each that could take long. */
-  readonly backgroundChecks: Map<Promise<unknown>, AbortController | undefined>;
+  readonly backgroundChecks: Map<Promise<unknown>, AbortController | undefined> = new Map();
   /** The tests whose verdict waits for a hook, and that left something. */
-  readonly held: Set<GuardedScope>;
-  /** Every guard of the file is in warn mode. */
-  readonly onlyWarns: boolean;
-  has(scope: Scope | undefined): scope is GuardedScope;
+  readonly held: Set<GuardedScope> = new Set();
+  /** The variables and globals as they were when the file had loaded, if they are followed. */
+  world: World | undefined;
+
+  /** `path` is missing for a runner that loads all its files into one run. */
+  constructor(
+    readonly path: string | undefined,
+    config: LoadedConfig,
+    readonly runner: RunnerTraits,
+  ) {
+    this.outcomes = new Outcomes(config, path);
+    this.topLevel = new GuardedScope('file', { file: path }, runner, UNGUARDED);
+  }
+
+  someGuard(test: (settings: Settings) => unknown): boolean {
+    for (const settings of this.guards) if (test(settings)) return true;
+    return false;
+  }
+
+  get onlyWarns(): boolean {
+    return !this.someGuard(({ mode }) => mode !== 'warn' || isUpdating());
+  }
+
+  has(scope: Scope | undefined): scope is GuardedScope {
+    return scope instanceof GuardedScope && scope.surroundings === this.runner;
+  }
 }

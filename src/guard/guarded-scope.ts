@@ -1,15 +1,11 @@
 import { isUpdating, type Settings } from '../config/settings';
-import type { FilterLike } from '../filters/filter';
-import { judging } from '../judging/load';
+import { context, currentTrace, now, Scope } from '../core';
+import { toFilters, type FilterLike } from '../filters/filter';
+import type { Answerer } from '../judge';
+import { isTracking, type Surroundings } from '../kinds';
 import { UsageError } from '../model/errors';
 import type { Policy } from '../model/policy';
-import type { Filter, Owner, Resource } from '../model/resource';
-import { now } from '../tracking/clock';
-import { runningScope } from '../tracking/door';
-import { isTracking } from '../tracking/hooks/install';
-import { Scope } from '../tracking/origin/trace';
-import { currentTrace } from '../tracking/running';
-import type { Answerer } from '../verdict/finding';
+import type { Filter, Owner } from '../model/resource';
 import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
@@ -19,7 +15,6 @@ export class GuardedScope extends Scope implements Answerer {
   optedOut: boolean = false;
   /** Whatever it goes on to make is an effect of those leaks, and no news. */
   hasLeaked: boolean = false;
-  hasEnded: boolean = false;
   isInterrupted: boolean = false;
   /** A hook that runs after it may release what it leaves, so its verdict waits for that. */
   isHeld: boolean = false;
@@ -30,7 +25,7 @@ export class GuardedScope extends Scope implements Answerer {
   constructor(
     type: 'test' | 'file',
     owner: Owner,
-    readonly guard: { readonly runner: { readonly endsWorkers?: boolean } },
+    readonly surroundings: Surroundings,
     public settings: Settings,
   ) {
     super(type, owner);
@@ -44,10 +39,6 @@ export class GuardedScope extends Scope implements Answerer {
     return this.settings.policy;
   }
 
-  get isEndedByRunner(): boolean {
-    return this.guard.runner.endsWorkers === true;
-  }
-
   get neverWaits(): boolean {
     return this.settings.mode === 'warn' && !isUpdating();
   }
@@ -57,30 +48,28 @@ export class GuardedScope extends Scope implements Answerer {
     return this.ownFilters.length > 0 || this.settings.hasLocalFilters;
   }
 
-  ignores(resource: Resource): boolean {
-    return (
-      this.settings.filters.some((filter) => filter(resource)) || this.ownFilters.some((filter) => filter(resource))
-    );
+  get filters(): readonly Filter[] {
+    return this.ownFilters.length > 0 ? [...this.settings.filters, ...this.ownFilters] : this.settings.filters;
   }
 }
 
 /** The test whose code is calling. */
 export function runningTest(caller: string): GuardedScope {
   const own = currentTrace()?.scope;
-  const scope = own instanceof GuardedScope ? own : runningScope();
+  const scope = own instanceof GuardedScope ? own : context.runningScope;
   if (!(scope instanceof GuardedScope))
     throw new UsageError(
       `${caller}() needs the guard: add your runner's haveleaked/…/recommended, or call guardLeaks()`,
     );
   if (scope.type !== 'test')
     throw new UsageError(`${caller}() works only inside a test or its beforeEach and afterEach`);
-  if (scope.hasEnded) throw new UsageError(`${caller}() was called after its test had ended`);
+  if (scope.phase === 'ended') throw new UsageError(`${caller}() was called after its test had ended`);
   return scope;
 }
 
 // With no guard, or one that is off, there is nothing to opt out of.
 const judgedTest = (caller: string): GuardedScope | undefined =>
-  runningScope() && isTracking() ? runningTest(caller) : undefined;
+  context.runningScope && isTracking() ? runningTest(caller) : undefined;
 
 /**
  * Adds filters for the running test alone.
@@ -90,7 +79,7 @@ const judgedTest = (caller: string): GuardedScope | undefined =>
 export function ignoreLeaks(...filters: FilterLike[]): void {
   if (filters.length === 0)
     throw new UsageError('ignoreLeaks() needs a filter; to ignore everything, call skipLeakCheck()');
-  const checked = judging().toFilters(filters, 'ignoreLeaks');
+  const checked = toFilters(filters, 'ignoreLeaks');
   judgedTest('ignoreLeaks')?.ownFilters.push(...checked);
 }
 

@@ -1,31 +1,35 @@
 import { existsSync } from 'node:fs';
 import type { LoadedConfig } from '../config/load';
 import { isUpdating } from '../config/settings';
-import { judging } from '../judging/load';
-import type { Inventory, KnownLeaks } from '../known-leaks/known-leaks';
+import { LeakError, resourcesOf, waitingOf, type CheckResult, type Finding } from '../judge';
+import { provenanceOf, UNATTRIBUTED } from '../kinds';
+import { describeStale } from '../known-leaks/file';
+import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
 import { CONTAINERS_ARE_OFF } from '../model/container';
 import { CheckError, messageOf, UsageError } from '../model/errors';
+import type { FileStatus } from '../model/file-status';
 import { isReported } from '../model/policy';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
 import type { Suspect } from '../model/suspect';
 import { printable } from '../model/text';
-import { provenanceOf, UNATTRIBUTED } from '../probes/tracked';
+import { ownerName } from '../report/format';
+import { tallyLeaks } from '../report/summary';
+import { formatExplanation } from '../report/suspects';
 import { warn } from '../report/warn';
-import type { CheckResult } from '../verdict/check';
-import { resourcesOf, type Finding } from '../verdict/finding';
-import type { LeakError } from '../verdict/leak-error';
-import { waitingOf } from '../verdict/waiting';
-import { Attendance, type Ending } from './attendance';
 import type { GuardedScope } from './guarded-scope';
-import { addUpdate, emptyResults, runFolder, saveResults, type Results } from './results';
+import { addUpdate, emptyResults, runFolder, saveResults, tellRun, type Results } from './results';
 import { TimelineRecorder } from './timeline-recorder';
+
+export type Ending =
+  { readonly status: 'judged' | 'left-out' } | { readonly status: 'not-judged'; readonly why: string };
 
 /** Turns the checks of one test file into failures, warnings, known leaks and its share of the run's summary. */
 export class Outcomes {
   readonly leakers: Set<GuardedScope> = new Set();
   /** The scopes that still had something under way when warn mode could wait no longer. */
   readonly unjudged: Set<GuardedScope> = new Set();
-  readonly attendance: Attendance = new Attendance();
+  /** The test files that have begun, and whose end the run has not been told. */
+  #started: readonly string[] = [];
   /** Nothing, where there is no such file and none is to be written. */
   #known: KnownLeaks | undefined;
   /** What was counted or warned of, and may be found again at the end of the file. */
@@ -46,14 +50,27 @@ export class Outcomes {
   prepare(): void {
     this.#updating = isUpdating();
     const path = this.config.knownLeaks;
-    if (this.#updating || existsSync(path))
-      this.#known = new (judging().KnownLeaks)(path, this.#updating, this.file === undefined);
+    if (this.#updating || existsSync(path)) this.#known = new KnownLeaks(path, this.#updating, this.file === undefined);
+  }
+
+  /** The start is saved at once, as a crash saves nothing. */
+  noteStarted(files: readonly string[], guardsAll: boolean): void {
+    const fresh = files.filter((file) => !this.#started.includes(file));
+    this.#started = [...this.#started, ...fresh];
+    if (fresh.length > 0) tellRun({ files: fresh.map((file) => ({ file, status: 'started', guardsAll })) });
+  }
+
+  /** Only the first ending counts. */
+  #endFiles(ending: Ending): FileStatus[] {
+    const files = this.#started;
+    this.#started = [];
+    return files.map((file) => ({ file, ...ending }));
   }
 
   /** Ends the file without its last check, and hands the run what there is. */
   leave(ending: Ending): void {
     const folder = runFolder();
-    this.#results.roll = this.attendance.end(ending.status === 'judged' ? this.#ending : ending);
+    this.#results.files = this.#endFiles(ending.status === 'judged' ? this.#ending : ending);
     if (folder) this.#save(folder);
   }
 
@@ -61,7 +78,7 @@ export class Outcomes {
   explain({ owner }: GuardedScope, suspects: readonly Suspect[]): Error | undefined {
     if (suspects.length === 0) return undefined;
     this.#results.explanations.push({ ...owner, suspects });
-    const message = judging().formatExplanation({ ...owner, suspects });
+    const message = formatExplanation({ ...owner, suspects });
     return Object.assign(new Error(message), { name: 'haveleaked', stack: `haveleaked: ${message}` });
   }
 
@@ -131,7 +148,7 @@ export class Outcomes {
     this.#noteAnswered(answered, found);
     this.#results.ignored.push(...ignored.map(({ id }) => id));
     for (const note of notes.filter((text) => !text.startsWith(UNATTRIBUTED) || judged.policy.tracks.idlePromises))
-      this.#say(note.startsWith(UNATTRIBUTED) ? `${judging().ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
+      this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
       judged.type === 'file' &&
       !runFolder() &&
@@ -144,9 +161,9 @@ export class Outcomes {
     if (this.#updating) return undefined;
 
     const report = (leaks: readonly Finding<GuardedScope>[]): LeakError => {
-      const owners = new Set(leaks.map(({ resource }) => judging().ownerName(resource.owner)));
+      const owners = new Set(leaks.map(({ resource }) => ownerName(resource.owner)));
       const [culprit] = owners.size === 1 ? owners : [];
-      return new (judging().LeakError)(resourcesOf(leaks), {
+      return new LeakError(resourcesOf(leaks), {
         culprit,
         waited: waitingOf(judged).goesByClock && !judged.neverWaits ? waited : undefined,
         shown: this.#shown,
@@ -158,10 +175,7 @@ export class Outcomes {
     const warnings = fresh.filter(({ scope, level }) => scope.settings.mode === 'warn' || level === 'warn');
     // The summary has them, where there is one.
     if (runFolder())
-      this.#results.leaks.push(
-        ...judging().tallyLeaks(resourcesOf(failures), true),
-        ...judging().tallyLeaks(resourcesOf(warnings), false),
-      );
+      this.#results.leaks.push(...tallyLeaks(resourcesOf(failures), true), ...tallyLeaks(resourcesOf(warnings), false));
     else if (warnings.length > 0) warn(`haveleaked warning: ${report(warnings).message}\n`);
     return failures.length > 0 ? report(failures) : undefined;
   }
@@ -181,9 +195,9 @@ export class Outcomes {
   settleKnown(fails: boolean): Error | undefined {
     const leaks = this.#known?.overdrawn() ?? [];
     if (leaks.length === 0) return undefined;
-    const error = new (judging().LeakError)(leaks, { showOwners: true });
+    const error = new LeakError(leaks, { showOwners: true });
     this.#results.known -= leaks.length;
-    if (runFolder()) this.#results.leaks.push(...judging().tallyLeaks(leaks, fails));
+    if (runFolder()) this.#results.leaks.push(...tallyLeaks(leaks, fails));
     else if (!fails) warn(`haveleaked warning: ${error.message}\n`);
     return fails ? error : undefined;
   }
@@ -191,7 +205,7 @@ export class Outcomes {
   /** Writes the known-leaks file if asked to, and hands the results to the run. */
   async record(inventory: Inventory, failsHang: boolean): Promise<Error | undefined> {
     try {
-      Object.assign(this.#results, { failsHang, roll: this.attendance.end(this.#ending) });
+      Object.assign(this.#results, { failsHang, files: this.#endFiles(this.#ending) });
       const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
       this.#results.timelines = this.#timeline?.timelines() ?? [];
       if (this.#updating && this.#known) addUpdate(this.#results, await this.#known.update(coverage));
@@ -207,7 +221,7 @@ export class Outcomes {
 
   #sayWithoutRun(): void {
     const { stale, known } = this.#results;
-    if (stale.length > 0) warn(judging().describeStale(stale));
+    if (stale.length > 0) warn(describeStale(stale));
     if (this.#updating && known > 0) warn(`haveleaked: recorded ${known} known ${known === 1 ? 'leak' : 'leaks'}`);
     if (this.config.report)
       warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");

@@ -4,7 +4,7 @@ import { threadId } from 'node:worker_threads';
 import type { KnownLeak } from '../known-leaks/file';
 import type { Update } from '../known-leaks/update';
 import { CheckError, messageOf } from '../model/errors';
-import type { RollEntry } from '../model/roll-call';
+import type { FileStatus } from '../model/file-status';
 import type { Shard } from '../model/shard';
 import type { Explanation } from '../model/suspect';
 import type { Timeline } from '../model/timeline';
@@ -22,7 +22,7 @@ export interface RunnerFacts {
 /** What one test file contributes to the summary of a run, or the sum of all. */
 export interface Results {
   tests: number;
-  roll: RollEntry[];
+  files: FileStatus[];
   /** Something asked an engine for a container, under settings that do not check containers. */
   madeContainer: boolean;
   /** What the runner's resolved config says, where another process sums up. */
@@ -60,7 +60,7 @@ export const RUN_FOLDER_VARIABLE = 'HAVELEAKED_RUN_DIR';
 
 export const emptyResults = (): Results => ({
   tests: 0,
-  roll: [],
+  files: [],
   madeContainer: false,
   runners: [],
   failsHang: false,
@@ -115,28 +115,15 @@ export function collectResults(folder: string): Results {
   const all = readdirSync(folder)
     .filter((name) => name.endsWith('.json'))
     .map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')) as Results);
-  const sum = (key: 'tests' | 'known'): number => all.reduce((total, results) => total + results[key], 0);
-  return {
-    tests: sum('tests'),
-    known: sum('known'),
-    roll: all.flatMap(({ roll }) => roll),
-    madeContainer: all.some(({ madeContainer }) => madeContainer),
-    runners: all.flatMap(({ runners }) => runners),
-    failsHang: all.some(({ failsHang }) => failsHang),
-    hangFails: all.some(({ hangFails }) => hangFails),
-    leaks: all.flatMap(({ leaks }) => leaks),
-    explanations: all.flatMap(({ explanations }) => explanations),
-    standby: all.flatMap(({ standby }) => standby),
-    counted: all.flatMap(({ counted }) => counted),
-    answered: all.flatMap(({ answered }) => answered),
-    reported: all.flatMap(({ reported }) => reported),
-    ignored: all.flatMap(({ ignored }) => ignored),
-    proven: all.flatMap(({ proven }) => proven),
-    stale: all.flatMap(({ stale }) => stale),
-    recorded: all.flatMap(({ recorded }) => recorded),
-    dropped: all.flatMap(({ dropped }) => dropped),
-    timelines: all.flatMap(({ timelines }) => timelines),
-    notes: [...new Set(all.flatMap(({ notes }) => notes))].sort(),
-    errors: all.flatMap(({ errors }) => errors),
-  };
+  const sum: Record<string, unknown> = { ...emptyResults() };
+  for (const [key, empty] of Object.entries(sum)) {
+    const parts = all.map((results) => results[key as keyof Results]);
+    sum[key] = Array.isArray(empty)
+      ? parts.flat()
+      : typeof empty === 'number'
+        ? (parts as number[]).reduce((a, b) => a + b, 0)
+        : parts.includes(true);
+  }
+  const results = sum as unknown as Results;
+  return { ...results, notes: [...new Set(results.notes)].sort() };
 }

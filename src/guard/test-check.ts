@@ -1,23 +1,30 @@
-import { judging, worldChanges } from '../judging/load';
+import { hasFault, hasOpen, ledger, listOpen, locateWaits, now, runAsDetector, type Selection } from '../core';
+import {
+  check,
+  enabledProbes,
+  isUnchanged,
+  letWaitsFinish,
+  needsBaseline,
+  waitingOf,
+  type Baseline,
+  type CheckResult,
+} from '../judge';
+import {
+  beginGrace,
+  forgetPromises,
+  isAnythingUnderWay,
+  isTracked,
+  isTracking,
+  letClosingFinish,
+  provenanceOf,
+  readWorld,
+  scanDescriptors,
+  worldChanges,
+  type World,
+} from '../kinds';
 import { isReported } from '../model/policy';
 import type { NamedProbe, Probe } from '../model/probe';
 import type { Resource } from '../model/resource';
-import { isTracked, provenanceOf } from '../probes/tracked';
-import { isUnchanged, needsBaseline, type Baseline } from '../snapshot/baselines';
-import { enabledProbes } from '../snapshot/look';
-import { now } from '../tracking/clock';
-import { beginNap, hasAnything, hasFault, latestSerial } from '../tracking/door';
-import { isTracking } from '../tracking/hooks/install';
-import { letClosingFinish } from '../tracking/kinds/closing';
-import { scanDescriptors } from '../tracking/kinds/foreign-descriptors';
-import { readWorld, type World } from '../tracking/kinds/world';
-import { forgetClosed, forgetPromises } from '../tracking/life-cycle';
-import type { Scope } from '../tracking/origin/trace';
-import type { Selection } from '../tracking/ownership/ledger';
-import { runAsDetector } from '../tracking/running';
-import type { CheckResult } from '../verdict/check';
-import { isQuiet } from '../verdict/quiet';
-import { waitingOf } from '../verdict/waiting';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
@@ -39,7 +46,7 @@ export class TestCheck {
     const { isShared } = file.runner;
     // What was opened outside every scope while the test ran is mostly the runner's, and waits for the end of the file.
     this.#selection = {
-      since: latestSerial(),
+      since: ledger.latestSerial(),
       includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
     };
     // Where changes are only counted, the end of the file is soon enough.
@@ -60,7 +67,7 @@ export class TestCheck {
     const changes = this.#changes();
     if (slowProbes.length + changes.length === 0 && !this.#baselineFailure && !this.scope.hasTicked && this.#isIdle())
       return void this.#close();
-    beginNap(this.scope);
+    beginGrace(this.scope);
     return runAsDetector(() =>
       this.scope.neverWaits ? this.#judgeInBackground(slowProbes, changes) : this.#judge(slowProbes, changes),
     );
@@ -72,7 +79,7 @@ export class TestCheck {
 
   #changes(): Resource[] {
     const changes = this.#world && this.wasAlone ? worldChanges(this.#world, this.scope, this.file.world) : [];
-    for (const { id } of changes) this.file.claims.set(id, this.scope);
+    for (const { id } of changes) this.file.owners.set(id, this.scope);
     return changes;
   }
 
@@ -87,7 +94,7 @@ export class TestCheck {
 
   /** Nothing of it is under way, so none of its code can still run. */
   #isIdle(): boolean {
-    return !this.scope.isJudged || (!hasAnything(this.#selection) && !hasFault());
+    return !this.scope.isJudged || (!this.scope.waits?.size && !isAnythingUnderWay(this.#selection) && !hasFault());
   }
 
   /** Warn mode must not change what the next test meets, so only the first look comes before it. */
@@ -127,9 +134,14 @@ export class TestCheck {
         await letClosingFinish(this.#selection);
       }
       if (this.#baselineFailure) throw this.#baselineFailure.error;
-      const hasNothing = !scope.isJudged || isQuiet(this.#selection, policy.tracks.idlePromises);
+      if (!background && !policy.tracks.promises) await letWaitsFinish(scope, this.#selection, timeout);
+      if (listOpen(undefined, { since: this.#selection.since, includes: (other) => other === scope }).length > 0)
+        locateWaits(scope);
+      const hasNothing =
+        !scope.isJudged ||
+        !(hasFault() || hasOpen(this.#selection) || (policy.tracks.promises && isAnythingUnderWay(this.#selection)));
       if (slowProbes.length + changes.length === 0 && hasNothing) return undefined;
-      const result = await judging().check<GuardedScope>({
+      const result = await check<GuardedScope>({
         probes: enabledProbes(options).filter(({ name, plugin }) =>
           isTracked(plugin) ? looksAtTracked : slowProbes.some((slow) => slow.name === name),
         ),
@@ -139,7 +151,7 @@ export class TestCheck {
           selection: this.#selection,
           thorough: false,
           wide: policy.tracks.widely,
-          onWaiterWithoutLine: (byScope) => this.#noteWoken(byScope),
+          withPromises: policy.tracks.promises,
         },
         timeout,
         verdictIsHeld: scope.isHeld,
@@ -152,7 +164,7 @@ export class TestCheck {
         blame: (resource, probe) => (this.#owns(resource, probe) && looksAtTracked ? scope : undefined),
         withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
         onLook: (staying) => {
-          if (watches) for (const finding of staying) file.aftermath.watch(finding, endedAt, false);
+          if (watches) for (const finding of staying) file.lateCode.watch(finding, endedAt, false);
           if (scope.isHeld && staying.length > 0) file.held.add(scope);
           background?.afterLook();
         },
@@ -168,40 +180,39 @@ export class TestCheck {
 
   #conclude(result: CheckResult<GuardedScope>, watches: boolean, endedAt: number): Error | undefined {
     const { scope, file } = this;
-    if (watches) for (const finding of result.findings) file.aftermath.watch(finding, endedAt, true);
+    if (watches) for (const finding of result.findings) file.lateCode.watch(finding, endedAt, true);
     if (scope.isHeld) {
       if (result.findings.length > 0) file.held.add(scope);
       const counted = result.findings.filter(({ level, resource }) => level === 'count' && resource.kind === 'promise');
       return file.outcomes.conclude({ ...result, findings: counted, answered: result.ignored }, scope);
     }
-    const findings = file.aftermath.withLateRuns(result.findings, scope);
-    file.aftermath.forget(findings.filter(({ level, resource }) => level === 'fail' || resource.rule === 'runs-late'));
-    return file.outcomes.conclude({ ...result, findings }, scope);
-  }
-
-  /** A late waiter may be a dependency's own, so without its line it fails nothing. Nor may it pass. */
-  #noteWoken(byScope: Scope | undefined): void {
-    const { scope, file } = this;
-    if (byScope?.type !== 'test' || byScope === scope || !isReported(scope.policy.levelOf('runs-late'))) return;
-    file.outcomes.noteIncomplete(
-      `"${byScope.owner?.test}" woke a waiter that "${scope.owner?.test}" left past the stack budget; raise stackBudget to judge it`,
+    const findings = file.lateCode.withLateRuns(result.findings, scope);
+    file.lateCode.forget(
+      scope,
+      findings.filter(({ level, resource }) => level === 'fail' || resource.rule === 'runs-late'),
     );
+    return file.outcomes.conclude({ ...result, findings }, scope);
   }
 
   #owns(resource: Resource, probe: Probe | undefined): boolean {
     const maker = provenanceOf(resource)?.scope;
     if (!probe || isTracked(probe)) return maker === this.scope;
     const alone = this.wasAlone && (!probe.shared || this.file.runner.runsOneFileAtATime);
-    // The first claim stands, whoever uses the same name later.
-    if ((maker ? maker === this.scope : alone) && !this.file.claims.has(resource.id))
-      this.file.claims.set(resource.id, this.scope);
-    return this.file.claims.get(resource.id) === this.scope;
+    // The first owner stays, whoever uses the same name later.
+    if ((maker ? maker === this.scope : alone) && !this.file.owners.has(resource.id))
+      this.file.owners.set(resource.id, this.scope);
+    return this.file.owners.get(resource.id) === this.scope;
   }
 
   #close(wasCutShort: boolean = false): void {
     const { scope, file } = this;
     const isJudgedLater = wasCutShort || file.held.has(scope) || scope.settings.scope === 'file';
+    const { tracks, levelOf } = scope.policy;
+    if (scope.waits?.size && scope.isJudged && !tracks.promises && isReported(levelOf('runs-late')))
+      file.lateCode.watchWaiters(scope);
+    // What it has located, it no longer holds.
+    if (scope.waits?.list().some(({ awaited }) => awaited)) scope.waits = undefined;
     if (!isJudgedLater || !scope.isJudged) forgetPromises(scope, this.#selection);
-    forgetClosed(this.#selection.since);
+    ledger.sweep(this.#selection.since);
   }
 }

@@ -1,7 +1,5 @@
+import { context, now, restPromiseHooks, runAsDetector, runWith } from '../core';
 import { warn } from '../report/warn';
-import { now } from '../tracking/clock';
-import { restIfIdle } from '../tracking/hooks/install';
-import { runAsDetector, runWith } from '../tracking/running';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 import { TestCheck } from './test-check';
@@ -83,10 +81,12 @@ export class TestGuard {
   #finishCheck(status: TestStatus): Verdict {
     if (status !== 'skipped' && this.scope.isJudged) this.file.outcomes.testRan(this.scope);
     this.file.suspects.noteTestEnded(this.scope, this.check.wasAlone);
+    this.scope.phase = 'ending';
     const verdict = this.check.run();
     if (verdict) return runAsDetector(() => verdict.finally(() => this.#end(true)));
     this.#end(true);
-    if (this.check.wasAlone && !this.parent) restIfIdle();
+    if (this.check.wasAlone && !this.parent && !context.fallback && this.file.backgroundChecks.size === 0)
+      restPromiseHooks();
     return undefined;
   }
 
@@ -104,7 +104,7 @@ export class TestGuard {
   }
 
   #end(wasChecked: boolean): void {
-    this.scope.hasEnded = true;
+    this.scope.phase = 'ended';
     this.onEnd(wasChecked);
   }
 }

@@ -1,9 +1,6 @@
+import { after, now, runAsDetector, runWith, withDeadline, type Trace } from '../core';
 import { messageOf } from '../model/errors';
 import { printable, seconds } from '../model/text';
-import { after, now } from '../tracking/clock';
-import { withDeadline } from '../tracking/deadline';
-import type { Trace } from '../tracking/origin/trace';
-import { runAsDetector, runWith } from '../tracking/running';
 
 export type Cleanup = (signal: AbortSignal) => unknown;
 

@@ -1,10 +1,8 @@
-import { judging } from '../judging/load';
+import { EVERYTHING, listOpen, now } from '../core';
+import type { Finding } from '../judge';
 import type { Owner } from '../model/resource';
 import type { Span, Timeline } from '../model/timeline';
-import { now } from '../tracking/clock';
-import { listOpen } from '../tracking/door';
-import { EVERYTHING } from '../tracking/ownership/ledger';
-import type { Finding } from '../verdict/finding';
+import { causeKey, groupBy } from '../report/group';
 import type { GuardedScope } from './guarded-scope';
 
 interface Bar {
@@ -26,7 +24,7 @@ export class TimelineRecorder {
 
   noteLeaks(findings: readonly Finding<GuardedScope>[]): void {
     for (const { resource, scope, facts, ranAt } of findings) {
-      const cause = judging().causeKey(resource);
+      const cause = causeKey(resource);
       const key = JSON.stringify([cause, scope.owner]);
       const bar = this.#bars.get(key) ?? { cause, scope, serials: new Set(), lastSeen: 0 };
       bar.serials.add(facts.serial);
@@ -38,7 +36,6 @@ export class TimelineRecorder {
   /** One for each file that leaked. A leak's bar begins with the test that made it. */
   timelines(): Timeline[] {
     if (this.#bars.size === 0) return [];
-    const { groupBy } = judging();
     const open = new Set(listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
     const testsByFile = new Map(
       groupBy(this.#tests, ({ owner }) => owner?.file ?? '').map((tests) => [tests[0].owner?.file, tests]),

@@ -1,7 +1,7 @@
+import type * as Glob from 'tinyglobby';
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, join, resolve } from 'node:path';
-import type * as Glob from 'tinyglobby';
 import type { ConfigEditor, Path } from './config-editor';
 import { UnsafeEdit } from './config-object';
 import { hasGuard, type Plan } from './plan';

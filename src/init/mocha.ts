@@ -1,5 +1,5 @@
-import { join } from 'node:path';
 import type * as Yaml from 'yaml';
+import { join } from 'node:path';
 import type { Path } from './config-editor';
 import { UnsafeEdit } from './config-object';
 import { hasGuard, type Plan } from './plan';

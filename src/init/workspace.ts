@@ -1,8 +1,8 @@
+import type * as Glob from 'tinyglobby';
+import type * as Yaml from 'yaml';
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
-import type * as Glob from 'tinyglobby';
-import type * as Yaml from 'yaml';
 import { messageOf, UsageError } from '../model/errors';
 import { fileError, readJson, readText } from '../model/read-text';
 import { isRecord } from '../model/validate';

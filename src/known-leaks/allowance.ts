@@ -1,4 +1,4 @@
-import { isBrowser } from '../tracking/origin/calls';
+import { isBrowser } from '../libraries';
 import { identityOf, type KnownLeak } from './file';
 
 /** One leak, as it is matched with the entries. */

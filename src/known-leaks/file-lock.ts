@@ -1,8 +1,8 @@
 import { mkdirSync, rmSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { now, sleep } from '../core';
 import { codeOf, messageOf, UsageError } from '../model/errors';
 import { displayPath } from '../model/text';
-import { now, sleep } from '../tracking/clock';
 
 // The holder does a few milliseconds of synchronous work, so one lock that stays this long belongs to a dead process.
 const ABANDONED_AFTER = 10_000;

@@ -1,10 +1,9 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { isBrowser, libraryOf } from '../libraries';
 import { isChangeOfWorld, projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
 import { portablePath } from '../model/text';
 import { followLink } from '../model/versioned-file';
-import { adviceFor } from '../probes/advice/fix';
-import { isBrowser } from '../tracking/origin/calls';
 import { Allowance, type Occurrence } from './allowance';
 import { identityOf, programName, readKnownLeaks, tally, type KnownLeak } from './file';
 import { applyUpdate, type Update } from './update';
@@ -139,7 +138,7 @@ export class KnownLeaks {
 
   #occurrenceOf(resource: Resource): Occurrence {
     const frame = placeOf(resource);
-    const isPooled = adviceFor(resource.createdBy)?.isPool;
+    const isPooled = libraryOf(resource.createdBy)?.isPool;
     const line = frame && (isPooled ? (resource.fix ?? '') : `${frame.line}:${frame.column}`);
     const occurrence = {
       entry: this.#entryFor(resource),

@@ -1,6 +1,6 @@
+import { LeakError } from '../judge';
 import { CheckError } from '../model/errors';
 import { nameOfClass } from '../model/peek';
-import { LeakError } from '../verdict/leak-error';
 import { describePath, framesOnPath } from './describe-path';
 import { withHeap } from './heap';
 import { markedNodes, marking, Retainers } from './retainers';

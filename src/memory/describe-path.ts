@@ -1,10 +1,9 @@
+import type { SourceMap } from 'node:module';
+import { pathToFileURL } from 'node:url';
+import { classify, inlineMapOf } from '../core';
 import { sourceLines } from '../model/read-text';
 import type { Frame } from '../model/resource';
 import { displayPath } from '../model/text';
-import { classify } from '../tracking/origin/calls';
-import type { SourceMap } from 'node:module';
-import { pathToFileURL } from 'node:url';
-import { inlineMapOf } from '../tracking/origin/inline-maps';
 import type { HeapGraph } from './heap-graph';
 import type { Link } from './retainers';
 

@@ -1,8 +1,8 @@
 import type { HeapProfiler } from 'node:inspector';
+import { classify } from '../core';
+import { LeakError } from '../judge';
 import { sourceLines } from '../model/read-text';
 import type { Frame } from '../model/resource';
-import { classify } from '../tracking/origin/calls';
-import { LeakError } from '../verdict/leak-error';
 import { growthBetween, takeCensus, type Growth } from './census';
 import { describePath, framesOnPath, isIdentifier, placeInSource } from './describe-path';
 import { withHeap, type Heap } from './heap';

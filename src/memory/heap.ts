@@ -1,7 +1,6 @@
 import type { HeapProfiler, Session } from 'node:inspector';
+import { after, letGoOfStacks, nextTurn } from '../core';
 import { CheckError, messageOf } from '../model/errors';
-import { after, nextTurn } from '../tracking/clock';
-import { letGoOfStacks } from '../tracking/hooks/retention';
 import { HeapGraph } from './heap-graph';
 import { HeapReader } from './heap-reader';
 

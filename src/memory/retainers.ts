@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { classify } from '../tracking/origin/calls';
+import { classify } from '../core';
 import type { HeapGraph } from './heap-graph';
 
 const UNREACHED = -1;

@@ -1,9 +1,8 @@
-import { CallSite } from '../misuse/call-site';
-import { followCheck } from '../misuse/unawaited';
+import { CallSite, followCheck } from '../by-hand';
+import { callerContext } from '../core';
 import { brief, UsageError } from '../model/errors';
 import { isObject } from '../model/peek';
 import { aCount, aFunction, rule, shape } from '../model/validate';
-import { callerContext } from '../tracking/running';
 
 /** How often `verifyNoGrowth` calls its action. */
 export interface GrowthOptions {

@@ -1,7 +1,7 @@
 import { createRequire, Module } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import { Script } from 'node:vm';
-import { CodeCache, type ChunkFiles } from './code-cache';
+import { CodeCache } from './code-cache';
 
 // Loads the chunks of dist/lib. Node's `require` would do for most, but a chunk that is first needed in the middle of a
 // run would then meet whatever a test has done to `fs`, to the loader's hooks or to `require.cache`.
@@ -9,7 +9,6 @@ import { CodeCache, type ChunkFiles } from './code-cache';
 const nodesRequire = createRequire(__filename);
 const builtIn = process.getBuiltinModule.bind(process);
 const cache = new CodeCache(__dirname);
-const readAhead = new Map<string, ChunkFiles>();
 const loaded = new Map<string, { readonly exports: unknown }>();
 
 // This file is built into dist/lib too, and is the one chunk that Node loads.
@@ -23,8 +22,7 @@ function requireFromChunk(id: string): unknown {
 
 function run(name: string): void {
   const filename = fileOf(name);
-  const files = readAhead.get(name) ?? cache.read(filename);
-  readAhead.delete(name);
+  const files = cache.read(filename);
   const wrapped = `(function (exports, require, module, __filename, __dirname) {${files.source.toString()}\n})`;
   const script = new Script(wrapped, { filename, cachedData: files.code });
   if (!files.code || script.cachedDataRejected) cache.noteMissing(filename, files.source, script);
@@ -41,11 +39,6 @@ export function requireChunk(name: string): unknown {
   if (known) loaded.set(name, known);
   else run(name);
   return loaded.get(name)?.exports;
-}
-
-/** Reads a chunk's files now, so that it can later be run without any. */
-export function prepareChunk(name: string): void {
-  if (!loaded.has(name) && !readAhead.has(name)) readAhead.set(name, cache.read(fileOf(name)));
 }
 
 /** Call it once a test file has run, when V8 has compiled most of what the next one will need. */

@@ -4,7 +4,7 @@ import type { PresetName, RuleName } from './rules';
 /** `count` puts a finding in one line of the summary, and nowhere else. */
 export type Level = 'fail' | 'warn' | 'count' | 'off';
 
-/** The strategies in `verdict/waiting.ts`. */
+/** The strategies in `judge/waiting.ts`. */
 export type WayToWait = 'whole-timeout' | 'while-closing';
 
 interface Preset {
@@ -14,6 +14,8 @@ interface Preset {
   readonly waits: WayToWait;
   readonly failsHang: boolean;
   readonly shortTimer: number;
+  /** It fails only what does harm, and is milder with the rest. */
+  readonly goesByHarm?: boolean;
 }
 
 const PRESETS: Readonly<Record<PresetName, Preset>> = {
@@ -30,6 +32,7 @@ const PRESETS: Readonly<Record<PresetName, Preset>> = {
     waits: 'while-closing',
     failsHang: true,
     shortTimer: 1000,
+    goesByHarm: true,
   },
   strict: {
     levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'fail', 'changes-state': 'fail', retains: 'warn' },
@@ -42,13 +45,25 @@ const PRESETS: Readonly<Record<PresetName, Preset>> = {
 
 export const isReported = (level: Level): boolean => level === 'fail' || level === 'warn';
 
+/** What makes one breach of a rule less than another. */
+export interface Nuance {
+  /** The `classic` preset lets it pass. */
+  readonly isSubtle?: boolean | undefined;
+  /** What `recommended` makes of it. */
+  readonly mildest?: Level | undefined;
+}
+
+export const SUBTLE: Nuance = { isSubtle: true };
+
 /** What the options come to. Nothing after this asks which preset they named. */
 export interface Policy {
   readonly options: SnapshotOptions;
   readonly tracks: {
     /** Listeners, unref'd timers, animation frames, spies and temporary folders. */
     readonly widely: boolean;
-    /** Promises that nobody waits on, each with its stack. */
+    /** Each promise, with its stack. */
+    readonly promises: boolean;
+    /** A promise is reported merely for being pending. */
     readonly idlePromises: boolean;
     /** Variables and globals, before and after each test. */
     readonly stateOfEachTest: boolean;
@@ -58,18 +73,19 @@ export interface Policy {
   readonly failsHang: boolean;
   /** A timeout of up to this many milliseconds holds nothing, and runs late only by an effect. */
   readonly shortTimer: number;
-  readonly levelOf: (rule: RuleName, isSubtle?: boolean) => Level;
+  readonly levelOf: (rule: RuleName, nuance?: Nuance) => Level;
 }
 
 export function resolvePolicy(options: SnapshotOptions): Policy {
-  const { levels, seesSubtle, waits, failsHang, shortTimer } = PRESETS[options.preset ?? 'classic'];
+  const { levels, seesSubtle, waits, failsHang, shortTimer, goesByHarm } = PRESETS[options.preset ?? 'classic'];
   // A rule that the user names applies in full, whatever the preset.
-  const levelOf: Policy['levelOf'] = (rule, isSubtle) =>
-    options.rules?.[rule] ?? (isSubtle && !seesSubtle ? 'off' : levels[rule]);
+  const levelOf: Policy['levelOf'] = (rule, { isSubtle, mildest } = {}) =>
+    options.rules?.[rule] ?? (isSubtle && !seesSubtle ? 'off' : (goesByHarm && mildest) || levels[rule]);
   const tracks = {
-    widely: (['runs-late', 'lingers', 'changes-state'] as const).some((rule) => levelOf(rule, true) !== 'off'),
+    widely: (['runs-late', 'lingers', 'changes-state'] as const).some((rule) => levelOf(rule, SUBTLE) !== 'off'),
+    promises: isReported(levelOf('lingers')) || levelOf('runs-late', { mildest: 'count' }) === 'fail',
     idlePromises: isReported(levelOf('lingers')),
-    stateOfEachTest: isReported(levelOf('changes-state', true)),
+    stateOfEachTest: isReported(levelOf('changes-state', SUBTLE)),
   };
   return { options, tracks, waits, shortTimer, failsHang: failsHang && levelOf('holds') === 'fail', levelOf };
 }

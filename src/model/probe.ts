@@ -1,7 +1,8 @@
-import type { EngineOptions } from './container';
-import type { LabelSelector } from './labels';
+import { ENGINE_OPTION_RULES, type EngineOptions } from './container';
+import { aLabelSelector, type LabelSelector } from './labels';
 import type { Resource } from './resource';
-import type { RuleOptions } from './rules';
+import { RULE_OPTION_RULES, type RuleOptions } from './rules';
+import { aBoolean, aDuration, aPattern, aText, isRecord, rule, shape, type Rule } from './validate';
 
 export interface ContainerOptions extends EngineOptions {
   /** Look only at what has these labels, to keep other jobs' containers out. */
@@ -79,3 +80,25 @@ export interface NamedProbe {
   readonly name: string;
   readonly plugin: Probe;
 }
+
+function switchOr(rules: Readonly<Record<string, Rule>>): Rule {
+  return (value, name) => {
+    rule('true, false or an object', (given) => typeof given === 'boolean' || isRecord(given))(value, name);
+    if (isRecord(value)) shape(rules)(value, name);
+  };
+}
+
+export const SNAPSHOT_OPTION_RULES: Readonly<Record<string, Rule>> = {
+  ...RULE_OPTION_RULES,
+  unrefed: aBoolean,
+  containers: switchOr({ ...ENGINE_OPTION_RULES, label: aLabelSelector, timeout: aDuration, testcontainers: aBoolean }),
+  namespaces: aBoolean,
+  kubernetes: switchOr({
+    kubeconfig: aText,
+    context: aText,
+    name: aPattern,
+    label: aLabelSelector,
+    timeout: aDuration,
+    requestTimeout: aDuration,
+  }),
+};

@@ -1,7 +1,7 @@
+import type * as Jiti from 'jiti';
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
-import type * as Jiti from 'jiti';
 import { messageOf } from '../model/errors';
 import { encodingOf, fileError, readText } from '../model/read-text';
 

@@ -1,8 +1,8 @@
+import { isBrowser } from '../libraries';
 import { projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
 import { count, displayPath, printable, seconds, shorten } from '../model/text';
-import { isBrowser } from '../tracking/origin/calls';
 import { codeFrame } from './code-frame';
-import { callersOf, groupBy, causeKey, groupByCause, type Group } from './group';
+import { callersOf, causeKey, groupBy, groupByCause, type Group } from './group';
 import { terminalStyle, type Style } from './style';
 import { importFor, suggestFilter, suggestFlag } from './suggestion';
 

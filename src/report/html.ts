@@ -8,7 +8,6 @@ import { codeFrame } from './code-frame';
 import { headline, location } from './format';
 import { callersOf } from './group';
 import { timelinesOf } from './json';
-import type { PageCause, PageData } from './page/data';
 import { PLAIN } from './style';
 import { suggestFilter } from './suggestion';
 import {
@@ -20,6 +19,7 @@ import {
   type Cause,
   type Summary,
 } from './summary';
+import type { PageCause, PageData } from './page/data';
 
 // This file is built into dist/lib or dist/cli.
 const asset = (name: string): string => readFileSync(join(__dirname, '../page', name), 'utf8');

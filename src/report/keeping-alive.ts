@@ -1,18 +1,11 @@
-import { withoutParts, type Resource } from '../model/resource';
+import { executionAsyncResource } from 'node:async_hooks';
+import { runAsDetector, throwIfFaulted, traceOf } from '../core';
+import { finished, KINDS, provenanceOf, type TrackedRequest } from '../kinds';
+import { withoutParts, type Kind, type Resource } from '../model/resource';
 import { count } from '../model/text';
-import { ports } from '../probes/handles/ports';
-import { processes } from '../probes/handles/processes';
-import { requests } from '../probes/handles/requests';
-import { servers } from '../probes/handles/servers';
-import { sockets } from '../probes/handles/sockets';
-import { timers } from '../probes/handles/timers';
-import { watchers } from '../probes/handles/watchers';
-import { workers } from '../probes/handles/workers';
-import { provenanceOf, type TrackedRequest } from '../probes/tracked';
-import { throwIfFaulted } from '../tracking/door';
-import { carrierOf } from '../tracking/ownership/stamp';
-import { runAsDetector, runningResource } from '../tracking/running';
 import { formatLeaks } from './format';
+
+const HOLDING_KINDS: readonly Kind[] = ['port', 'process', 'request', 'server', 'socket', 'timer', 'watcher', 'worker'];
 
 interface ActiveHandle {
   readonly fd?: number;
@@ -49,8 +42,8 @@ function inheritedChannels(): Resource[] {
 
 export function keepingAlive(): Resource[] {
   // The timer or socket whose callback asks is no answer, unless it is going to stay.
-  const running = runningResource() as { _repeat?: unknown; _destroyed?: boolean };
-  const asking = running._destroyed === false && !running._repeat ? carrierOf(running) : undefined;
+  const running = executionAsyncResource() as { _repeat?: unknown; _destroyed?: boolean };
+  const asking = running._destroyed === false && !running._repeat ? traceOf(running) : undefined;
   return runAsDetector(() => {
     throwIfFaulted();
     const found: Resource[] = [];
@@ -65,11 +58,12 @@ export function keepingAlive(): Resource[] {
       onlyKeepingAlive: true,
       selection: { since: 0, includes: (scope, trace) => scope?.type !== 'detector' && trace !== asking },
     };
-    for (const probe of [ports, processes, requests, servers, sockets, timers, watchers, workers]) {
+    for (const probe of KINDS) {
+      if (!probe.finds.some((kind) => HOLDING_KINDS.includes(kind))) continue;
       for (const resource of probe.collect(request) as Resource[])
         if (provenanceOf(resource)?.keepsAlive) found.push(resource);
     }
-    return [...withoutParts(found), ...inheritedChannels()];
+    return [...withoutParts(found).map((resource) => finished(resource)), ...inheritedChannels()];
   });
 }
 

@@ -1,5 +1,5 @@
+import type { Unjudged } from '../model/file-status';
 import type { Owner, Resource } from '../model/resource';
-import type { Unjudged } from '../model/roll-call';
 import type { Shard } from '../model/shard';
 import type { Explanation } from '../model/suspect';
 import { count, displayPath, printable } from '../model/text';

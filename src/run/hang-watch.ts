@@ -1,12 +1,8 @@
-import { judging } from '../judging/load';
+import { after, EVERYTHING, hasOpen, ledger, now, runAsDetector, safely } from '../core';
+import { provenanceOf } from '../kinds';
 import { siteOf, type Resource } from '../model/resource';
-import { provenanceOf } from '../probes/tracked';
+import { keepingAlive, whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';
-import { after, now } from '../tracking/clock';
-import { latestSerial } from '../tracking/door';
-import { EVERYTHING } from '../tracking/ownership/ledger';
-import { runAsDetector, safely } from '../tracking/running';
-import { hasOpen } from '../verdict/quiet';
 
 // A process ends within moments of its last test. Vitest allows its own teardown ten seconds, and so do we.
 const FIRST_REPORT = 1500;
@@ -25,19 +21,16 @@ export interface HangWatchOptions {
 }
 
 function report(subject: string, holders: readonly Resource[]): string {
-  if (holders.length > 0) return `haveleaked: the tests are over, but ${judging().whyReport(subject, holders)}\n`;
+  if (holders.length > 0) return `haveleaked: the tests are over, but ${whyReport(subject, holders)}\n`;
   const types = [...new Set(process.getActiveResourcesInfo())].join(', ');
   return `haveleaked: the tests are over, but something that was opened before tracking began keeps ${subject} running (${types}). To see its line, run the same command under: haveleaked why --after 30s --`;
 }
 
 /** Call it when the last test is over. If the process then does not end, it says what holds it. Gives the cancel. */
 export function watchForHang(watch: HangWatchOptions): () => void {
-  const holdersNow = (): Resource[] =>
-    judging()
-      .keepingAlive()
-      .filter(({ id }) => id !== 'socket:stdin');
+  const holdersNow = (): Resource[] => keepingAlive().filter(({ id }) => id !== 'socket:stdin');
   const began = now();
-  const lastSerial = latestSerial();
+  const lastSerial = ledger.latestSerial();
   const earlier = new Set(hasOpen(EVERYTHING) ? holdersNow().map(siteOf) : []);
   // While something is opened or closed, as by a reporter that uploads its results, the process is not stuck.
   const isAtWork = (resource: Resource): boolean => {

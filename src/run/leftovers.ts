@@ -1,9 +1,9 @@
-import type { Results } from '../guard/results';
+import type { Results } from '../guard';
+import type { CheckResult } from '../judge';
+import { finished, provenanceOf } from '../kinds';
 import { isReported } from '../model/policy';
 import type { Filter, Resource } from '../model/resource';
 import { isOwnRun } from '../model/run-id';
-import { provenanceOf } from '../probes/tracked';
-import type { CheckResult } from '../verdict/check';
 
 /** Something that the baseline did not hold, and that is still there when the run ends. */
 export interface Leftover {
@@ -33,10 +33,12 @@ export function leftoversOf(
     ...findings.filter(({ level }) => isReported(level)).map(({ resource }) => resource.id),
   ]);
   const [ignored, proven] = [new Set(results.ignored), new Set<string | undefined>(results.proven)];
-  return added.map((resource) => ({
-    resource,
-    isLeak: leaked.has(resource.id),
-    isIgnored: ignored.has(resource.id) || filters.some((filter) => filter(resource)),
-    isProven: proven.has(idAtItsSource(resource)) || isOwnRun(provenanceOf(resource)?.runValue),
-  }));
+  return added
+    .map((draft) => finished(draft))
+    .map((resource) => ({
+      resource,
+      isLeak: leaked.has(resource.id),
+      isIgnored: ignored.has(resource.id) || filters.some((filter) => filter(resource)),
+      isProven: proven.has(idAtItsSource(resource)) || isOwnRun(provenanceOf(resource)?.runValue),
+    }));
 }

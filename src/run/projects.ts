@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Results, RunnerFacts } from '../guard/results';
+import type { Results, RunnerFacts } from '../guard';
 import { brief, CheckError } from '../model/errors';
 
 /** One project of a Vitest or Jest workspace, or the only one. */
@@ -29,16 +29,16 @@ const NOT_REACHED = 'the guard was not loaded for it';
  */
 export function noteUnguarded(
   { projects = [], isPartial }: RunnerRun,
-  results: Pick<Results, 'roll' | 'notes' | 'errors'>,
+  results: Pick<Results, 'files' | 'notes' | 'errors'>,
   checksOutside: boolean,
   fails: boolean,
 ): void {
-  const starts = results.roll.filter((entry) => entry.status === 'started');
+  const starts = results.files.filter((entry) => entry.status === 'started');
   const guardsAll = new Map(starts.map(({ file, guardsAll }) => [resolve(file), guardsAll]));
   for (const { name, files, remedy, isOfWorkspace, canBeGuarded } of projects) {
     const missed = files.filter((file) => !guardsAll.has(resolve(file)));
     const why = !canBeGuarded ? remedy : files.some((file) => guardsAll.get(resolve(file))) ? NOT_REACHED : undefined;
-    if (why) results.roll.push(...missed.map((file) => ({ file, status: 'not-judged' as const, why })));
+    if (why) results.files.push(...missed.map((file) => ({ file, status: 'not-judged' as const, why })));
     if (missed.length === 0 || missed.length < files.length) continue;
     const problem = `the tests${name ? ` of the project ${brief(name)}` : ''} were not checked; ${remedy}`;
     const isError = isOfWorkspace && canBeGuarded && !isPartial && starts.length === 0 && !checksOutside;

@@ -3,31 +3,34 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { LoadedConfig } from '../config/load';
 import { failsHang, isUpdating, resolveSettings, type Settings } from '../config/settings';
-import { addUpdate, collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard/results';
+import { EVERYTHING, runAsDetector } from '../core';
+import { addUpdate, collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard';
+import {
+  Baselines,
+  check,
+  enabledProbes,
+  NO_RUNNER,
+  resourcesOf,
+  type Answerer,
+  type Baseline,
+  type CheckResult,
+} from '../judge';
+import { containerRequests, OWN_MARK } from '../kinds';
 import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
 import { CONTAINERS_ARE_OFF } from '../model/container';
 import { messageOf } from '../model/errors';
+import { unjudgedIn } from '../model/file-status';
 import { isReported, resolvePolicy } from '../model/policy';
 import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
-import { unjudgedIn } from '../model/roll-call';
 import { RUN_VARIABLE, testPartIn } from '../model/run-id';
 import { shardOfThisRun } from '../model/shard';
 import { count } from '../model/text';
 import { groupBy } from '../report/group';
 import { outcomeOf, tallyLeaks, type Summary } from '../report/summary';
-import { Baselines, type Baseline } from '../snapshot/baselines';
-import { enabledProbes } from '../snapshot/look';
-import { containerRequests } from '../tracking/kinds/container-requests';
-import { OWN_MARK } from '../tracking/kinds/spawns';
-import { EVERYTHING } from '../tracking/ownership/ledger';
-import { runAsDetector } from '../tracking/running';
-import { check, type CheckResult } from '../verdict/check';
-import { resourcesOf, type Answerer } from '../verdict/finding';
 import { leftoversOf, type Leftover } from './leftovers';
 import { noteUnguarded, type RunnerRun } from './projects';
-import '../probes';
 
 export interface RunResult {
   readonly outcome: 'clean' | 'leaked' | 'unchecked';
@@ -138,7 +141,7 @@ export class Run {
           ...results.standby.filter(({ file = '' }) => facts.some(({ troubled }) => troubled?.includes(file))),
         ],
         hangs: results.hangFails || undefined,
-        notJudged: unjudgedIn(results.roll),
+        notJudged: unjudgedIn(results.files),
         update: isUpdating() ? { recorded: results.recorded, dropped: results.dropped } : undefined,
         errorsFail: results.errors.some(({ fails }) => fails),
         counted: Object.fromEntries(groupBy(results.counted, String).map((group) => [group[0], group.length])),
@@ -164,7 +167,8 @@ export class Run {
       isJudged: true,
       neverWaits: false,
       policy,
-      ignores: (resource) => settings.filters.some((filter) => filter(resource)),
+      surroundings: NO_RUNNER,
+      filters: settings.filters,
     };
     const answered = new Set(results.answered);
     const result = await check<Answerer>({

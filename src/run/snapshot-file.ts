@@ -1,8 +1,7 @@
-import { optionsOf, type SnapshotOptions } from '../model/probe';
+import type { Baseline } from '../judge';
+import { optionsOf, SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
 import { aCount, aText, isRecord, listOf, rule, shape, type Rule } from '../model/validate';
 import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
-import type { Baseline } from '../snapshot/baselines';
-import { SNAPSHOT_OPTION_RULES } from '../snapshot/options';
 
 /** What `haveleaked snapshot` leaves for `haveleaked check`: ids alone, with no label, command or environment value. */
 export interface StoredSnapshot {

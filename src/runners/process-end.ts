@@ -1,6 +1,6 @@
-import { tellRun } from '../guard/results';
-import { judging } from '../judging/load';
+import { tellRun } from '../guard';
 import { CheckError, UsageError } from '../model/errors';
+import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
 import { watchForHang } from '../run/hang-watch';
 
@@ -11,7 +11,7 @@ export function watchAlone(subject: string, fails: boolean, isTornDown: () => bo
     isTornDown,
     conclude(holders) {
       if (!holders || !fails) return false;
-      tellRun({ leaks: judging().tallyLeaks(holders, true), hangFails: true });
+      tellRun({ leaks: tallyLeaks(holders, true), hangFails: true });
       warn(`haveleaked: ${subject} cannot end because of what has leaked, so it is ended now`);
       return true;
     },

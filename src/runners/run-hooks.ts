@@ -1,22 +1,20 @@
 import { loadConfig, type LoadedConfig } from '../config/load';
 import { resolveSettings } from '../config/settings';
-import { finishedFiles } from '../guard/finished-files';
-import { collectResults, runFolder, tellRun } from '../guard/results';
+import { collectResults, finishedFiles, runFolder, tellRun } from '../guard';
+import { containerRequests, followGlobalSetUp, isTracking, trackMainProcess } from '../kinds';
 import { messageOf } from '../model/errors';
 import type { Resource } from '../model/resource';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
+import { sumUpOnEarlyExit } from '../run/early-exit';
 import { watchForHang } from '../run/hang-watch';
-import { ensureLastWord } from '../run/last-word';
 import { noteUnguarded, type RunnerRun } from '../run/projects';
 import { publish, writeReports } from '../run/publish';
 import { Run, type RunResult } from '../run/run';
-import { followGlobalSetUp, isTracking, trackMainProcess } from '../tracking/hooks/install';
-import { containerRequests } from '../tracking/kinds/container-requests';
 import { failProcess, watchAlone } from './process-end';
 
 let run: Run | undefined;
-let cancelLastWord: (() => void) | undefined;
+let cancelEarlyExit: (() => void) | undefined;
 
 /** In watch mode, and inside another program, the process is meant to go on after the tests. */
 const endsWithTheRun = (runner: string): boolean =>
@@ -44,7 +42,7 @@ export async function beginRun({ name, root, isWatching, describe }: RunnerHooks
   run = await Run.begin(config);
   if (!endsWithTheRun(name) || isWatching) return;
   if (run.baseline?.size) followGlobalSetUp();
-  cancelLastWord = ensureLastWord(run, root, describe);
+  cancelEarlyExit = sumUpOnEarlyExit(run, root, describe);
 }
 
 export async function endRun(runner: RunnerHooks): Promise<void> {
@@ -56,7 +54,7 @@ export async function endRun(runner: RunnerHooks): Promise<void> {
     finishedFiles.end();
     if (runFolder()) await finishedFiles.check(true);
     if (!ending) return handOver(runner, watches);
-    const result = await ending.end(runner.describe()).finally(cancelLastWord);
+    const result = await ending.end(runner.describe()).finally(cancelEarlyExit);
     if (result.outcome !== 'clean') failProcess();
     if (!watches) return publish(result.summary, ending.config.report);
     writeReports(result.summary, ending.config.report);
@@ -104,14 +102,14 @@ function sumUp(
 function handOver({ name, root, describe, isTornDown }: RunnerHooks, watches: boolean): void {
   const folder = runFolder();
   if (!folder || !isTracking()) return;
-  const { roll, failsHang } = collectResults(folder);
-  const [described, heard] = [describe(), roll.length];
-  const results = { roll, notes: [], errors: [] };
+  const { files, failsHang } = collectResults(folder);
+  const [described, heard] = [describe(), files.length];
+  const results = { files, notes: [], errors: [] };
   noteUnguarded(described, results, false, resolveSettings(loadConfig(root)).mode === 'fail');
   const { shard, printsData, troubled } = described;
   tellRun({
     ...results,
-    roll: roll.slice(heard),
+    files: files.slice(heard),
     runners: [{ shard, printsData, troubled }],
     madeContainer: containerRequests() > 0,
   });

@@ -1,1 +1,1 @@
-export { adoptRealm } from '../tracking/door';
+export { adoptRealm } from '../kinds';

@@ -1,11 +1,11 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { after } from '../core';
+import { trackHandlesOnly } from '../kinds';
 import { messageOf } from '../model/errors';
 import { whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';
 import type { WhyInstructions } from '../run/why-protocol';
-import { after } from '../tracking/clock';
-import { trackHandlesOnly } from '../tracking/hooks/install';
 
 /** Starts tracking, and gives the function that prints what keeps the process running. */
 export function prepareWhy(): (logger: unknown) => void {

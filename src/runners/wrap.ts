@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { withPlumbing } from '../tracking/door';
-import { runWith } from '../tracking/running';
+import { runWith } from '../core';
+import { promiseRecords } from '../kinds';
 
 export type UserFunction = (this: never, ...args: never[]) => unknown;
 
@@ -9,7 +9,12 @@ export function wrapUserFunction<Fn extends UserFunction>(fn: Fn, run: (call: ()
   const ownPromises = types.isAsyncFunction(fn) && !types.isGeneratorFunction(fn) ? 1 : 0;
   return new Proxy(fn, {
     apply: (target, receiver, args: unknown[]) =>
-      run(() => withPlumbing(ownPromises, () => Reflect.apply(target, receiver, args.map(outsideScope)) as unknown)),
+      run(() =>
+        promiseRecords.withPlumbing(
+          ownPromises,
+          () => Reflect.apply(target, receiver, args.map(outsideScope)) as unknown,
+        ),
+      ),
   });
 }
 

@@ -1,5 +1,5 @@
+import { patchMethod } from '../../core';
 import { mochaPrototype, type Runnable, type Suite } from '../../runners/mocha/api';
-import { wrapMethod } from '../../tracking/hooks/wrap-method';
 import { plannedFiles, readPlan, tell, tellBegan, type TestId } from '../protocol';
 import { arranged, reading, tellEnded } from './arrange';
 
@@ -40,12 +40,12 @@ function listen(runner: NodeJS.EventEmitter, ids: Map<Runnable | Suite, TestId>)
 
 export function attachMocha(): void {
   const prototype = mochaPrototype() ?? {};
-  wrapMethod(prototype, 'loadFilesAsync', (load, receiver, args) => {
+  patchMethod('bisect', prototype, 'loadFilesAsync', (load, receiver, args) => {
     const [mocha, { dispensable = [] }, planned] = [receiver as Mocha, readPlan(), plannedFiles()];
     mocha.files = mocha.files.filter((file) => planned.includes(file) || !dispensable.includes(file));
     return Reflect.apply(load, receiver, args);
   });
-  wrapMethod(prototype, 'run', (run, mocha, args) => {
+  patchMethod('bisect', prototype, 'run', (run, mocha, args) => {
     const [{ suite }, ids] = [mocha as Mocha, new Map<Runnable | Suite, TestId>()];
     for (const { file } of HOOKS.flatMap((stage) => suite.getHooks(stage)))
       if (file) tell({ type: 'shared-hooks', file });

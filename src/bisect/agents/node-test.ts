@@ -1,7 +1,6 @@
 import { realpathSync } from 'node:fs';
+import { onNextNodeTest, patchMethod } from '../../core';
 import { nameOf, type Test } from '../../runners/node-test/api';
-import { onNextNodeTest } from '../../tracking/hooks/hooks';
-import { wrapMethod } from '../../tracking/hooks/wrap-method';
 import { plannedFiles, tell, tellBegan, type TestId } from '../protocol';
 import { isPlanned, rankOf, reading, tellEnded } from './arrange';
 
@@ -22,7 +21,7 @@ function patch(prototype: object, entry: string | undefined): void {
   };
   let waiting: { readonly rank: number; readonly go: () => void }[] = [];
   // node:test starts each test as it is declared, so the starts of one turn are held back and sorted.
-  wrapMethod(prototype, 'start', (start, receiver, args) => {
+  patchMethod('bisect', prototype, 'start', (start, receiver, args) => {
     const node = receiver as Node;
     if (!isDeclared(node) || !isPlanned()) return Reflect.apply(start, node, args);
     const rank = rankOf(idOf(node));
@@ -42,7 +41,7 @@ function patch(prototype: object, entry: string | undefined): void {
       waiting.push({ rank: rank ?? -1, go: () => resolve(Reflect.apply(start, node, args)) }),
     );
   });
-  wrapMethod(prototype, 'run', (run, receiver, args) => {
+  patchMethod('bisect', prototype, 'run', (run, receiver, args) => {
     const node = receiver as Node;
     if (node.hookType || !isDeclared(node) || node.skipped || node.filtered) return Reflect.apply(run, node, args);
     const id = idOf(node);
@@ -50,7 +49,7 @@ function patch(prototype: object, entry: string | undefined): void {
     node.fn = reading(id, node.fn);
     return Reflect.apply(run, node, args);
   });
-  wrapMethod(prototype, 'postRun', (postRun, receiver, args) => {
+  patchMethod('bisect', prototype, 'postRun', (postRun, receiver, args) => {
     const node = receiver as Node;
     const error = node.error as Error | null;
     if (!node.hookType && isDeclared(node) && node.reportedType !== 'suite')

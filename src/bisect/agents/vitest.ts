@@ -1,4 +1,4 @@
-import { afterMethod, beforeMethod } from '../../tracking/hooks/wrap-method';
+import { afterCalls, beforeCalls } from '../../core';
 import { tell, tellBegan, type TestId } from '../protocol';
 import { readReach } from '../state/reach';
 import { arranged, isPlanned, isRead, tellEnded } from './arrange';
@@ -40,16 +40,16 @@ export function attachVitest(vitest: VitestRunnerClass): void {
   if (patched.has(prototype)) return;
   patched.add(prototype);
   const before = (method: string, note: (task: Task, runner: object) => void): unknown =>
-    beforeMethod(prototype, method, (runner, [task]) => note(task as Task, runner));
+    beforeCalls('bisect', prototype, method, (runner, [task]) => note(task as Task, runner));
   before('onBeforeRunSuite', (suite, runner) => {
     if (suite.filepath) prepare(suite, { file: suite.filepath, path: [] }, '');
     if (patched.has(runner)) return;
     patched.add(runner);
     // Vitest has put its own on the instance by now.
-    afterMethod(runner, 'onAfterRunTask', (_, [test]) => tellResult(test as Task));
+    afterCalls('bisect', runner, 'onAfterRunTask', (_, [test]) => tellResult(test as Task));
     // The guard gives the instance this method as the first suite begins.
     queueMicrotask(() =>
-      beforeMethod(runner, 'runTask', (_, args) => {
+      beforeCalls('bisect', runner, 'runTask', (_, args) => {
         const id = known.get(args[0] as Task)?.id;
         if (id && isRead(id)) tell({ type: 'state', state: readReach(vitest.getTestFn(args[0] as never)) });
       }),

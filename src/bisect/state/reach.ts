@@ -1,12 +1,10 @@
 import { dirname } from 'node:path';
 import { types } from 'node:util';
+import { runAsDetector, testsRealm } from '../../core';
+import { isUnread, readGlobal, readWorld } from '../../kinds';
 import { digest } from '../../model/digest';
 import { holderOf, isObject, nameOfClass, nameOfFunction, ownDescriptor, peek, sourceOf } from '../../model/peek';
 import { displayPath, shorten } from '../../model/text';
-import { testsRealm } from '../../tracking/door';
-import { isUnread, readGlobal } from '../../tracking/kinds/globals';
-import { readWorld } from '../../tracking/kinds/world';
-import { runAsDetector } from '../../tracking/running';
 import { HIDDEN, type State } from '../protocol';
 import { Inspector } from './inspector';
 

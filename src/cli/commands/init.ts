@@ -1,8 +1,7 @@
-import { existsSync } from 'node:fs';
-
-import { join } from 'node:path';
-import type { Command } from 'commander';
 import type * as Diff from 'diff';
+import type { Command } from 'commander';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { loadConfig } from '../../config/load';
 import { Adoption, type ScriptStatus } from '../../init/adoption';

@@ -1,6 +1,6 @@
+import { Option, type Command } from 'commander';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, extname, join, resolve } from 'node:path';
-import { Option, type Command } from 'commander';
 import { codeOf, messageOf, UsageError } from '../../model/errors';
 import { fileError, readJson, readText } from '../../model/read-text';
 import { displayPath, printable, withoutWorkflowCommands } from '../../model/text';

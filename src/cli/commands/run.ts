@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
 import { resolveSettings } from '../../config/settings';
-import { tellRun } from '../../guard/results';
+import { tellRun } from '../../guard';
+import { canTraceProcesses, commandProcesses, MARK_VARIABLE, OWN_MARK, withMark } from '../../kinds';
 import { messageOf } from '../../model/errors';
-import { canTraceProcesses, commandProcesses } from '../../probes/outside/job-processes';
 import { warn } from '../../report/warn';
 import { Run, runProbes } from '../../run/run';
-import { MARK_VARIABLE, OWN_MARK, withMark } from '../../tracking/kinds/spawns';
 import { runCommand } from '../child';
 import { EXIT, exitWith } from '../exit';
 import { addScopeFlags, addVerdictFlags, configFor, type Flags } from '../flags';

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { resolveSettings } from '../../config/settings';
+import { Baselines } from '../../judge';
+import { canTraceProcesses, jobProcesses } from '../../kinds';
 import { UsageError } from '../../model/errors';
 import { displayPath, printable } from '../../model/text';
-import { canTraceProcesses, jobProcesses } from '../../probes/outside/job-processes';
 import { Run, runProbes } from '../../run/run';
 import { readSnapshotFile, writeSnapshotFile } from '../../run/snapshot-file';
-import { Baselines } from '../../snapshot/baselines';
 import { EXIT, exitWith } from '../exit';
 import { addScopeFlags, addVerdictFlags, configFor, type Flags } from '../flags';
 import { conclude, progress, say } from '../verdict';

@@ -1,7 +1,7 @@
+import { Option, type Command } from 'commander';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Option, type Command } from 'commander';
 import { processTableOfThisPlatform } from '../../outside/linux/processes';
 import { WHY_VARIABLE, type WhyInstructions } from '../../run/why-protocol';
 import { runCommand } from '../child';

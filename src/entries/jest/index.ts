@@ -1,5 +1,5 @@
-import type { LeakArgument } from '../../verdict/have-leaked';
-import type * as Scopes from '../../guard/guarded-scope';
+import type { LeakArgument } from '../../by-hand';
+import type * as Scopes from '../../guard';
 import type { GuardOptions } from '../../config/options';
 import type {} from 'expect';
 import type { JestGlobals } from '../../runners/jest/adapter';

@@ -1,4 +1,4 @@
-import type * as Scopes from '../../guard/guarded-scope';
+import type * as Scopes from '../../guard';
 import type { GuardOptions } from '../../config/options';
 import { load } from '../../loader';
 

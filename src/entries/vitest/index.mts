@@ -1,6 +1,6 @@
 import 'vitest';
-import type { LeakArgument } from '../../verdict/have-leaked.js';
-import type * as Scopes from '../../guard/guarded-scope.js';
+import type { LeakArgument } from '../../by-hand/index.js';
+import type * as Scopes from '../../guard/index.js';
 import type { GuardOptions } from '../../config/options.js';
 import { adapter, guardSuite } from './connect.mjs';
 

@@ -1,7 +1,7 @@
+import { withDeadline } from '../../core';
 import type { EngineOptions } from '../../model/container';
 import { CheckError, codeOf, messageOf } from '../../model/errors';
 import { printable } from '../../model/text';
-import { withDeadline } from '../../tracking/deadline';
 import { withoutPassword } from './address';
 import type { Location } from './discover';
 import { DEFAULT_REQUEST_TIMEOUT, type Engine } from './engine';

@@ -1,6 +1,6 @@
+import { testsEnvironment } from '../../core';
 import type { Container, EngineInfo, EngineOptions } from '../../model/container';
 import type { Tie } from '../../model/tie';
-import { testsEnvironment } from '../../tracking/door';
 import { ask, openEngine } from './connect';
 import { decorate } from './decorators';
 import { locateEngine } from './discover';

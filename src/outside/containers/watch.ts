@@ -1,6 +1,6 @@
+import { testsEnvironment } from '../../core';
 import { ENGINE_OPTION_RULES } from '../../model/container';
 import { aDuration, aFunction, rule, shape } from '../../model/validate';
-import { testsEnvironment } from '../../tracking/door';
 import { openEngine } from './connect';
 import { locateEngine } from './discover';
 import { ContainerWatcher, type WatchOptions } from './watcher';

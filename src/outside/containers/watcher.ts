@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
+import { nextTurn, sleep } from '../../core';
 import type { Container, EngineInfo, EngineOptions } from '../../model/container';
 import { CheckError } from '../../model/errors';
-import { nextTurn, sleep } from '../../tracking/clock';
 import { ask, engineFailure } from './connect';
 import type { Engine, EngineEvent } from './engine';
 import { EventQueue } from './event-queue';

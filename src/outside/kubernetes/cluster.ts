@@ -1,10 +1,9 @@
 import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
+import { sleep, withDeadline } from '../../core';
 import { CheckError, codeOf, messageOf } from '../../model/errors';
 import type { Labels } from '../../model/labels';
 import type { ClusterOptions } from '../../model/probe';
 import { printable } from '../../model/text';
-import { sleep } from '../../tracking/clock';
-import { withDeadline } from '../../tracking/deadline';
 import { loadClientLibrary, loadClusterConfig, type ClientLibrary } from './config';
 import { forgetCredentials, withCredential } from './credentials';
 

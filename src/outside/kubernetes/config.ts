@@ -1,13 +1,12 @@
+import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
-import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
+import { nextTurn, testsEnvironment } from '../../core';
 import { importModule } from '../../model/chunks';
 import { brief, CheckError, codeOf, messageOf } from '../../model/errors';
 import type { ClusterOptions } from '../../model/probe';
 import { readText } from '../../model/read-text';
-import { nextTurn } from '../../tracking/clock';
-import { testsEnvironment } from '../../tracking/door';
 
 export type ClientLibrary = typeof Client;
 

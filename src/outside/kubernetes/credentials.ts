@@ -1,8 +1,8 @@
-import { execFile } from 'node:child_process';
 import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
+import { execFile } from 'node:child_process';
+import { testsEnvironment } from '../../core';
 import { messageOf } from '../../model/errors';
 import { shorten } from '../../model/text';
-import { testsEnvironment } from '../../tracking/door';
 
 // The client library keeps a credential for one config object only, and cannot stop a plugin that hangs.
 

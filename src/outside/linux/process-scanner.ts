@@ -1,26 +1,26 @@
 import type { ProcessInfo, ProcessTable } from './processes';
 
-/** A process that was claimed, itself or through an ancestor. */
-export interface Descendant<Claim> extends ProcessInfo {
-  readonly claim: Claim;
+/** A process whose maker is known, by itself or through an ancestor. */
+export interface Descendant<Maker> extends ProcessInfo {
+  readonly maker: Maker;
 }
 
 const MOST_PASSES = 5;
 
-/** Finds the processes that `claim` recognizes and their descendants. It reads only those that are new since its last scan. */
-export class ProcessScanner<Claim> {
+/** Finds the processes that `recognize` knows and their descendants. It reads only those that are new since its last scan. */
+export class ProcessScanner<Maker> {
   #strangers: Set<number>;
-  #claims = new Map<string, Claim>();
+  #makers = new Map<string, Maker>();
 
   constructor(
     private readonly table: ProcessTable,
     /** Gives `null` for a stranger, and `undefined` if it cannot tell yet. */
-    private readonly claim: (info: ProcessInfo) => Claim | null | undefined,
+    private readonly recognize: (info: ProcessInfo) => Maker | null | undefined,
   ) {
     this.#strangers = new Set(table.pids());
   }
 
-  scan(): Descendant<Claim>[] {
+  scan(): Descendant<Maker>[] {
     const passed = new Set<number>();
     for (let pass = 1; ; pass++) {
       const { found, unsure } = this.#pass();
@@ -31,29 +31,29 @@ export class ProcessScanner<Claim> {
     }
   }
 
-  #pass(): { found: Descendant<Claim>[]; unsure: number[] } {
+  #pass(): { found: Descendant<Maker>[]; unsure: number[] } {
     const pids = this.table.pids();
     const strangers = new Set(pids.filter((pid) => this.#strangers.has(pid)));
     const fresh = new Map(pids.filter((pid) => !strangers.has(pid)).map((pid) => [pid, this.table.info(pid)]));
-    const claims = new Map<string, Claim>();
-    const claimOf = (info: ProcessInfo, depth: number = 0): Claim | null | undefined => {
+    const makers = new Map<string, Maker>();
+    const makerOf = (info: ProcessInfo, depth: number = 0): Maker | null | undefined => {
       const key = `${info.pid}:${info.started}`;
-      const own = claims.get(key) ?? this.#claims.get(key) ?? this.claim(info);
+      const own = makers.get(key) ?? this.#makers.get(key) ?? this.recognize(info);
       const parent = fresh.get(info.parent);
-      const claim = own ?? (parent && depth < fresh.size ? claimOf(parent, depth + 1) : undefined) ?? own;
-      if (claim !== null && claim !== undefined) claims.set(key, claim);
-      return claim;
+      const maker = own ?? (parent && depth < fresh.size ? makerOf(parent, depth + 1) : undefined) ?? own;
+      if (maker !== null && maker !== undefined) makers.set(key, maker);
+      return maker;
     };
-    const found: Descendant<Claim>[] = [];
+    const found: Descendant<Maker>[] = [];
     const unsure: number[] = [];
     for (const [pid, info] of fresh) {
-      const claim = info && claimOf(info);
-      if (claim === null) strangers.add(pid);
-      else if (!info || claim === undefined) unsure.push(pid);
-      else found.push({ ...info, claim });
+      const maker = info && makerOf(info);
+      if (maker === null) strangers.add(pid);
+      else if (!info || maker === undefined) unsure.push(pid);
+      else found.push({ ...info, maker });
     }
     this.#strangers = strangers;
-    this.#claims = claims;
+    this.#makers = makers;
     return { found, unsure };
   }
 }

@@ -1,3 +1,4 @@
+import { now, sleep } from '../../core';
 import { codeOf, messageOf } from '../../model/errors';
 import { optionsOf, type SnapshotOptions } from '../../model/probe';
 import type { Resource } from '../../model/resource';
@@ -5,7 +6,6 @@ import { printable } from '../../model/text';
 import { removeFromEngine } from '../../outside/containers/inventory';
 import { Cluster } from '../../outside/kubernetes/cluster';
 import { processTableOfThisPlatform } from '../../outside/linux/processes';
-import { now, sleep } from '../../tracking/clock';
 import type { Leftover } from '../leftovers';
 import { planCleanUp } from './plan';
 import { findTies } from './ties';

@@ -11,7 +11,7 @@ import { causeKey, groupBy } from '../../report/group';
 import type { Report, ReportedCause } from '../../report/json';
 import { total, type Summary, type Tally } from '../../report/summary';
 import { readReport } from './read-report';
-import { ShardRoll } from './shard-roll';
+import { ShardList } from './shard-list';
 
 export type Merged = Summary & { readonly stale: readonly KnownLeak[]; readonly update?: Update };
 
@@ -94,13 +94,13 @@ export interface MergeOptions {
 
 /** One summary from the JSON reports of a run's shards. */
 export function mergeReports(files: readonly string[], { shards, update }: MergeOptions = {}): Merged {
-  const roll = new ShardRoll(shards);
+  const list = new ShardList(shards);
   const leaks: Tally[] = [];
   const timelines: Timeline[] = [];
   const counted: Record<string, number> = {};
   const reports = files.map((file) => {
     const report = readReport(file);
-    roll.add(file, report);
+    list.add(file, report);
     if (update && !report.update)
       throw new UsageError(
         `--update needs shards that ran with HAVELEAKED_UPDATE=1, and that of ${displayPath(file)} did not`,
@@ -128,7 +128,7 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
       timelines: undefined,
     };
   });
-  roll.close();
+  list.close();
   const distinct = (key: 'notes' | 'errors'): string[] => [...new Set(reports.flatMap((report) => report[key]))].sort();
   const updates = reports.flatMap((report): Update | [] => report.update ?? []);
   const stale = reports.flatMap((report): readonly KnownLeak[] => report.stale);

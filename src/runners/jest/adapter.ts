@@ -1,13 +1,13 @@
+import { toHaveLeaked } from '../../by-hand';
 import { guardOptions, type GuardOptions } from '../../config/options';
-import { toHaveLeaked } from '../../judging/load';
+import { forgetAll, stopTracking } from '../../kinds';
 import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
-import { forgetAll, stopTracking } from '../../tracking/hooks/install';
 import type { MockingTools } from '../mock-effects';
 import { circusState, eventHandlers, type State } from './circus';
 import { JestFile } from './file';
 
-export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+export { ignoreLeaks, skipLeakCheck } from '../../guard';
 
 /** Of `@jest/globals` */
 export interface JestGlobals {

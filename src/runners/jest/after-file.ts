@@ -1,7 +1,6 @@
-import { finishedFiles } from '../../guard/finished-files';
+import { patchMethod, runAsDetector } from '../../core';
+import { finishedFiles } from '../../guard';
 import { warn } from '../../report/warn';
-import { wrapMethod } from '../../tracking/hooks/wrap-method';
-import { runAsDetector } from '../../tracking/running';
 import { failProcess } from '../process-end';
 
 // How jest-worker begins the message with a file's result.
@@ -20,7 +19,7 @@ export function checkAfterEachFile(): void {
   isWatching = true;
   if (process.send) {
     // A worker never learns which file is its last, so it holds back each result.
-    wrapMethod(process, 'send', (send, receiver, args) => {
+    patchMethod('end of a run', process, 'send', (send, receiver, args) => {
       const [type, result] = Array.isArray(args[0]) ? (args[0] as [unknown, FileResult]) : [];
       if (type === RESULT) finishedFiles.end();
       const checking = type === RESULT ? finishedFiles.check(true) : undefined;

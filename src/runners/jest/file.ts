@@ -3,20 +3,17 @@ import { isMainThread } from 'node:worker_threads';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { FileGuard } from '../../guard/file-guard';
-import { finishedFiles } from '../../guard/finished-files';
-import type { TestGuard } from '../../guard/test-guard';
-import { judging } from '../../judging/load';
+import { patchMethod, patchProperty, runAsDetector, testsRealm } from '../../core';
+import { FileGuard, finishedFiles, type TestGuard } from '../../guard';
+import { LeakError } from '../../judge';
 import { holderOf } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
-import { testsRealm } from '../../tracking/door';
-import { runAsDetector } from '../../tracking/running';
 import type { MockingTools } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { checkAfterEachFile } from './after-file';
-import { makeHook, type Block, type EventHandler, type State, type Test } from './circus';
-import { measureModuleWrapper, watchJestMocks } from './mocks';
+import { makeHook, type Block, type EventHandler, type Hook, type State, type Test } from './circus';
+import { jestWatchers, measureModuleWrapper } from './mocks';
 
 function nameOf({ name, parent }: Block | Test): string {
   return parent?.parent ? `${nameOf(parent)} > ${name}` : name;
@@ -52,7 +49,9 @@ export class JestFile {
     this.#guard = new FileGuard(path, config, {
       runsOneFileAtATime: !isWorker,
       tearsDown: true,
-      watchMocks: () => watchJestMocks(tools),
+      hasLaterFiles: true,
+      waitsForHandles: !process.argv.some((flag) => /^--force-?exit(=true)?$/i.test(flag)),
+      watchers: jestWatchers(tools),
     });
     measureModuleWrapper();
     const root = state.rootDescribeBlock;
@@ -62,9 +61,13 @@ export class JestFile {
     this.#ownHandlers = [...(handlers ?? [])];
     handlers?.splice(0, Infinity, ...handlers.map((handler) => wrapUserFunction(handler, (call) => call())));
     // Jest lists a block's afterAll hooks before it runs any hook, so this one cannot be added, or moved, later.
-    const push = root.hooks.push.bind(root.hooks);
-    push(makeHook('afterAll', root, () => this.#finish()));
-    root.hooks.push = (...hooks) => (root.hooks.splice(-1, 0, ...hooks), root.hooks.length);
+    root.hooks.push(makeHook('afterAll', root, () => this.#finish()));
+    patchMethod(
+      'life cycle of a runner',
+      root.hooks,
+      'push',
+      (_, _list, hooks) => (root.hooks.splice(-1, 0, ...(hooks as Hook[])), root.hooks.length),
+    );
   }
 
   // When every test is skipped Jest runs no hook. All that it still does is to read the state's errors.
@@ -76,11 +79,9 @@ export class JestFile {
       this.#hasStarted ||= state.hasStarted;
       return errors;
     };
-    Object.defineProperty(state, 'unhandledErrors', {
+    patchProperty('life cycle of a runner', state, 'unhandledErrors', {
       get,
-      set: (next: unknown[]) => errors.splice(0, errors.length, ...next),
-      configurable: true,
-      enumerable: true,
+      set: (next) => errors.splice(0, errors.length, ...(next as unknown[])),
     });
   }
 
@@ -102,7 +103,7 @@ export class JestFile {
     const baselines = this.#instrument(root);
     await Promise.all(baselines);
     // Each hook costs time, so without baselines to wait for, a test's first function begins it.
-    if (this.#guard.baselines.first.size > 0)
+    if (this.#guard.file.baselines.first.size > 0)
       root.hooks.unshift(makeHook('beforeEach', root, () => this.#current()?.ready));
     // A handler costs less still. It comes before Jest's own, which report the result.
     const [first] = this.handlers ?? [];
@@ -193,7 +194,7 @@ export class JestFile {
       // Jest forgets a test's errors when it retries, but what the first attempt leaked is still there.
       const leak = this.#leaked.get(test) ?? error;
       if (!leak) return;
-      if (test.concurrent || leak instanceof judging().LeakError) this.#leaked.set(test, leak);
+      if (test.concurrent || leak instanceof LeakError) this.#leaked.set(test, leak);
       if (!test.concurrent) test.errors.push(leak);
     });
   }
@@ -213,7 +214,7 @@ export class JestFile {
     [this.state.unhandledErrors, ...this.#all.map((test) => test.errors)].flat(2).forEach(removeOwnFrames);
     this.state.unhandledErrors.push(
       ...errors.map((error) =>
-        error instanceof judging().LeakError ? Object.assign(error, { stack: error.message, message: '' }) : error,
+        error instanceof LeakError ? Object.assign(error, { stack: error.message, message: '' }) : error,
       ),
     );
     this.onEnd(this.#guard.release());

@@ -1,18 +1,23 @@
-import { LOADED_MODULE, type EffectWatcher } from '../../tracking/effects/effect';
-import { addEffectWatchers } from '../../tracking/effects/late-turn';
-import { beforeCalls } from '../../tracking/effects/watchers';
-import { afterMethod, undoAll, type Method } from '../../tracking/hooks/wrap-method';
-import { runnerRestoresSpies, setRunnerRestoresSpies, watchSpies } from '../../tracking/kinds/state-changers';
-import { parseStack } from '../../tracking/origin/calls';
-import { setWrapperLength } from '../../tracking/origin/source-maps';
-import { captureStack } from '../../tracking/origin/stacks';
-import type { Undo } from '../../tracking/undo';
-import { mockEffects, type MockingTools } from '../mock-effects';
+import { afterCalls, captureStack, parseStack, setWrapperLength, undoAll, type Boundary, type Undo } from '../../core';
+import { watchCalls, type EffectWatcher, type RunnerWatchers } from '../../judge';
+import { changeCalls, followSpies } from '../../kinds';
+import { followMocks, mockEffects, type MockingTools } from '../mock-effects';
 
-const exportsOf = <T>(name: string): T[] =>
-  Object.values(require.cache).flatMap((entry) =>
-    entry?.filename?.replaceAll('\\', '/').endsWith(`/${name}/build/index.js`) ? (entry.exports as T) : [],
-  );
+const found = new Map<string, unknown[]>();
+
+/** Of each copy of one of Jest's packages. They are loaded before any test file is. */
+function exportsOf<T>(name: string): T[] {
+  const isMain = (file: string): boolean =>
+    file.includes(name) && file.replaceAll('\\', '/').endsWith(`/${name}/build/index.js`);
+  const exported =
+    found.get(name) ??
+    Object.keys(require.cache)
+      .filter(isMain)
+      .map((file): unknown => require.cache[file]?.exports);
+  // An environment may bring a copy of its own.
+  if (name === 'jest-runtime') found.set(name, exported);
+  return exported as T[];
+}
 
 const runtimes = (): object[] =>
   exportsOf<{ default: { prototype: object } }>('jest-runtime').map((exported) => exported.default.prototype);
@@ -23,7 +28,7 @@ let isMeasuring = false;
 export function measureModuleWrapper(): void {
   for (const prototype of isMeasuring ? [] : runtimes()) {
     const times = String(Reflect.get(prototype, 'createScriptFromCode')).includes('columnOffset') ? 2 : 1;
-    afterMethod(prototype, 'constructModuleWrapperStart', (_, _args, _wrapper, start) =>
+    afterCalls('columns of Jest 29', prototype, 'constructModuleWrapperStart', (_, _args, _wrapper, start) =>
       setWrapperLength(String(start).length * times),
     );
   }
@@ -31,28 +36,29 @@ export function measureModuleWrapper(): void {
 }
 
 /** After its file is over, Jest refuses even a module that it has loaded before. */
-const watchRequire: EffectWatcher = (onEffect) =>
-  undoAll(runtimes().map((prototype) => beforeCalls(prototype, 'requireModule', () => onEffect(LOADED_MODULE))));
+const watchRequire: EffectWatcher = () =>
+  undoAll(runtimes().map((prototype) => watchCalls(prototype, 'requireModule', 'module', 'loaded a module')));
 
 /** Each module's `jest.spyOn` is bound to this prototype's when the module loads. */
-export function watchJestMocks(tools: MockingTools): Undo {
-  const prototypes = exportsOf<{ ModuleMocker: { prototype: object } }>('jest-mock').map(
-    ({ ModuleMocker }) => ModuleMocker.prototype,
-  );
-  setRunnerRestoresSpies(false);
-  const noteRestoring = (_: object, _args: unknown[], wrapper: Method): void => {
-    // That is how the option restoreMocks shows.
-    if (runnerRestoresSpies()) return;
-    const calls = parseStack(captureStack(8, wrapper));
-    setRunnerRestoresSpies(
-      calls.find((call) => call.role !== 'transparent' && call.package !== 'jest-runtime')?.package === 'jest-circus',
-    );
+function followJestMocks(): Undo {
+  changeCalls.runnerRestoresSpies = false;
+  // That is how the option restoreMocks shows.
+  const noteRestoring = (_: object, _args: unknown[], wrapper: Boundary): void => {
+    changeCalls.runnerRestoresSpies ||=
+      parseStack(captureStack(8, wrapper)).find(
+        (call) => call.role !== 'transparent' && call.package !== 'jest-runtime',
+      )?.package === 'jest-circus';
   };
-  return undoAll([
-    addEffectWatchers([...mockEffects(tools), watchRequire]),
-    ...prototypes.flatMap((prototype) => [
-      watchSpies(prototype, 'spyOn'),
-      afterMethod(prototype, 'restoreAllMocks', noteRestoring),
+  return undoAll(
+    exportsOf<{ ModuleMocker: { prototype: object } }>('jest-mock').flatMap(({ ModuleMocker: { prototype } }) => [
+      followSpies(prototype, 'spyOn'),
+      followMocks(prototype, 'fn'),
+      afterCalls('spies', prototype, 'restoreAllMocks', noteRestoring),
     ]),
-  ]);
+  );
 }
+
+export const jestWatchers = (tools: MockingTools): RunnerWatchers => ({
+  follow: followJestMocks,
+  effects: [...mockEffects(tools), watchRequire],
+});

@@ -1,9 +1,6 @@
+import { afterCalls, captureStack, parseStack, type Undo } from '../../core';
 import { displayPath } from '../../model/text';
 import type { RunnerProject, RunnerRun } from '../../run/projects';
-import { afterMethod } from '../../tracking/hooks/wrap-method';
-import { parseStack } from '../../tracking/origin/calls';
-import { captureStack } from '../../tracking/origin/stacks';
-import type { Undo } from '../../tracking/undo';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
 
 export interface JestConfig {
@@ -33,7 +30,7 @@ export function beginJestRun(config: JestConfig | undefined, project: JestConfig
   const prototype = isJests && (require(project.runner) as { default?: { prototype: object } }).default?.prototype;
   stopListening = !prototype
     ? undefined
-    : afterMethod(prototype, 'runTests', (_, [tests]) => {
+    : afterCalls('life cycle of a runner', prototype, 'runTests', (_, [tests]) => {
         for (const { path, context } of tests as { path: string; context: { config: JestConfig } }[]) {
           const files = filesByProject.get(context.config) ?? [];
           filesByProject.set(context.config, files);

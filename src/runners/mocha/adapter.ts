@@ -1,8 +1,7 @@
 import { guardOptions, type GuardOptions } from '../../config/options';
+import { beforeCalls, patchMethod, runWith } from '../../core';
 import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
-import { wrapMethod } from '../../tracking/hooks/wrap-method';
-import { runWith } from '../../tracking/running';
 import { removeOwnFrames } from '../own-frames';
 import { orExit } from '../process-end';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
@@ -11,8 +10,9 @@ import { mochaPrototype, runnerPrototype, type Mocha, type Runnable, type Runner
 import { isWatching, printsData, resolved } from './resolved';
 import { MochaSession } from './session';
 
-export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+export { ignoreLeaks, skipLeakCheck } from '../../guard';
 
+const WHY = 'life cycle of a runner';
 const patched = new WeakSet<Runner>();
 /** The preset of the entry that guards every test. */
 let guardsEverything: PresetName | undefined;
@@ -31,26 +31,26 @@ function loadingSession(): MochaSession {
 function patchRunner(prototype: Runner): void {
   if (patched.has(prototype)) return;
   patched.add(prototype);
-  const { hook, emit, fail } = prototype;
-  prototype.fail = function (runnable, error, force): void {
-    removeOwnFrames(error);
-    fail.call(this, runnable, error, force);
-  };
-  prototype.emit = function (event, ...args): boolean {
-    return running?.holds(event, args[0]) || emit.call(this, event, ...args);
-  };
-  prototype.hook = function (stage, next): void {
-    const { suite, test } = this;
+  beforeCalls(WHY, prototype, 'fail', (_, [, error]) => removeOwnFrames(error));
+  patchMethod(
+    WHY,
+    prototype,
+    'emit',
+    (emit, runner, args) => running?.holds(args[0] as string, args[1]) || Reflect.apply(emit, runner, args),
+  );
+  patchMethod<Runner>(WHY, prototype, 'hook', (hook, runner, args) => {
+    const [stage, next] = args as Parameters<Runner['hook']>;
+    const { suite, test } = runner;
     const session = suite.root ? running : undefined;
     // Mocha goes on from wherever a test threw, and so in that test's scope.
-    const run = (done: typeof next): void => runWith(undefined, () => hook.call(this, stage, done));
+    const run = (done: typeof next): void => runWith(undefined, () => void hook.call(runner, stage, done));
     const thenGoOn = (work: () => void | Promise<void>): void =>
       run((error) => void whenSettled(work(), () => runWith(undefined, () => next(error))));
     if (session && stage === 'beforeEach' && test) void whenSettled(session.beforeTest(test), () => run(next));
-    else if (session && stage === 'afterEach') thenGoOn(() => session.afterTest(this));
-    else if (session && stage === 'afterAll') thenGoOn(() => session.finish(this, suite).finally(endSession));
+    else if (session && stage === 'afterEach') thenGoOn(() => session.afterTest(runner));
+    else if (session && stage === 'afterAll') thenGoOn(() => session.finish(runner, suite).finally(endSession));
     else run(next);
-  };
+  });
 }
 
 function endSession(): void {
@@ -76,14 +76,14 @@ export function guardEverything(preset: PresetName): void {
   const prototype = mochaPrototype();
   // Mocha reads our hooks only from a file that it is given itself, not from one that the team's own file loads.
   if (prototype) {
-    wrapMethod(prototype, 'run', (run, mocha, args) => {
+    patchMethod(WHY, prototype, 'run', (run, mocha, args) => {
       addOwnHooks(mocha as Mocha);
       const [done, ...rest] = args as [((...results: unknown[]) => unknown)?];
       const noteEnd = (...results: unknown[]): unknown => ((resolved.hasEnded = true), done?.(...results));
       return Reflect.apply(run, mocha, [noteEnd, ...rest]);
     });
     // In watch mode this comes first.
-    wrapMethod(prototype, 'runGlobalSetup', (runGlobalSetup, mocha, args) => {
+    patchMethod(WHY, prototype, 'runGlobalSetup', (runGlobalSetup, mocha, args) => {
       resolved.options = (mocha as Mocha).options;
       return Reflect.apply(runGlobalSetup, mocha, args);
     });

@@ -42,6 +42,7 @@ export interface Mocha {
   readonly suite: Suite;
   readonly options: Partial<Record<'globalSetup' | 'globalTeardown', (() => unknown)[]>> & {
     readonly watch?: boolean;
+    readonly exit?: boolean;
     readonly reporter?: unknown;
     readonly reporterOption?: { readonly output?: string };
   };

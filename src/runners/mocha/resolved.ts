@@ -10,3 +10,5 @@ export function printsData(): boolean {
   const { reporter, reporterOption } = resolved.options ?? {};
   return typeof reporter === 'string' && /^(json|xunit|tap)/.test(reporter) && !reporterOption?.output;
 }
+
+export const exitsByForce = (): boolean => resolved.options?.exit ?? process.argv.includes('--exit');

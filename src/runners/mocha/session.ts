@@ -1,15 +1,13 @@
 import { loadConfig, type LoadedConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings, type Settings } from '../../config/settings';
-import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
-import type { TestGuard } from '../../guard/test-guard';
+import { callsBehind, type Trace } from '../../core';
+import { FileGuard, type SuiteHooks, type TestGuard } from '../../guard';
 import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
-import { callsBehind } from '../../tracking/origin/origin';
-import type { Trace } from '../../tracking/origin/trace';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import type { Runnable, Runner, Suite } from './api';
-import { isWatching, resolved } from './resolved';
+import { exitsByForce, isWatching, resolved } from './resolved';
 
 /** What can be guarded: all files, one file, or a suite. Mocha has no suite for a file. */
 type Level = Suite | { readonly of: string };
@@ -37,6 +35,10 @@ export class MochaSession {
   readonly #config: LoadedConfig = loadConfig();
   readonly #guard: FileGuard = new FileGuard(undefined, this.#config, {
     runsOneFileAtATime: process.env.MOCHA_WORKER_ID === undefined,
+    hasLaterFiles: true,
+    get waitsForHandles() {
+      return process.env.MOCHA_WORKER_ID === undefined && !exitsByForce();
+    },
     outlivesFile: (trace) => isGlobalFixture(trace) || isMochasWatcher(trace),
   });
   readonly #settings = new SuiteSettings<Level>(this.#config, (level) => this.#parentOf(level));

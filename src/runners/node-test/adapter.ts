@@ -1,21 +1,21 @@
+import { executionAsyncResource } from 'node:async_hooks';
 import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../config/options';
-import { onExit } from '../../tracking/on-exit';
+import { beforeCalls, onExit, onNextNodeTest, patchMethod, runWith } from '../../core';
+import { isTracking } from '../../kinds';
 import { CheckError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
-import { onNextNodeTest } from '../../tracking/hooks/hooks';
-import { isTracking } from '../../tracking/hooks/install';
-import { runningResource, runWith } from '../../tracking/running';
 import { removeOwnFrames } from '../own-frames';
 import { failProcess, orExit } from '../process-end';
-import { wrapUserFunction } from '../wrap';
+import { wrapUserFunction, type UserFunction } from '../wrap';
 import type { Test } from './api';
 import { NO_HOOK, NodeTestFile } from './file';
 
-export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+export { ignoreLeaks, skipLeakCheck } from '../../guard';
 
+const WHY = 'life cycle of a runner';
 const WATCHED_VARIABLE = 'HAVELEAKED_WATCHED';
 const FILE_VARIABLE = 'HAVELEAKED_IN_FILE';
 
@@ -36,27 +36,22 @@ function patch(instance: object, guarded: NodeTestFile): void {
   isPatched = true;
   guarded.announce();
 
-  const { run, postRun, runInAsyncScope, fail } = prototype;
-  prototype.fail = function (this: Test, error): void {
-    removeOwnFrames(error);
-    fail.call(this, error);
-  };
-  prototype.postRun = function (this: Test, cancellation): void {
-    if (this.reportedType === 'suite' && (this.skipped || this.error !== null)) guarded.noteUnknownTests();
-    postRun.call(this, cancellation);
-  };
-  prototype.run = function (this: Test, ...args): Promise<void> {
-    const original = (): Promise<void> => run.apply(this, args);
-    if (this.hookType) return original();
-    return runWith(undefined, () => (this.parent ? guarded.runTest(this, original) : guarded.runRoot(this, original)));
-  };
-  prototype.runInAsyncScope = function (this: Test, fn, ...rest): unknown {
-    return runInAsyncScope.call(
-      this,
-      wrapUserFunction(fn, (call) => guarded.runBody(this, call)),
+  beforeCalls(WHY, prototype, 'fail', (_, [error]) => removeOwnFrames(error));
+  beforeCalls<Test>(WHY, prototype, 'postRun', (test) => {
+    if (test.reportedType === 'suite' && (test.skipped || test.error !== null)) guarded.noteUnknownTests();
+  });
+  patchMethod<Test>(WHY, prototype, 'run', (run, test, args) => {
+    const original = (): Promise<void> => Reflect.apply(run, test, args) as Promise<void>;
+    if (test.hookType) return original();
+    return runWith(undefined, () => (test.parent ? guarded.runTest(test, original) : guarded.runRoot(test, original)));
+  });
+  patchMethod<Test>(WHY, prototype, 'runInAsyncScope', (runInAsyncScope, test, [fn, ...rest]) =>
+    runInAsyncScope.call(
+      test,
+      wrapUserFunction(fn as UserFunction, (call) => guarded.runBody(test, call)),
       ...rest,
-    );
-  };
+    ),
+  );
 }
 
 function guardedFile(): NodeTestFile {
@@ -97,6 +92,6 @@ export function guardSuite(options: GuardOptions = {}): void {
   const guarded = guardedFile();
   if (!isPatched) after(NO_HOOK);
   if (!isPatched) throw unknownVersion();
-  const running = runningResource() as Partial<Test>;
+  const running = executionAsyncResource() as Partial<Test>;
   guarded.guard(running.reportedType === 'suite' ? (running as Test) : undefined, options);
 }

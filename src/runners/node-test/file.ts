@@ -4,21 +4,18 @@ import { pathToFileURL } from 'node:url';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { FileGuard, type SuiteHooks } from '../../guard/file-guard';
-import type { TestGuard } from '../../guard/test-guard';
+import { nextTurn, runAsDetector, runWith } from '../../core';
+import { FileGuard, type SuiteHooks, type TestGuard } from '../../guard';
+import { giveToTest, isTracking } from '../../kinds';
 import { importModule } from '../../model/chunks';
 import { peek } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
-import { nextTurn } from '../../tracking/clock';
-import { isTracking } from '../../tracking/hooks/install';
-import { giveToTest } from '../../tracking/listeners/births';
-import { runAsDetector, runWith } from '../../tracking/running';
 import { failProcess, watchAlone } from '../process-end';
 import { filtersTests, forcesExit, mayFail, nameOf, type Test } from './api';
 import { waitForLateTests } from './late-tests';
-import { watchNodeMocks } from './mocks';
+import { NODE_WATCHERS } from './mocks';
 
 const WHOLE_FILE = {} as Test;
 
@@ -45,6 +42,12 @@ function entryFile(): string | undefined {
 /** One process of node:test. */
 export class NodeTestFile {
   readonly #path: string | undefined = entryFile();
+  readonly #traits = {
+    runsOneFileAtATime: !process.env.NODE_TEST_CONTEXT,
+    waitsForHandles: true,
+    hasLaterFiles: this.#path === undefined,
+    watchers: NODE_WATCHERS,
+  };
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Test>;
   readonly #tests = new WeakMap<object, TestGuard>();
@@ -60,10 +63,7 @@ export class NodeTestFile {
     this.#settings = new SuiteSettings(config, (test) =>
       test === WHOLE_FILE ? undefined : test.parent?.parent ? test.parent : WHOLE_FILE,
     );
-    this.#guard = new FileGuard(this.#path, config, {
-      runsOneFileAtATime: !process.env.NODE_TEST_CONTEXT,
-      watchMocks: watchNodeMocks,
-    });
+    this.#guard = new FileGuard(this.#path, config, this.#traits);
   }
 
   guard(suite: Test | undefined, options: GuardOptions, preset?: PresetName): void {
@@ -79,7 +79,7 @@ export class NodeTestFile {
   /** Runs the body of a test or hook in its owner's scope. */
   runBody(node: Test, call: () => unknown): unknown {
     const test = this.#tests.get(node.hookType ? node.getRunArgs().ctx : node);
-    if (test && node.hookType === 'after') this.#guard.noteAfterAll();
+    if (test && node.hookType === 'after') this.#guard.beginAfterAll();
     if (test) return node.hookType ? test.run(call) : test.runBody(call, () => node.timeout ?? undefined);
     if (!node.hookType) return call();
     if (node.hookType === 'after') this.#guard.endLoading();
@@ -98,6 +98,7 @@ export class NodeTestFile {
   async runTest(test: Test, run: () => Promise<void>): Promise<void> {
     const parent = test.parent as Test;
     this.#testsBegun++;
+    this.#traits.waitsForHandles = !forcesExit(test.root);
     this.#stopHangWatch?.();
     this.#guard.endLoading();
     this.#names.add(nameOf(test));

@@ -1,13 +1,11 @@
-import type { FileGuard } from '../../guard/file-guard';
-import { judging } from '../../judging/load';
+import { hasOpen, now, observeCallbacks, sleep, type Selection } from '../../core';
+import type { FileGuard } from '../../guard';
+import { provenanceOf } from '../../kinds';
 import type { Resource } from '../../model/resource';
-import { provenanceOf } from '../../probes/tracked';
-import { now, sleep } from '../../tracking/clock';
-import type { Selection } from '../../tracking/ownership/ledger';
-import { hasOpen } from '../../verdict/quiet';
+import { keepingAlive } from '../../report/keeping-alive';
 
 // node:test goes on for as long as the process lives, so what a file's top level has under way may yet register tests.
-const GRACE = 1000;
+const PATIENCE = 1000;
 const LONGEST_START = 10_000;
 const LOOK_EVERY = 10;
 
@@ -15,17 +13,18 @@ const LOOK_EVERY = 10;
 export async function waitForLateTests(guard: FileGuard, isIdle: () => boolean): Promise<void> {
   const selection: Selection = {
     since: 0,
-    includes: (scope, trace) => guard.has(scope) && scope.type === 'file' && trace?.scope !== undefined,
+    includes: (scope, trace) => guard.file.has(scope) && scope.type === 'file' && trace?.scope !== undefined,
   };
   const holding = (): Resource[] =>
-    judging()
-      .keepingAlive()
-      .filter((resource) => selection.includes(provenanceOf(resource)?.scope, provenanceOf(resource)?.trace));
+    keepingAlive().filter((resource) =>
+      selection.includes(provenanceOf(resource)?.scope, provenanceOf(resource)?.trace),
+    );
   if (!hasOpen(selection)) return;
   const began = now();
   const first = holding();
   const wentOff = new Set<string>();
-  for (const resource of first) provenanceOf(resource)?.watch?.(() => wentOff.add(resource.id));
+  const ids = new Map(first.map((resource) => [provenanceOf(resource)?.subject, resource.id]));
+  const stopObserving = observeCallbacks((subject) => void wentOff.add(ids.get(subject) ?? ''));
   const isStarting = (resource: Resource): boolean =>
     resource.kind === 'timer'
       ? resource.type === 'timeout' &&
@@ -35,9 +34,10 @@ export async function waitForLateTests(guard: FileGuard, isIdle: () => boolean):
       : resource.kind === 'request' || resource.state === 'connecting' || resource.kind === 'process';
   for (let held = first, busyAt = began; held.length > 0 && isIdle(); held = holding()) {
     if (held.some(isStarting)) busyAt = now();
-    if (now() - busyAt > GRACE || now() - began > LONGEST_START) break;
+    if (now() - busyAt > PATIENCE || now() - began > LONGEST_START) break;
     await sleep(LOOK_EVERY);
   }
+  stopObserving();
   // No test came of them, so they did nothing but hold the process.
   if (isIdle()) guard.noteOutlived(first.filter(({ id }) => wentOff.has(id)));
 }

@@ -1,8 +1,8 @@
 import { mock } from 'node:test';
+import { afterCalls, patchProperty, undoAll, type Undo } from '../../core';
+import type { RunnerWatchers } from '../../judge';
+import { FAKE_CLOCK, followSpies, noteLineOfChange } from '../../kinds';
 import { ownDescriptor } from '../../model/peek';
-import { afterMethod, undoAll } from '../../tracking/hooks/wrap-method';
-import { FAKE_CLOCK, noteLineOfChange, watchSpies } from '../../tracking/kinds/state-changers';
-import type { Undo } from '../../tracking/undo';
 
 /** The first use of `mock.timers` prints a warning on Node 20, so its methods are wrapped only once a test has asked for it. */
 function watchMockTimers(): Undo | undefined {
@@ -11,14 +11,16 @@ function watchMockTimers(): Undo | undefined {
   let undo: Undo | undefined;
   function get(this: object): unknown {
     const timers = original?.get?.call(this) as object;
-    undo ??= afterMethod(Object.getPrototypeOf(timers) as object, 'enable', (_, _args, wrapper) =>
+    undo ??= afterCalls('fake clocks', Object.getPrototypeOf(timers) as object, 'enable', (_, _args, wrapper) =>
       noteLineOfChange(FAKE_CLOCK, wrapper),
     );
     return timers;
   }
   if (!original?.get) return undefined;
-  Reflect.defineProperty(prototype, 'timers', { get });
-  return undoAll([() => undo?.(), () => Reflect.defineProperty(prototype, 'timers', original)]);
+  return undoAll([() => undo?.(), patchProperty('fake clocks', prototype, 'timers', { get })]);
 }
 
-export const watchNodeMocks = (): Undo => undoAll([watchSpies(mock, 'method'), watchMockTimers()]);
+export const NODE_WATCHERS: RunnerWatchers = {
+  follow: () => undoAll([followSpies(mock, 'method'), watchMockTimers()]),
+  effects: [],
+};

@@ -1,16 +1,18 @@
+import { toHaveLeaked } from '../../by-hand';
 import { loadConfig } from '../../config/load';
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { resolveSettings } from '../../config/settings';
-import { toHaveLeaked } from '../../judging/load';
+import { patchProperty, type Method } from '../../core';
+import { promiseRecords } from '../../kinds';
 import { CheckError, UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
-import { withPlumbing } from '../../tracking/door';
 import { whenSettled } from '../wrap';
 import type { Runner, Suite, Test, VitestApi } from './api';
 import { VitestFile } from './file';
 
-export { ignoreLeaks, skipLeakCheck } from '../../guard/guarded-scope';
+export { ignoreLeaks, skipLeakCheck } from '../../guard';
 
+const WHY = 'life cycle of a runner';
 const files = new WeakMap<Suite, VitestFile>();
 /** The files that an entry has guarded, and the presets of the entries that came from set-up files. */
 const entered = new WeakSet<Suite>();
@@ -22,36 +24,42 @@ const patched = new WeakSet<Runner>();
 const wrapperPromises = ({ timeout }: Test, isOlder: boolean = false): number =>
   (isOlder ? 1 : 3) + (timeout > 0 && timeout < Infinity ? 1 : 0);
 
+/** Has `work` done before one step of the runner, which may not have that step of its own. */
+function before<Task>(
+  owner: Runner,
+  step: keyof Runner,
+  work: (task: Task, runner: Runner, ...rest: unknown[]) => unknown,
+): void {
+  const original = Reflect.get(owner, step) as Method | undefined;
+  function value(this: Runner, task: Task, ...rest: unknown[]): unknown {
+    return whenSettled(work(task, this, ...rest), () => original?.call(this, task, ...rest));
+  }
+  patchProperty(WHY, owner, step, { value });
+}
+
 // The runner's life cycle, not hooks: no hook comes after fixtures' teardown in every order, and each would cost time.
 function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner']>): void {
-  const { onBeforeRunTask, runTask, onTaskFinished, onAfterRetryTask, onAfterRunTask, onAfterRunSuite } = runner;
-  runner.onBeforeRunTask = (test) =>
-    whenSettled(files.get(test.file)?.beforeTest(test), () => onBeforeRunTask?.call(runner, test));
-  runner.runTask = (test) => {
+  const { runTask } = runner;
+  const fileOf = ({ file }: Suite | Test): VitestFile | undefined => files.get(file);
+  const value = (test: Test): unknown => {
     const body = runTask
       ? () => runTask.call(runner, test)
-      : () => withPlumbing(wrapperPromises(test, vitest.isOlder), vitest.getTestFn(test));
-    const file = files.get(test.file);
+      : () => promiseRecords.withPlumbing(wrapperPromises(test, vitest.isOlder), vitest.getTestFn(test));
+    const file = fileOf(test);
     return file ? file.runBody(test, body) : body();
   };
-  runner.onTaskFinished = (test) => {
-    files.get(test.file)?.afterBody(test);
-    return onTaskFinished?.call(runner, test);
-  };
-  runner.onAfterRetryTask = (test, ...rest) =>
-    whenSettled(files.get(test.file)?.afterAttempt(test), () => onAfterRetryTask?.call(runner, test, ...rest));
-  if (vitest.isOlder) {
-    // Vitest 3 tells of an attempt's end only by beginning the next.
-    const { onBeforeTryTask } = runner;
-    runner.onBeforeTryTask = (test, ...rest) =>
-      whenSettled(files.get(test.file)?.afterAttempt(test), () => onBeforeTryTask?.call(runner, test, ...rest));
-  }
-  runner.onAfterRunTask = (test) =>
-    whenSettled(files.get(test.file)?.afterTest(test), () => onAfterRunTask?.call(runner, test));
-  runner.onAfterRunSuite = (suite) =>
-    whenSettled(files.get(suite.file)?.afterSuite(suite), () =>
-      whenSettled(sendAgain(suite), () => onAfterRunSuite?.call(runner, suite)),
-    );
+  patchProperty(WHY, runner, 'runTask', { value });
+  before<Test>(runner, 'onBeforeRunTask', (test) => fileOf(test)?.beforeTest(test));
+  before<Test>(runner, 'onTaskFinished', (test) => fileOf(test)?.afterBody(test));
+  // Vitest 3 tells of an attempt's end only by beginning the next.
+  for (const step of vitest.isOlder
+    ? (['onAfterRetryTask', 'onBeforeTryTask'] as const)
+    : (['onAfterRetryTask'] as const))
+    before<Test>(runner, step, (test) => fileOf(test)?.afterAttempt(test));
+  before<Test>(runner, 'onAfterRunTask', (test) => fileOf(test)?.afterTest(test));
+  before<Suite>(runner, 'onAfterRunSuite', (suite) =>
+    whenSettled(fileOf(suite)?.afterSuite(suite), () => sendAgain(suite)),
+  );
   // An older Vitest has sent a file's result before that.
   const sendAgain = (suite: Suite): unknown =>
     vitest.isOlder &&
@@ -64,18 +72,17 @@ function patchRunner(api: VitestApi, vitest: NonNullable<VitestApi['TestRunner']
   const { prototype } = vitest;
   if (patched.has(prototype)) return;
   patched.add(prototype);
-  const { onBeforeRunSuite, importFile } = prototype;
   // Without isolation, an entry that a set-up file imports runs only for a worker's first file.
-  prototype.importFile = function (this: Runner, path, source): unknown {
+  before(prototype, 'importFile', (_, _runner, source) => {
     const { file } = vitest.getCurrentSuite();
     const preset = source === 'collect' && !entered.has(file) ? presetsByProject.get(file.projectName) : undefined;
-    return whenSettled(preset && guardSuite(api, {}, preset), () => importFile?.call(this, path, source));
-  };
-  prototype.onBeforeRunSuite = function (this: Runner, suite): Promise<unknown> {
-    if (!patched.has(this)) patchInstance(this, vitest);
-    patched.add(this);
-    return Promise.all([files.get(suite.file)?.beforeSuite(suite, this), onBeforeRunSuite?.call(this, suite)]);
-  };
+    return preset && guardSuite(api, {}, preset);
+  });
+  before<Suite>(prototype, 'onBeforeRunSuite', (suite, runner) => {
+    if (!patched.has(runner)) patchInstance(runner, vitest);
+    patched.add(runner);
+    return files.get(suite.file)?.beforeSuite(suite, runner);
+  });
 }
 
 export function addMatcher({ expect }: VitestApi): void {

@@ -37,6 +37,7 @@ export type Hook = (...args: never[]) => unknown;
 export interface Runner {
   readonly config: {
     readonly maxWorkers?: number;
+    readonly isolate?: boolean;
     readonly fileParallelism?: boolean;
     readonly restoreMocks?: boolean;
     readonly unstubEnvs?: boolean;

@@ -2,26 +2,13 @@ import { dirname } from 'node:path';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
+import { afterCalls, testsRealm, undoAll, type Trace, type Undo } from '../../core';
 import { andThen } from '../../eventually/matcher';
-import { FileGuard } from '../../guard/file-guard';
-import { finishedFiles } from '../../guard/finished-files';
-import type { RunnerTraits } from '../../guard/guarded-file';
-import type { TestGuard, TestStatus } from '../../guard/test-guard';
+import { FileGuard, finishedFiles, type RunnerTraits, type TestGuard, type TestStatus } from '../../guard';
+import { watchDomUse } from '../../judge';
+import { changeCalls, followSpies, giveToTest, noteLineOfChange } from '../../kinds';
 import type { PresetName } from '../../model/rules';
-import { testsRealm } from '../../tracking/door';
-import { watchDomUse } from '../../tracking/effects/dom-use';
-import { addEffectWatchers } from '../../tracking/effects/late-turn';
-import { afterMethod, undoAll } from '../../tracking/hooks/wrap-method';
-import {
-  excuseChange,
-  noteLineOfChange,
-  setRunnerRestoresSpies,
-  watchSpies,
-} from '../../tracking/kinds/state-changers';
-import { giveToTest } from '../../tracking/listeners/births';
-import type { Trace } from '../../tracking/origin/trace';
-import type { Undo } from '../../tracking/undo';
-import { mockEffects } from '../mock-effects';
+import { followMocks, mockEffects } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
@@ -59,6 +46,10 @@ function isSharedFixture(trace: Trace): boolean {
   );
 }
 
+/** One that is still suspended in Vitest's `use()` at the end of the file lives as long as the worker. */
+const isWorkersFixture = (trace: Trace): boolean =>
+  trace.scope?.waits?.list().some(({ calls }) => calls[0]?.role === 'runner') === true && isSharedFixture(trace);
+
 function fail(result: Result | undefined, { name, message, stack }: Error): void {
   if (!result) return;
   result.state = 'fail';
@@ -79,13 +70,7 @@ function wrapAll(hooks: Hook[], run: (call: () => unknown, args: unknown[]) => u
 
 /** One test file under Vitest. */
 export class VitestFile {
-  readonly #traits: { -readonly [Key in keyof RunnerTraits]: RunnerTraits[Key] } = {
-    runsOneFileAtATime: false,
-    tearsDown: true,
-    endsWorkers: true,
-    isShared: isSharedFixture,
-    watchMocks: () => this.#watchMocks(),
-  };
+  readonly #traits: { -readonly [Key in keyof RunnerTraits]: RunnerTraits[Key] };
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Suite>;
   readonly #tests = new Map<Test, TestGuard>();
@@ -102,6 +87,19 @@ export class VitestFile {
   ) {
     const config = loadConfig(dirname(file.filepath));
     this.#settings = new SuiteSettings(config, parentOf);
+    this.#traits = {
+      runsOneFileAtATime: false,
+      waitsForHandles: false,
+      hasLaterFiles: false,
+      tearsDown: true,
+      endsWorkers: true,
+      isShared: isSharedFixture,
+      outlivesFile: isWorkersFixture,
+      watchers: {
+        follow: () => this.#followMocks(),
+        effects: [...mockEffects({ fn: () => api.vi.fn(), expect: api.expect }), watchDomUse],
+      },
+    };
     this.#guard = new FileGuard(file.filepath, config, this.#traits);
   }
 
@@ -114,7 +112,8 @@ export class VitestFile {
   beforeSuite(suite: Suite, { config }: Runner): Promise<void> | undefined {
     this.hasStarted = true;
     this.#config = config;
-    setRunnerRestoresSpies(config.restoreMocks === true);
+    changeCalls.runnerRestoresSpies = config.restoreMocks === true;
+    this.#traits.hasLaterFiles = config.isolate === false || testsRealm() !== globalThis;
     this.#traits.runsOneFileAtATime = config.maxWorkers === 1 || config.fileParallelism === false;
     this.#guard.endLoading();
     this.#endSkippedTests();
@@ -216,19 +215,19 @@ export class VitestFile {
     return hooks > 0 || this.#withCleanups.has(suite) || this.#hasAfterAll(parentOf(suite));
   }
 
-  #watchMocks(): Undo {
-    const { vi, expect } = this.api;
+  #followMocks(): Undo {
+    const { vi } = this.api;
     // With these options, Vitest takes a stub away before the next test.
     const excuse = (method: string, type: string, option: 'unstubEnvs' | 'unstubGlobals'): Undo =>
-      afterMethod(vi, method, (_, [name], wrapper) => {
+      afterCalls('spies', vi, method, (_, [name], wrapper) => {
         if (typeof name !== 'string') return;
         noteLineOfChange(`${type}:${name}`, wrapper);
-        if (this.#config?.[option]) excuseChange(`${type}:${name}`);
+        if (this.#config?.[option]) changeCalls.excused.add(`${type}:${name}`);
       });
     return undoAll([
-      watchSpies(vi, 'spyOn'),
+      followSpies(vi, 'spyOn'),
+      followMocks(vi, 'fn'),
       watchImports(testsRealm()),
-      addEffectWatchers([...mockEffects({ fn: () => vi.fn(), expect }), watchDomUse]),
       excuse('stubEnv', 'env', 'unstubEnvs'),
       excuse('stubGlobal', 'global', 'unstubGlobals'),
     ]);

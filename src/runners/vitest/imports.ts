@@ -1,7 +1,5 @@
-import { wrapMethod, type Method } from '../../tracking/hooks/wrap-method';
-import { followImports } from '../../tracking/kinds/imports';
-import type { Realm } from '../../tracking/ownership/realms';
-import type { Undo } from '../../tracking/undo';
+import { patchMethod, type Method, type Realm, type Undo } from '../../core';
+import { followImports } from '../../kinds';
 
 interface Mocker {
   readonly moduleRunner?: { readonly evaluator?: object };
@@ -17,7 +15,7 @@ export function watchImports(realm: Realm): Undo | undefined {
   const [owner, method] = moduleRunner ? [moduleRunner.evaluator, 'runInlinedModule'] : [executor, 'runModule'];
   return (
     owner &&
-    wrapMethod(owner, method, (run, receiver, args) => {
+    patchMethod('import()', owner, method, (run, receiver, args) => {
       const context = args[0] as Record<string, Method | undefined>;
       context[IMPORT] &&= followImports(context[IMPORT]);
       return Reflect.apply(run, receiver, args);

@@ -1,15 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import { format } from 'node:util';
+import { after, currentTrace, now, runAsDetector, runWith, type Scope } from '../../core';
 import { consistently, eventually } from '../../eventually/eventually';
-import { runningTest } from '../../guard/guarded-scope';
-import { joinErrors, type Cleanup, type TestLife } from '../../guard/test-life';
+import { joinErrors, runningTest, type Cleanup, type TestLife } from '../../guard';
 import { UsageError } from '../../model/errors';
 import { isThenable } from '../../model/matcher';
 import { printable, seconds } from '../../model/text';
 import { aDuration, aFunction, aText, shape } from '../../model/validate';
-import { after, now } from '../../tracking/clock';
-import type { Scope } from '../../tracking/origin/trace';
-import { currentTrace, runAsDetector, runWith } from '../../tracking/running';
 import { lifeOf } from './interrupts';
 
 export interface ContextOptions {

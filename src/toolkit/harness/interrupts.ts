@@ -1,8 +1,7 @@
-import type { GuardedScope } from '../../guard/guarded-scope';
-import { TestLife } from '../../guard/test-life';
+import { runAsDetector } from '../../core';
+import { TestLife, type GuardedScope } from '../../guard';
 import { messageOf } from '../../model/errors';
 import { warn } from '../../report/warn';
-import { runAsDetector } from '../../tracking/running';
 import { progressReport } from './progress';
 
 const EXIT_INTERRUPTED = 130;

@@ -1,14 +1,12 @@
+import { now } from '../../core';
 import { activePolls } from '../../eventually/active-polls';
-import type { GuardedScope } from '../../guard/guarded-scope';
-import type { TestLife } from '../../guard/test-life';
+import type { GuardedScope, TestLife } from '../../guard';
+import { enabledProbes, look } from '../../judge';
+import { isTracked, isTracking } from '../../kinds';
 import { messageOf } from '../../model/errors';
 import { withoutParts } from '../../model/resource';
 import { count, printable, seconds } from '../../model/text';
-import { isTracked } from '../../probes/tracked';
 import { formatLeaks, ownerName } from '../../report/format';
-import { enabledProbes, look } from '../../snapshot/look';
-import { now } from '../../tracking/clock';
-import { isTracking } from '../../tracking/hooks/install';
 
 async function liveResources(scope: GuardedScope): Promise<string> {
   if (!isTracking()) return 'resources are not tracked while the guard is off';

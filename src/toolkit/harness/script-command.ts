@@ -1,8 +1,8 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
+import { after, now, sleep } from '../../core';
 import { codeOf, messageOf, UsageError } from '../../model/errors';
 import { printable, seconds } from '../../model/text';
 import { aCount, aDuration, aString, shape } from '../../model/validate';
-import { after, now, sleep } from '../../tracking/clock';
 import { JsonStream } from './json-stream';
 
 export interface DecodeOptions {

@@ -1,5 +1,7 @@
 import { hostname } from 'node:os';
-import { runningTest } from '../../guard/guarded-scope';
+import { runAsDetector, runWith, traceHere } from '../../core';
+import { runningTest } from '../../guard';
+import { labelOf } from '../../kinds';
 import { UsageError } from '../../model/errors';
 import { optionsOf, type ClusterOptions } from '../../model/probe';
 import { asKubernetesLabel, RUN_LABEL } from '../../model/run-id';
@@ -8,8 +10,6 @@ import { aDuration, aText, isRecord, merged, oneOf, rule, shape } from '../../mo
 import { Cluster } from '../../outside/kubernetes/cluster';
 import { ANNOTATIONS } from '../../outside/kubernetes/marks';
 import { warn } from '../../report/warn';
-import { labelOf } from '../../tracking/ownership/claims';
-import { runAsDetector, runWith, traceHere } from '../../tracking/running';
 import { lifeOf } from './interrupts';
 
 /** The cluster is by default that of the guard's `kubernetes` option. */

@@ -1,6 +1,5 @@
+import { CallSite, expectUse } from '../../by-hand';
 import { andThen, toMatcher } from '../../eventually/matcher';
-import { CallSite } from '../../misuse/call-site';
-import { expectUse } from '../../misuse/unused';
 import type { MatcherLike } from '../../model/matcher';
 
 /** A one-shot assertion. It throws at once where it can; where the value or matcher is asynchronous, await it. */

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
+import { isSnapshot } from '../../by-hand';
 import { brief } from '../../model/errors';
 import type { Matcher } from '../../model/matcher';
-import { isSnapshot } from '../../snapshot/snapshot';
 import { describeExpected, matcherFor, type Expected } from './equal';
 import { collectionMatcher } from './reading';
 import { settled } from './steps';

@@ -1,9 +1,9 @@
 import { types } from 'node:util';
+import { isSnapshot } from '../../by-hand';
 import { show } from '../../eventually/matcher';
 import { brief, UsageError } from '../../model/errors';
 import type { Matcher, MatchResult } from '../../model/matcher';
 import { isRecord } from '../../model/validate';
-import { isSnapshot } from '../../snapshot/snapshot';
 import { drive, settled, type Steps } from './steps';
 
 /** An array, Set, Map, snapshot, or any other iterable, synchronous or not. */

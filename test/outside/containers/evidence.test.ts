@@ -1,7 +1,7 @@
 import { expect, test, vi, afterEach } from 'vitest';
 import { addressOf } from '../../../src/outside/containers/address';
 import { creationBy } from '../../../src/outside/containers/engine-commands';
-import { idsToldTo, matchEvidence } from '../../../src/probes/outside/container-evidence';
+import { idsToldTo, matchEvidence } from '../../../src/kinds/container/evidence';
 import { isTestcontainersOwn } from '../../../src/outside/containers/testcontainers';
 import { asKubernetesLabel, isOtherRun, isOwnRun, ownRunLabel } from '../../../src/model/run-id';
 import { simpleCommands } from '../../../src/model/shell';
@@ -31,7 +31,7 @@ test.each([
 
 test("nerdctl's id is proof for the container in its namespace", () => {
   const claims = matchEvidence(
-    [{ claim: {} as any, keys: [`id ${ID}`], isOver: true }],
+    [{ deed: {} as any, keys: [`id ${ID}`], isOver: true }],
     [{ kind: 'container', id: `default/${ID}`, name: 'x', labels: {} }],
   );
   expect(claims.get(`container:default/${ID}`)?.toldId).toBe(ID);

@@ -16,7 +16,7 @@ describe.each(tables)('processes from %s', (_, table) => {
       detached: true,
     });
     await once(child.stdout, 'data');
-    const mine = () => scanner.scan().filter(({ claim }) => claim === `m${process.pid}`);
+    const mine = () => scanner.scan().filter(({ maker }) => maker === `m${process.pid}`);
     expect(
       mine()
         .map(({ parent }) => parent)

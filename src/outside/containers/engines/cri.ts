@@ -1,9 +1,8 @@
 import { hostname } from 'node:os';
+import { sleep, withDeadline } from '../../../core';
 import type { Container, EngineInfo } from '../../../model/container';
 import { digest } from '../../../model/digest';
 import type { Tie } from '../../../model/tie';
-import { sleep } from '../../../tracking/clock';
-import { withDeadline } from '../../../tracking/deadline';
 import { POD_LABELS } from '../decorators/pod';
 import type { Location } from '../discover';
 import { DEFAULT_REQUEST_TIMEOUT, type Engine, type EngineEvent, type Removable } from '../engine';

@@ -1,5 +1,5 @@
-import type { Agent } from 'node:http';
 import type Docker from 'dockerode';
+import type { Agent } from 'node:http';
 import { addressOf, socketPathOf } from '../address';
 import type { Location } from '../discover';
 

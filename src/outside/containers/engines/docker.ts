@@ -1,6 +1,6 @@
+import type Docker from 'dockerode';
 import type { Agent } from 'node:http';
 import type { Readable } from 'node:stream';
-import type Docker from 'dockerode';
 import type { Container, EngineInfo, EngineType } from '../../../model/container';
 import { digest } from '../../../model/digest';
 import type { Tie } from '../../../model/tie';

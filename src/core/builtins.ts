@@ -1,0 +1,2 @@
+/** The names of Node's own modules, as they are loaded. */
+export const { moduleLoadList } = process as NodeJS.Process & { moduleLoadList: readonly string[] };

@@ -1,0 +1,71 @@
+export { bindingOf, patchBinding, whenDone } from './bindings';
+export { moduleLoadList } from './builtins';
+export { classify, isUserland, parseStack, positionKey, type Call } from './calls';
+export { isCheckingCall, isCheckingFunction, isRunnersCall, madeByCheckersRunner, noteCheckers } from './checkers';
+export { after, nextTick, nextTurn, now, sleep } from './clock';
+export { compiledFunction, isHelper, learnHelpers } from './compiled-async';
+export {
+  callerContext,
+  carriedTrace,
+  carry,
+  context,
+  currentScope,
+  currentTrace,
+  runAsDetector,
+  runWith,
+  strayOwner,
+  traceHere,
+} from './context';
+export { withDeadline } from './deadline';
+export { hasFault, safely, throwIfFaulted } from './faults';
+export { collectGarbage } from './garbage';
+export {
+  announceCallback,
+  followPromises,
+  followResources,
+  isInPromiseJob,
+  listenTo,
+  observeBirths,
+  observeCallbacks,
+  observeSettling,
+  onNextNodeTest,
+  restPromiseHooks,
+  setPromiseRecorder,
+  type Birth,
+  type PromiseRecorder,
+} from './hooks';
+export { inlineMapOf } from './inline-maps';
+export { callLeftover, followLateCode, lateWatch, noteEffect, watchWaiters } from './late';
+export { EVERYTHING, hasOpen, ledger, listOpen, type Family, type Selection, type Tracked } from './ledger';
+export { onExit } from './on-exit';
+export {
+  callsBehind,
+  dependencyCalled,
+  framesOf,
+  isDependencys,
+  madeByRunner,
+  madeWhileLoading,
+  MODULE_LOADERS,
+  passesThrough,
+  testsOwnCalls,
+} from './origin';
+export { owningPackages } from './owning-package';
+export {
+  afterCalls,
+  assigning,
+  beforeCalls,
+  patchMethod,
+  patchProperty,
+  undoAll,
+  type Around,
+  type Method,
+  type Undo,
+} from './patch';
+export { allRealms, setSandbox, testsEnvironment, testsRealm, type Realm } from './realms';
+export { letGoOfStacks, limitRetention, locateWaits, whenLettingGo } from './retention';
+export { forgetPositions, hasLoaderThread, rememberFormatter, setWrapperLength } from './source-maps';
+export { captureStack, retention, type Boundary, type RawStack } from './stacks';
+export { Identity, stamp, traceOf } from './stamp';
+export { followTicks, lendStackToTicks, letTicksFinish } from './ticks';
+export { DETECTOR, Scope, Trace, type Effect, type LateWatch, type Lineage } from './trace';
+export { findAwaiters } from './waits';

@@ -1,0 +1,102 @@
+import { isBrowser, libraryOf } from '../libraries';
+import type { Frame } from '../model/resource';
+import { isUserland, type Call } from './calls';
+import { isHelper, learnHelpers } from './compiled-async';
+import { originalPosition } from './source-maps';
+import type { Trace } from './trace';
+
+const MOST_FRAMES = 40;
+
+/** The calls outside Node that led to a resource, followed back through async hops as far as the project. */
+export function callsBehind(trace: Trace): Call[] {
+  const found: Call[] = [];
+  for (const link of trace.chain()) {
+    found.push(...userland(link));
+    const index = found.findIndex(({ role }) => role === 'project');
+    const nearest = found[index];
+    if (!nearest) continue;
+    if (nearest.isAsync && index > 0) found[index] = startingCall(link, nearest) ?? nearest;
+    return found;
+  }
+
+  const waiter = trace.waits?.flatMap(({ calls }) => calls).find(({ role }) => role === 'project');
+  return waiter && found.length > 0 ? [...found, waiter] : found;
+}
+
+function userland({ calls }: Trace): Call[] {
+  learnHelpers(calls);
+  return calls.filter((call) => isUserland(call) && !isHelper(call));
+}
+
+/** Where the function that now waits for a dependency's work started it. */
+function startingCall(trace: Trace, waiter: Call): Call | undefined {
+  for (const link of trace.chain()) {
+    const calls = userland(link);
+    const index = calls.findIndex(({ role, isAsync }) => role === 'project' && !isAsync);
+    if (index >= 0) return index > 0 && calls[index]?.functionKey === waiter.functionKey ? calls[index] : undefined;
+  }
+  return undefined;
+}
+
+/** Whether the test tool made it for its own ends, as with a timeout or the compiler behind a loader. */
+export function madeByRunner(calls: readonly Call[]): boolean {
+  return calls.find((call) => !libraryOf(call.package)?.isCompiler)?.role === 'runner';
+}
+
+export const MODULE_LOADERS =
+  /^node:internal\/modules\/|[\\/](jest-runtime|vite-node)[\\/]|[\\/]module-(runner|evaluator)\.js$/;
+
+/** Whether a module made it as it loaded, which happens once. */
+export function madeWhileLoading(trace: Trace): boolean {
+  return (
+    trace.scope?.isTopLevel === true || trace.calls.some(({ file, isAsync }) => !isAsync && MODULE_LOADERS.test(file))
+  );
+}
+
+/** The dependency that project code called. */
+export function dependencyCalled(calls: readonly Call[]): string | undefined {
+  const end = calls.findIndex(({ role }) => role !== 'dependency');
+  return calls[(end < 0 ? calls.length : end) - 1]?.package;
+}
+
+/** The calls by which the test itself led to a resource, unless `calls` has them. */
+export function testsOwnCalls(trace: Trace, calls: readonly Call[]): Call[] {
+  const file = trace.scope?.owner?.file;
+  if (calls.some((call) => call.file === file)) return [];
+  let earliest: Call[] = [];
+  for (const link of trace.chain()) {
+    const projects = userland(link).filter(({ role }) => role === 'project');
+    const own = projects.filter((call) => call.file === file);
+    if (own.length > 0) return own;
+    if (projects.length > 0) earliest = projects;
+  }
+  return earliest.slice(-1).filter((call) => !calls.includes(call));
+}
+
+/** Unless they are `mapped`, their positions are those in the code that runs, which takes no source map. */
+export function framesOf(calls: readonly Call[], mapped: boolean = true): Frame[] {
+  const shown = calls.filter(({ role }) => role !== 'runner');
+  // A long way through dependencies loses its middle, never the project's line.
+  const excess = shown.findIndex(({ role }) => role === 'project') - MOST_FRAMES / 2;
+  if (excess > 0) shown.splice(MOST_FRAMES / 4, excess);
+  return shown.slice(0, MOST_FRAMES).map((call) => toFrame(call, mapped));
+}
+
+function toFrame(call: Call, mapped: boolean): Frame {
+  const { file, line, column } = mapped && call.role === 'project' ? originalPosition(call) : call;
+  const frame: { -readonly [Key in keyof Frame]: Frame[Key] } = { file, line, column };
+  if (call.name) frame.function = call.name;
+  if (call.name && call.className && call.className !== 'Object') frame.className = call.className;
+  if (call.package) frame.package = call.package;
+  return frame;
+}
+
+/** Whether a dependency made it, and not project code itself. */
+export const isDependencys = (calls: readonly Call[]): boolean =>
+  calls.find((call) => !isBrowser(call.package))?.role === 'dependency';
+
+/** Whether the resource's own stack passes through one of Node's modules. */
+export function passesThrough({ calls }: Trace, module: RegExp): boolean {
+  const end = calls.findIndex(({ role }) => role === 'project');
+  return calls.slice(0, end < 0 ? undefined : end).some(({ file }) => module.test(file));
+}

@@ -1,0 +1,23 @@
+/** The globals of one JavaScript realm that tracking needs. Jest gives each test file a realm of its own. */
+export interface Realm {
+  readonly Promise: PromiseConstructor;
+  readonly Error: ErrorConstructor;
+  readonly process: NodeJS.Process;
+}
+
+let sandbox: WeakRef<Realm> | undefined;
+
+/** Makes known the sandbox that tests run in. A worker has one at a time. Says whether it is a new one. */
+export function setSandbox(realm: Realm): boolean {
+  if (realm === globalThis || sandbox?.deref() === realm) return false;
+  sandbox = new WeakRef(realm);
+  return true;
+}
+
+/** The global object that the tests see. */
+export const testsRealm = (): Realm => sandbox?.deref() ?? globalThis;
+
+export const allRealms = (): Realm[] => [...new Set([testsRealm(), globalThis])];
+
+/** `process.env` as the tests see it, which under Jest is a copy. */
+export const testsEnvironment = (): NodeJS.ProcessEnv => testsRealm().process.env;

@@ -1,0 +1,65 @@
+import { context, runAsDetector } from './context';
+import { safely } from './faults';
+import { EVERYTHING, ledger, listOpen } from './ledger';
+import type { Undo } from './patch';
+import { retention } from './stacks';
+import type { Scope } from './trace';
+import type { Wait } from './waits';
+
+// The guard must keep none of the user's objects alive. An unread stack does, and so does a promise that is awaited.
+
+const { cachedDataVersionTag } = process.getBuiltinModule('node:v8');
+const MOST_WAITS_FOR_A_LINE = 16;
+const holders = new Set<() => void>();
+
+/** For a part that holds stacks or promises beside the ledger. */
+export function whenLettingGo(letGo: () => void): Undo {
+  holders.add(letGo);
+  return () => holders.delete(letGo);
+}
+
+/** Asks V8 for the lines of a scope's latest waits, which are known after the promise jobs that are queued now. */
+export function locateWaits(scope: Scope | undefined, most: number = MOST_WAITS_FOR_A_LINE): Wait[] {
+  const waits = scope?.waits?.size ? scope.waits.list().slice(0, most) : [];
+  if (waits.some(({ awaited }) => awaited)) runAsDetector(() => waits.forEach((wait) => wait.locate()));
+  return waits;
+}
+
+function letGoOfWaits(): void {
+  const waits = [context.runningScope, context.fallback?.scope].flatMap((scope) => locateWaits(scope, Infinity));
+  if (waits.length > 0) void runAsDetector(() => Promise.resolve().then(() => waits.map(({ calls }) => calls)));
+  for (const letGo of holders) letGo();
+}
+
+/** Makes all that is tracked let go of the user's objects. */
+export function letGoOfStacks(): void {
+  ledger.sweep(0);
+  for (const { trace } of listOpen(undefined, EVERYTHING)) trace.letGo();
+  letGoOfWaits();
+}
+
+/**
+ * Where code can ask for a collection, as a test of garbage collection does, each stack is read as it is taken. Elsewhere
+ * they are read after each full collection, so that an object lives for one more at most.
+ */
+export function limitRetention(): Undo {
+  const flags = cachedDataVersionTag();
+  let isActive = true;
+  retention.readsAtOnce = 'gc' in globalThis;
+  ledger.onTick = () => {
+    if (retention.readsAtOnce) return letGoOfWaits();
+    // The tag changes with V8's flags, and a test may expose gc() through those as it runs.
+    retention.readsAtOnce = cachedDataVersionTag() !== flags;
+    if (retention.readsAtOnce) letGoOfStacks();
+  };
+  const collections: FinalizationRegistry<undefined> = new FinalizationRegistry(() => {
+    if (!isActive) return;
+    runAsDetector(() => safely(letGoOfStacks));
+    collections.register({}, undefined, ledger);
+  });
+  collections.register({}, undefined, ledger);
+  return () => {
+    isActive = false;
+    collections.unregister(ledger);
+  };
+}

@@ -1,0 +1,15 @@
+export { FileGuard, type SuiteHooks } from './file-guard';
+export { finishedFiles } from './finished-files';
+export type { RunnerTraits } from './guarded-file';
+export { GuardedScope, ignoreLeaks, runningTest, skipLeakCheck } from './guarded-scope';
+export {
+  addUpdate,
+  collectResults,
+  RUN_FOLDER_VARIABLE,
+  runFolder,
+  tellRun,
+  type Results,
+  type RunnerFacts,
+} from './results';
+export { TestGuard, type TestStatus } from './test-guard';
+export { joinErrors, TestLife, type Cleanup } from './test-life';

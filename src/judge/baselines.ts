@@ -1,0 +1,105 @@
+import { inspect } from 'node:util';
+import { EVERYTHING, now, withDeadline } from '../core';
+import { isTracked } from '../kinds';
+import type { NamedProbe, SnapshotOptions } from '../model/probe';
+import { allIdsOf } from '../model/resource';
+import { probes } from '../plugins/registry';
+import { enabledProbes, look, type Source } from './look';
+
+/** For each probe that needs a baseline, the ids that it saw. */
+export type Baseline = ReadonlyMap<string, Seen>;
+
+export interface Seen {
+  readonly ids: ReadonlySet<string>;
+  readonly source?: Source;
+  readonly activity?: number;
+}
+
+const PATIENCE_AFTER_HANG = 1000;
+
+/** Baselines for the probes that do not read the tracker, within one test file. */
+export class Baselines {
+  /** The first look of each probe, which the end of the file is compared with. */
+  readonly first: Map<string, Seen & { readonly options: SnapshotOptions }> = new Map();
+  readonly #latest = new Map<string, { readonly activity?: number; readonly seen: Promise<Seen> }>();
+
+  /** For each probe whose last look failed only after a long time, that failure. */
+  readonly #hangs = new Map<string, unknown>();
+
+  /** Takes the first look of each probe that has had none. Call it in the detector's scope. */
+  takeFirst(options: SnapshotOptions): Promise<Baseline> | undefined {
+    const selected = enabledProbes(options).filter(({ name, plugin }) => !isTracked(plugin) && !this.first.has(name));
+    return selected.length === 0 ? undefined : this.takeWith(selected, options);
+  }
+
+  /** What is there now, or nothing if no probe needs a baseline. Call it in the detector's scope. */
+  take(options: SnapshotOptions): Promise<Baseline> | undefined {
+    const selected = enabledProbes(options).filter(({ plugin }) => !isTracked(plugin));
+    return selected.length === 0 ? undefined : this.takeWith(selected, options);
+  }
+
+  takeWith(selected: readonly NamedProbe[], options: SnapshotOptions): Promise<Baseline> {
+    return Promise.all(selected.map(async (probe) => [probe.name, await this.#see(probe, options)] as const)).then(
+      (seen) => new Map(seen),
+    );
+  }
+
+  #see(probe: NamedProbe, options: SnapshotOptions): Promise<Seen> {
+    const key = probe.name + inspect(options, { depth: 4 });
+    let latest = this.#latest.get(key);
+    if (!latest || !isUnchanged(probe, latest)) {
+      const [activity, began] = [probe.plugin.activity?.(), now()];
+      this.#latest.set(key, (latest = { activity, seen: this.#look(probe, options, activity) }));
+      latest.seen.then(
+        () => this.#hangs.delete(key),
+        (error: unknown) => {
+          this.#latest.delete(key);
+          if (now() - began > PATIENCE_AFTER_HANG) this.#hangs.set(key, error);
+          else this.#hangs.delete(key);
+        },
+      );
+    }
+    const { seen } = latest;
+    if (!this.#hangs.has(key)) return seen;
+    // A hung engine is asked again, but must not cost every test its whole time limit.
+    return withDeadline(PATIENCE_AFTER_HANG, () => seen).catch((error: unknown) => {
+      throw this.#hangs.get(key) ?? error;
+    });
+  }
+
+  async #look(probe: NamedProbe, options: SnapshotOptions, activity: number | undefined): Promise<Seen> {
+    const { resources, excusedIds, sources } = await look([probe], {
+      options,
+      selection: EVERYTHING,
+      thorough: false,
+    });
+    const seen = {
+      ids: new Set([...resources.flatMap(allIdsOf), ...excusedIds]),
+      source: sources.get(probe.name),
+      activity,
+    };
+    if (!this.first.has(probe.name)) this.first.set(probe.name, { ...seen, options });
+    return seen;
+  }
+}
+
+const answers = new WeakMap<SnapshotOptions, { readonly registered: unknown; readonly isNeeded: boolean }>();
+
+/** It is asked before every test, so the answer is kept until a probe is registered. */
+export function needsBaseline(options: SnapshotOptions): boolean {
+  let answer = answers.get(options);
+  if (answer?.registered !== probes.entries()) {
+    answers.set(
+      options,
+      (answer = {
+        registered: probes.entries(),
+        isNeeded: enabledProbes(options).some(({ plugin }) => !isTracked(plugin)),
+      }),
+    );
+  }
+  return answer.isNeeded;
+}
+
+export function isUnchanged({ plugin }: NamedProbe, { activity }: Pick<Seen, 'activity'>): boolean {
+  return activity !== undefined && plugin.activity?.() === activity;
+}

@@ -1,0 +1,110 @@
+import { finished, harmOf, isShortTimer, provenanceOf, type Harm, type Provenance, type Surroundings } from '../kinds';
+import { isBrowser } from '../libraries';
+import { isReported, type Level, type Policy } from '../model/policy';
+import { siteOf, type Filter, type Kind, type Owner, type Resource } from '../model/resource';
+import { groupBy } from '../report/group';
+import { fixOfCause } from './causes';
+
+/** Who answers for a resource: a test, a file, the run, or a check by hand. */
+export interface Answerer {
+  readonly owner?: Owner | undefined;
+  readonly isJudged: boolean;
+  readonly policy: Policy;
+  /** In warn mode no test waits for a check. */
+  readonly neverWaits: boolean;
+  readonly surroundings: Surroundings;
+  readonly filters: readonly Filter[];
+}
+
+/** What holds for a check that knows of no runner. */
+export const NO_RUNNER: Surroundings = { waitsForHandles: true, hasLaterFiles: false };
+
+/** Something that was left behind, with the rule that it breaks and what follows from that. */
+export interface Finding<Who extends Answerer = Answerer> {
+  /** With its `rule` and `evidence`. It is `finished` if it is reported. */
+  readonly resource: Resource;
+  readonly scope: Who;
+  readonly level: Level;
+  readonly facts: Partial<Provenance>;
+  /** When it ran late. */
+  readonly ranAt?: number;
+}
+
+export const isShort = ({ resource, facts, scope }: Finding): boolean => isShortTimer(resource, facts, scope.policy);
+
+export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
+
+export const ignores = ({ filters }: Answerer, resource: Resource): boolean =>
+  filters.some((filter) => filter(resource));
+
+// Of what a library's object holds, the first of these stands for the rest.
+const LEADING_KINDS: readonly Kind[] = ['process', 'server', 'worker', 'socket', 'watcher', 'file'];
+
+/** A launched browser, or a client with its sockets and timers, is one thing with one fix. */
+function oneForEachObject<Who extends Answerer>(findings: Finding<Who>[]): Finding<Who>[] {
+  const rankOf = ({ resource }: Finding): number => (LEADING_KINDS.indexOf(resource.kind) + 1 || Infinity) - 1;
+  const ofLibraries = findings.filter(
+    ({ level, resource: { createdBy } }) => isReported(level) && createdBy && !isBrowser(createdBy),
+  );
+  const objects = groupBy(ofLibraries, ({ resource, level }) =>
+    JSON.stringify([resource.owner, resource.createdBy, siteOf(resource), level]),
+  );
+  const parts = new Set(
+    objects.flatMap((group) => {
+      const best = group.reduce((least, one) => (one.facts.isClosing ? least : Math.min(least, rankOf(one))), Infinity);
+      return group.filter((one) => rankOf(one) > best && one.facts.serial !== undefined);
+    }),
+  );
+  return parts.size > 0 ? findings.filter((finding) => !parts.has(finding)) : findings;
+}
+
+/** The finding for something that breaks a rule, unless a filter ignores it. */
+export function findingFor<Who extends Answerer>(
+  draft: Resource,
+  facts: Partial<Provenance>,
+  scope: Who,
+  { rule, evidence }: Harm,
+  level: Level,
+): Finding<Who> | undefined {
+  const isShown = isReported(level) || scope.filters.length > 0;
+  const own = isShown ? finished(draft, facts) : draft;
+  const fix = isShown && facts.trace && fixOfCause(own, facts.trace);
+  const owner = scope.owner && Object.freeze({ ...own.owner, ...scope.owner });
+  // On Node 20 this is several times quicker than spreading.
+  const resource: Resource = Object.freeze(
+    Object.assign({}, own, owner && { owner }, fix && { fix }, { rule, evidence }) as Resource,
+  );
+  return ignores(scope, resource) ? undefined : { resource, scope, level, facts };
+}
+
+/** Judges new resources, parts included. One cause gives one finding. */
+export function findingsOf<Who extends Answerer>(
+  added: readonly Resource[],
+  answererOf: (resource: Resource) => Who | undefined,
+): Finding<Who>[] {
+  const byId = new Map(added.map((resource) => [resource.id, resource]));
+  const judge = (resource: Resource): Finding<Who> | undefined => {
+    const scope = answererOf(resource);
+    if (!scope?.isJudged) return undefined;
+    const harm = harmOf(resource, scope);
+    return findingFor(
+      resource,
+      provenanceOf(resource) ?? {},
+      scope,
+      harm,
+      harm.needsLateRun ? 'off' : scope.policy.levelOf(harm.rule, harm),
+    );
+  };
+  const findings = added.flatMap((resource) => {
+    const whole = byId.get(resource.partOf ?? '');
+    if (!whole) return judge(resource) ?? [];
+    const ofWhole = resource.kind === 'promise' && judge(whole);
+    const finding = ofWhole && judge(resource);
+    if (!ofWhole || !finding) return [];
+    // It must not hide behind something that is let pass.
+    if (isReported(finding.level) && !isReported(ofWhole.level)) return finding;
+    // A timer's own run, or a listener's, says all that its waiter's would.
+    return ofWhole.facts.watch || ofWhole.facts.isLoadingModule ? [] : { ...finding, level: 'off' as const };
+  });
+  return oneForEachObject(findings);
+}

@@ -1,0 +1,68 @@
+import { now, testsRealm, type Scope } from '../core';
+import { changesBetween, CLOCK, finished, isSame, readWorld, type World } from '../kinds';
+import type { Resource } from '../model/resource';
+
+export interface LeftState {
+  readonly resource: Resource;
+  /** How many tests before its owner ended without a reading, and so may have left it. */
+  readonly unread: number;
+}
+
+// A reading takes as long as a tiny test does. After the first of a file, they get a share of the time.
+const FREE_READINGS = 50;
+const SHARE_OF_TIME = 0.01;
+
+/** Without isolation, what one file leaves is there for the next. */
+const leftByRealm = new WeakMap<object, Map<string, LeftState & { readonly before: unknown }>>();
+
+export const isClock = (resource: Resource): boolean => resource.kind === 'state' && resource.type === 'fake-timers';
+
+/** Remembers which test left each variable and global that is still changed. */
+export class StateHistory {
+  readonly #left = leftByRealm.get(testsRealm()) ?? new Map<string, LeftState & { readonly before: unknown }>();
+  readonly #began: number = now();
+  #unread: Scope[] = [];
+  #readings: number = 0;
+  #spent: number = 0;
+
+  constructor(private world: World) {
+    leftByRealm.set(testsRealm(), this.#left);
+  }
+
+  noteTestEnded(scope: Scope): void {
+    this.#unread.push(scope);
+    this.#readIfAffordable();
+  }
+
+  /** What hooks change is meant for the tests after them. */
+  noteHooksRan(): void {
+    this.#readIfAffordable();
+  }
+
+  /** What earlier tests had left when the running one began, latest first. */
+  stillChanged(): LeftState[] {
+    if (this.#unread.length > 0) this.#read();
+    return [...this.#left.values()].reverse();
+  }
+
+  #readIfAffordable(): void {
+    if (this.#readings < FREE_READINGS || this.#spent < (now() - this.#began) * SHARE_OF_TIME) this.#read();
+  }
+
+  #read(): void {
+    const [began, before, scope] = [now(), this.world, this.#unread.at(-1)];
+    const world = (this.world = readWorld(false, before));
+    const mended = [...this.#left].filter(([key, left]) => isSame(key, left.before, world.get(key)));
+    // A clock that is real again shows under many keys, of which one is remembered.
+    const hasMendedClock = mended.some(([, { resource }]) => isClock(resource));
+    for (const { key, resource } of scope ? changesBetween(before, world, scope) : []) {
+      if (hasMendedClock && CLOCK.test(key)) continue;
+      const original = this.#left.has(key) ? this.#left.get(key)?.before : before.get(key);
+      this.#left.delete(key);
+      this.#left.set(key, { resource: { ...finished(resource) }, unread: this.#unread.length - 1, before: original });
+    }
+    for (const [key] of mended) this.#left.delete(key);
+    this.#unread = [];
+    if (++this.#readings > FREE_READINGS) this.#spent += now() - began;
+  }
+}

@@ -1,0 +1,71 @@
+import {
+  callsBehind,
+  isInPromiseJob,
+  isUserland,
+  ledger,
+  now,
+  Trace,
+  type Effect,
+  type LateWatch,
+  type Scope,
+} from '../core';
+import { build } from '../kinds';
+import { printable } from '../model/text';
+import { findingFor, type Answerer, type Finding } from './findings';
+import { lateRun, type LateRun, type Watcher } from './leftover';
+
+// A loop in a dependency may go on for as long as the file does, and watching it is not free.
+const MOST_RUNS = 500;
+
+/** The `await`s and `then`s that one test has left. They have no records, so one counts only by an effect, whose stack gives its line. */
+export class Waiters<Who extends Answerer & Scope> implements LateWatch {
+  readonly needsStacks: boolean = true;
+  readonly #endedAt: number = now();
+  #harm: { readonly trace: Trace; readonly run: LateRun } | undefined;
+  #runs: number = 0;
+  /** A hook has woken one, so they were shared on purpose. */
+  #wereReleased: boolean = false;
+
+  constructor(
+    readonly scope: Who,
+    private readonly watcher: Pick<Watcher<Who>, 'isInLastHooks'>,
+  ) {}
+
+  onRun(): boolean {
+    return true;
+  }
+
+  wantsEffects(): boolean {
+    this.#wereReleased ||= this.watcher.isInLastHooks() && isInPromiseJob() && this.#harm?.run.during?.type === 'test';
+    return !this.#harm && !this.watcher.isInLastHooks() && this.#runs++ < MOST_RUNS;
+  }
+
+  onEffect(effect: Effect): void {
+    const trace = new Trace(this.scope, effect.stack);
+    // A dependency's own loop may be serving a later test, and calling back into that one's code.
+    if (trace.calls.findLast(isUserland)?.role === 'project')
+      this.#harm ??= { trace, run: lateRun(this.scope, this.#endedAt, effect) };
+  }
+
+  finding(): Finding<Who> | undefined {
+    if (!this.#harm || this.#wereReleased || !this.scope.isJudged) return undefined;
+    const { trace, run } = this.#harm;
+    const all = callsBehind(trace);
+    const calls = all.slice(all.findIndex(({ role }) => role === 'project'));
+    const details = {
+      state: 'awaiting',
+      description: `a wait${calls[0]?.name ? ` in ${printable(calls[0].name)}` : ''} that outlasted its test`,
+      fix: 'settle what it waits for, or cancel the wait with an AbortSignal, before the test ends',
+    } as const;
+    const facts = { scope: this.scope, trace, calls };
+    const resource = build('promise', `promise:${ledger.nextSerial()}`, details, facts);
+    const finding = findingFor(
+      resource,
+      facts,
+      this.scope,
+      { rule: 'runs-late', evidence: run.evidence },
+      this.scope.policy.levelOf('runs-late'),
+    );
+    return finding && { ...finding, ranAt: run.at };
+  }
+}

@@ -1,0 +1,126 @@
+import type { EngineInfo } from '../../model/container';
+import type { Labels } from '../../model/labels';
+import type { SimpleCommand } from '../../model/shell';
+import { isSameEndpoint, withoutPassword } from '../../outside/containers/address';
+import { projectOf } from '../../outside/containers/decorators/compose';
+import { locateEngine } from '../../outside/containers/discover';
+import type { Removable } from '../../outside/containers/engine';
+import { creationBy, type Creation } from '../../outside/containers/engine-commands';
+import {
+  NameMatcher,
+  recentApiCalls,
+  recentCommands,
+  recentEvidence,
+  type ApiCall,
+  type Command,
+  type Evidence,
+  type NamedEvidence,
+} from '../outside';
+
+const CREATING_CALL = /\/(container|network|volume)s\/create(?:\?(.*))?$/;
+const SILENT_PROGRAMS = /^(set|true|:|sleep|wait|exit|test|\[|mkdir|touch|fi|done|\})$/;
+
+export interface Subject {
+  readonly kind: Removable;
+  readonly id: string;
+  readonly name: string;
+  readonly labels: Labels;
+}
+
+const creations = new WeakMap<SimpleCommand, Creation | undefined>();
+
+function creationOf(part: SimpleCommand, { folder }: Command): Creation | undefined {
+  if (!creations.has(part)) creations.set(part, creationBy(part, folder));
+  return creations.get(part);
+}
+
+const creationsOf = (command: Command): Creation[] => command.parts.flatMap((part) => creationOf(part, command) ?? []);
+
+/** The ids that an engine gave in answer to making something. This, and no name, is proof. */
+export function idsToldTo(deed: ApiCall | Command): string[] {
+  if ('path' in deed)
+    return (CREATING_CALL.test(deed.path) && /"Id"\s*:\s*"([0-9a-f]+)"/i.exec(deed.body)?.slice(1)) || [];
+  // If anything else writes to the same output, such as a listing, an id in it may be someone else's.
+  const printsOnlyNewIds = deed.parts.every(
+    (part) => !part.isHeard || SILENT_PROGRAMS.test(part.words[0] ?? '') || creationOf(part, deed)?.printsId,
+  );
+  return printsOnlyNewIds ? (deed.body.match(/^[0-9a-f]{64}(?=\r?$)/gm) ?? []) : [];
+}
+
+function namesInCall({ path, body }: ApiCall): string[] {
+  const [, kind, query] = CREATING_CALL.exec(path) ?? [];
+  const name = new URLSearchParams(query).get('name') || /"Name"\s*:\s*"([^"]+)"/.exec(body)?.[1];
+  return kind && name ? [`${kind} ${name}`] : [];
+}
+
+const names = new NameMatcher();
+
+/** What this thread has asked engines for so far. Take it before the listing that it is matched with. */
+export function evidenceSoFar(): NamedEvidence[] {
+  const idKeys = (deed: ApiCall | Command): string[] => idsToldTo(deed).map((id) => `id ${id}`);
+  return [
+    ...recentApiCalls().map((deed) => {
+      const ids = idKeys(deed);
+      return { deed, keys: ids.length > 0 ? ids : namesInCall(deed), isOver: deed.body !== '' };
+    }),
+    // A command that failed may have found its name taken. An id that it printed is its own all the same.
+    ...recentCommands().map((deed) => ({
+      deed,
+      keys: [...idKeys(deed), ...(deed.hasFailed() ? [] : creationsOf(deed).flatMap(({ keys }) => keys))],
+      isOver: deed.isOver(),
+    })),
+  ];
+}
+
+function namesOf({ kind, name, labels }: Subject): string[] {
+  const project = projectOf(labels);
+  return [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${project}`])];
+}
+
+/** All that evidence may call it. */
+export const keysOf = (subject: Subject): string[] => [`id ${subject.id.split('/').at(-1)}`, ...namesOf(subject)];
+
+/** Who asked for each subject, by `kind:id`. */
+export function matchEvidence(
+  evidence: readonly NamedEvidence[],
+  subjects: readonly Subject[],
+): Map<string, { readonly deed: Evidence; readonly toldId?: string }> {
+  const keyed = subjects.map((subject) => ({ id: `${subject.kind}:${subject.id}`, keys: namesOf(subject) }));
+  const byKey = new Map(evidence.flatMap(({ deed, keys }) => keys.map((key) => [key, deed])));
+  const byName = names.resolve(evidence, keyed);
+  return new Map(
+    subjects.flatMap(({ kind, id }) => {
+      // nerdctl prints an id without its namespace.
+      const bare = id.split('/').at(-1);
+      const told = byKey.get(`id ${bare}`);
+      const deed = told ?? byName.get(`${kind}:${id}`);
+      return deed ? [[`${kind}:${id}`, { deed, toldId: told && bare }]] : [];
+    }),
+  );
+}
+
+function otherEngineOf({ target, env }: Creation, checked: EngineInfo): string | undefined {
+  const { engine, endpoint } = target;
+  // Without an address, Podman's command line uses no socket at all.
+  if (engine === 'podman' && !endpoint && !env.CONTAINER_HOST) return checked.type === 'podman' ? undefined : engine;
+  try {
+    const location = locateEngine(target, env);
+    return isSameEndpoint(location.endpoint, checked.endpoint) ? undefined : location.endpoint;
+  } catch {
+    return engine;
+  }
+}
+
+/** The other engines that this thread made something on. One that `matched` shows to be the checked one is not among them. */
+export function otherEngines(checked: EngineInfo, matched: ReadonlySet<Evidence>): string[] {
+  const enginesOf = (deed: ApiCall | Command): string[] => {
+    if (deed.scope?.exempt) return [];
+    if (!('path' in deed))
+      return deed.hasFailed() ? [] : creationsOf(deed).flatMap((creation) => otherEngineOf(creation, checked) ?? []);
+    const { path, endpoint } = deed;
+    return CREATING_CALL.test(path) && endpoint && !isSameEndpoint(endpoint, checked.endpoint) ? [endpoint] : [];
+  };
+  const deeds = recentEvidence();
+  const aliases = new Set(deeds.filter((deed) => matched.has(deed)).flatMap(enginesOf));
+  return [...new Set(deeds.flatMap(enginesOf))].filter((engine) => !aliases.has(engine)).map(withoutPassword);
+}

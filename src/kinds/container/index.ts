@@ -1,0 +1,2 @@
+export { containers } from './container';
+export { containerRequests } from './requests';

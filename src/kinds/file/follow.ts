@@ -1,0 +1,79 @@
+import {
+  beforeCalls,
+  bindingOf,
+  carriedTrace,
+  EVERYTHING,
+  ledger,
+  listOpen,
+  observeBirths,
+  patchBinding,
+  traceHere,
+  traceOf,
+  undoAll,
+  whenDone,
+  type Birth,
+  type Boundary,
+  type Family,
+  type Tracked,
+  type Undo,
+} from '../../core';
+import { isObject } from '../../model/peek';
+import { REQUESTS } from '../request';
+import { handleDetails, trackHandle } from '../shared';
+import { noteNativeCode } from './native-code';
+
+/** A descriptor that this thread opened through `fs`, or a native `FileHandle`. */
+export interface OpenFile {
+  readonly fd: number;
+}
+
+const O_WRONLY = 1;
+const open = new Map<number, OpenFile>();
+
+/** How each file was opened. */
+export const openings: WeakMap<OpenFile, { readonly path: string; readonly isWriteOnly: boolean }> = new WeakMap();
+
+export const DESCRIPTORS: Family<OpenFile> = { isOpen: (file) => open.get(file.fd) === file };
+export const FILE_HANDLES: Family<OpenFile> = { isOpen: ({ fd }) => fd >= 0 };
+export const DIRECTORIES: Family<object> = { isOpen: (handle) => handleDetails.get(handle)?.closed !== true };
+
+/** Also for a descriptor that was closed without `fs`, say by a socket that took it over. */
+export const forgetDescriptor = (fd: number): void => void open.delete(fd);
+
+const onOpen =
+  (family: Family<OpenFile>) =>
+  ([path, flags, , request]: unknown[], wrapper: Boundary) =>
+  (result: unknown): void => {
+    const trace = (isObject(request) && traceOf(request)) || traceHere(wrapper);
+    whenDone<number | OpenFile>(result, request, (opened) => {
+      const file = typeof opened === 'number' ? { fd: opened } : opened;
+      if (family === DESCRIPTORS) open.set(file.fd, file);
+      openings.set(file, { path: String(path), isWriteOnly: (Number(flags) & O_WRONLY) !== 0 });
+      ledger.track(family, file, trace);
+    });
+  };
+
+function onDirectory(birth: Birth): void {
+  // An asynchronous opendir() makes its handle outside any callback, while its request is still alive.
+  const opens = ({ trace }: Tracked<object>): boolean =>
+    trace.calls.some(({ file, name }) => file === 'node:internal/fs/dir' && name === 'opendir');
+  const request = carriedTrace()?.scope ? undefined : listOpen(REQUESTS, EVERYTHING).find(opens);
+  const known = trackHandle(DIRECTORIES, birth, request?.trace);
+  noteNativeCode();
+  beforeCalls('a new handle', birth.resource, 'close', () => (known.closed = true));
+}
+
+/** Whether calls that open files can be seen, and not only the descriptors that they leave. */
+export const seesFileCalls = (): boolean =>
+  Reflect.getOwnPropertyDescriptor(bindingOf('fs') ?? {}, 'open')?.writable === true;
+
+export function followFiles(): Undo {
+  if (!seesFileCalls()) noteNativeCode();
+  return undoAll([
+    patchBinding('fs.open and fs.close', 'fs', 'open', onOpen(DESCRIPTORS)),
+    patchBinding('fs.open and fs.close', 'fs', 'openFileHandle', onOpen(FILE_HANDLES)),
+    patchBinding('fs.open and fs.close', 'fs', 'close', ([fd]) => forgetDescriptor(fd as number)),
+    observeBirths(['DIRHANDLE'], onDirectory),
+    () => open.clear(),
+  ]);
+}

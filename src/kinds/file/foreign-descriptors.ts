@@ -1,0 +1,72 @@
+import { isMainThread } from 'node:worker_threads';
+import { EVERYTHING, hasLoaderThread, ledger, listOpen, safely, Trace, type Family, type Scope } from '../../core';
+import { DescriptorTable } from '../../outside/linux/descriptors';
+import { SERVERS } from '../server';
+import { SOCKETS } from '../socket';
+import { WORKERS } from '../worker';
+import { DESCRIPTORS, FILE_HANDLES } from './follow';
+import { hasNativeCode, hasSqlite } from './native-code';
+
+/** A descriptor that no call was seen for: a native addon's, `node:sqlite`'s, or an open directory's. */
+export interface ForeignDescriptor {
+  /** It was opened while a worker thread ran, and all threads share one table. */
+  mayBeAWorkers?: boolean;
+  readonly fd: number;
+  readonly target: string;
+}
+
+const seen = new Map<number, ForeignDescriptor>();
+
+// Node and libuv open these on first use and keep them.
+const RUNTIME_TARGETS = /^(anon_inode:|pipe:|other:|\/dev\/(null|u?random|tty|ptmx|pts\/)|\/$|\/proc\/\d+\/fd$)/;
+
+// All threads share one table, so only the main thread can tell that a descriptor is not another's.
+const table = isMainThread ? DescriptorTable.ofThisPlatform() : undefined;
+
+export const FOREIGN_DESCRIPTORS: Family<ForeignDescriptor> = {
+  isOpen: (descriptor) => seen.get(descriptor.fd) === descriptor && table?.target(descriptor.fd) === descriptor.target,
+};
+
+export function resetForeignDescriptors(): void {
+  seen.clear();
+
+  if (!table) return;
+  for (const fd of table.numbers()) {
+    const target = table.target(fd);
+    if (target !== undefined) seen.set(fd, { fd, target });
+  }
+}
+
+/** The descriptors that belong to a tracked handle or file. */
+export function knownDescriptors(
+  families: Family<{ fd?: number }>[] = [SERVERS, SOCKETS, FILE_HANDLES, DESCRIPTORS],
+): Set<number | undefined> {
+  return new Set(families.flatMap((family) => listOpen(family, EVERYTHING)).map(({ resource }) => resource.fd));
+}
+
+/**
+ * Puts new descriptors that nothing accounts for in the ledger, under `scope`. A quick scan is made only if
+ * native code is loaded that could have opened one.
+ */
+export function scanDescriptors(scope: Scope | undefined, thoroughness: 'quick' | 'thorough'): void {
+  if (thoroughness === 'quick' && !hasNativeCode()) return;
+  // It takes a descriptor to list them, and a test may have used up all.
+  if (table) safely(() => scan(table, scope));
+}
+
+function scan(table: DescriptorTable, scope: Scope | undefined): void {
+  const numbers = new Set(table.numbers());
+  for (const fd of seen.keys()) if (!numbers.has(fd)) seen.delete(fd);
+  let known: Set<number | undefined> | undefined;
+  let threadsRun: boolean | undefined;
+  for (const fd of numbers) {
+    const target = table.target(fd);
+    if (target === undefined || target === seen.get(fd)?.target) continue;
+    const descriptor: ForeignDescriptor = { fd, target };
+    seen.set(fd, descriptor);
+    if (RUNTIME_TARGETS.test(target) || (known ??= knownDescriptors()).has(fd)) continue;
+    if (target.startsWith('socket:') && hasLoaderThread()) continue;
+    descriptor.mayBeAWorkers = threadsRun ??= listOpen(WORKERS, EVERYTHING).length > 0;
+    if (!threadsRun || hasSqlite()) ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
+  }
+}

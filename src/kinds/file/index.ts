@@ -1,0 +1,2 @@
+export { files } from './file';
+export { scanDescriptors } from './foreign-descriptors';

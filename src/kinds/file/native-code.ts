@@ -1,0 +1,30 @@
+import { createRequire } from 'node:module';
+import { beforeCalls, moduleLoadList, type Undo } from '../../core';
+import { libraryOf, packageOf } from '../../libraries';
+
+const NATIVE_MODULES = /^NativeModule (sqlite|wasi|ffi)$/;
+const seen = { isPresent: false, hasSqlite: false, modules: 0 };
+
+/** For what else opens a descriptor without a call that can be watched. */
+export function noteNativeCode(): void {
+  seen.isPresent = true;
+}
+
+/** Whether anything is loaded that can open a descriptor past `fs`. Until then, no test needs a scan of its own. */
+export function hasNativeCode(): boolean {
+  while (!seen.isPresent && seen.modules < moduleLoadList.length)
+    seen.isPresent = NATIVE_MODULES.test(moduleLoadList[seen.modules++] ?? '');
+  return seen.isPresent;
+}
+
+export const hasSqlite = (): boolean => moduleLoadList.includes('NativeModule sqlite') || seen.hasSqlite;
+
+function noteAddon(file: string): void {
+  seen.isPresent ||= !libraryOf(packageOf(file))?.hasHarmlessAddon;
+  seen.hasSqlite ||= /sqlite/.test(file);
+}
+
+export function followAddons(): Undo {
+  for (const file of Object.keys(createRequire(__filename).cache)) if (file.endsWith('.node')) noteAddon(file);
+  return beforeCalls('process.dlopen', process, 'dlopen', (_, [, file]) => noteAddon(String(file)));
+}

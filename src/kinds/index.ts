@@ -1,0 +1,69 @@
+export { harmOf, isAnythingUnderWay, KINDS } from './all';
+export { containerRequests } from './container';
+export { scanDescriptors } from './file';
+export { giveToTest, listenersCaller } from './listener';
+export {
+  announceOwner,
+  canTraceProcesses,
+  commandProcesses,
+  jobProcesses,
+  labelOf,
+  originsOfToldIds,
+  provenIds,
+  startSharing,
+  thisMoment,
+  whenAnswered,
+  withoutOtherWorkers,
+  type ApiCall,
+  type Command,
+  type Moment,
+} from './outside';
+export { MARK_VARIABLE, OWN_MARK, withMark } from './process';
+export { disownRunnersPromises, forgetPromises, promiseRecords, stackBudget, UNATTRIBUTED } from './promise';
+export { followImports, JOBS } from './request';
+export {
+  build,
+  finished,
+  isCopyOfWindow,
+  isTracked,
+  isUnread,
+  provenanceOf,
+  readGlobal,
+  wayToUnmount,
+  type Harm,
+  type KindProbe,
+  type Provenance,
+  type Surroundings,
+  type TrackedRequest,
+} from './shared';
+export { letClosingFinish } from './socket';
+export {
+  changeCalls,
+  changesBetween,
+  CLOCK,
+  FAKE_CLOCK,
+  followSpies,
+  isSame,
+  noteLineOfChange,
+  readWorld,
+  spiesLeftBy,
+  worldChanges,
+  type World,
+} from './state';
+export { beginGrace, GRACE, isShortTimer, nextTimeLimit, TIMERS, watchTimeLimits } from './timer';
+export {
+  adoptRealm,
+  followGlobalSetUp,
+  forgetAll,
+  isTracking,
+  isTrackingWidely,
+  narrowTracking,
+  runInBackground,
+  startTracking,
+  stopTracking,
+  trackHandlesOnly,
+  trackMainProcess,
+  trackPromises,
+  trackUnownedCode,
+  trackWidely,
+} from './tracking';

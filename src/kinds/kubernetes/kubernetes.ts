@@ -1,0 +1,11 @@
+import { outsideKind } from '../outside';
+import type { KindProbe } from '../shared';
+import { CLUSTER_CALLS, CLUSTER_PROGRAMS } from './patterns';
+
+export const kubernetes: KindProbe = outsideKind({
+  name: 'kubernetes',
+  finds: ['k8s-namespace'],
+  calls: CLUSTER_CALLS,
+  programs: CLUSTER_PROGRAMS,
+  load: () => import('./collect.js'),
+});

@@ -1,0 +1,41 @@
+import { types } from 'node:util';
+import { currentTrace, Identity, type Scope, type Trace } from '../../core';
+
+// A listener on the test's own object dies with that object, so each target is marked with who made it.
+
+class Maker extends Identity {
+  #maker: symbol | undefined;
+
+  constructor(target: object, maker: symbol | undefined) {
+    super(target);
+    this.#maker = maker;
+  }
+
+  static note(this: void, target: object): void {
+    if (!(#maker in target)) new Maker(target, currentTrace()?.scope?.token);
+  }
+
+  static give(this: void, target: object, scope: Scope): void {
+    if (#maker in target) target.#maker = scope.token;
+    else new Maker(target, scope.token);
+  }
+
+  static isOwn(this: void, target: object, scope: Scope): boolean {
+    return #maker in target && target.#maker === scope.token;
+  }
+}
+
+/** Marks a target as made by the current scope. */
+export const noteBirth: (target: object) => void = Maker.note;
+
+/** Marks a target that a runner has made for one test, such as its signal, as that test's own. */
+export const giveToTest: (target: object, scope: Scope) => void = Maker.give;
+
+/** The current trace, if it is a test's and the target is not that test's own. */
+export function visitingTest(target: object): Trace | undefined {
+  const trace = currentTrace();
+  const scope = trace?.scope;
+  // Without a guard, all code is the test's.
+  const isTest = scope?.type === 'test' || scope?.type === 'unowned';
+  return isTest && !Maker.isOwn(target, scope) && !types.isProxy(target) ? trace : undefined;
+}

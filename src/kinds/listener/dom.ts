@@ -1,0 +1,57 @@
+import { types } from 'node:util';
+import { patchMethod, undoAll, type Around, type Undo } from '../../core';
+import { holderOf, nameOfClass } from '../../model/peek';
+import { noteIfRoot, readGlobal } from '../shared';
+import { visitingTest } from './births';
+import type { Dom } from './dom-stores';
+import { subscriptionIn } from './event-targets';
+import { followAdding, followRemoving } from './follow';
+
+export type Document = Readonly<Partial<Record<'documentElement' | 'head' | 'body', object>>>;
+
+/** What to call a node that outlives every test. */
+export function lastingNode(document: Document, target: unknown): string | undefined {
+  if (target === document) return 'document';
+  const part = (['documentElement', 'head', 'body'] as const).find((name) => document[name] === target);
+  return part && `document.${part}`;
+}
+
+/** Follows the listeners that tests add under jsdom and happy-dom. `realm` is the global object that the tests see. */
+export function followDomListeners(realm: object, document: Document, { window, store }: Dom): Undo {
+  // A runner copies the window's methods to the global object, so one call may pass two wrappers.
+  let isInside = false;
+  // An element may be the test's own, and React adds a hundred listeners to each root.
+  const elements = new WeakSet<object>();
+  function nameOf(receiver: object | undefined): string | undefined {
+    if (!receiver || receiver === realm || receiver === window) return 'window';
+    if (elements.has(receiver) || types.isProxy(receiver)) return undefined;
+    if (holderOf(receiver, 'nodeType')) return lastingNode(document, receiver) ?? void elements.add(receiver);
+    return readGlobal(receiver, 'document') === document ? 'window' : '';
+  }
+  const around =
+    (isAdding: boolean): Around =>
+    (original, receiver, args, wrapper) => {
+      if (isAdding) noteIfRoot(receiver, args[0]);
+      const name = isInside ? undefined : nameOf(receiver);
+      const target = name === 'window' ? window : receiver;
+      const subscription =
+        name !== undefined && visitingTest(name === 'window' ? realm : target) && subscriptionIn(args, target, store);
+      if (!subscription) return Reflect.apply(original, receiver, args);
+      const call = (): unknown => Reflect.apply(original, receiver, args);
+      isInside = true;
+      try {
+        const on = { name: name || nameOfClass(target), outlivesTest: name !== '' };
+        return isAdding ? followAdding(subscription, on, wrapper, call) : followRemoving([subscription], call);
+      } finally {
+        isInside = false;
+      }
+    };
+  const prototype = holderOf(document, 'addEventListener') as object;
+  const hasOwnCopy = Reflect.get(realm, 'addEventListener') !== Reflect.get(prototype, 'addEventListener');
+  return undoAll(
+    (hasOwnCopy ? [prototype, realm] : [prototype]).flatMap((owner) => [
+      patchMethod('adding a listener', owner, 'addEventListener', around(true)),
+      patchMethod('removing a listener', owner, 'removeEventListener', around(false)),
+    ]),
+  );
+}

@@ -1,0 +1,135 @@
+import { EventEmitter } from 'node:events';
+import {
+  beforeCalls,
+  patchMethod,
+  runAsDetector,
+  safely,
+  testsRealm,
+  undoAll,
+  type Around,
+  type Method,
+  type Realm,
+  type Undo,
+} from '../../core';
+import { hiddenKey, isObject, nameOfClass, peek } from '../../model/peek';
+import { eventsOf, listenersOf, occurrences, unwrapped } from '../shared';
+import { noteBirth, visitingTest } from './births';
+import { isWiring } from './callers';
+import { followAdding, followRemoving, noteAdded, noteRemoved, type ListenerStore, type Subscription } from './follow';
+
+type Events = Record<string | symbol, Method | Method[] | undefined>;
+
+const standIns = new WeakSet<object>();
+
+const storedFor = ({ target, event }: Subscription): Method[] =>
+  [(peek(target, '_events') as Events | undefined)?.[event] ?? []].flat();
+
+function replace(subscription: Subscription, stored: Method, replacement: Method): void {
+  const events = peek(subscription.target, '_events') as Events;
+  const list = events[subscription.event];
+  if (list === stored) events[subscription.event] = replacement;
+  else if (Array.isArray(list) && list.includes(stored)) list[list.lastIndexOf(stored)] = replacement;
+}
+
+export const emitterStore: ListenerStore = {
+  api: 'emitter',
+  count: ({ target, event, listener }) => occurrences(target, event, listener),
+  // The stand-in has the form that `once()` uses, which Node's methods look through.
+  watch(subscription, caller) {
+    const { listener } = subscription;
+    const original = storedFor(subscription).findLast(
+      (stored) => unwrapped(stored) === listener && !standIns.has(stored),
+    );
+    if (!original) return;
+    function standIn(this: unknown, ...args: unknown[]): unknown {
+      // The wrapper of a `once()` listener takes itself off by its own identity.
+      if (original !== listener) replace(subscription, standIn, original as Method);
+      return caller(() => Reflect.apply(original as Method, this, args));
+    }
+    standIns.add(standIn);
+    replace(subscription, original, Object.assign(standIn, { listener }));
+  },
+};
+
+const isProcess = (target: object): boolean => target === process || target === testsRealm().process;
+const isEvent = (event: unknown): event is string | symbol => typeof event === 'string' || typeof event === 'symbol';
+
+const onAdd: Around = (original, target, args, wrapper) => {
+  const [event, stored] = args;
+  if (!visitingTest(target) || !isEvent(event) || !isObject(stored) || isProcess(target) || isWiring(target, wrapper))
+    return Reflect.apply(original, target, args);
+  // One that skipped its constructor, as an Express app does, was not seen being made, and so may be the test's own.
+  const on = { name: nameOfClass(target) || 'emitter', outlivesTest: hiddenKey(target, 'kCapture') !== undefined };
+  return followAdding({ target, event, listener: unwrapped(stored), store: emitterStore }, on, wrapper, () =>
+    Reflect.apply(original, target, args),
+  );
+};
+
+const onRemove: Around = (original, target, args) => {
+  const [event, stored] = args;
+  // A `once()` listener that fires takes its own wrapper off, and has not been borrowed.
+  if (!visitingTest(target) || isProcess(target) || (stored && unwrapped(stored) !== stored))
+    return Reflect.apply(original, target, args);
+  const subscriptions = (args.length === 0 ? eventsOf(target) : [event].filter(isEvent)).flatMap((event) =>
+    (isObject(stored) ? [stored] : [...new Set(listenersOf(target, event))]).map((listener) => ({
+      target,
+      event,
+      listener,
+      store: emitterStore,
+    })),
+  );
+  return followRemoving(subscriptions, () => Reflect.apply(original, target, args));
+};
+
+/** Follows the listeners that a test adds to an `EventEmitter` which it did not make. */
+export function followEmitters(): Undo {
+  const { prototype } = EventEmitter;
+  return undoAll([
+    beforeCalls('birth of a target', EventEmitter, 'init', noteBirth),
+    patchMethod('adding a listener', prototype, 'addListener', onAdd, ['on']),
+    patchMethod('adding a listener', prototype, 'prependListener', onAdd),
+    patchMethod('removing a listener', prototype, 'removeListener', onRemove, ['off']),
+    patchMethod('removing a listener', prototype, 'removeAllListeners', onRemove),
+  ]);
+}
+
+/** Follows all listeners of one realm's `process`, under every preset. It tells of them by its own events. */
+export function followProcessListeners({ process: target }: Realm): Undo {
+  let isFollowing = true;
+  // It tells of a listener before it has stored it, which is too early to watch that.
+  const store: ListenerStore = {
+    api: 'process',
+    count: (subscription) => (isFollowing ? emitterStore.count(subscription) : 0),
+    watch: (subscription, caller) =>
+      runAsDetector(() =>
+        store.count(subscription) > 0
+          ? emitterStore.watch(subscription, caller)
+          : queueMicrotask(() => emitterStore.watch(subscription, caller)),
+      ),
+  };
+  // Runners and signal handlers wrap emit(), and their frames would hide the caller.
+  const onNew = (event: string | symbol, listener: object): void =>
+    safely(() =>
+      noteAdded(
+        { target, event, listener, store },
+        { name: 'process', outlivesTest: true },
+        occurrences(target, event, listener),
+        Reflect.get(target, 'emit'),
+      ),
+    );
+  const onGone = (event: string | symbol, stored: object): void =>
+    safely(() => {
+      // removeAllListeners() takes ours too.
+      if (stored === onNew) runAsDetector(() => queueMicrotask(attach));
+      noteRemoved({ target, event, listener: unwrapped(stored), store }, 1);
+    });
+  function attach(): void {
+    if (isFollowing && occurrences(target, 'removeListener', onGone) === 0) target.on('removeListener', onGone);
+    if (isFollowing && occurrences(target, 'newListener', onNew) === 0) target.on('newListener', onNew);
+  }
+  attach();
+  return () => {
+    isFollowing = false;
+    target.off('removeListener', onGone).off('newListener', onNew);
+  };
+}

@@ -1,0 +1,74 @@
+import { assigning, patchMethod, patchProperty, undoAll, type Around, type Undo } from '../../core';
+import { hiddenKey, isObject, nameOfClass, peek } from '../../model/peek';
+import { noteBirth, visitingTest } from './births';
+import { isWiring } from './callers';
+import { followAdding, followRemoving, type ListenerStore, type Subscription } from './follow';
+
+// Taken at load, since a simulated browser may replace the global. Every AbortSignal is one of Node's.
+const NODE_PROTOTYPE = Object.getPrototypeOf(
+  process.getBuiltinModule('node:perf_hooks').performance.constructor.prototype,
+) as object;
+
+/** A link of the list that Node keeps for one event. */
+interface Link {
+  readonly next?: Link;
+  readonly listener: object;
+  readonly capture: boolean;
+}
+
+const SAMPLE = Reflect.construct(NODE_PROTOTYPE.constructor, []) as object;
+// Newer Nodes make the list when the first listener comes.
+(SAMPLE as EventTarget).addEventListener('sample', () => {});
+const EVENTS = hiddenKey(SAMPLE, 'kEvents');
+
+/** A store that holds each listener once, in an entry whose `callback` is what it calls. */
+export const storeOfEntries = (
+  api: ListenerStore['api'],
+  find: (subscription: Subscription) => object | undefined,
+): ListenerStore => ({
+  api,
+  count: (subscription) => (find(subscription) ? 1 : 0),
+  watch: (subscription, caller) =>
+    void patchMethod('a leftover listener', find(subscription), 'callback', (original, receiver, args) =>
+      caller(() => Reflect.apply(original, receiver, args)),
+    ),
+});
+
+const store = storeOfEntries('target', ({ target, event, listener, captures }) => {
+  let link = (Reflect.get(target, EVENTS ?? '') as Map<unknown, Link> | undefined)?.get(event)?.next;
+  while (link && (link.listener !== listener || link.capture !== captures)) link = link.next;
+  return link;
+});
+
+/** Reads the arguments of `addEventListener` or `removeEventListener`. */
+export function subscriptionIn(
+  [event, listener, options]: unknown[],
+  target: object,
+  store: ListenerStore,
+): Subscription | undefined {
+  const captures = Boolean(isObject(options) ? peek(options, 'capture') : options);
+  return typeof event === 'string' && isObject(listener) ? { target, event, listener, captures, store } : undefined;
+}
+
+/** Follows the listeners that a test adds to one of Node's `EventTarget`s which it did not make. */
+export function followEventTargets(): Undo {
+  // The constructor cannot be wrapped, but it assigns this property, and so calls a setter on the prototype.
+  const key = hiddenKey(SAMPLE, 'events.maxEventTargetListeners');
+  const onAdd: Around = (original, target, args, wrapper) => {
+    const subscription = target && visitingTest(target) && subscriptionIn(args, target, store);
+    if (!subscription || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
+    const on = { name: nameOfClass(target) || 'target', outlivesTest: key !== undefined };
+    return followAdding(subscription, on, wrapper, () => Reflect.apply(original, target, args));
+  };
+  const onRemove: Around = (original, target, args) => {
+    const subscription = target && visitingTest(target) && subscriptionIn(args, target, store);
+    return subscription
+      ? followRemoving([subscription], () => Reflect.apply(original, target, args))
+      : Reflect.apply(original, target, args);
+  };
+  return undoAll([
+    key && patchProperty('birth of a target', NODE_PROTOTYPE, key, { set: assigning(key, noteBirth) }),
+    patchMethod('adding a listener', NODE_PROTOTYPE, 'addEventListener', onAdd),
+    patchMethod('removing a listener', NODE_PROTOTYPE, 'removeEventListener', onRemove),
+  ]);
+}

@@ -1,0 +1,3 @@
+export { giveToTest } from './births';
+export { listenersCaller } from './callers';
+export { listeners } from './listener';

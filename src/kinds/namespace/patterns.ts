@@ -1,0 +1,1 @@
+export const MOUNTING_PROGRAMS = /(^|\/)(ip|mount|unshare)$/;

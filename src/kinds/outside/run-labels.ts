@@ -1,0 +1,28 @@
+import { allRealms, type Scope } from '../../core';
+import { currentRunId, RUN_VARIABLE, testPart, testPartIn } from '../../model/run-id';
+import { OWN_MARK } from '../process';
+
+const MOST_KEPT = 10_000;
+const labels = new WeakMap<Scope, string>();
+const scopesByLabel = new Map<string, WeakRef<Scope>>();
+let labelsMade = 0;
+
+/** A value of HAVELEAKED_RUN that leads back to `scope` from any label or environment that it is put in. */
+export function labelOf(scope: Scope): string {
+  let label = labels.get(scope);
+  if (!label) {
+    const part = testPart(OWN_MARK, ++labelsMade);
+    labels.set(scope, (label = (currentRunId() ?? OWN_MARK) + part));
+    scopesByLabel.set(part, new WeakRef(scope));
+    if (scopesByLabel.size > MOST_KEPT) scopesByLabel.delete(scopesByLabel.keys().next().value as string);
+  }
+  return label;
+}
+
+export function announceOwner(scope: Scope): void {
+  for (const { process } of allRealms()) process.env[RUN_VARIABLE] = labelOf(scope);
+}
+
+export function scopeAnnouncedAs(value: string | null | undefined): Scope | undefined {
+  return scopesByLabel.get(testPartIn(value) ?? '')?.deref();
+}

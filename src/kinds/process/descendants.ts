@@ -1,0 +1,57 @@
+import { isMainThread } from 'node:worker_threads';
+import { EVERYTHING, listOpen, runAsDetector } from '../../core';
+import { CheckError, messageOf } from '../../model/errors';
+import { ProcessScanner, type Descendant } from '../../outside/linux/process-scanner';
+import { processTableOfThisPlatform, type ProcessInfo, type ProcessTable } from '../../outside/linux/processes';
+import { MARK_VARIABLE, OWN_MARK, runningChild, SPAWNS } from './spawns';
+
+/** The maker of a process that no call was seen for, such as one from a native addon. Spawns count from 1. */
+export const UNSEEN_SPAWN = 0;
+
+let scanner: ProcessScanner<number> | CheckError | undefined;
+/** By pid, the number of its spawn. */
+let children = new Map<number | undefined, number>();
+
+function spawnOf(table: ProcessTable, { pid, parent }: ProcessInfo): number | null | undefined {
+  if (children.has(pid)) return children.get(pid);
+  const marks = table.variable(pid, MARK_VARIABLE);
+  const mark = marks?.split(',').findLast((other) => other === OWN_MARK || other.startsWith(`${OWN_MARK}.`));
+  if (mark) return Number(mark.slice(OWN_MARK.length + 1));
+  // In a worker thread, a child of this process may be another thread's. PID 1 is given every orphan.
+  if (isMainThread && process.pid !== 1 && parent === process.pid) return UNSEEN_SPAWN;
+  return marks === undefined ? undefined : null;
+}
+
+const unlisted = (error: unknown): CheckError =>
+  new CheckError(`processes cannot be listed (${messageOf(error)})`, { cause: error });
+
+export function resetDescendants(): void {
+  try {
+    const table = processTableOfThisPlatform();
+    scanner = table && new ProcessScanner(table, (info) => spawnOf(table, info));
+  } catch (error) {
+    scanner = unlisted(error);
+  }
+}
+
+/** The live descendants, each with the number of its spawn. */
+export function scanDescendants(): Descendant<number>[] {
+  if (scanner instanceof CheckError) throw scanner;
+  const spawns = listOpen(SPAWNS, EVERYTHING)
+    .map(({ resource }) => resource)
+    .filter(runningChild);
+  children = new Map(spawns.map(({ child, number }) => [child?.deref()?.pid, number]));
+  const current = scanner;
+  try {
+    if (current) return runAsDetector(() => current.scan());
+  } catch (error) {
+    throw unlisted(error);
+  }
+  return spawns.map(({ child, number, args }) => ({
+    pid: child?.deref()?.pid ?? 0,
+    parent: process.pid,
+    started: String(number),
+    command: args.join(' '),
+    maker: number,
+  }));
+}

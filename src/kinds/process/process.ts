@@ -1,0 +1,129 @@
+import { listOpen, Trace } from '../../core';
+import { fromCatalogue } from '../../libraries';
+import type { Resource } from '../../model/resource';
+import { count, printable, shorten } from '../../model/text';
+import type { Descendant } from '../../outside/linux/process-scanner';
+import {
+  build,
+  holding,
+  IDLE_SERVICE,
+  isIdleService,
+  ownerOf,
+  usersCalls,
+  type Details,
+  type KindProbe,
+  type NativeHandle,
+  type Provenance,
+} from '../shared';
+import { resetDescendants, scanDescendants, UNSEEN_SPAWN } from './descendants';
+import {
+  closeSpawn,
+  followSignals,
+  followSpawns,
+  hasSignalled,
+  markEnvironment,
+  runningChild,
+  SPAWNS,
+  type Spawn,
+} from './spawns';
+
+const idOf = ({ pid, started }: Descendant<unknown>): string => `process:${pid}:${started}`;
+
+/** One entry for each tree of processes; the others in it are its parts. */
+export function describeTrees(
+  family: readonly Descendant<unknown>[],
+  isOrphan: (root: Descendant<unknown>) => boolean,
+): { id: string; details: Details<'process'> }[] {
+  const byPid = new Map(family.map((member) => [member.pid, member]));
+  const roots = new Map(
+    family.map((member) => {
+      let root = member;
+      for (let steps = 0, parent; steps < family.length && (parent = byPid.get(root.parent)); steps++) root = parent;
+      return [member, root];
+    }),
+  );
+  const sizes = new Map<unknown, number>();
+  for (const root of roots.values()) sizes.set(root, (sizes.get(root) ?? 0) + 1);
+  return [...roots].map(([member, root]) => {
+    const { pid, command } = member;
+    const orphaned = member === root && isOrphan(root);
+    const others = (sizes.get(member) ?? 1) - 1;
+    const facts = [
+      `pid ${pid}`,
+      ...(orphaned ? ['orphaned'] : []),
+      ...(others > 0 ? [count(others, 'descendant')] : []),
+    ];
+    const details: Details<'process'> = {
+      state: orphaned ? 'orphaned' : 'running',
+      pid,
+      command,
+      description: `${printable(shorten(command, 120))} (${facts.join(', ')})`,
+      fix: orphaned ? `stop it as its program intends, or kill ${pid}` : "child.kill(); await once(child, 'exit')",
+      partOf: member === root ? undefined : idOf(root),
+    };
+    return { id: idOf(member), details };
+  });
+}
+
+function describe(family: readonly Descendant<number>[], provenance: Provenance, spawn?: Spawn): Resource[] {
+  const child = spawn && runningChild(spawn);
+  const owner = child && ownerOf(child);
+  const stdin = owner?.stdin as { writableEnded: boolean } | null | undefined;
+  const isClosing = owner?.killed === true || stdin?.writableEnded === true || hasSignalled(provenance.scope);
+  const facts = { isClosing };
+  return describeTrees(family, ({ parent }) => parent !== process.pid).map(({ id, details }) => {
+    const direct = child?.pid === details.pid;
+    const extra = direct ? { facts: { ...facts, emitter: owner, release: details.fix }, fix: undefined } : { facts };
+    return build(
+      'process',
+      id,
+      { ...details, ...extra },
+      { ...provenance, subject: child, keepsAlive: direct && child?.hasRef?.() },
+    );
+  });
+}
+
+export const processes: KindProbe<'process'> = {
+  name: 'processes',
+  finds: ['process'],
+  tracked: true,
+  follow: () => (resetDescendants(), followSpawns()),
+  followRealm: (realm) => markEnvironment(realm.process),
+  followWidely: followSignals,
+  harm(_, facts, circumstances) {
+    // A service waits for requests on its standard input, and so ends with this process.
+    const stdin =
+      facts.subject && (ownerOf(facts.subject)?.stdin as { _handle?: NativeHandle | null } | null | undefined);
+    return isIdleService(facts) && stdin?._handle?.hasRef?.() === false
+      ? IDLE_SERVICE
+      : holding('is still running', facts, circumstances);
+  },
+  collect(request) {
+    const { selection, thorough } = request;
+    const spawns = listOpen(SPAWNS, selection);
+    if (spawns.length === 0 && !thorough) return [];
+    const families = new Map<number, Descendant<number>[]>();
+    for (const descendant of scanDescendants()) {
+      const family = families.get(descendant.maker) ?? [];
+      families.set(descendant.maker, family);
+      family.push(descendant);
+    }
+    const found = spawns.flatMap((tracked) => {
+      const spawn = tracked.resource;
+      const family = families.get(spawn.number) ?? [];
+      if (family.length === 0 && !runningChild(spawn)) closeSpawn(spawn);
+      const calls = family.length > 0 && usersCalls(tracked, request);
+      return calls
+        ? describe(family, { scope: tracked.scope, trace: tracked.trace, serial: tracked.serial, calls }, spawn)
+        : [];
+    });
+    const unseen = thorough ? [...families].flatMap(([maker, family]) => (maker === UNSEEN_SPAWN ? family : [])) : [];
+    return [
+      ...found,
+      ...describe(
+        unseen.filter(({ command }) => !fromCatalogue('service').some((service) => service.test(command))),
+        { scope: undefined, trace: new Trace(undefined), calls: [] },
+      ),
+    ];
+  },
+};

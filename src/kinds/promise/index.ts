@@ -1,0 +1,4 @@
+export { stackBudget } from './budget';
+export { disownRunnersPromises, forgetPromises, recordPromises } from './follow';
+export { promises, UNATTRIBUTED } from './promise';
+export { promiseRecords } from './records';

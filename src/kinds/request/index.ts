@@ -1,0 +1,3 @@
+export { followImports } from './imports';
+export { JOBS } from './jobs';
+export { requests, REQUESTS } from './request';

@@ -1,0 +1,1 @@
+export { servers, SERVERS, serversByAsyncId } from './server';

@@ -1,0 +1,7 @@
+let deeds = 0;
+
+/** For each way out of this thread: a child, a thread, a Unix socket or a call of an engine. */
+export const noteOutwardActivity = (): void => void deeds++;
+
+/** It changes whenever this thread does something that can reach an engine, a cluster or the kernel's namespaces. */
+export const outwardActivity = (): number => deeds;

@@ -1,0 +1,103 @@
+import {
+  callsBehind,
+  dependencyCalled,
+  framesOf,
+  listOpen,
+  madeByCheckersRunner,
+  madeByRunner,
+  owningPackages,
+  testsOwnCalls,
+  type Call,
+  type Family,
+  type Tracked,
+} from '../../core';
+import { isBrowser } from '../../libraries';
+import { siteOf, type Frame, type Kind, type Resource, type ResourceKinds } from '../../model/resource';
+import { fixFor } from './fix';
+import { hasRef } from './handles';
+import type { TrackedRequest } from './kind';
+import { provenanceOf, setProvenance, type Facts, type Provenance } from './provenance';
+
+/** What a kind says of a resource itself. The rest follows from its trace. */
+export type Details<K extends Kind> = Omit<
+  ResourceKinds[K],
+  'kind' | 'id' | 'origin' | 'from' | 'owner' | 'createdBy' | 'calledThrough'
+> & { readonly facts?: Facts };
+
+export type FamilyRequest = Pick<TrackedRequest, 'selection' | 'isKnown' | 'onlyKeepingAlive'>;
+
+/** The calls behind a resource, or nothing when it is not the user's. */
+export function usersCalls({ trace }: Pick<Provenance, 'trace'>, request: FamilyRequest): readonly Call[] | undefined {
+  const calls = callsBehind(trace);
+  if (madeByRunner(calls) || madeByCheckersRunner(trace, calls)) return undefined;
+  // What starts outside every scope is the runner's, unless the project's code shows.
+  const shows = ({ role }: Call): boolean =>
+    role === 'project' || (role === 'dependency' && request.onlyKeepingAlive === true);
+  return trace.scope || calls.some(shows) ? calls : undefined;
+}
+
+/** Its lines are those of the code that runs, and it may lack its fix, until it is `finished`. */
+export function build<K extends Kind>(kind: K, id: string, details: Details<K>, provenance: Provenance): Resource {
+  const { scope, trace, calls } = provenance;
+  const owner = trace.step === undefined ? scope?.owner : { ...scope?.owner, step: trace.step };
+  const [[createdBy], called] = [owningPackages(calls), dependencyCalled(calls)];
+  const fields: Record<string, unknown> = { kind, id };
+  for (const key in details) {
+    const value = details[key as keyof Details<K>];
+    if (value !== undefined && key !== 'facts') fields[key] = value;
+  }
+  fields.origin = framesOf(calls, false);
+  if (owner) fields.owner = owner;
+  if (createdBy) fields.createdBy = createdBy;
+  if (called !== createdBy) fields.calledThrough = called;
+  const resource = fields as unknown as Resource;
+  setProvenance(resource, Object.assign(provenance, details.facts));
+  return resource;
+}
+
+const done = new WeakSet<readonly Frame[]>();
+
+/** The resource as users see it. This reads source maps and source files, so it is only for what is shown to them. */
+export function finished(
+  resource: Resource,
+  facts: Partial<Provenance> | undefined = provenanceOf(resource),
+): Resource {
+  const { trace, calls, release } = facts ?? {};
+  if (!trace || !calls || done.has(resource.origin)) return resource;
+  const [origin, from] = [framesOf(calls), framesOf(testsOwnCalls(trace, calls))];
+  const fix = release === undefined ? undefined : fixFor(calls, release);
+  // On Node 20 this is several times quicker than spreading.
+  const copy = Object.assign({}, resource, { origin }, from.length > 0 && { from }, fix && { fix }) as Resource;
+  done.add(origin);
+  setProvenance(copy, facts as Provenance);
+  return copy;
+}
+
+/** Describes each open resource of one family. `describe` gives nothing for one that is no leak. */
+export function collectFamily<T extends object, K extends Kind>(
+  request: FamilyRequest,
+  family: Family<T>,
+  kind: K,
+  describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
+  isCandidate: (resource: T) => boolean = () => true,
+): Resource[] {
+  return listOpen(family, request.selection).flatMap((tracked) => {
+    const id = `${kind}:${tracked.serial}`;
+    const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked, request);
+    const details = calls && describe(tracked, calls);
+    if (!details) return [];
+    const { scope, trace, serial } = tracked;
+    const keepsAlive = hasRef(tracked.resource) && (request.onlyKeepingAlive || !isBrowser(calls[0]?.package));
+    return build(kind, id, details, { scope, trace, serial, calls, keepsAlive, subject: tracked.resource });
+  });
+}
+
+/** The id of a resource of these kinds that was found at the same line. */
+export function foundAtSameLine(
+  { found }: TrackedRequest,
+  calls: readonly Call[],
+  ...kinds: Kind[]
+): string | undefined {
+  const site = siteOf({ origin: framesOf(calls, false) });
+  return site && found.find((other) => kinds.includes(other.kind) && !other.partOf && siteOf(other) === site)?.id;
+}

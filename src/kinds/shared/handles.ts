@@ -1,0 +1,106 @@
+import {
+  carriedTrace,
+  isDependencys,
+  ledger,
+  locateWaits,
+  runAsDetector,
+  safely,
+  traceHere,
+  type Birth,
+  type Family,
+  type Trace,
+} from '../../core';
+import { hiddenKey } from '../../model/peek';
+import { idle, type Harm } from './kind';
+import type { Provenance } from './provenance';
+
+// The shapes below are Node's internal objects, as far as they are the same from Node 20 to 26.
+
+export interface NativeHandle {
+  /** Negative once the native side is gone. */
+  getAsyncId(): number;
+  hasRef?(): boolean | undefined;
+  unref?(): void;
+}
+
+export interface Address {
+  address?: string;
+  port?: number;
+}
+
+export interface NetworkHandle extends NativeHandle {
+  readonly fd?: number;
+  getsockname?(out: Address): number;
+  getpeername?(out: Address): number;
+}
+
+/** The public object (`net.Socket`, `ChildProcess`, …) that a handle works for. */
+export type HandleOwner = NodeJS.EventEmitter & Readonly<Record<string, unknown>>;
+
+/** What only the call that started a handle could tell. */
+export interface HandleDetails {
+  readonly type: string;
+  path?: string;
+  closed?: boolean;
+  /** Of a worker: it was told to stop. */
+  isStopping?: boolean;
+  /** The server handle that accepted this connection. */
+  acceptedBy?: WeakRef<object>;
+}
+
+export const handleDetails: WeakMap<object, HandleDetails> = new WeakMap();
+
+let ownerSymbol: symbol | undefined;
+
+export function ownerOf(handle: object): HandleOwner | undefined {
+  ownerSymbol ??= hiddenKey(handle, 'owner_symbol');
+  return ownerSymbol && (handle as Record<symbol, HandleOwner | undefined>)[ownerSymbol];
+}
+
+export const isAlive = (handle: NativeHandle): boolean => handle.getAsyncId() > 0;
+
+/** Whether it keeps the event loop alive. A request always does, and a Worker has a handle that knows. */
+export function hasRef(resource: object): boolean {
+  return ('threadId' in resource ? innerHandleOf(resource) : (resource as NativeHandle))?.hasRef?.() !== false;
+}
+
+export function innerHandleOf(worker: object): NativeHandle | undefined {
+  const key = hiddenKey(worker, 'kHandle');
+  return key && ((worker as Record<symbol, NativeHandle | null>)[key] ?? undefined);
+}
+
+export const unrefHandle = (handle: { unref?(): void }): void => handle.unref?.();
+
+// What holds a resource must get its line, also from far down in a library's imports.
+const DEEP_STACK = 200;
+
+/** The trace of a new handle. */
+export function traceOfHandle({ cause, hook }: Birth): Trace {
+  // Outside every scope, only the hop from a lookup leads back to the caller.
+  const stray = carriedTrace();
+  const trace = traceHere(hook, cause ?? stray?.formerScope?.root ?? stray, DEEP_STACK);
+  // A library's queue may have lost the way to the project's line, and the line that its test waits at then stands in.
+  if (!trace.scope?.exempt) trace.waits = locateWaits(trace.scope);
+  return trace;
+}
+
+/** Puts a new handle in the ledger. */
+export function trackHandle<T extends object>(
+  family: Family<T>,
+  birth: Birth<T>,
+  trace: Trace = traceOfHandle(birth),
+): HandleDetails {
+  const { type, resource } = birth;
+  const known: HandleDetails = handleDetails.get(resource) ?? { type };
+  handleDetails.set(resource, known);
+  ledger.track(family, resource, trace);
+  if (trace.scope?.released)
+    runAsDetector(() => queueMicrotask(() => safely(() => family.isOpen(resource) && family.unref?.(resource))));
+  return known;
+}
+
+/** A dependency's unref'd thread or child, which ends with this process. */
+export const isIdleService = ({ calls = [], subject }: Partial<Provenance>): boolean =>
+  subject !== undefined && isDependencys(calls) && !hasRef(subject);
+
+export const IDLE_SERVICE: Harm = idle("is a dependency's idle service");

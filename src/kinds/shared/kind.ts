@@ -1,0 +1,88 @@
+import type { Realm, Selection, Undo } from '../../core';
+import type { Nuance, Policy } from '../../model/policy';
+import type { Probe, ProbeRequest } from '../../model/probe';
+import type { Kind, Resource, ResourceKinds } from '../../model/resource';
+import type { RuleName } from '../../model/rules';
+import type { Placement } from '../../plugins/group';
+import type { Provenance } from './provenance';
+
+/** What the built-in kinds are told beyond what every probe is. */
+export interface TrackedRequest extends ProbeRequest {
+  readonly selection: Selection;
+  /** Whether to look for what no call was seen for, which takes a scan of the system. */
+  readonly thorough: boolean;
+  /** The latest serial number at the baseline. */
+  readonly baselineSerial: number;
+  /** Whether to list what holds nothing, since it may yet run late or change what the next test meets. */
+  readonly wide?: boolean;
+  readonly withPromises?: boolean;
+  /** The question is what keeps the process alive, not what leaked. */
+  readonly onlyKeepingAlive?: boolean;
+  /** Whether the caller has no use for this resource, so that describing it can be saved. */
+  isKnown(id: string): boolean;
+}
+
+/** Which rule something breaks merely by being there. */
+export interface Harm extends Nuance {
+  readonly rule: RuleName;
+  readonly evidence: string;
+  /** It may be no leak at all, and counts only if it is seen to run late. */
+  readonly needsLateRun?: boolean;
+}
+
+/** What a runner does about the things that a test file leaves open. */
+export interface Surroundings {
+  /** The process goes on for as long as something holds it. */
+  readonly waitsForHandles: boolean;
+  /** Another test file may run in the same thread. */
+  readonly hasLaterFiles: boolean;
+  /** It takes a file's environment away when the file is over, with the timers of its window. */
+  readonly tearsDown?: boolean;
+  /** The tests run in workers, which it ends whatever is open there. */
+  readonly endsWorkers?: boolean;
+}
+
+export interface Circumstances {
+  readonly policy: Policy;
+  readonly surroundings: Surroundings;
+}
+
+/**
+ * One kind of resource, from following it to judging it. A plugin's probe is one that has only `collect`. To add a kind,
+ * give it a folder, and list it in `kinds/all.ts`.
+ */
+export interface KindProbe<K extends Kind = Kind> extends Probe {
+  /** Its name among the probes, which plugins can place theirs by. */
+  readonly name: string;
+  readonly placement?: Placement;
+  /** The kinds that `harm` speaks for. */
+  readonly finds: readonly K[];
+  /** It knows the owner of each resource, so a guard needs no baseline for it. */
+  readonly tracked?: true;
+  /** Starts putting what is made in the ledger, whose `Family` tells whether it is still open. */
+  follow?(): Undo;
+  /** The same for each realm that tests run in. */
+  followRealm?(realm: Realm): Undo;
+  /** The same for what only the rules about late code and state ask for. */
+  followWidely?(realm: Realm): Undo;
+  /** Whether it has something under way that is not in the ledger. */
+  isUnderWay?(selection: Selection): boolean;
+  /** Describes what is open, each with the call that releases it. */
+  collect(request: TrackedRequest): Resource[] | Promise<Resource[]>;
+  harm?(resource: ResourceKinds[K], facts: Partial<Provenance>, circumstances: Circumstances): Harm;
+}
+
+export const isTracked = (probe: Probe): probe is KindProbe => 'tracked' in probe;
+
+/** For what is open, and yet holds nothing. */
+export const idle = (evidence: string): Harm => ({ rule: 'lingers', evidence, isSubtle: true });
+
+/** `otherwise` is what it holds besides the process. */
+export const holding = (
+  otherwise: string,
+  { keepsAlive }: Partial<Provenance>,
+  { surroundings }: Circumstances,
+): Harm => ({
+  rule: 'holds',
+  evidence: keepsAlive && surroundings.waitsForHandles ? 'keeps the process alive' : otherwise,
+});

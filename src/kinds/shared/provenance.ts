@@ -1,0 +1,60 @@
+import { Identity, type Call, type LateWatch, type Scope, type Trace } from '../../core';
+import type { Resource } from '../../model/resource';
+
+/** What a kind knows of a resource beyond its fields, for the rules to judge by. */
+export interface Facts {
+  /** The live handle, timer or record, which a finding thus keeps alive. */
+  readonly subject?: object;
+  /** The object that reports on it by events. */
+  readonly emitter?: NodeJS.EventEmitter;
+  readonly keepsAlive?: boolean;
+  /** It has been told to end, or ends by itself. */
+  readonly isClosing?: boolean;
+  /** The call that releases it if project code has made it. For a library's, that library's own call is given instead. */
+  readonly release?: string;
+  /** Of a timer: how far into its owner's grace it is due. */
+  readonly due?: number;
+  /** Of a timeout: the code that it will run, as far as its line and its callback tell. */
+  readonly code?: () => string;
+  /** It is an `import()`, which cannot end without an effect. */
+  readonly isLoadingModule?: boolean;
+  /** Has `watch` told whenever its code runs from now on. */
+  readonly watch?: (watch: LateWatch) => void;
+  /** Whether later tests have turned out to use it, which may be asked at any time and does not keep it alive. */
+  readonly isShared?: () => boolean;
+}
+
+/** How a resource was made. */
+export interface Provenance extends Facts {
+  readonly scope: Scope | undefined;
+  readonly trace: Trace;
+  readonly calls: readonly Call[];
+  readonly serial?: number;
+  /** Its id, if this thread was told that in answer to making it. */
+  readonly toldId?: string;
+  /** It never counts, being another job's or out of scope. It is listed so that baselines hold it, and its parts go with it. */
+  readonly isExcused?: boolean;
+  /** The value of HAVELEAKED_RUN that it carries. */
+  readonly runValue?: string;
+  /** Of what another process made: what evidence may call it, such as `container db`. */
+  readonly keys?: readonly string[];
+}
+
+// A private field keeps a resource plain data, and unlike a WeakMap stays fast with a hundred thousand of them.
+class WithProvenance extends Identity {
+  readonly #provenance: Provenance;
+
+  constructor(resource: Resource, provenance: Provenance) {
+    super(resource);
+    this.#provenance = provenance;
+  }
+
+  static read(this: void, resource: Resource): Provenance | undefined {
+    return #provenance in resource ? (resource as WithProvenance).#provenance : undefined;
+  }
+}
+
+export const provenanceOf: (resource: Resource) => Provenance | undefined = WithProvenance.read;
+
+export const setProvenance = (resource: Resource, provenance: Provenance): void =>
+  void new WithProvenance(resource, provenance);

@@ -1,0 +1,76 @@
+import { executionAsyncResource } from 'node:async_hooks';
+import { Duplex } from 'node:stream';
+import {
+  beforeCalls,
+  ledger,
+  lendStackToTicks,
+  nextTurn,
+  observeBirths,
+  sleep,
+  stamp,
+  Trace,
+  traceOf,
+  type Birth,
+  type Family,
+  type Selection,
+  type Undo,
+} from '../../core';
+import { serversByAsyncId } from '../server';
+import {
+  isAlive,
+  noteOutwardActivity,
+  ownerOf,
+  traceOfHandle,
+  trackHandle,
+  unrefHandle,
+  type HandleOwner,
+  type NetworkHandle,
+} from '../shared';
+
+/** Asks Node's own getter, which a subclass may have replaced. */
+export function streamState(
+  socket: object | undefined,
+  key: 'destroyed' | 'writableEnded' | 'readableEnded' | 'writableLength',
+): unknown {
+  return socket && Reflect.get(Duplex.prototype, key, socket);
+}
+
+/** With nothing more to read or to write, a socket's handle is idle, and lets the process end. */
+export const hasHungUp = (socket: HandleOwner): boolean =>
+  (socket._readableState as { ended?: boolean } | undefined)?.ended === true && !streamState(socket, 'writableLength');
+
+export const SOCKETS: Family<NetworkHandle> = {
+  isOpen: (handle) => isAlive(handle) && streamState(ownerOf(handle), 'destroyed') !== true,
+  isClosing: (handle) => isAlive(handle) && streamState(ownerOf(handle), 'destroyed') === true,
+  unref: unrefHandle,
+};
+
+function onBirth(birth: Birth<NetworkHandle>): void {
+  const { type, resource, triggerAsyncId } = birth;
+  // An HTTP agent announces a pooled socket again, in a wrapper, for each request that it serves.
+  const reused = 'getAsyncId' in resource ? undefined : (resource as { handle?: NetworkHandle }).handle;
+  const handle = reused ?? resource;
+  if (reused) ledger.untrack(reused);
+  const acceptedBy = 'getAsyncId' in executionAsyncResource() ? undefined : serversByAsyncId.get(triggerAsyncId);
+  const server = acceptedBy?.deref();
+  const trace = (server && traceOf(server)) ?? traceOfHandle(birth);
+  const known = trackHandle(SOCKETS, { ...birth, resource: handle }, trace);
+  known.acceptedBy ??= acceptedBy;
+  lendStackToTicks(handle.getAsyncId(), trace);
+  if (reused) return stamp(resource, trace);
+  if (type !== 'PIPEWRAP') return;
+  if (!trace.scope?.exempt) noteOutwardActivity();
+  // Standard output opens on first use and stays for good, so it must not hold on to that user's stacks.
+  if (trace.calls.some(({ file }) => file.includes('bootstrap/switches'))) stamp(handle, new Trace(trace.scope));
+  beforeCalls('a new handle', handle, 'connect', (_, [, path]) => (known.path = String(path)));
+}
+
+export const followSockets = (): Undo => observeBirths(['TCPWRAP', 'PIPEWRAP', 'UDPWRAP'], onBirth);
+
+/** Lets destroyed sockets emit 'close', which comes after the turn's immediates, and is where a client reconnects. */
+export async function letClosingFinish(selection: Selection): Promise<void> {
+  if (!ledger.hasClosing(SOCKETS, selection)) return;
+  await nextTurn();
+  // A client that is refused on every turn is closing at each immediate, and connecting at each timer.
+  if (ledger.hasClosing(SOCKETS, selection)) await sleep(1);
+}

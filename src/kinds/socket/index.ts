@@ -1,0 +1,2 @@
+export { letClosingFinish, SOCKETS } from './follow';
+export { sockets } from './socket';

@@ -1,0 +1,170 @@
+import { EVERYTHING, listOpen, passesThrough, type Call, type Tracked } from '../../core';
+import { peek } from '../../model/peek';
+import type { ResourceKinds } from '../../model/resource';
+import { printable } from '../../model/text';
+import { SERVERS } from '../server';
+import {
+  addressOf,
+  collectFamily,
+  foundAtSameLine,
+  handleDetails,
+  hasRef,
+  holding,
+  hostAndPort,
+  idle,
+  listenersOf,
+  ownerOf,
+  socketProtocol,
+  type Circumstances,
+  type Details,
+  type HandleOwner,
+  type Harm,
+  type KindProbe,
+  type NetworkHandle,
+  type Provenance,
+  type TrackedRequest,
+} from '../shared';
+import { followSockets, hasHungUp, SOCKETS, streamState } from './follow';
+
+const HTTP_CLIENTS = /^node:(_http_agent|https|internal\/deps\/undici)/;
+
+function isStdio(handle: NetworkHandle): boolean {
+  return ownerOf(handle)?._isStdio === true || (handle.fd !== undefined && handle.fd >= 0 && handle.fd <= 2);
+}
+
+function describeDatagram(handle: NetworkHandle): Details<'socket'> | undefined {
+  const local = addressOf(handle, 'getsockname');
+  if (!local?.port) return undefined;
+  const remote = addressOf(handle, 'getpeername');
+  return {
+    state: remote ? 'connected' : 'bound',
+    protocol: 'udp',
+    address: local.address,
+    port: local.port,
+    remoteAddress: remote?.address,
+    remotePort: remote?.port,
+    description: remote ? `udp connected to ${hostAndPort(remote)}` : `udp bound to ${hostAndPort(local)}`,
+    facts: { emitter: ownerOf(handle), release: 'socket.close()' },
+  };
+}
+
+function portPair(handle: NetworkHandle, direction: 'outward' | 'inward'): string | undefined {
+  const ports = [addressOf(handle, 'getsockname')?.port, addressOf(handle, 'getpeername')?.port];
+  return ports.includes(undefined) ? undefined : (direction === 'outward' ? ports : ports.reverse()).join('>');
+}
+
+/** The connections that this thread opened, by their two ports. */
+function ownClients({ onlyKeepingAlive }: TrackedRequest): Set<string | undefined> {
+  const clients = listOpen(SOCKETS, EVERYTHING).filter(
+    ({ resource }) => !handleDetails.get(resource)?.acceptedBy && (!onlyKeepingAlive || hasRef(resource)),
+  );
+  return new Set(clients.flatMap(({ resource }) => portPair(resource, 'outward') ?? []));
+}
+
+const releaseOfAccepted = (socket: HandleOwner): string =>
+  peek(socket.server, 'closeAllConnections')
+    ? 'server.closeAllConnections()'
+    : "socket.destroy(), on the socket that the server's 'connection' event gave";
+
+function describeStream(
+  request: TrackedRequest,
+  { resource: handle, trace }: Tracked<NetworkHandle>,
+  calls: readonly Call[],
+): Details<'socket'> | undefined {
+  const { type, path, acceptedBy } = handleDetails.get(handle) ?? {};
+  const socket = ownerOf(handle);
+  if (!acceptedBy && passesThrough(trace, /^node:internal\/child_process/)) {
+    const partOf = foundAtSameLine(request, calls, 'process');
+    // The process is judged by itself while it lives, whenever it was started.
+    if (!partOf && (socket === undefined || handle.hasRef?.() === false)) return undefined;
+    return {
+      state: 'connected',
+      protocol: 'pipe',
+      description: 'pipe to a child process',
+      fix: 'child.kill()',
+      partOf,
+      facts: { emitter: socket, isClosing: socket?.writableEnded === true },
+    };
+  }
+  const pooled =
+    !acceptedBy &&
+    (calls[0]?.role !== 'project' ||
+      passesThrough(trace, HTTP_CLIENTS) ||
+      (socket !== undefined && listenersOf(socket, 'agentRemove').length > 0));
+  if (!socket || (pooled && handle.hasRef?.() === false)) return undefined;
+
+  const protocol = socketProtocol(type, socket);
+  const local = addressOf(handle, 'getsockname');
+  const remote = addressOf(handle, 'getpeername');
+  const connecting = socket.connecting === true;
+  const peer = remote ? hostAndPort(remote) : (path ?? (typeof socket._host === 'string' ? socket._host : undefined));
+  const relation = acceptedBy ? 'connection accepted' : connecting ? 'connecting' : 'connected';
+  const server = acceptedBy?.deref();
+  const listening = server && listOpen(SERVERS, EVERYTHING).find(({ resource }) => resource === server);
+  return {
+    state: connecting ? 'connecting' : 'connected',
+    protocol,
+    address: local?.address,
+    port: local?.port,
+    remoteAddress: remote?.address,
+    remotePort: remote?.port,
+    path,
+    description: `${protocol} ${relation}${peer === undefined ? '' : ` ${acceptedBy ? 'from' : 'to'} ${printable(peer)}`}`,
+    fix: acceptedBy && releaseOfAccepted(socket),
+    partOf: listening && `server:${listening.serial}`,
+    facts: {
+      emitter: socket,
+      release: acceptedBy
+        ? undefined
+        : protocol === 'http2'
+          ? 'session.close()'
+          : pooled
+            ? 'read the response to its end, or abort the request'
+            : 'socket.destroy()',
+      isClosing: streamState(socket, 'writableEnded') === true || streamState(socket, 'readableEnded') === true,
+      ...(hasHungUp(socket) && { keepsAlive: false }),
+    },
+  };
+}
+
+function harm(
+  { state, port, partOf }: ResourceKinds['socket'],
+  facts: Partial<Provenance>,
+  circumstances: Circumstances,
+): Harm {
+  const handle = facts.subject as NetworkHandle | undefined;
+  // Its stubbed lookup has not answered. A real lookup is a request of its own.
+  if (state === 'connecting' && port === undefined && handle?.fd === -1 && process.platform !== 'win32')
+    return idle('has no descriptor');
+  // Its server has closed, and Node would close it too, were its last data read.
+  const accepted = handle && !partOf && handleDetails.get(handle)?.acceptedBy && ownerOf(handle);
+  if (accepted && hasHungUp(accepted) && accepted.allowHalfOpen === false)
+    return { rule: 'lingers', evidence: 'was hung up on, and never read to its end' };
+  return holding('keeps a descriptor open', facts, circumstances);
+}
+
+export const sockets: KindProbe<'socket'> = {
+  name: 'sockets',
+  placement: { after: 'servers' },
+  finds: ['socket'],
+  tracked: true,
+  follow: followSockets,
+  harm,
+  collect(request) {
+    let clients: Set<string | undefined> | undefined;
+    // Both ends of a connection inside this thread are one cause, and the end that opened it is judged.
+    const isFarEnd = (handle: NetworkHandle): boolean =>
+      handleDetails.get(handle)?.acceptedBy !== undefined &&
+      (clients ??= ownClients(request)).has(portPair(handle, 'inward'));
+    return collectFamily(
+      request,
+      SOCKETS,
+      'socket',
+      (socket, calls) =>
+        handleDetails.get(socket.resource)?.type === 'UDPWRAP'
+          ? describeDatagram(socket.resource)
+          : describeStream(request, socket, calls),
+      (handle) => !isStdio(handle) && !isFarEnd(handle),
+    );
+  },
+};

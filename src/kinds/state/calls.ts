@@ -1,0 +1,112 @@
+import { resolve } from 'node:path';
+import {
+  afterCalls,
+  assigning,
+  ledger,
+  patchBinding,
+  patchProperty,
+  safely,
+  testsEnvironment,
+  traceHere,
+  undoAll,
+  whenDone,
+  type Boundary,
+  type Family,
+  type Realm,
+  type Trace,
+  type Undo,
+} from '../../core';
+import { holderOf, isObject, ownDescriptor } from '../../model/peek';
+import { readGlobal } from '../shared';
+
+// The changes of state that are made by a call, which gives them a line.
+
+const { existsSync } = process.getBuiltinModule('node:fs');
+
+export interface Spy {
+  readonly target: WeakRef<object>;
+  readonly method: string | symbol;
+  readonly mock: WeakRef<object>;
+}
+
+export const changeCalls = {
+  runnerRestoresSpies: false,
+  /** The keys of what is changed in the background, or put back by the runner itself. */
+  excused: new Set<string>(),
+  /** By the key of a change, the latest call of a mocking tool that made it. */
+  lines: new Map<string, Trace>(),
+};
+
+// The ledger holds nothing alive.
+const open = new Set<object>();
+let spyMocks = new WeakSet<object>();
+
+function isStill(thing: object, holds: boolean): boolean {
+  if (!holds) open.delete(thing);
+  return holds;
+}
+
+function isInPlace({ target, method, mock }: Spy): boolean {
+  const descriptor = ownDescriptor(target.deref(), method);
+  const isThere =
+    descriptor !== undefined && [descriptor.value, descriptor.get, descriptor.set].includes(mock.deref() ?? NaN);
+  if (!isThere) spyMocks.delete(mock.deref() ?? mock);
+  return isThere;
+}
+
+export const SPIES: Family<Spy> = { isOpen: (spy) => isStill(spy, isInPlace(spy)) };
+export const TEMP_FOLDERS: Family<{ readonly path: string }> = {
+  isOpen: (folder) => isStill(folder, existsSync(folder.path)),
+};
+
+function follow<T extends object>(family: Family<T>, thing: T, trace: Trace): void {
+  open.add(thing);
+  ledger.track(family, thing, trace);
+}
+
+/** Follows a runner's `spyOn`, or what it calls that, on the object that has it. */
+export const followSpies = (owner: object, name: string): Undo =>
+  afterCalls('spies', owner, name, (_, [target, method], wrapper, mock) => {
+    if (typeof mock !== 'function' || spyMocks.has(mock)) return;
+    spyMocks.add(mock);
+    follow(
+      SPIES,
+      { target: new WeakRef(target as object), method: method as string | symbol, mock: new WeakRef(mock) },
+      traceHere(wrapper),
+    );
+  });
+
+export const isKnownSpy = (value: unknown): boolean => spyMocks.has(value as object);
+
+export const FAKE_CLOCK = 'clock:';
+
+/** Gives a change of the world the line that is calling `boundary`. */
+export const noteLineOfChange = (key: string, boundary: Boundary): void =>
+  void changeCalls.lines.set(key, traceHere(boundary));
+
+/** The fake timers of Vitest, Jest and Sinon ask `Date.isFake` before they replace anything. This answers as no property does. */
+function followFakeClocks(date: unknown): Undo | undefined {
+  if (!isObject(date) || holderOf(date, 'isFake')) return undefined;
+  const get = (): undefined => void safely(() => noteLineOfChange(FAKE_CLOCK, get));
+  return patchProperty('fake clocks', date, 'isFake', { get, set: assigning('isFake') });
+}
+
+export const followStateCalls = (realm: Realm): Undo =>
+  undoAll([
+    followFakeClocks(readGlobal(realm, 'Date')),
+    patchBinding('fs.mkdtemp', 'fs', 'mkdtemp', ([, , request], wrapper) => {
+      const trace = traceHere(wrapper);
+      return (result) =>
+        whenDone(result, request, (path) => follow(TEMP_FOLDERS, { path: resolve(String(path)) }, trace));
+    }),
+    () => {
+      for (const collection of [open, changeCalls.excused, changeCalls.lines]) collection.clear();
+      spyMocks = new WeakSet();
+    },
+  ]);
+
+/** Whose functions undo a spy or a fake clock here. */
+export function mockingTool(): 'vitest' | 'jest' | 'other' {
+  const env = testsEnvironment();
+  return env.VITEST_WORKER_ID ? 'vitest' : env.JEST_WORKER_ID ? 'jest' : 'other';
+}

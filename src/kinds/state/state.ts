@@ -1,0 +1,71 @@
+import { framesOf, madeWhileLoading, type Call, type Selection, type Tracked } from '../../core';
+import { isReported, resolvePolicy, SUBTLE } from '../../model/policy';
+import { sourceLines } from '../../model/read-text';
+import type { Resource } from '../../model/resource';
+import { displayPath, printable } from '../../model/text';
+import { collectFamily, type Details, type FamilyRequest, type KindProbe } from '../shared';
+import { changeCalls, followStateCalls, mockingTool, SPIES, TEMP_FOLDERS } from './calls';
+
+/**
+ * Whether the spied object looks like the test's own, whose spy harms nobody. A plain object does not tell who made it, so
+ * this goes by the source: it is made on the spot, declared in an indented block, or assigned anew, as in a `beforeEach`.
+ */
+function isOwnObject(calls: readonly Call[]): boolean {
+  const [frame] = framesOf(calls);
+  const lines = frame ? sourceLines(frame.file) : [];
+  const name = /(?:spyOn|method)\(\s*(new\b|[{[]|[\w$]+)/.exec(
+    lines.slice((frame?.line ?? 1) - 1, (frame?.line ?? 1) + 1).join(' '),
+  )?.[1];
+  if (!name || !/^[\w$]+$/.test(name) || name === 'new') return name !== undefined;
+  const word = name.replaceAll('$', '\\$');
+  const madeInside = new RegExp(
+    String.raw`(^\s+|=>\s*\{.*)(const|let|var)\s+${word}\s*(:[^=]+)?=(?!\s*(await import|require))|(^|[{;>])\s*${word}\s*=[^=>]`,
+  );
+  return lines.some((line) => madeInside.test(line));
+}
+
+/** The spies that these scopes have left in place, oldest first. */
+export const spiesLeftBy = (includes: Selection['includes']): Resource[] =>
+  collectSpies({ selection: { since: 0, includes }, isKnown: () => false }, true);
+
+function collectSpies(request: FamilyRequest, mayReadSource: boolean): Resource[] {
+  if (changeCalls.runnerRestoresSpies) return [];
+  return collectFamily(request, SPIES, 'state', ({ resource: { method }, trace }, calls) => {
+    if (madeWhileLoading(trace) || (mayReadSource && isOwnObject(calls))) return undefined;
+    const name = String(method);
+    const fix = { vitest: 'vi.restoreAllMocks()', jest: 'jest.restoreAllMocks()', other: 'mock.restoreAll()' }[
+      mockingTool()
+    ];
+    return {
+      type: 'spy' as const,
+      name,
+      state: 'changed',
+      description: `spy on ${printable(name)} was not restored`,
+      fix,
+    };
+  });
+}
+
+const describeFolder = ({ resource: { path } }: Tracked<{ readonly path: string }>): Details<'state'> => ({
+  type: 'temp-folder',
+  // Without the six random characters at its end.
+  name: path.slice(0, -6).split(/[\\/]/).at(-1) ?? '',
+  state: 'changed',
+  description: `temporary folder ${printable(displayPath(path))} was not removed`,
+  facts: { release: 'fs.rmSync(folder, { recursive: true })' },
+});
+
+export const state: KindProbe<'state'> = {
+  name: 'state',
+  finds: ['state'],
+  tracked: true,
+  followWidely: followStateCalls,
+  collect: (request) => {
+    // Where they are only counted, that is not worth a source map.
+    const isShown = isReported(resolvePolicy(request.options).levelOf('changes-state', SUBTLE));
+    return request.wide
+      ? [...collectSpies(request, isShown), ...collectFamily(request, TEMP_FOLDERS, 'state', describeFolder)]
+      : [];
+  },
+  harm: () => ({ rule: 'changes-state', evidence: 'is left for the next test', isSubtle: true }),
+};

@@ -1,0 +1,5 @@
+export { TIMERS } from './follow';
+export { beginGrace, GRACE } from './grace';
+export { isShortTimer } from './harm';
+export { nextTimeLimit, watchTimeLimits } from './runner-timers';
+export { timers } from './timer';

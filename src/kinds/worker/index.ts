@@ -1,0 +1,1 @@
+export { workers, WORKERS } from './worker';

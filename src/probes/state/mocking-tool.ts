@@ -1,7 +1,0 @@
-import { testsEnvironment } from '../../tracking/door';
-
-/** Whose functions undo a spy or a fake clock here. */
-export function mockingTool(): 'vitest' | 'jest' | 'other' {
-  const env = testsEnvironment();
-  return env.VITEST_WORKER_ID ? 'vitest' : env.JEST_WORKER_ID ? 'jest' : 'other';
-}

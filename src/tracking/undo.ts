@@ -1,2 +1,0 @@
-/** Takes back what a function has installed. */
-export type Undo = () => void;
