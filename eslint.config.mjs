@@ -2,6 +2,11 @@ import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
+const TIMERS = ['Timeout', 'Interval', 'Immediate'].flatMap((name) => [`set${name}`, `clear${name}`]);
+const LIVE_GLOBALS = ['process', 'JSON', 'Date', 'performance', 'console', 'queueMicrotask', ...TIMERS];
+const LIVE_MODULES = ['fs', 'path', 'os', 'util', 'url', 'timers', 'process'];
+const message = 'A test may have stubbed it. Take it from model/builtins.ts.';
+
 export default tseslint.config(
   { ignores: ['dist/', 'coverage/'] },
   js.configs.recommended,
@@ -24,6 +29,25 @@ export default tseslint.config(
     },
   },
 
+  {
+    // This code shares its process with tests, which stub anything.
+    files: ['src/**/*.ts'],
+    ignores: ['src/{cli,init,entries,bisect,report/page,toolkit/outline}/**', 'src/loader.ts', 'src/model/builtins.ts'],
+    rules: {
+      'no-restricted-globals': ['error', ...LIVE_GLOBALS.map((name) => ({ name, message }))],
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: `^(node:)?(${LIVE_MODULES.join('|')})(/|$)`, message, allowTypeImports: true }] },
+      ],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: `CallExpression[callee.property.name='getBuiltinModule'] > Literal[value=/^node:(${LIVE_MODULES.join('|')})$/]`,
+          message,
+        },
+      ],
+    },
+  },
   {
     files: ['{test,examples}/**/*.ts', '*.mts'],
     extends: [tseslint.configs.recommended],

@@ -73,7 +73,7 @@ function buildLibrary() {
             test: /src[\\/](core|libraries|kinds)[\\/](?!\w+[\\/](collect|owners)|container[\\/]evidence)/,
             priority: 3,
           },
-          { name: 'chunks', test: /src[\\/]model[\\/](chunks|code-cache)/, priority: 4 },
+          { name: 'chunks', test: /src[\\/]model[\\/](builtins|chunks|code-cache)/, priority: 4 },
           // With all that it imports, this and the tracking are what a test file loads.
           {
             name: 'guard',

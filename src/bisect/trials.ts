@@ -1,11 +1,11 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { collectResults, RUN_FOLDER_VARIABLE } from '../guard';
 import { brief, messageOf, UsageError } from '../model/errors';
 import type { Explanation } from '../model/suspect';
+import { makeTempFolder } from '../model/temp-folder';
 import { signalGroup, spawnCommand } from '../outside/children';
 import { fileByFile } from './orders';
 import {
@@ -54,7 +54,7 @@ const steady = (message: string): string =>
 /** Runs the user's command again and again, each time with the tests that it is told. */
 export class Trials {
   count: number = 0;
-  readonly #root: string = mkdtempSync(join(tmpdir(), 'haveleaked-bisect-'));
+  readonly #root: string = makeTempFolder('bisect');
   readonly #launches = new Map<string, Launch>();
   readonly #dispensable = new Set<string>();
   #child: ChildProcess | undefined;

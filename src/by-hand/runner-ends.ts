@@ -1,4 +1,5 @@
 import { onExit, patchProperty, testsRealm, type Undo } from '../core';
+import { liveProcess } from '../model/builtins';
 import { hiddenKey, ownDescriptor, peek } from '../model/peek';
 import { warn } from '../report/warn';
 
@@ -62,6 +63,6 @@ export function atLastMoment(takeErrors: () => Error[]): Undo {
   return onExit(() => {
     const errors = takeErrors();
     for (const { message } of errors) warn(`${message}\n`);
-    if (errors.length > 0) process.exitCode ||= 1;
+    if (errors.length > 0) liveProcess.exitCode ||= 1;
   });
 }

@@ -1,6 +1,6 @@
-import { inspect } from 'node:util';
 import { assertSameSource, type Look } from '../judge';
 import { thisMoment, worldChanges, type Moment, type World } from '../kinds';
+import { inspect } from '../model/builtins';
 import { UsageError } from '../model/errors';
 import type { SnapshotOptions } from '../model/probe';
 import { allIdsOf, isAmong, withoutParts, type Resource } from '../model/resource';

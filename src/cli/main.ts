@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
-import { CheckError, UsageError } from '../model/errors';
+import { CheckError, codeOf, messageOf, UsageError } from '../model/errors';
 import { warn } from '../report/warn';
 import { addBisect } from './commands/bisect';
 import { addInit } from './commands/init';
@@ -14,6 +14,14 @@ import { addWhy } from './commands/why';
 import { EXIT } from './exit';
 
 const { version } = require('../../package.json') as { version: string };
+
+// The reader may have gone, as `| head` does. A command that has more to write, such as `watch`, ends itself.
+for (const stream of [process.stdout, process.stderr])
+  stream.on('error', (error) => {
+    if (codeOf(error) === 'EPIPE') return;
+    warn(`haveleaked: the output cannot be written (${messageOf(error)})`);
+    process.exitCode ||= EXIT.unchecked;
+  });
 
 const program = new Command('haveleaked')
   .description('Finds the processes, containers and namespaces that a test suite leaves behind.')

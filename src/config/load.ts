@@ -1,7 +1,6 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
 import { runAsDetector } from '../core';
 import { checkingKindsAfter } from '../filters/narrow';
+import { basename, dirname, existsSync, join, process, readFileSync, resolve, statSync } from '../model/builtins';
 import { UsageError } from '../model/errors';
 import { readJson, withoutComments } from '../model/read-text';
 import { displayPath } from '../model/text';

@@ -1,4 +1,5 @@
 import { toFilter } from '../filters/filter';
+import { process } from '../model/builtins';
 import { resolvePolicy, type Policy } from '../model/policy';
 import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
 import type { Filter } from '../model/resource';

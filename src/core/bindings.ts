@@ -1,3 +1,4 @@
+import { bindingOf } from '../model/builtins';
 import { runAsDetector } from './context';
 import { safely } from './faults';
 import { beforeCalls, patchMethod, type Undo } from './patch';
@@ -6,27 +7,6 @@ import type { Boundary } from './stacks';
 
 // The native functions beneath `fs` and `child_process`, which no async hook shows. Unlike a patch of the public function,
 // one of these sees references taken earlier, and leaves spies and mocks alone.
-
-const bindings = new Map<string, object | undefined>();
-
-function loadBinding(name: string): object | undefined {
-  const node = process as NodeJS.Process & { binding(name: string): object; noDeprecation?: boolean };
-  const silenced = node.noDeprecation !== true && Reflect.set(node, 'noDeprecation', true);
-  try {
-    return node.binding(name);
-  } catch {
-    // The permission model forbids it.
-    return undefined;
-  } finally {
-    if (silenced) delete node.noDeprecation;
-  }
-}
-
-/** Nothing, where Node does not allow it. */
-export function bindingOf(name: string): object | undefined {
-  if (!bindings.has(name)) bindings.set(name, loadBinding(name));
-  return bindings.get(name);
-}
 
 /** `observe` is called before each call, and may give a function to be called with its result. */
 export const patchBinding = (

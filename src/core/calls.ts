@@ -1,6 +1,5 @@
-import { dirname, sep } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { packageOf, roleOfPackage } from '../libraries';
+import { dirname, fileURLToPath, sep } from '../model/builtins';
 import type { RawStack } from './stacks';
 
 /**

@@ -1,13 +1,9 @@
+import { process } from '../model/builtins';
 import { runAsDetector } from './context';
-
-// Taken at load, before any test can install fake timers.
-const { setTimeout, clearTimeout, setImmediate, clearImmediate } = process.getBuiltinModule('node:timers');
-const queueTick = process.nextTick.bind(process);
-const uptime = process.uptime.bind(process);
 
 /** Milliseconds on a steady clock that fake timers leave alone. */
 export function now(): number {
-  return uptime() * 1000;
+  return process.uptime() * 1000;
 }
 
 /** Calls back after `delay` real milliseconds. Gives the function that cancels it. */
@@ -33,7 +29,7 @@ export function nextTurn(): Promise<void> {
 
 /** Waits for the queued ticks and promise jobs, and for nothing else. */
 export function nextTick(): Promise<void> {
-  return runAsDetector(() => new Promise((resolve) => queueTick(resolve)));
+  return runAsDetector(() => new Promise((resolve) => process.nextTick(resolve)));
 }
 
 /** Waits `delay` real milliseconds, or until `signal` aborts. It never rejects. */

@@ -1,11 +1,11 @@
 import { createHook, executionAsyncResource, type AsyncHook, type HookCallbacks } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { types } from 'node:util';
 import { promiseHooks } from 'node:v8';
+import { types } from '../model/builtins';
 import { carriedTrace, carry, context, currentTrace, hasFrames, switchTo } from './context';
 import { recordFault, safely } from './faults';
 import { patchMethod, type Undo } from './patch';
-import { evaluateApart, type Boundary } from './stacks';
+import { apart, evaluateApart, type Boundary } from './stacks';
 import { stamp, stampPromise, takePromiseStamp, traceOf } from './stamp';
 import type { Trace } from './trace';
 
@@ -100,7 +100,7 @@ function afterCallback(asyncId: number): void {
 
 function onPromise(promise: object, parent: object | undefined): void {
   const cause = currentTrace();
-  if (cause === undefined) return;
+  if (cause === undefined || apart.isRunning) return;
   try {
     if (parent !== undefined) cause.scope?.waits?.begin(promise, parent);
     if (recorder?.noteNew(promise, parent, cause, onPromise)) return;
@@ -112,6 +112,7 @@ function onPromise(promise: object, parent: object | undefined): void {
 }
 
 function onJob(promise: object): void {
+  if (apart.isRunning) return;
   isJob = true;
   if (!hasFrames) beforeJob = carriedTrace();
   const trace = recorder?.noteJob(promise) ?? (hasFrames ? carriedTrace() : takePromiseStamp(promise));
@@ -121,6 +122,7 @@ function onJob(promise: object): void {
 }
 
 function afterJob(): void {
+  if (apart.isRunning) return;
   carry(beforeJob);
   beforeJob = undefined;
 }

@@ -1,5 +1,6 @@
-export { bindingOf, patchBinding, whenDone } from './bindings';
-export { moduleLoadList } from './builtins';
+export { findAwaiters } from './awaiters';
+export { patchBinding, whenDone } from './bindings';
+
 export { classify, isUserland, parseStack, positionKey, type Call } from './calls';
 export { isCheckingCall, isCheckingFunction, isRunnersCall, madeByCheckersRunner, noteCheckers } from './checkers';
 export { after, nextTick, nextTurn, now, sleep } from './clock';
@@ -17,7 +18,7 @@ export {
   traceHere,
 } from './context';
 export { withDeadline } from './deadline';
-export { hasFault, safely, throwIfFaulted } from './faults';
+export { attempt, Fault, hasFault, noteBlindSpot, safely, takeBlindSpots, throwIfFaulted } from './faults';
 export { collectGarbage } from './garbage';
 export {
   announceCallback,
@@ -61,11 +62,11 @@ export {
   type Method,
   type Undo,
 } from './patch';
-export { allRealms, setSandbox, testsEnvironment, testsRealm, type Realm } from './realms';
-export { letGoOfStacks, limitRetention, locateWaits, whenLettingGo } from './retention';
+export { allRealms, isProcess, processOf, setSandbox, testsEnvironment, testsRealm, type Realm } from './realms';
+export { letGoOfStacks, limitRetention, locateWaits, noteWaits, whenLettingGo } from './retention';
 export { forgetPositions, hasLoaderThread, rememberFormatter, setWrapperLength } from './source-maps';
-export { captureStack, retention, type Boundary, type RawStack } from './stacks';
+export { captureStack, retention, stackOfError, type Boundary, type RawStack } from './stacks';
 export { Identity, stamp, traceOf } from './stamp';
-export { followTicks, lendStackToTicks, letTicksFinish } from './ticks';
-export { DETECTOR, Scope, Trace, type Effect, type LateWatch, type Lineage } from './trace';
-export { findAwaiters } from './waits';
+export { followTicks, lendStackToTicks, observeTicks, letTicksFinish } from './ticks';
+export { DETECTOR, Scope, Trace, type Effect, type LateWatch, type Lineage, type UserCall } from './trace';
+export { awaitedByRunner, leadsToRunner, Wait } from './waits';

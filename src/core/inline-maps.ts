@@ -1,6 +1,5 @@
 import { SourceMap, type SourceMapPayload } from 'node:module';
-import { dirname, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { dirname, fileURLToPath, JSON, process, resolve } from '../model/builtins';
 
 /** The inline map of a module as V8 has it, for one whose code is not on disk. Asking takes milliseconds. */
 export function inlineMapOf(script: string): SourceMap | undefined {

@@ -1,3 +1,4 @@
+import { process } from '../model/builtins';
 import { runAsDetector, strayOwner } from './context';
 import { recordFault, safely } from './faults';
 import { callsBehind, madeByRunner } from './origin';
@@ -40,7 +41,6 @@ interface Entry {
 
 export const EVERYTHING: Selection = { since: 0, includes: () => true };
 const SMALLEST_SWEEP = 256;
-const queueTick = process.nextTick.bind(process);
 
 const resourceOf = ({ strong, weak }: Entry): object | undefined => strong ?? weak?.deref();
 
@@ -90,7 +90,7 @@ export class Ledger {
   expectTick(): void {
     if (this.#weakening) return;
     this.#weakening = true;
-    runAsDetector(() => queueTick(() => this.#weaken()));
+    runAsDetector(() => process.nextTick(() => this.#weaken()));
   }
 
   // A WeakRef pins its target until the microtask queue drains, which a run of quick tests may not allow for long.
@@ -140,9 +140,15 @@ export class Ledger {
     this.#entries.length = kept;
   }
 
-  #list<T extends object>(question: Question, family: Family<T> | undefined, selection: Selection): Tracked<T>[] {
+  #list<T extends object>(
+    question: Question,
+    family: Family<T> | undefined,
+    selection: Selection,
+    from: number = this.#firstIndexAfter(selection.since),
+    to: number = this.#entries.length,
+  ): Tracked<T>[] {
     const found: Tracked<T>[] = [];
-    for (let index = this.#firstIndexAfter(selection.since); index < this.#entries.length; index++) {
+    for (let index = from; index < to; index++) {
       const entry = this.#entries[index] as Entry;
       if (family && entry.family !== family) continue;
       const resource = this.#resourceIf(question, entry) as T | undefined;
@@ -156,6 +162,12 @@ export class Ledger {
   /** The open resources of one family, or of all, oldest first. */
   listOpen<T extends object>(family: Family<T> | undefined, selection: Selection): Tracked<T>[] {
     return this.#list('isOpen', family, selection);
+  }
+
+  /** The same, latest first, for a caller that needs only a few. */
+  *latestOpen<T extends object>(family: Family<T>, selection: Selection): Generator<Tracked<T>> {
+    for (let index = this.#entries.length - 1; index >= 0; index--)
+      yield* this.#list('isOpen', family, selection, index, index + 1);
   }
 
   hasClosing(family: Family<object> | undefined, selection: Selection): boolean {

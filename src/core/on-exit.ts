@@ -1,10 +1,11 @@
+import { liveProcess, process } from '../model/builtins';
 import { runAsDetector } from './context';
 
 /** Calls back if the process really exits, before the listeners that are there so far: a file's check comes before its run's summary. Gives the cancel. */
 export function onExit(callback: (code: number) => void): () => void {
   // A test of an exit hook emits the event by hand.
   const listener = (code: number): void => {
-    if (Reflect.get(process, '_exiting') === true) runAsDetector(() => callback(code));
+    if (Reflect.get(liveProcess, '_exiting') === true) runAsDetector(() => callback(code));
   };
   runAsDetector(() => process.prependListener('exit', listener));
   return () => process.off('exit', listener);

@@ -20,7 +20,8 @@ export function callsBehind(trace: Trace): Call[] {
   }
 
   const waiter = trace.waits?.flatMap(({ calls }) => calls).find(({ role }) => role === 'project');
-  return waiter && found.length > 0 ? [...found, waiter] : found;
+  const standIn = waiter ?? trace.scope?.lastResort?.calls.find(({ role }) => role === 'project');
+  return standIn && found.length > 0 ? [...found, standIn] : found;
 }
 
 function userland({ calls }: Trace): Call[] {
@@ -40,7 +41,8 @@ function startingCall(trace: Trace, waiter: Call): Call | undefined {
 
 /** Whether the test tool made it for its own ends, as with a timeout or the compiler behind a loader. */
 export function madeByRunner(calls: readonly Call[]): boolean {
-  return calls.find((call) => !libraryOf(call.package)?.isCompiler)?.role === 'runner';
+  const caller = calls.find((call) => !libraryOf(call.package)?.servesRunners);
+  return caller ? caller.role === 'runner' : calls.length > 0;
 }
 
 export const MODULE_LOADERS =

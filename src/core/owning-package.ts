@@ -1,8 +1,8 @@
 import { isBrowser } from '../libraries';
+import { JSON, readFileSync } from '../model/builtins';
 import type { Call } from './calls';
 import { runAsDetector } from './context';
 
-const { readFileSync } = process.getBuiltinModule('node:fs');
 const LISTS = ['dependencies', 'optionalDependencies', 'peerDependencies', 'peerDependenciesMeta'];
 
 /** By the folder of a package. Nothing, where its manifest cannot be read. */

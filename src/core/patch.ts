@@ -88,8 +88,8 @@ export const afterCalls = <T = object>(
   });
 
 /** A setter that does what an assignment would, were there no such property. */
-export const assigning = (key: PropertyKey, observe?: (target: object) => void) =>
+export const assigning = (key: PropertyKey, observe?: (target: object, setter: Boundary) => void) =>
   function set(this: object, value: unknown): void {
     Reflect.defineProperty(this, key, { value, configurable: true, enumerable: true, writable: true });
-    if (observe) safely(() => observe(this));
+    if (observe) safely(() => observe(this, set));
   };

@@ -11,12 +11,15 @@ export const PATCHES = {
   'answer of an engine': '`holds` for containers and namespaces. It copies the id that a call or command is given.',
   'animation frames': '`holds` for loops of frames, which jsdom runs from one interval for all tests.',
   'import()': '`runs-late` for a module that Vitest is still loading.',
-  'adding a listener': '`runs-late` and `lingers` for listeners and observers.',
+  'adding a listener': '`runs-late`, `piles-up` and `lingers` for listeners and observers.',
   'removing a listener': 'The same rules, so that one which is taken off and put back is not new.',
-  'birth of a target': "The same rules, so that a listener on the test's own object does not count.",
+  'birth of a target':
+    "The same rules, so that a listener on the test's own object does not count. It also finds a pool.",
+  'a pool': 'The line that borrowed a client, for a test that times out and for the fix of `holds`.',
   'a leftover listener': '`runs-late`, to see that a listener or observer which a test has left is called.',
   spies: '`changes-state`, and the suspects of a failure.',
-  mocks: "`runs-late`, to tell a test's own mock from one that it shares.",
+  mocks:
+    "`runs-late`, to tell a test's own mock from one that it shares. For Sinon that takes `Object.defineProperty`.",
   'fake clocks': 'The same. It gives the line that faked the clock.',
   'fs.mkdtemp': '`changes-state` for temporary folders.',
   'effects of late code': '`runs-late`. It is in place only while late code runs.',

@@ -1,10 +1,11 @@
+import { process, queueMicrotask } from '../model/builtins';
 import { context, runAsDetector } from './context';
 import { safely } from './faults';
 import { EVERYTHING, ledger, listOpen } from './ledger';
 import type { Undo } from './patch';
 import { retention } from './stacks';
-import type { Scope } from './trace';
-import type { Wait } from './waits';
+import type { Scope, Trace } from './trace';
+import { Wait } from './waits';
 
 // The guard must keep none of the user's objects alive. An unread stack does, and so does a promise that is awaited.
 
@@ -18,16 +19,30 @@ export function whenLettingGo(letGo: () => void): Undo {
   return () => holders.delete(letGo);
 }
 
-/** Asks V8 for the lines of a scope's latest waits, which are known after the promise jobs that are queued now. */
-export function locateWaits(scope: Scope | undefined, most: number = MOST_WAITS_FOR_A_LINE): Wait[] {
-  const waits = scope?.waits?.size ? scope.waits.list().slice(0, most) : [];
-  if (waits.some(({ awaited }) => awaited)) runAsDetector(() => waits.forEach((wait) => wait.locate()));
-  return waits;
+const latestWaits = (scope: Scope | undefined, most: number = MOST_WAITS_FOR_A_LINE): Wait[] =>
+  scope?.waits?.size ? scope.waits.list().slice(0, most) : [];
+
+const soon = (work: () => void): void => runAsDetector(() => queueMicrotask(() => safely(work)));
+
+/** Asks V8 for the lines of a scope's latest waits. Call it in the detector's scope. */
+export const locateWaits = (scope: Scope | undefined): void => Wait.locate(latestWaits(scope));
+
+/**
+ * A library's queue may have lost the way to the project's line, and the line that its test waits at then stands in.
+ * `atOnce` is for when the running job may end that wait.
+ */
+export function noteWaits(trace: Trace, atOnce: boolean = false): Trace {
+  const waits = latestWaits(trace.scope);
+  if (waits.length > 0) trace.waits = waits;
+  if (!waits.some(({ awaited }) => awaited)) return trace;
+  if (atOnce) Wait.locate(waits);
+  else soon(() => Wait.locate(waits));
+  return trace;
 }
 
 function letGoOfWaits(): void {
-  const waits = [context.runningScope, context.fallback?.scope].flatMap((scope) => locateWaits(scope, Infinity));
-  if (waits.length > 0) void runAsDetector(() => Promise.resolve().then(() => waits.map(({ calls }) => calls)));
+  const waits = [context.runningScope, context.fallback?.scope].flatMap((scope) => latestWaits(scope, Infinity));
+  if (waits.length > 0) soon(() => (Wait.locate(waits), waits.forEach(({ calls }) => calls)));
   for (const letGo of holders) letGo();
 }
 

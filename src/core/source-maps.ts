@@ -1,8 +1,7 @@
 import type * as SourceMapSupport from 'source-map-support';
-import { existsSync } from 'node:fs';
 import { findSourceMap, type SourceMap } from 'node:module';
-import { fileURLToPath } from 'node:url';
-import { moduleLoadList } from './builtins';
+
+import { existsSync, fileURLToPath, moduleLoadList, withOriginals } from '../model/builtins';
 import type { Call } from './calls';
 import { runAsDetector } from './context';
 import { inlineMapOf } from './inline-maps';
@@ -49,12 +48,14 @@ export function originalPosition(call: Call): Position {
   if (!position) {
     const isShifted = wrapperLength > 0 && call.line === 1 && call.column > wrapperLength;
     const unwrapped = isShifted ? { ...call, column: call.column - wrapperLength } : call;
-    position = runAsDetector(() => {
-      const mapped = attempt(byRunner, call);
-      // Without a map, the runner's formatter takes off a wrapper of another length.
-      if (mapped && !(isShifted && mapped.line === 1)) return mapped;
-      return attempt(byNode, unwrapped) ?? attempt(fromDisk, unwrapped) ?? unwrapped;
-    });
+    position = runAsDetector(() =>
+      withOriginals(() => {
+        const mapped = attempt(byRunner, call);
+        // Without a map, the runner's formatter takes off a wrapper of another length.
+        if (mapped && !(isShifted && mapped.line === 1)) return mapped;
+        return attempt(byNode, unwrapped) ?? attempt(fromDisk, unwrapped) ?? unwrapped;
+      }),
+    );
     positions.set(call, position);
   }
   return position;

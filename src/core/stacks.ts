@@ -1,4 +1,4 @@
-import { createContext, runInContext, type Context } from 'node:vm';
+import { createContext, Script, type Context } from 'node:vm';
 
 /** A captured stack. V8 does the costly formatting only when `stack` is first read. */
 export interface RawStack {
@@ -23,10 +23,29 @@ const CAPTURE_SOURCE = `
   }`;
 
 let realm: Context | undefined;
+const scripts = new Map<string, Script>();
+
+/** Our hooks pay no heed to the promises of that realm. */
+export const apart = { isRunning: false };
+
+export function runApart<T>(work: () => T): T {
+  const wasRunning = apart.isRunning;
+  apart.isRunning = true;
+  try {
+    return work();
+  } finally {
+    apart.isRunning = wasRunning;
+  }
+}
 
 /** Evaluates code in our own realm, whose promise jobs run before it returns. */
-export const evaluateApart = (source: string): unknown =>
-  runInContext(source, (realm ??= createContext(undefined, { microtaskMode: 'afterEvaluate' })));
+export function evaluateApart(source: string): unknown {
+  const script = scripts.get(source) ?? new Script(source);
+  scripts.set(source, script);
+  return runApart((): unknown =>
+    script.runInContext((realm ??= createContext(undefined, { microtaskMode: 'afterEvaluate' }))),
+  );
+}
 
 let capture: Capture | undefined;
 
@@ -36,4 +55,15 @@ export const retention = { readsAtOnce: false };
 export function captureStack(depth: number, boundary: Boundary): RawStack {
   capture ??= evaluateApart(CAPTURE_SOURCE) as Capture;
   return capture(depth, boundary);
+}
+
+/** The frames of an error of this realm whose stack nobody has read yet. It reads as usual afterwards. */
+export function stackOfError(error: Error): RawStack {
+  const own = Reflect.getOwnPropertyDescriptor(Error, 'prepareStackTrace');
+  let stack: NodeJS.CallSite[] = [];
+  Error.prepareStackTrace = (_, sites) => ['Error', ...(stack = sites)].join('\n    at ');
+  void error.stack;
+  if (own) Reflect.defineProperty(Error, 'prepareStackTrace', own);
+  else Reflect.deleteProperty(Error, 'prepareStackTrace');
+  return { stack };
 }

@@ -24,6 +24,15 @@ export function lendStackToTicks(asyncId: number, trace: Trace): void {
   latestSocket = { asyncId, trace };
 }
 
+type TickObserver = (subject: unknown, traceOfCaller: () => Trace) => void;
+const observers = new Map<string | undefined, TickObserver>();
+
+/** Some of Node's deeds show only by the tick that they queue. `names` are those of its callbacks. */
+export function observeTicks(names: readonly string[], observer: TickObserver): Undo {
+  for (const name of names) observers.set(name, observer);
+  return () => names.forEach((name) => observers.delete(name));
+}
+
 function onTick({ resource: tick, triggerAsyncId, cause, hook }: Birth<Tick>): void {
   const scope = cause?.scope;
   // dns.lookup() answers for an IP address this way, and listen() opens its handle only then.
@@ -32,6 +41,7 @@ function onTick({ resource: tick, triggerAsyncId, cause, hook }: Birth<Tick>): v
   if (scope.exempt) return stamp(tick, cause);
   scope.hasTicked = true;
   const name = tick.callback === undefined ? undefined : nameOfFunction(tick.callback);
+  observers.get(name)?.(tick.args?.[0], () => traceHere(hook, cause));
   const isSockets = name === 'onSocketNT' || (name === '' && triggerAsyncId === latestSocket?.asyncId);
   if (isSockets && latestSocket?.trace.cause === cause && !isLookup) return stamp(tick, latestSocket.trace);
   stamp(tick, isLookup || !STREAM_PLUMBING.test(name ?? '') ? traceHere(hook, cause) : cause);

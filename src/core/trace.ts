@@ -129,6 +129,19 @@ export class Trace {
   }
 }
 
+/** One call of a test's body or of a hook. */
+export interface UserCall {
+  /** The kind of hook. A body has none. */
+  readonly hook: string | undefined;
+  /** The milliseconds that its runner gives it, if that is known. It is asked for late, since a test can change it. */
+  readonly limit: (() => number | undefined) | undefined;
+  /** It has settled its promise, or has been explained. */
+  isOver: boolean;
+  /** Of a runner that times a call from inside: its timer, and whom to tell just before that goes off. */
+  timer?: object;
+  onTimeLimit?: () => void;
+}
+
 /** On whose behalf code runs. It follows callbacks and awaits, and each new resource belongs to the current one. */
 export class Scope {
   readonly root: Trace = new Trace(this);
@@ -140,6 +153,10 @@ export class Scope {
   phase: 'running' | 'ending' | 'ended' = 'running';
   /** Nothing, once nobody will ask where it waits. */
   waits: Waits | undefined;
+  /** The call that mounted its latest tree. What a dependency does for that tree may have no other line of the project. */
+  lastResort: Trace | undefined;
+  /** The latest that the runner has made in it. */
+  call: UserCall | undefined;
   /** Where promises get records, whether its own do. */
   recordsPromises: boolean;
   /** Promise stacks that it may take beyond the budget. */

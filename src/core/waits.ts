@@ -1,10 +1,12 @@
+import { findAwaiters } from './awaiters';
 import { parseStack, type Call } from './calls';
-import { captureStack, type RawStack } from './stacks';
+import { type RawStack } from './stacks';
 
 /** An `await` or a `then` that has not gone on yet. */
 export class Wait {
   #stack: RawStack | undefined;
   #calls: readonly Call[] = [];
+  #located: WeakRef<object> | undefined;
 
   constructor(
     /** The promise that V8 names when it goes on. */
@@ -20,16 +22,24 @@ export class Wait {
     return this.#calls;
   }
 
-  /** Its calls are known after the promise jobs that are queued now. Call it in the detector's scope. */
-  locate(): void {
-    if (this.awaited) findAwaiters(this.awaited, (stack) => (this.#stack = stack));
-    this.awaited = undefined;
+  /** Finds the lines of those that have none yet. With `anew`, also of the others, whose callers may have changed since. */
+  static locate(waits: readonly Wait[], anew: boolean = false): void {
+    const asked = waits.flatMap((wait) => {
+      const awaited = wait.awaited ?? (anew ? wait.#located?.deref() : undefined);
+      return awaited ? { wait, awaited } : [];
+    });
+    const stacks = findAwaiters(asked.map(({ awaited }) => awaited));
+    for (const [index, { wait, awaited }] of asked.entries()) {
+      // A promise that has settled, or has got a second waiter, shows nobody any more.
+      const stack = stacks[index];
+      if (wait.awaited || (stack && parseStack(stack).length > 0)) wait.#stack = stack;
+      wait.#located ??= new WeakRef(awaited);
+      wait.awaited = undefined;
+    }
   }
 }
 
 const MOST_WAITS = 1024;
-const STACK_DEPTH = 16;
-const nothing = (): void => {};
 
 /** The waits of one scope. None costs a stack unless it is asked for its line. */
 export class Waits {
@@ -57,25 +67,27 @@ export class Waits {
     else this.#earlier?.delete(job);
   }
 
+  /** The promise that the latest `then` has given. */
+  get latestJob(): object | undefined {
+    return this.#latest?.job;
+  }
+
   /** Latest first. */
   list(): Wait[] {
     return [...(this.#earlier?.values() ?? []), ...(this.#latest ? [this.#latest] : [])].reverse();
   }
 }
 
-/**
- * Gives the stack of those who await a promise. V8 builds an async stack by following who waits on the running job's
- * promise; a `then` whose result is made to be the awaited promise leads it there. The awaited promise is not touched,
- * and the helper never settles, so no handler runs for it.
- */
-export function findAwaiters(awaited: object, onFound: (stack: RawStack) => void): void {
-  const helper = Promise.resolve().then(function look(): Promise<never> {
-    onFound(captureStack(STACK_DEPTH, look));
-    return new Promise(nothing);
-  });
-  const species = function (executor: (resolve: unknown, reject: unknown) => void): object {
-    executor(nothing, nothing);
-    return awaited;
-  };
-  void Object.assign(helper, { constructor: { [Symbol.species]: species } }).then(nothing);
+/** Stands between a test's promise and its runner, so that a stack shows which waits the runner is waiting for. */
+export async function awaitedByRunner(promise: unknown, onSettled?: () => void): Promise<unknown> {
+  try {
+    return await promise;
+  } finally {
+    onSettled?.();
+  }
 }
+
+export const leadsToRunner = ({ calls }: Wait): boolean =>
+  calls.some((call) =>
+    call.package === 'haveleaked' ? call.name === awaitedByRunner.name : call.role === 'runner' && call.isAsync,
+  );

@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect } from '../model/builtins';
 import { brief, UsageError } from '../model/errors';
 import { isAsymmetricMatcher, isMatcher, isThenable, type Matcher, type MatcherLike } from '../model/matcher';
 

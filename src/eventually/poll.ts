@@ -1,6 +1,7 @@
 import { LeakMatcher, sayNotes, snapshot, type LeakResult } from '../by-hand';
 import type { Scope } from '../core';
 import { LeakError, waitFor } from '../judge';
+import { JSON } from '../model/builtins';
 import { messageOf } from '../model/errors';
 import type { Matcher, MatchResult } from '../model/matcher';
 import { count, seconds } from '../model/text';

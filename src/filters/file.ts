@@ -1,4 +1,4 @@
-import { isAbsolute, resolve } from 'node:path';
+import { isAbsolute, resolve } from '../model/builtins';
 import { projectFrame, type Filter } from '../model/resource';
 import { aPattern } from '../model/validate';
 import { narrowed, type Narrowing } from './narrow';

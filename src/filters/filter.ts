@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { types } from '../model/builtins';
 import { brief, messageOf, UsageError } from '../model/errors';
 import { isAsymmetricMatcher, isMatcher, isThenable, type AsymmetricMatcher, type Matcher } from '../model/matcher';
 import type { Filter, Resource } from '../model/resource';

@@ -1,3 +1,4 @@
+import { JSON } from '../model/builtins';
 import { brief, UsageError } from '../model/errors';
 import type { Filter } from '../model/resource';
 import { oneOf } from '../model/validate';

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { resolve } from '../model/builtins';
 import { projectRoot } from '../model/project-root';
 import { BUILT_IN_KINDS, projectFrame, type Filter, type Frame, type Kind } from '../model/resource';
 import { aText, oneOf, shape, type Rule } from '../model/validate';

@@ -51,7 +51,9 @@ export class FileCheck {
     const request = this.#request(merged(...[...first.values()].map(({ options }) => options)));
     const { selection } = request;
     const changes = (): Resource[] =>
-      world ? worldChanges(world, topLevel, world, topLevel.policy.tracks.stateOfEachTest) : [];
+      world
+        ? worldChanges(world, topLevel, [this.file.worldBeforeLoading], topLevel.policy.tracks.stateOfEachTest)
+        : [];
     const endedAt = now();
     const result = await check<GuardedScope>({
       probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),

@@ -1,6 +1,7 @@
 import type { LoadedConfig } from '../config/load';
 import { failsHang, type Settings } from '../config/settings';
 import {
+  attempt,
   carry,
   context,
   forgetPositions,
@@ -8,7 +9,8 @@ import {
   listOpen,
   onExit,
   runAsDetector,
-  runWith,
+  safely,
+  takeBlindSpots,
   Trace,
   type Undo,
 } from '../core';
@@ -31,6 +33,7 @@ import {
   type Command,
 } from '../kinds';
 import type { Inventory } from '../known-leaks/known-leaks';
+import { dirname, liveProcess } from '../model/builtins';
 import { saveCompiledCode } from '../model/chunks';
 import type { Resource } from '../model/resource';
 import { displayPath, printable } from '../model/text';
@@ -41,6 +44,7 @@ import { GuardedScope } from './guarded-scope';
 import type { Ending } from './outcomes';
 import { runFolder, tellRun } from './results';
 import { TestGuard } from './test-guard';
+import { type CallDetails } from './user-calls';
 
 // Loading modules takes many promises, and so long that their stacks hardly count.
 const STACKS_WHILE_LOADING = 200_000;
@@ -49,7 +53,8 @@ const STACKS_IN_HOOKS = 2000;
 export interface SuiteHooks {
   /** Await it before the first hook. */
   readonly ready: Promise<void>;
-  readonly run: <T>(stage: 'before' | 'after', fn: () => T) => T;
+  readonly scope: GuardedScope;
+  readonly run: <T>(hook: 'beforeAll' | 'afterAll', fn: () => T, limit?: CallDetails['limit']) => T;
 }
 
 /** Where a test stands among the others. */
@@ -114,7 +119,7 @@ export class FileGuard {
     if (file.phase !== 'loading') return;
     file.phase = 'testing';
     if (file.someGuard(({ policy }) => policy.tracks.widely))
-      file.suspects.begin((file.world = readWorld(topLevel.policy.tracks.stateOfEachTest)));
+      safely(() => file.suspects.begin((file.world = readWorld(topLevel.policy.tracks.stateOfEachTest))));
     if (this.#isActive) this.#stopWatchingExit = onExit(() => this.#judgeAtExit());
     // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
     Object.assign(this.#loading, { scope: undefined, formerScope: topLevel });
@@ -131,12 +136,12 @@ export class FileGuard {
       spareStacks: STACKS_IN_HOOKS,
     });
     this.#fileCheck.unchecked.add(scope);
-    const run = <T>(stage: 'before' | 'after', fn: () => T): T => {
-      if (stage === 'after') this.beginAfterAll();
+    const run: SuiteHooks['run'] = (hook, fn, limit) => {
+      if (hook === 'afterAll') this.beginAfterAll();
       this.#hasRunHooks = true;
-      return runWith(scope.root, fn);
+      return this.file.calls.run(scope, fn, { hook, limit });
     };
-    return { run, ready: this.#prepare(settings) };
+    return { run, scope, ready: this.#prepare(settings) };
   }
 
   /** To `testing`. */
@@ -146,7 +151,7 @@ export class FileGuard {
     this.#activate(settings);
     // The end of each test has a scan of its own.
     if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0)) scanDescriptors(this.#runningScope(), 'quick');
-    if (this.#hasRunHooks) this.file.suspects.noteHooksRan();
+    if (this.#hasRunHooks) safely(() => this.file.suspects.noteHooksRan());
     this.#hasRunHooks = false;
     const scope = new GuardedScope('test', { file, test: name }, this.file.runner, settings);
     scope.isHeld = hasAfterAll || settings.scope === 'file';
@@ -185,15 +190,16 @@ export class FileGuard {
     const { file } = this;
     this.endLoading();
     file.phase = 'judging';
+    file.calls.interrupts.end();
     if (!this.#isActive) this.leave({ status: 'left-out' });
     return runAsDetector(async () => {
       const errors = this.#isActive ? await this.#judge(inventory) : [];
       file.phase = 'over';
       this.#stopWatchingExit?.();
       // A handle that outlives the file leads here, and the world would keep the file's sandbox alive.
-      file.world = undefined;
+      file.world = file.worldBeforeLoading = undefined;
       file.suspects.end();
-      for (const scope of this.#fileCheck.unchecked) scope.waits = undefined;
+      for (const scope of this.#fileCheck.unchecked) scope.waits = scope.call = undefined;
       forgetPromises(file.topLevel, { since: file.since, includes: (scope) => file.has(scope) });
       if (context.runningScope === file.topLevel) context.runningScope = undefined;
       if (this.#isActive) narrowTracking();
@@ -208,11 +214,13 @@ export class FileGuard {
     shieldRunner(runner.tearsDown === true);
     const error = await this.#fileCheck.run().catch((cause: unknown) => outcomes.couldNotCheck(cause, topLevel));
     shieldRunner(false);
+    for (const why of takeBlindSpots()) outcomes.noteIncomplete(why);
     return [error, outcomes.settleKnown(!onlyWarns), await outcomes.record(inventory, this.failsHang)];
   }
 
   /** For a file whose last check will never come. */
   leave(ending: Ending): void {
+    this.file.calls.interrupts.end();
     this.#stopWatchingExit?.();
     this.file.outcomes.leave(this.#isActive ? ending : { status: 'left-out' });
   }
@@ -236,7 +244,7 @@ export class FileGuard {
     this.leave({ status: 'judged' });
     if (!error) return;
     warn(`haveleaked: as the process exits, ${error.message}\n`);
-    process.exitCode ||= 1;
+    liveProcess.exitCode ||= 1;
   }
 
   #noteContainers(): void {
@@ -281,7 +289,9 @@ export class FileGuard {
     }
     file.guards.add(settings);
     if (settings.policy.tracks.promises) trackPromises();
-    if (settings.policy.tracks.widely) followLateWork(file.runner.watchers);
+    if (settings.policy.tracks.widely) followLateWork(file.runner.watchers, file.path && dirname(file.path));
+    if (settings.policy.tracks.stateOfEachTest && file.phase === 'loading')
+      file.worldBeforeLoading ??= attempt(readWorld);
     if (looksOutside(settings)) whenAnswered(recordProof);
     this.#noteRunningScope();
   }

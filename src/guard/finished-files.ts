@@ -2,7 +2,8 @@ import { isUpdating, type Settings } from '../config/settings';
 import { runAsDetector } from '../core';
 import { LeakError } from '../judge';
 import type { Sandbox } from '../memory/retained-files';
-import { messageOf } from '../model/errors';
+import { process } from '../model/builtins';
+import { CheckError, messageOf } from '../model/errors';
 import type { Resource } from '../model/resource';
 import { count } from '../model/text';
 import { tallyLeaks } from '../report/summary';
@@ -11,7 +12,7 @@ import { runFolder, tellRun } from './results';
 
 // Unless the rule is set, nothing is collected until this many finished files are alive, and the heap has grown by this much.
 const SEVERAL = 3;
-const FIRST_GROWTH = 40e6;
+const GROWTH = 40e6;
 
 /** The sandboxes of the files that this process has run, under the rule `retains`. It holds none of them. */
 export class FinishedFiles {
@@ -19,7 +20,9 @@ export class FinishedFiles {
   #running: Sandbox[] = [];
   #settings: Settings | undefined;
   #heapAtStart: number | undefined;
-  #growth: number = FIRST_GROWTH;
+
+  /** How many finished files outlived the latest collection. */
+  #survivors: number = 0;
   #hasTakenSnapshot: boolean = false;
 
   /** Whether the user has asked for each file to be checked. */
@@ -50,15 +53,8 @@ export class FinishedFiles {
     if (this.#finished.length === 0) return undefined;
     const isAsked = this.checksEach && isLastChance;
     if (!isAsked && (this.#hasTakenSnapshot || this.#finished.length < SEVERAL || !this.#hasGrown())) return undefined;
-    if (this.#keepAlive() < (isAsked ? 1 : SEVERAL)) return undefined;
-    return runAsDetector(() =>
-      this.#look(isAsked).catch(
-        (error: unknown) =>
-          void this.#say(
-            `${count(this.#finished.splice(0).length, 'finished file is', 'finished files are')} still in memory, and ${messageOf(error)}`,
-          ),
-      ),
-    );
+    if (this.#keepAlive() < (isAsked ? 1 : SEVERAL + (isLastChance ? 0 : this.#survivors))) return undefined;
+    return runAsDetector(() => this.#look(isAsked).catch((error: unknown) => this.#concludeWithoutPath(error)));
   }
 
   #grownBy(): number {
@@ -66,7 +62,7 @@ export class FinishedFiles {
   }
 
   #hasGrown(): boolean {
-    return this.#grownBy() >= this.#growth;
+    return this.#grownBy() >= GROWTH;
   }
 
   /** Drops the files that are gone, and gives how many are left. */
@@ -82,11 +78,9 @@ export class FinishedFiles {
     ]);
     const retained = await withHeap(async (heap) => {
       for (let round = 0; round < 2 && this.#keepAlive() > 0; round++) await heap.collect();
-      if (!isAsked && (this.#keepAlive() < SEVERAL || !this.#hasGrown())) {
-        // It was only garbage.
-        this.#growth *= 2;
-        return [];
-      }
+      // It may have been only garbage. The next collection comes when as many files have finished again.
+      this.#survivors = this.#keepAlive();
+      if (!isAsked && (this.#survivors < SEVERAL || !this.#hasGrown())) return [];
       if (this.#keepAlive() === 0) return [];
       if (this.#hasTakenSnapshot) {
         this.#finished = [];
@@ -108,13 +102,28 @@ export class FinishedFiles {
         evidence: `${file.evidence}${growth > 0 ? `, and the heap has grown by ${growth} MB` : ''}`,
       }));
     });
-    return this.#conclude(retained.filter((resource) => !this.#settings?.filters.some((filter) => filter(resource))));
+    return this.#conclude(retained, true);
+  }
+
+  #concludeWithoutPath(error: unknown): Error | undefined {
+    this.#say(
+      `what holds the finished files is not known, as ${error instanceof CheckError ? error.reason : messageOf(error)}`,
+    );
+    const evidence = `is still in memory, and the heap has grown by ${Math.round(this.#grownBy() / 1e6)} MB`;
+    const files = this.#finished.splice(0).map(({ file }): Resource => {
+      const details = { description: 'finished test file', origin: [], heldBy: [], owner: { file } };
+      return { kind: 'memory', id: `memory:${file}`, state: 'retained', rule: 'retains', evidence, ...details };
+    });
+    // Without the path it may be the runner that holds them, so they fail nothing.
+    return this.#conclude(files, false);
   }
 
   /** With a summary to report in, no file that happens to be running fails for another. */
-  #conclude(retained: readonly Resource[]): Error | undefined {
+  #conclude(all: readonly Resource[], mayFail: boolean): Error | undefined {
+    const retained = all.filter((resource) => !this.#settings?.filters.some((filter) => filter(resource)));
     if (retained.length === 0) return undefined;
-    const fails = this.#settings?.mode === 'fail' && this.#settings.options.rules?.retains === 'fail' && !isUpdating();
+    const fails =
+      mayFail && this.#settings?.mode === 'fail' && this.#settings.options.rules?.retains === 'fail' && !isUpdating();
     if (runFolder()) return void tellRun({ leaks: tallyLeaks(retained, fails) });
     const error = new LeakError(retained, { showOwners: true });
     return fails ? error : void warn(`haveleaked warning: ${error.message}\n`);

@@ -5,6 +5,7 @@ import { Baselines, LateCode, Suspects, type RunnerWatchers } from '../judge';
 import type { Surroundings, World } from '../kinds';
 import { GuardedScope } from './guarded-scope';
 import { Outcomes } from './outcomes';
+import { UserCalls } from './user-calls';
 
 /** What the guard needs to know of a runner. */
 export interface RunnerTraits extends Surroundings {
@@ -15,6 +16,8 @@ export interface RunnerTraits extends Surroundings {
   /** Whether this is torn down only after the last check, as with a global fixture. */
   readonly outlivesFile?: (trace: Trace) => boolean;
   readonly watchers?: RunnerWatchers;
+  /** The functions that it has us call set the timer for their limit themselves. */
+  readonly timesCallsFromInside?: boolean;
 }
 
 /** A file goes from each to the next, and from `after-all` back to `testing` when a test comes after an inner block. */
@@ -28,6 +31,7 @@ export class GuardedFile {
   readonly since: number = ledger.latestSerial();
   readonly baselines: Baselines = new Baselines();
   readonly outcomes: Outcomes;
+  readonly calls: UserCalls = new UserCalls(this);
   readonly suspects: Suspects = new Suspects();
   readonly lateCode: LateCode<GuardedScope> = new LateCode({
     isInLastHooks: () => this.phase === 'after-all' || this.phase === 'judging',
@@ -43,6 +47,8 @@ export class GuardedFile {
   readonly held: Set<GuardedScope> = new Set();
   /** The variables and globals as they were when the file had loaded, if they are followed. */
   world: World | undefined;
+  /** The same from before its top level ran, where changes of state are reported. */
+  worldBeforeLoading: World | undefined;
 
   /** `path` is missing for a runner that loads all its files into one run. */
   constructor(

@@ -21,6 +21,8 @@ export class GuardedScope extends Scope implements Answerer {
   /** Only a test that uses the harness has one. */
   life: TestLife | undefined;
   deadline: Deadline | undefined;
+  /** The runner aborts it when the user cancels the run. */
+  signal: AbortSignal | undefined;
 
   constructor(
     type: 'test' | 'file',

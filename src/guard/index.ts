@@ -5,6 +5,7 @@ export { GuardedScope, ignoreLeaks, runningTest, skipLeakCheck } from './guarded
 export {
   addUpdate,
   collectResults,
+  forgetRunFolder,
   RUN_FOLDER_VARIABLE,
   runFolder,
   tellRun,

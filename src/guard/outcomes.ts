@@ -1,27 +1,35 @@
-import { existsSync } from 'node:fs';
 import type { LoadedConfig } from '../config/load';
 import { isUpdating } from '../config/settings';
-import { LeakError, resourcesOf, waitingOf, type CheckResult, type Finding } from '../judge';
+import { Fault } from '../core';
+import { isWarning, LeakError, oneForEachTree, resourcesOf, waitingOf, type CheckResult, type Finding } from '../judge';
 import { provenanceOf, UNATTRIBUTED } from '../kinds';
 import { describeStale } from '../known-leaks/file';
 import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
+import { existsSync } from '../model/builtins';
 import { CONTAINERS_ARE_OFF } from '../model/container';
-import { CheckError, messageOf, UsageError } from '../model/errors';
+import { CheckError, UsageError } from '../model/errors';
 import type { FileStatus } from '../model/file-status';
 import { isReported } from '../model/policy';
 import { allIdsOf, withoutParts, type Resource } from '../model/resource';
 import type { Suspect } from '../model/suspect';
-import { printable } from '../model/text';
+import { count, displayPath, printable } from '../model/text';
+import { type Unfinished } from '../model/unfinished';
 import { ownerName } from '../report/format';
-import { tallyLeaks } from '../report/summary';
+import { causesOf, tallyLeaks, tallyWarnings, type Tally } from '../report/summary';
 import { formatExplanation } from '../report/suspects';
+import { formatUnfinished } from '../report/unfinished';
 import { warn } from '../report/warn';
+import { formatWarnings } from '../report/warnings';
 import type { GuardedScope } from './guarded-scope';
+import { OnRecord } from './on-record';
 import { addUpdate, emptyResults, runFolder, saveResults, tellRun, type Results } from './results';
 import { TimelineRecorder } from './timeline-recorder';
 
 export type Ending =
   { readonly status: 'judged' | 'left-out' } | { readonly status: 'not-judged'; readonly why: string };
+
+const asNote = (message: string): Error =>
+  Object.assign(new Error(message), { name: 'haveleaked', stack: `haveleaked: ${message}` });
 
 /** Turns the checks of one test file into failures, warnings, known leaks and its share of the run's summary. */
 export class Outcomes {
@@ -34,6 +42,9 @@ export class Outcomes {
   #known: KnownLeaks | undefined;
   /** What was counted or warned of, and may be found again at the end of the file. */
   readonly #warned = new Set<string>();
+  readonly #onRecord = new OnRecord();
+  /** Those that are still to be printed, where there is no summary. */
+  #warnings: Tally[] = [];
   readonly #shown = new Map<string, string>();
   readonly #said = new Set<string>();
   #updating: boolean = false;
@@ -72,14 +83,21 @@ export class Outcomes {
     const folder = runFolder();
     this.#results.files = this.#endFiles(ending.status === 'judged' ? this.#ending : ending);
     if (folder) this.#save(folder);
+    else this.#printWarnings();
   }
 
   /** Gives the note to show beside a test's own failure. */
   explain({ owner }: GuardedScope, suspects: readonly Suspect[]): Error | undefined {
     if (suspects.length === 0) return undefined;
     this.#results.explanations.push({ ...owner, suspects });
-    const message = formatExplanation({ ...owner, suspects });
-    return Object.assign(new Error(message), { name: 'haveleaked', stack: `haveleaked: ${message}` });
+    return asNote(formatExplanation({ ...owner, suspects }));
+  }
+
+  /** Gives the note to show beside the runner's own failure of a test or hook that did not finish. */
+  noteUnfinished(unfinished: Unfinished): Error {
+    // Its process may be about to end.
+    tellRun({ unfinished: [unfinished] });
+    return asNote(formatUnfinished(unfinished));
   }
 
   /** For the case that the runner reports an error outside every test of this file. */
@@ -96,7 +114,7 @@ export class Outcomes {
   noteIncomplete(why: string): void {
     if (this.#ending.status !== 'judged') return;
     this.#ending = { status: 'not-judged', why };
-    if (!runFolder()) warn(`haveleaked: ${printable(why)}`);
+    if (!runFolder()) warn(`haveleaked: ${printable(`${displayPath(this.file ?? 'the run')} was not judged: ${why}`)}`);
   }
 
   testRan(scope: GuardedScope): void {
@@ -126,8 +144,11 @@ export class Outcomes {
     { findings, answered, ignored, unblamed, notes, waited, cutShort }: CheckResult<GuardedScope>,
     judged: GuardedScope,
   ): Error | undefined {
-    const found = findings.filter(
-      ({ level, resource }) => isReported(level) && !this.#warned.has(`${resource.rule} ${resource.id}`),
+    const found = oneForEachTree(findings).filter(
+      (finding) =>
+        isReported(finding.level) &&
+        !this.#warned.has(`${finding.resource.rule} ${finding.resource.id}`) &&
+        !this.#onRecord.covers(finding),
     );
     const fresh = this.withoutKnown(found);
     for (const { level, resource } of findings) {
@@ -139,10 +160,13 @@ export class Outcomes {
       if (level === 'count' || level === 'warn') this.#warned.add(key);
     }
     for (const { scope } of cutShort) this.unjudged.add(scope);
-    this.#known?.noteFound(resourcesOf(found));
+    const coverTheirTests = this.#known?.noteFound(resourcesOf(found));
     if (!this.#updating) this.#results.known += found.length - fresh.length;
-    for (const { scope, level } of found) {
-      scope.hasLeaked ||= level === 'fail';
+    const unknown = new Set(this.#updating ? [] : fresh);
+    for (const finding of found) {
+      const { scope, level, resource } = finding;
+      scope.hasLeaked ||= unknown.has(finding) ? level === 'fail' : coverTheirTests?.has(resource) === true;
+      if (!unknown.has(finding) && level === 'fail') this.#onRecord.add(finding);
       this.leakers.add(scope);
     }
     this.#noteAnswered(answered, found);
@@ -172,18 +196,28 @@ export class Outcomes {
     };
     this.#timeline?.noteLeaks(fresh);
     const failures = fresh.filter(({ scope, level }) => scope.settings.mode === 'fail' && level === 'fail');
-    const warnings = fresh.filter(({ scope, level }) => scope.settings.mode === 'warn' || level === 'warn');
+    const warnings = tallyWarnings(resourcesOf(fresh.filter(isWarning)));
+    const letPass = fresh.filter(
+      (one) => !isWarning(one) && (one.scope.settings.mode === 'warn' || one.level === 'warn'),
+    );
     // The summary has them, where there is one.
-    if (runFolder())
-      this.#results.leaks.push(...tallyLeaks(resourcesOf(failures), true), ...tallyLeaks(resourcesOf(warnings), false));
-    else if (warnings.length > 0) warn(`haveleaked warning: ${report(warnings).message}\n`);
+    if (runFolder()) {
+      this.#results.leaks.push(
+        ...tallyLeaks(resourcesOf(failures), true),
+        ...tallyLeaks(resourcesOf(letPass), false),
+        ...warnings,
+      );
+    } else {
+      this.#warnings.push(...warnings);
+      if (letPass.length > 0) warn(`haveleaked warning: ${report(letPass).message}\n`);
+    }
     return failures.length > 0 ? report(failures) : undefined;
   }
 
   couldNotCheck(cause: unknown, judged: GuardedScope): Error | undefined {
-    const error =
-      cause instanceof CheckError || cause instanceof UsageError ? cause : new CheckError(messageOf(cause), { cause });
+    const error = cause instanceof CheckError || cause instanceof UsageError ? cause : new Fault(cause);
     this.#known?.noteUnchecked(judged.owner);
+    if (error instanceof Fault) return void this.noteIncomplete(error.reason);
     const fails = judged.settings.mode !== 'warn' || error instanceof UsageError;
     this.#results.errors.push({ message: error.message, fails });
     if (fails) return error;
@@ -193,7 +227,7 @@ export class Outcomes {
 
   /** Call it after the file's last check. */
   settleKnown(fails: boolean): Error | undefined {
-    const leaks = this.#known?.overdrawn() ?? [];
+    const leaks = (this.#known?.overdrawn() ?? []).filter(({ id, rule }) => !this.#warned.has(`${rule} ${id}`));
     if (leaks.length === 0) return undefined;
     const error = new LeakError(leaks, { showOwners: true });
     this.#results.known -= leaks.length;
@@ -215,16 +249,24 @@ export class Outcomes {
       else this.#sayWithoutRun();
       return undefined;
     } catch (error) {
-      return error as Error;
+      return error instanceof UsageError ? error : void warn(new Fault(error).message);
     }
   }
 
   #sayWithoutRun(): void {
     const { stale, known } = this.#results;
+    this.#printWarnings();
     if (stale.length > 0) warn(describeStale(stale));
     if (this.#updating && known > 0) warn(`haveleaked: recorded ${known} known ${known === 1 ? 'leak' : 'leaks'}`);
     if (this.config.report)
       warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
+  }
+
+  #printWarnings(): void {
+    const causes = causesOf({ leaks: this.#warnings });
+    this.#warnings = [];
+    if (causes.length > 0)
+      warn(`haveleaked: ${count(causes.length, 'warning')}\n\n${formatWarnings(causes).join('\n\n')}\n`);
   }
 
   #noteAnswered(answered: readonly Resource[], found: readonly Finding<GuardedScope>[]): void {

@@ -1,14 +1,17 @@
-import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import type { KnownLeak } from '../known-leaks/file';
 import type { Update } from '../known-leaks/update';
+import { join, JSON, process, readdirSync, readFileSync, renameSync, wallTime, writeFileSync } from '../model/builtins';
 import { CheckError, messageOf } from '../model/errors';
 import type { FileStatus } from '../model/file-status';
 import type { Shard } from '../model/shard';
 import type { Explanation } from '../model/suspect';
+import { printable } from '../model/text';
 import type { Timeline } from '../model/timeline';
+import { type Unfinished } from '../model/unfinished';
+import { formatLeaks } from '../report/format';
 import type { Tally } from '../report/summary';
+import { warn } from '../report/warn';
 
 /** What a runner knows, and the summary needs. */
 export interface RunnerFacts {
@@ -17,6 +20,8 @@ export interface RunnerFacts {
   readonly printsData?: boolean;
   /** The files that had an error outside every test, or after their teardown. */
   readonly troubled?: readonly string[];
+  /** What it has itself said of leaks. */
+  readonly complaints?: readonly string[];
 }
 
 /** What one test file contributes to the summary of a run, or the sum of all. */
@@ -33,6 +38,7 @@ export interface Results {
   hangFails: boolean;
   leaks: Tally[];
   explanations: Explanation[];
+  unfinished: Unfinished[];
   /** Those that count only if the runner reports an error outside every test of their file. */
   standby: Explanation[];
   /** The rule and kind of each thing that is only counted, as in `lingers promise`. */
@@ -67,6 +73,7 @@ export const emptyResults = (): Results => ({
   hangFails: false,
   leaks: [],
   explanations: [],
+  unfinished: [],
   standby: [],
   counted: [],
   known: 0,
@@ -88,20 +95,31 @@ export function addUpdate(results: Results, { total, recorded, dropped }: Update
   results.dropped = results.dropped.concat(dropped);
 }
 
+let knownFolder: string | undefined;
+
 /** Where workers leave their results, if something is there to collect them. */
 export function runFolder(): string | undefined {
-  return process.env[RUN_FOLDER_VARIABLE] || undefined;
+  // A test may have cleared the environment since.
+  return (knownFolder = process.env[RUN_FOLDER_VARIABLE] || knownFolder);
 }
 
+export const forgetRunFolder = (): void => (knownFolder = undefined);
+
 let saved = 0;
+let hasComplained = false;
 
 export function saveResults(folder: string, results: Results): void {
-  const file = join(folder, `${process.pid}-${threadId}-${process.hrtime.bigint()}-${++saved}`);
+  const file = join(folder, `${process.pid}-${threadId}-${wallTime()}-${++saved}`);
   try {
     writeFileSync(file, JSON.stringify(results));
     renameSync(file, `${file}.json`);
   } catch (error) {
-    throw new CheckError(`the results cannot be saved for the run's summary (${messageOf(error)})`, { cause: error });
+    // The run finds the draft, or lacks the file's end, and says so.
+    if (!hasComplained)
+      warn(`haveleaked: the results cannot be saved in the temporary folder (${printable(messageOf(error))})`);
+    hasComplained = true;
+    const leaks = results.leaks.flatMap(({ fails, resource }) => (fails ? [] : resource));
+    if (leaks.length > 0) warn(`haveleaked warning: ${formatLeaks(leaks, { showOwners: true })}\n`);
   }
 }
 
@@ -111,10 +129,24 @@ export function tellRun(part: Partial<Results>): void {
   if (folder) saveResults(folder, { ...emptyResults(), ...part });
 }
 
+function readResults(folder: string): Results[] {
+  const lost = (problem: string): Results => ({
+    ...emptyResults(),
+    errors: [{ message: new CheckError(`the temporary folder ${folder} ${problem}`).message, fails: false }],
+  });
+  try {
+    return readdirSync(folder).map((name) =>
+      name.endsWith('.json')
+        ? (JSON.parse(readFileSync(join(folder, name), 'utf8')) as Results)
+        : lost('holds results that were not written whole, and may be full'),
+    );
+  } catch (error) {
+    return [lost(`cannot be read, so its results are lost (${messageOf(error)})`)];
+  }
+}
+
 export function collectResults(folder: string): Results {
-  const all = readdirSync(folder)
-    .filter((name) => name.endsWith('.json'))
-    .map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')) as Results);
+  const all = readResults(folder);
   const sum: Record<string, unknown> = { ...emptyResults() };
   for (const [key, empty] of Object.entries(sum)) {
     const parts = all.map((results) => results[key as keyof Results]);

@@ -1,4 +1,4 @@
-import { hasFault, hasOpen, ledger, listOpen, locateWaits, now, runAsDetector, type Selection } from '../core';
+import { attempt, hasFault, hasOpen, ledger, listOpen, locateWaits, now, runAsDetector, type Selection } from '../core';
 import {
   check,
   enabledProbes,
@@ -15,6 +15,7 @@ import {
   isAnythingUnderWay,
   isTracked,
   isTracking,
+  KINDS,
   letClosingFinish,
   provenanceOf,
   readWorld,
@@ -50,7 +51,8 @@ export class TestCheck {
       includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
     };
     // Where changes are only counted, the end of the file is soon enough.
-    if (scope.policy.tracks.stateOfEachTest || file.topLevel.policy.tracks.stateOfEachTest) this.#world = readWorld();
+    if (scope.policy.tracks.stateOfEachTest || file.topLevel.policy.tracks.stateOfEachTest)
+      this.#world = attempt(readWorld);
     if (!scope.isJudged || !needsBaseline(scope.settings.options)) return;
     this.ready = runAsDetector(() =>
       file.baselines.take(scope.settings.options)?.then(
@@ -78,7 +80,10 @@ export class TestCheck {
   }
 
   #changes(): Resource[] {
-    const changes = this.#world && this.wasAlone ? worldChanges(this.#world, this.scope, this.file.world) : [];
+    const changes =
+      this.#world && this.wasAlone
+        ? worldChanges(this.#world, this.scope, [this.file.world, this.file.worldBeforeLoading])
+        : [];
     for (const { id } of changes) this.file.owners.set(id, this.scope);
     return changes;
   }
@@ -181,6 +186,7 @@ export class TestCheck {
   #conclude(result: CheckResult<GuardedScope>, watches: boolean, endedAt: number): Error | undefined {
     const { scope, file } = this;
     if (watches) for (const finding of result.findings) file.lateCode.watch(finding, endedAt, true);
+    file.suspects.noteWarnings(result.findings.filter(({ level }) => level === 'warn'));
     if (scope.isHeld) {
       if (result.findings.length > 0) file.held.add(scope);
       const counted = result.findings.filter(({ level, resource }) => level === 'count' && resource.kind === 'promise');
@@ -213,6 +219,7 @@ export class TestCheck {
     // What it has located, it no longer holds.
     if (scope.waits?.list().some(({ awaited }) => awaited)) scope.waits = undefined;
     if (!isJudgedLater || !scope.isJudged) forgetPromises(scope, this.#selection);
+    for (const kind of KINDS) kind.endTest?.(scope);
     ledger.sweep(this.#selection.since);
   }
 }

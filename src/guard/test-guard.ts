@@ -1,9 +1,10 @@
-import { context, now, restPromiseHooks, runAsDetector, runWith } from '../core';
+import { attempt, context, now, restPromiseHooks, runAsDetector, safely } from '../core';
 import { warn } from '../report/warn';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 import { TestCheck } from './test-check';
 import { joinErrors } from './test-life';
+import { type CallDetails } from './user-calls';
 
 /** The error that fails the test, if any. It is a promise only when there was something to wait for. */
 export type Verdict = Error | undefined | Promise<Error | undefined>;
@@ -31,16 +32,16 @@ export class TestGuard {
     return this.check.ready;
   }
 
-  /** Runs the test's own code: its body, or one of its hooks. */
-  run<T>(fn: () => T): T {
-    return runWith(this.scope.root, fn);
+  /** Runs one of the test's hooks. */
+  run<T>(fn: () => T, details: CallDetails): T {
+    return this.file.calls.run(this.scope, fn, details);
   }
 
   /** Runs the test's body, which the runner times out after `limit()` milliseconds. */
   runBody<T>(fn: () => T, limit: () => number | undefined): T {
     this.scope.deadline = { began: now(), limit };
     this.scope.life?.watch(this.scope.deadline);
-    return this.run(fn);
+    return this.run(fn, { limit });
   }
 
   /** Runs the cleanups of one attempt. Only a runner that judges after the last of its retries needs to call it. */
@@ -48,6 +49,7 @@ export class TestGuard {
     const { scope } = this;
     const { life } = scope;
     scope.deadline = undefined;
+    this.file.calls.interrupts.forget(scope);
     if (!life) return undefined;
     return runAsDetector(async () => {
       const error = await life.end(status === 'failed');
@@ -63,7 +65,8 @@ export class TestGuard {
   /** Runs the cleanups, and judges the test. */
   finish(status: TestStatus): Verdict {
     const { scope, file } = this;
-    if (status === 'failed' && scope.isJudged) this.suspects = file.outcomes.explain(scope, file.suspects.of(scope));
+    if (status === 'failed' && scope.isJudged)
+      this.suspects = attempt(() => file.outcomes.explain(scope, file.suspects.of(scope)));
     const cleaning = this.endAttempt(status);
     if (!cleaning && !this.#unshownLogs) return this.#finishCheck(status);
     return runAsDetector(async () => {
@@ -80,9 +83,9 @@ export class TestGuard {
 
   #finishCheck(status: TestStatus): Verdict {
     if (status !== 'skipped' && this.scope.isJudged) this.file.outcomes.testRan(this.scope);
-    this.file.suspects.noteTestEnded(this.scope, this.check.wasAlone);
+    safely(() => this.file.suspects.noteTestEnded(this.scope, this.check.wasAlone));
     this.scope.phase = 'ending';
-    const verdict = this.check.run();
+    const verdict = attempt(() => this.check.run());
     if (verdict) return runAsDetector(() => verdict.finally(() => this.#end(true)));
     this.#end(true);
     if (this.check.wasAlone && !this.parent && !context.fallback && this.file.backgroundChecks.size === 0)
@@ -105,6 +108,7 @@ export class TestGuard {
 
   #end(wasChecked: boolean): void {
     this.scope.phase = 'ended';
+    this.scope.call = this.scope.signal = undefined;
     this.onEnd(wasChecked);
   }
 }

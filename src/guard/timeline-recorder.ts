@@ -1,5 +1,6 @@
 import { EVERYTHING, listOpen, now } from '../core';
 import type { Finding } from '../judge';
+import { JSON } from '../model/builtins';
 import type { Owner } from '../model/resource';
 import type { Span, Timeline } from '../model/timeline';
 import { causeKey, groupBy } from '../report/group';

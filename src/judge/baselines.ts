@@ -1,6 +1,6 @@
-import { inspect } from 'node:util';
 import { EVERYTHING, now, withDeadline } from '../core';
 import { isTracked } from '../kinds';
+import { inspect } from '../model/builtins';
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
 import { allIdsOf } from '../model/resource';
 import { probes } from '../plugins/registry';

@@ -7,6 +7,12 @@ import { displayPath, printable } from '../model/text';
 
 // Where the call that releases a thing is not what the user has to add.
 
+const STILL_MOUNTED = 'its component is still mounted; ';
+
+/** Whether unmounting a tree is all that it takes. */
+export const goesWithTree = ({ fix = '' }: Resource): boolean =>
+  fix.startsWith(STILL_MOUNTED) && !fix.endsWith('as it unmounts');
+
 function stillMounted(resource: Resource, trace: Trace): string | undefined {
   const unmount = trace.scope?.type === 'test' && wayToUnmount(trace);
   if (!unmount) return undefined;
@@ -17,7 +23,7 @@ function stillMounted(resource: Resource, trace: Trace): string | undefined {
   if (!isProjects && fix) return undefined;
   const lacksCleanUp =
     isProjects && frame && release && !sourceLines(frame.file).some((line) => line.includes(release));
-  return `its component is still mounted; ${unmount}${lacksCleanUp ? `, and have it call ${fix} as it unmounts` : ''}`;
+  return `${STILL_MOUNTED}${unmount}${lacksCleanUp ? `, and have it call ${fix} as it unmounts` : ''}`;
 }
 
 function listensAsImported(resource: Resource, trace: Trace): string | undefined {

@@ -1,9 +1,11 @@
 import { finished, harmOf, isShortTimer, provenanceOf, type Harm, type Provenance, type Surroundings } from '../kinds';
 import { isBrowser } from '../libraries';
+import { JSON } from '../model/builtins';
+import { CheckError, messageOf, UsageError } from '../model/errors';
 import { isReported, type Level, type Policy } from '../model/policy';
 import { siteOf, type Filter, type Kind, type Owner, type Resource } from '../model/resource';
 import { groupBy } from '../report/group';
-import { fixOfCause } from './causes';
+import { fixOfCause, goesWithTree } from './causes';
 
 /** Who answers for a resource: a test, a file, the run, or a check by hand. */
 export interface Answerer {
@@ -32,10 +34,20 @@ export interface Finding<Who extends Answerer = Answerer> {
 
 export const isShort = ({ resource, facts, scope }: Finding): boolean => isShortTimer(resource, facts, scope.policy);
 
+/** The preset only warns of it. A rule that the user has set to `warn` is shown in full instead. */
+export const isWarning = ({ level, resource: { rule = 'holds' }, scope }: Finding): boolean =>
+  level === 'warn' && !scope.policy.options.rules?.[rule];
+
 export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
 
-export const ignores = ({ filters }: Answerer, resource: Resource): boolean =>
-  filters.some((filter) => filter(resource));
+export const ignores = ({ filters }: Answerer, resource: Resource): boolean => {
+  try {
+    return filters.some((filter) => filter(resource));
+  } catch (error) {
+    // The user's own code, and so no fault of ours.
+    throw error instanceof UsageError ? error : new CheckError(messageOf(error), { cause: error });
+  }
+};
 
 // Of what a library's object holds, the first of these stands for the rest.
 const LEADING_KINDS: readonly Kind[] = ['process', 'server', 'worker', 'socket', 'watcher', 'file'];
@@ -56,6 +68,16 @@ function oneForEachObject<Who extends Answerer>(findings: Finding<Who>[]): Findi
     }),
   );
   return parts.size > 0 ? findings.filter((finding) => !parts.has(finding)) : findings;
+}
+
+/** A tree that is still mounted is one cause, whatever its components have set up. */
+export function oneForEachTree<Who extends Answerer>(findings: readonly Finding<Who>[]): Finding<Who>[] {
+  const leaders = new Map<Who, Finding<Who>>();
+  const isOfTree = ({ resource, level }: Finding): boolean => isReported(level) && goesWithTree(resource);
+  for (const finding of findings.filter(isOfTree))
+    if (!leaders.has(finding.scope) || (finding.level === 'fail' && leaders.get(finding.scope)?.level !== 'fail'))
+      leaders.set(finding.scope, finding);
+  return findings.filter((finding) => !isOfTree(finding) || leaders.get(finding.scope) === finding);
 }
 
 /** The finding for something that breaks a rule, unless a filter ignores it. */

@@ -16,6 +16,8 @@ import { findingFor, type Answerer, type Finding } from './findings';
 import { Leftover, type LateRun, type Watcher } from './leftover';
 import { Waiters } from './waiters';
 
+const WATCHED_RUNS = 5000;
+
 /** What a guard knows, and a check by hand does not. */
 interface Listener<Who extends Answerer> {
   readonly isInLastHooks?: () => boolean;
@@ -40,10 +42,16 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
   /** By the code of each short timer that has run, the id that it ran under. */
   readonly #codeSeen = new Map<string | undefined, string>();
 
+  #runs: number = 0;
+
   constructor(private readonly file: Listener<Who> = {}) {}
 
   isInLastHooks(): boolean {
     return this.file.isInLastHooks?.() === true;
+  }
+
+  mayWatch(): boolean {
+    return this.#runs++ < WATCHED_RUNS;
   }
 
   noteRun({ finding, code }: Leftover<Who>, run: LateRun): void {
@@ -151,7 +159,8 @@ function lateFinding<Who extends Answerer>(
   standing: Finding<Who> | undefined,
 ): Finding<Who> | undefined {
   const { resource, scope, facts } = finding;
-  const { evidence, at } = (harmed ?? ran) as LateRun;
+  const run = (harmed ?? ran) as LateRun;
+  const [evidence, at] = [run.describe(), run.at];
   const isProjects = !isDependencys(facts.calls ?? []);
   // Under no preset is a short timer late without an effect, or a dependency's housekeeping.
   const isExcused = !harmed && (code !== undefined || (resource.state === 'unrefed' && !isProjects));

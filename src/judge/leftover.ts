@@ -8,7 +8,8 @@ export interface LateRun {
   readonly during: Scope | undefined;
   readonly at: number;
   readonly effect?: Effect['kind'];
-  readonly evidence: string;
+  /** The evidence, for a report. */
+  describe(): string;
 }
 
 /** What the watch of a leftover asks, and tells. */
@@ -16,6 +17,8 @@ export interface Watcher<Who extends Answerer> {
   /** The last hooks have begun, and may be releasing what the tests have left. */
   isInLastHooks(): boolean;
   noteRun(leftover: Leftover<Who>, run: LateRun): void;
+  /** Takes one from the file's budget of runs that are watched for effects. */
+  mayWatch(): boolean;
 }
 
 export function lateRun(
@@ -26,13 +29,12 @@ export function lateRun(
 ): LateRun {
   const during = running === owner ? undefined : running;
   const test = during?.owner?.test;
-  const when = `${test === undefined ? '' : `during "${printable(test)}", `}${seconds(now() - endedAt)} after its test ended`;
-  return {
-    during,
-    at: now(),
-    effect: effect?.kind,
-    evidence: `ran ${when}${effect ? `, and ${describeEffect(effect)}` : ''}`,
-  };
+  const at = now();
+  const describe = (): string =>
+    `ran ${test === undefined ? '' : `during "${printable(test)}", `}${seconds(at - endedAt)} after its test ended`;
+  // An effect's stack holds the user's objects, so it is read now.
+  const deed = effect ? `, and ${describeEffect(effect)}` : '';
+  return { during, at, effect: effect?.kind, describe: () => describe() + deed };
 }
 
 /** One thing that a test has left, and what its code has done since. */
@@ -49,6 +51,8 @@ export class Leftover<Who extends Answerer> implements LateWatch {
   harmed: LateRun | undefined;
   /** The leftover whose late code has made it, and so answers for its effects. */
   readonly #maker: LateWatch | undefined;
+  #isWatched: boolean = true;
+  #rationedRuns: number = 0;
 
   constructor(
     finding: Finding<Who>,
@@ -65,7 +69,7 @@ export class Leftover<Who extends Answerer> implements LateWatch {
       this.harmed = {
         ...lateRun(scope, endedAt),
         effect: 'module',
-        evidence: 'was still loading a module when its test ended',
+        describe: () => 'was still loading a module when its test ended',
       };
     facts.watch?.(this);
     // A socket that was ended goes on to do I/O and to tell its listeners, as it should. What a teardown breaks is late.
@@ -89,12 +93,14 @@ export class Leftover<Who extends Answerer> implements LateWatch {
       byScope?.type === 'test' && byScope !== this.scope ? byScope : undefined,
     );
     this.ran ??= run;
+    // Watching is slow, and many listeners on one bus run again and again. Once it is rationed, it is done ever more seldom.
+    this.#isWatched = this.watcher.mayWatch() || Number.isInteger(Math.log2(++this.#rationedRuns));
     this.watcher.noteRun(this, run);
     return true;
   }
 
   wantsEffects(): boolean {
-    return this.#maker?.wantsEffects() ?? !this.harmed;
+    return this.#isWatched && (this.#maker?.wantsEffects() ?? !this.harmed);
   }
 
   onEffect(effect: Effect): void {

@@ -1,4 +1,4 @@
-import { throwIfFaulted, withDeadline } from '../core';
+import { Fault, throwIfFaulted, withDeadline } from '../core';
 import { finished, isTracked, KINDS, provenanceOf, type KindProbe, type TrackedRequest } from '../kinds';
 import { brief, CheckError, messageOf, UsageError } from '../model/errors';
 import type { NamedProbe, SnapshotOptions } from '../model/probe';
@@ -99,6 +99,7 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
       looking.add(probe, Array.isArray(result) ? result : await result);
     } catch (error) {
       if (error instanceof CheckError || error instanceof UsageError) throw error;
+      if (isTracked(plugin)) throw new Fault(error);
       throw new CheckError(`probe ${brief(name)} failed: ${messageOf(error)}`, { cause: error });
     }
   }

@@ -1,5 +1,6 @@
 import { runAsDetector, type Scope } from '../core';
-import { finished, spiesLeftBy, type World } from '../kinds';
+import { finished, mountedTrees, spiesLeftBy, type World } from '../kinds';
+import { JSON } from '../model/builtins';
 import { projectFrame, type Resource } from '../model/resource';
 import { MOST_SUSPECTS, type Suspect } from '../model/suspect';
 import type { Finding } from './findings';
@@ -27,6 +28,7 @@ function fewest(suspects: readonly Suspect[]): Suspect[] {
 export class Suspects {
   readonly #ranDuring = new WeakMap<Scope, Set<Finding>>();
   readonly #ranLately = new Set<Finding>();
+  #warned: Finding[] = [];
   #state: StateHistory | undefined;
 
   /** Call it when the file has loaded, if state is tracked. */
@@ -44,6 +46,12 @@ export class Suspects {
     if (this.#ranLately.add(finding).size > MOST_SUSPECTS) this.#ranLately.delete([...this.#ranLately][0] as Finding);
   }
 
+  /** For what a test has left, and was only warned of. */
+  noteWarnings(findings: readonly Finding[]): void {
+    const kept = findings.slice(-MOST_SUSPECTS).map((finding) => ({ ...finding, facts: {} }));
+    this.#warned = [...kept.reverse(), ...this.#warned].slice(0, MOST_SUSPECTS);
+  }
+
   noteHooksRan(): void {
     this.#state?.noteHooksRan();
   }
@@ -59,15 +67,20 @@ export class Suspects {
     const changed = (clocks: boolean): Suspect[] =>
       state
         .filter(({ resource }) => isClock(resource) === clocks)
+        .slice(0, MOST_SUSPECTS)
         .map(({ resource, unread }) => suspect(resource, 'is still so', unread));
     const spies = this.#state
-      ? runAsDetector(() => spiesLeftBy((scope) => scope?.type === 'test' && scope !== victim))
+      ? runAsDetector(() => spiesLeftBy((scope) => scope?.type === 'test' && scope !== victim, MOST_SUSPECTS))
       : [];
     return fewest([
       ...[...(this.#ranDuring.get(victim) ?? [])].map((finding) => ofFinding(finding, 'ran during this test')),
       ...changed(true),
-      ...spies.reverse().map((spy) => suspect(spy, 'is still so')),
+      ...mountedTrees(victim, MOST_SUSPECTS).map((tree) => suspect(tree, 'is still so')),
+      ...spies.map((spy) => suspect(spy, 'is still so')),
       ...changed(false),
+      ...this.#warned
+        .filter(({ scope }) => scope !== (victim as object))
+        .map((finding) => ofFinding(finding, 'was still there when its test ended')),
     ]);
   }
 

@@ -63,7 +63,7 @@ export class Waiters<Who extends Answerer & Scope> implements LateWatch {
       resource,
       facts,
       this.scope,
-      { rule: 'runs-late', evidence: run.evidence },
+      { rule: 'runs-late', evidence: run.describe() },
       this.scope.policy.levelOf('runs-late'),
     );
     return finding && { ...finding, ranAt: run.at };

@@ -27,16 +27,18 @@ export {
   isCopyOfWindow,
   isTracked,
   isUnread,
+  mountedTrees,
   provenanceOf,
   readGlobal,
   wayToUnmount,
   type Harm,
   type KindProbe,
   type Provenance,
+  type StuckWait,
   type Surroundings,
   type TrackedRequest,
 } from './shared';
-export { letClosingFinish } from './socket';
+export { letClosingFinish, PAUSE_STDIN, STDIN } from './socket';
 export {
   changeCalls,
   changesBetween,
@@ -62,6 +64,7 @@ export {
   startTracking,
   stopTracking,
   trackHandlesOnly,
+  trackLateCode,
   trackMainProcess,
   trackPromises,
   trackUnownedCode,

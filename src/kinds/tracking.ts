@@ -17,6 +17,7 @@ import {
   type Realm,
   type Undo,
 } from '../core';
+import { process } from '../model/builtins';
 import { CheckError } from '../model/errors';
 import { KINDS } from './all';
 import { scanDescriptors } from './file';
@@ -26,7 +27,7 @@ import { changeCalls, changedKeys, readWorld } from './state';
 
 // Turns tracking on and off. It has layers, so that a run pays only for what its rules need.
 
-type Layer = 'handles' | 'owners' | 'sandbox' | 'wide' | 'promises';
+type Layer = 'handles' | 'owners' | 'sandbox' | 'wide' | 'late' | 'promises';
 
 const BACKGROUND = new Scope('background');
 const UNOWNED = new Scope('unowned');
@@ -80,6 +81,9 @@ export function startTracking(): void {
 export const trackWidely = (more: () => (Undo | undefined)[]): void =>
   install('wide', () => [...KINDS.map((kind) => kind.followWidely?.(testsRealm())), ...more()]);
 
+/** Also follows what runs because of something that a test has left. */
+export const trackLateCode = (follow: () => Undo[]): void => install('late', follow);
+
 export const trackPromises = (): void => install('promises', () => [recordPromises()]);
 
 /** Makes known the sandbox that an entry point was just loaded from. */
@@ -93,13 +97,13 @@ export function adoptRealm(realm: Realm): void {
 
 /** For the end of a file, and for the start of the next, in case the first failed to load. */
 export function narrowTracking(): void {
-  remove('wide');
+  remove('late', 'wide');
   context.fallback ??= pinned?.scope?.root;
 }
 
 /** Lets go of everything that was seen so far, and of the sandbox that it was seen in. */
 export function forgetAll(): void {
-  remove('wide', 'promises', 'sandbox');
+  remove('late', 'wide', 'promises', 'sandbox');
   context.runningScope = undefined;
   context.fallback = pinned?.scope?.root;
   // What a file leaves open may be what keeps the process alive.

@@ -1,4 +1,5 @@
 import { isBrowser } from '../libraries';
+import { JSON } from '../model/builtins';
 import { identityOf, type KnownLeak } from './file';
 
 /** One leak, as it is matched with the entries. */
@@ -18,6 +19,8 @@ const clientOf = (entry: KnownLeak): string => ownerOf(entry) + entry.package;
  * on what ran before, so there the package counts, and not the line.
  */
 function isSameThing(entry: KnownLeak, { entry: leak, packages = [] }: Occurrence): boolean {
+  // A waiter used to have the line of its wait, and now has that of its effect.
+  if (entry.coversTest && entry.kind === 'promise' && ownerOf(entry) === ownerOf(leak)) return true;
   if (entry.package && leak.package)
     return !leak.source || entry.package === leak.package || packages.includes(entry.package);
   return (
@@ -68,8 +71,8 @@ export class Allowance {
     return this.#used.has(entry);
   }
 
-  /** Says for each leak whether it is excused. With `commit`, that uses the entries up. */
-  excuses(leaks: readonly Occurrence[], commit: boolean): boolean[] {
+  /** Gives for each leak the entry that excuses it, or else whether it is excused without one. With `commit`, that uses the entries up. */
+  excuses(leaks: readonly Occurrence[], commit: boolean): (KnownLeak | boolean)[] {
     const used = commit ? this.#used : new Map(this.#used);
     const take = (entry: KnownLeak, leak: Occurrence): boolean => {
       const isOwn = isOwnEntry(entry, leak);
@@ -84,14 +87,14 @@ export class Allowance {
         used.set(entry, [...(used.get(entry) ?? []), leak]);
       return true;
     };
-    const excused = leaks.map(() => false);
+    const excused = leaks.map((): KnownLeak | boolean => false);
     const fitting = leaks.map((leak) =>
       (this.#bySort.get(this.#sortOf(leak.entry)) ?? []).filter((entry) => isSameThing(entry, leak)),
     );
     const isExact = (entry: KnownLeak, leak: Occurrence): boolean => identityOf(entry) === identityOf(leak.entry);
     for (const mayTake of [isExact, isOwnEntry, isShared])
       for (const [index, leak] of leaks.entries())
-        excused[index] ||= fitting[index]?.some((entry) => mayTake(entry, leak) && take(entry, leak)) === true;
+        excused[index] ||= fitting[index]?.find((entry) => mayTake(entry, leak) && take(entry, leak)) ?? false;
     // A client that is left connected sets timers to retry, ping and hang up, which one recording may not have caught.
     return leaks.map(
       ({ entry }, index) => excused[index] || (entry.kind === 'timer' && this.#clients.has(clientOf(entry))),

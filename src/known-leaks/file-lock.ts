@@ -1,6 +1,5 @@
-import { mkdirSync, rmSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { now, sleep } from '../core';
+import { dirname, mkdirSync, rmSync, statSync } from '../model/builtins';
 import { codeOf, messageOf, UsageError } from '../model/errors';
 import { displayPath } from '../model/text';
 

@@ -1,6 +1,6 @@
-import { existsSync } from 'node:fs';
+import { existsSync, JSON } from '../model/builtins';
 import { count, printable } from '../model/text';
-import { aCount, aString, aText, isRecord, listOf, shape, type Rule } from '../model/validate';
+import { aBoolean, aCount, aString, aText, isRecord, listOf, shape, type Rule } from '../model/validate';
 import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
 
 /** One cause of leaks in one test. It has no line, port or absolute path, so that it survives their changing. */
@@ -23,6 +23,8 @@ export interface KnownLeak {
   readonly places?: number;
   /** In an entry of version 1: how many resources it excuses. */
   readonly count?: number;
+  /** It was recorded in version 3 or earlier, when a test that had leaked was judged no further. It still covers the rest. */
+  readonly coversTest?: boolean;
 }
 
 const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
@@ -34,13 +36,14 @@ export const anEntry: Rule = (value, name) =>
       causes: aCount,
       places: aCount,
       count: aCount,
+      coversTest: aBoolean,
     },
     ['kind', ['causes', 'places'].find((key) => isRecord(value) && key in value) ?? 'count'],
   )(value, name);
 
 const FORMAT: FileFormat = {
   name: 'haveleaked-known-leaks',
-  version: 3,
+  version: 4,
   oldestVersion: 1,
   limitInMebibytes: 32,
   // Deleting the last entry by hand leaves a comma.
@@ -72,7 +75,9 @@ export function tally(entries: Iterable<KnownLeak>, into: Map<string, KnownLeak>
 }
 
 export function readKnownLeaks(file: string): KnownLeak[] {
-  return existsSync(file) ? (readVersioned(file, FORMAT) as { leaks: KnownLeak[] }).leaks : [];
+  if (!existsSync(file)) return [];
+  const { version, leaks } = readVersioned(file, FORMAT) as { version: number; leaks: KnownLeak[] };
+  return version < 4 ? leaks.map((entry) => ({ ...entry, coversTest: true })) : leaks;
 }
 
 /** Sorted, one entry a line, so that diffs and merges are small. */
@@ -80,12 +85,10 @@ export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): voi
   const all = tally(entries);
   const lines = [...all]
     .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'causes', 'places', 'count'])}`);
-  // A file that needs nothing newer stays readable for the release before.
-  const version = [...all.values()].some(({ places }) => places) ? FORMAT.version : 2;
+    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'causes', 'places', 'count', 'coversTest'])}`);
   writeAtomically(
     file,
-    `{\n  "format": "${FORMAT.name}",\n  "version": ${version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,
+    `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,
   );
 }
 

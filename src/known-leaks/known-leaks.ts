@@ -1,6 +1,5 @@
-import { existsSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
 import { isBrowser, libraryOf } from '../libraries';
+import { dirname, existsSync, JSON, resolve } from '../model/builtins';
 import { isChangeOfWorld, projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
 import { portablePath } from '../model/text';
 import { followLink } from '../model/versioned-file';
@@ -67,10 +66,11 @@ export class KnownLeaks {
     this.#unchecked.add(this.#ownerKey(owner));
   }
 
-  noteFound(leaks: readonly Resource[]): void {
-    if (!this.#tracksTests) return;
+  /** Gives those whose entry covers all else that their test leaves. */
+  noteFound(leaks: readonly Resource[]): Set<Resource> {
+    if (!this.#tracksTests) return new Set();
     const occurrences = leaks.map((leak) => this.#occurrenceOf(leak));
-    this.#allowance.excuses(occurrences, true);
+    const entries = this.#allowance.excuses(occurrences, true);
     this.#total += leaks.length;
     const isNew = ({ entry, cause }: Occurrence): boolean =>
       this.#causes.size < this.#causes.add(identityOf(entry) + cause).size;
@@ -78,6 +78,7 @@ export class KnownLeaks {
       occurrences.filter(isNew).map(({ entry }) => entry),
       this.#found,
     );
+    return new Set(leaks.filter((_, index) => (entries[index] as KnownLeak).coversTest));
   }
 
   withoutKnown<T extends { readonly resource: Resource }>(leaks: readonly T[]): T[] {

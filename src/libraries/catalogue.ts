@@ -8,9 +8,15 @@ const TIMERS = 'It works on timers until it is stopped.';
 /** Of the entries for one package, the first that applies counts. A plugin's advice goes before them. */
 export const LIBRARIES: readonly Library[] = [
   {
-    packages: ['@vitest/spy', 'tinyspy', 'jest-mock', 'sinon'],
+    packages: ['@vitest/spy', 'tinyspy', 'jest-mock'],
     reason: 'A spy stands between a caller and the real function.',
     role: 'transparent',
+  },
+  {
+    packages: ['sinon'],
+    reason: 'The same holds for its spies, of which no runner knows.',
+    role: 'transparent',
+    mocks: { mark: 'isSinonProxy', invoke: 'invoke' },
   },
   {
     packages: ['vitest'],
@@ -30,15 +36,14 @@ export const LIBRARIES: readonly Library[] = [
       'vitest',
       '@vitest/*',
       'vite-node',
-      'tinypool',
-      'birpc',
+
       'jest',
       'jest-circus',
       'jest-cli',
       'jest-runner',
       'jest-runtime',
       'jest-util',
-      'jest-worker',
+
       'jest-snapshot',
       'jest-config',
       'jest-each',
@@ -62,6 +67,18 @@ export const LIBRARIES: readonly Library[] = [
     role: 'runner',
   },
   {
+    packages: ['jest-worker'],
+    reason: 'Jest runs its files in such a pool, and a project may have one of its own.',
+    servesRunners: true,
+    advice: { release: 'await $.end()', name: 'worker' },
+  },
+  {
+    packages: ['tinypool', 'birpc'],
+    reason: 'The same holds for Vitest.',
+    servesRunners: true,
+    advice: { release: 'await $.destroy()', name: 'pool', methods: /^run$/ },
+  },
+  {
     packages: ['graceful-fs'],
     reason: 'It wraps `fs` for every package in the process.',
     role: 'transparent',
@@ -70,7 +87,7 @@ export const LIBRARIES: readonly Library[] = [
   {
     packages: ['esbuild'],
     reason: 'Loaders compile through its service.',
-    isCompiler: true,
+    servesRunners: true,
     service: /\besbuild(\.exe)? --service=/,
   },
   {
@@ -95,7 +112,6 @@ export const LIBRARIES: readonly Library[] = [
         event: 'gotpointercapture',
         key: '__reactContainer$',
         path: ['stateNode', 'current', 'child'],
-        mounting: /^commit\w*(Mount|Layout|Lifecycle)|componentDidMount$/,
       },
     },
   },
@@ -133,6 +149,16 @@ export const LIBRARIES: readonly Library[] = [
     reason: POOL,
     advice: { release: 'await $.end()', name: 'pool', methods: /^(query|connect)$/ },
     isPool: true,
+    lends: {
+      borrow: 'connect',
+      queue: '_pendingQueue',
+      opens: 'newClient',
+      handsOut: '_acquireClient',
+      takesBack: '_release',
+      isEnding: 'ending',
+      socket: ['connection', 'stream'],
+      release: 'client.release()',
+    },
   },
   {
     packages: ['mysql2'],

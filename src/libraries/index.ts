@@ -1,2 +1,2 @@
 export type { Library } from './library';
-export { fromCatalogue, isBrowser, libraryOf, packageOf, roleOfPackage } from './look-up';
+export { fromCatalogue, isBrowser, librariesWith, libraryOf, packageOf, roleOfPackage } from './look-up';

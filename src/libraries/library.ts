@@ -10,12 +10,29 @@ export interface Library {
   readonly role?: 'runner' | 'transparent';
   /** `core/calls.ts`: only these of its files have that role. */
   readonly files?: RegExp;
-  /** `core/origin.ts`: what it opens belongs to whoever has called it. */
-  readonly isCompiler?: boolean;
+  /** `core/origin.ts`: what it opens is the runner's, unless the project or another dependency has called it. */
+  readonly servesRunners?: boolean;
   /** Its timers and sockets stand for those of a browser, and are used as the real ones are. */
   readonly isBrowser?: boolean;
   /** `kinds/shared/fix.ts`: how to release what it holds. */
   readonly advice?: Omit<Advice, 'packages'>;
+  /** `runners/mock-effects.ts`: the property that it defines on each new mock, and the method that each call goes through. */
+  readonly mocks?: { readonly mark: string; readonly invoke: string };
+  /** `kinds/socket/loans.ts`: the members of its pool, which is an emitter, by what they are for. */
+  readonly lends?: {
+    /** The user calls it. It puts a request at the end of `queue`, or passes it to `opens`. */
+    readonly borrow: string;
+    readonly queue: string;
+    readonly opens: string;
+    /** It is given a client and the request that gets it. */
+    readonly handsOut: string;
+    /** It is given the client. */
+    readonly takesBack: string;
+    readonly isEnding: string;
+    /** The way from a client to its socket. */
+    readonly socket: readonly string[];
+    readonly release: string;
+  };
   /** `known-leaks`: which call opens its next connection depends on timing. */
   readonly isPool?: boolean;
   /** `kinds/timer`: the function that sets a timer which nobody can clear, and what to call that. */
@@ -45,7 +62,6 @@ export interface Library {
       readonly event: string;
       readonly key: string;
       readonly path: readonly string[];
-      readonly mounting: RegExp;
     };
     /** The global list of functions that it tells which component is running, and the flag of one that is gone. */
     readonly instance?: { readonly setters: string; readonly isGone: string };

@@ -20,6 +20,10 @@ export const packageOf = (path: string): string | undefined =>
 export const roleOfPackage = (name: string, path: string): NonNullable<Library['role']> | 'dependency' =>
   entriesOf(name).find(({ role, files }) => role && (files?.test(path) ?? true))?.role ?? 'dependency';
 
+/** The entries that have this field. */
+export const librariesWith = (key: keyof Library): Library[] =>
+  LIBRARIES.filter((library) => library[key] !== undefined);
+
 export const isBrowser = (name: string | undefined): boolean => libraryOf(name)?.isBrowser === true;
 
 /** What all the entries have in one field. */

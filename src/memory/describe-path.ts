@@ -1,6 +1,6 @@
 import type { SourceMap } from 'node:module';
-import { pathToFileURL } from 'node:url';
 import { classify, inlineMapOf } from '../core';
+import { pathToFileURL } from '../model/builtins';
 import { sourceLines } from '../model/read-text';
 import type { Frame } from '../model/resource';
 import { displayPath } from '../model/text';

@@ -1,3 +1,4 @@
+import { JSON } from '../model/builtins';
 import type { HeapTables } from './heap-reader';
 
 /** The objects of a heap snapshot and their references. Each is known by its number. */

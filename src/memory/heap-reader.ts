@@ -1,3 +1,5 @@
+import { JSON } from '../model/builtins';
+
 /** A heap snapshot as V8 writes it: rows of numbers, and the strings that they name by index. */
 export interface HeapTables {
   readonly meta: {

@@ -1,6 +1,8 @@
 import type { HeapProfiler, Session } from 'node:inspector';
 import { after, letGoOfStacks, nextTurn } from '../core';
+import { process } from '../model/builtins';
 import { CheckError, messageOf } from '../model/errors';
+import { spareMemory } from '../outside/linux/spare-memory';
 import { HeapGraph } from './heap-graph';
 import { HeapReader } from './heap-reader';
 
@@ -8,6 +10,8 @@ const MEGABYTE = 1e6;
 const LARGEST_HEAP = 400 * MEGABYTE;
 // While V8 writes a snapshot, the process grows to about this many times its heap.
 const PEAK = 11;
+// Other workers need memory too, and may be taking snapshots of their own.
+const SHARE_OF_MEMORY = 0.5;
 // Node 20 counts a script's lines anew for each function in it, which takes minutes, unless the debugger has indexed them.
 const COUNTS_LINES_SLOWLY = parseInt(process.versions.node) < 22;
 
@@ -55,10 +59,10 @@ export class Heap {
   /** Throws a `CheckError` if there is not the memory for it. */
   async snapshot(): Promise<HeapGraph> {
     const used = process.memoryUsage().heapUsed;
-    const free = (process as { availableMemory?(): number }).availableMemory?.() ?? Infinity;
+    const free = spareMemory() * SHARE_OF_MEMORY;
     if (used > LARGEST_HEAP || used * PEAK > free)
       throw new CheckError(
-        `a heap of ${megabytes(used)} is too large for a snapshot; the limit is ${megabytes(Math.min(LARGEST_HEAP, free / PEAK))}`,
+        `a heap of ${megabytes(used)} is too large for a snapshot; the limit is ${megabytes(Math.min(LARGEST_HEAP, free / PEAK))}. To get one, run fewer files at a time, or give the process more memory`,
       );
     if (COUNTS_LINES_SLOWLY) await Promise.all([this.ask('Debugger.enable'), this.ask('Debugger.disable')]);
     const reader = new HeapReader();

@@ -1,5 +1,5 @@
-import { dirname } from 'node:path';
 import { classify } from '../core';
+import { dirname } from '../model/builtins';
 import type { HeapGraph } from './heap-graph';
 
 const UNREACHED = -1;

@@ -1,13 +1,13 @@
 import { createRequire, Module } from 'node:module';
-import { basename, dirname, join } from 'node:path';
 import { Script } from 'node:vm';
+import { basename, dirname, join, process, withOriginals } from './builtins';
 import { CodeCache } from './code-cache';
 
 // Loads the chunks of dist/lib. Node's `require` would do for most, but a chunk that is first needed in the middle of a
 // run would then meet whatever a test has done to `fs`, to the loader's hooks or to `require.cache`.
 
 const nodesRequire = createRequire(__filename);
-const builtIn = process.getBuiltinModule.bind(process);
+
 const cache = new CodeCache(__dirname);
 const loaded = new Map<string, { readonly exports: unknown }>();
 
@@ -17,7 +17,7 @@ const fileOf = (name: string): string => join(__dirname, `${name}.js`);
 function requireFromChunk(id: string): unknown {
   return dirname(id) === '.' && id.startsWith('.')
     ? requireChunk(basename(id, '.js'))
-    : (builtIn(id) ?? nodesRequire(id));
+    : (process.getBuiltinModule(id) ?? withOriginals((): unknown => nodesRequire(id)));
 }
 
 function run(name: string): void {
@@ -37,7 +37,7 @@ function run(name: string): void {
 export function requireChunk(name: string): unknown {
   const known = loaded.get(name) ?? nodesRequire.cache[fileOf(name)];
   if (known) loaded.set(name, known);
-  else run(name);
+  else withOriginals(() => run(name));
   return loaded.get(name)?.exports;
 }
 

@@ -1,9 +1,18 @@
-import { basename, dirname, join, sep } from 'node:path';
 import type { Script } from 'node:vm';
-
-// Taken now, before a test can spy on them.
-const { accessSync, constants, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } =
-  process.getBuiltinModule('node:fs');
+import {
+  accessSync,
+  basename,
+  constants,
+  dirname,
+  existsSync,
+  join,
+  mkdirSync,
+  process,
+  readFileSync,
+  renameSync,
+  sep,
+  writeFileSync,
+} from './builtins';
 
 export interface ChunkFiles {
   readonly source: Buffer;
@@ -20,7 +29,8 @@ function modulesFolder(lib: string): string {
 /**
  * Keeps V8's compiled code for our own chunks, since most runners start a process for each test file. Node's compile
  * cache would apply to the user's modules too. Each file holds a chunk's source and then its code, so that it is used
- * only for that very source. The cache changes no result, so a failure to use it is passed over.
+ * only for that very source. V8 crashes on damaged code, so that is stored twice, which is quicker to check than a
+ * checksum. The cache changes no result, so a failure to use it is passed over.
  */
 export class CodeCache {
   readonly #folder: string | undefined;
@@ -37,8 +47,11 @@ export class CodeCache {
   read(file: string): ChunkFiles {
     const source = readFileSync(file);
     const stored = this.#stored(file);
-    const fits = stored && stored.length > source.length && source.equals(stored.subarray(0, source.length));
-    return { source, code: fits ? stored.subarray(source.length) : undefined };
+    const half = stored ? (source.length + stored.length) / 2 : 0;
+    const code = stored?.subarray(source.length, half);
+    const fits =
+      code?.length && stored?.subarray(0, source.length).equals(source) && code.equals(stored.subarray(half));
+    return { source, code: fits ? code : undefined };
   }
 
   #pathFor(file: string): string | undefined {
@@ -67,7 +80,8 @@ export class CodeCache {
       for (const [path, { source, script }] of this.#missing) {
         // Workers save side by side, and none may read half a file.
         const draft = `${path}.${process.pid}-${process.getBuiltinModule('node:worker_threads').threadId}`;
-        writeFileSync(draft, Buffer.concat([source, script.createCachedData()]));
+        const code = script.createCachedData();
+        writeFileSync(draft, Buffer.concat([source, code, code]));
         renameSync(draft, path);
       }
     } catch {

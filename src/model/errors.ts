@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { inspect } from './builtins';
 
 /** A wrong argument, option or file. Trying again cannot help. */
 export class UsageError extends TypeError {

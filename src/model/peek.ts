@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { types } from './builtins';
 
 // Reads the user's objects without running the user's code: no getter, and no trap of a proxy.
 

@@ -20,14 +20,28 @@ interface Preset {
 
 const PRESETS: Readonly<Record<PresetName, Preset>> = {
   classic: {
-    levels: { holds: 'fail', 'runs-late': 'off', lingers: 'fail', 'changes-state': 'fail', retains: 'warn' },
+    levels: {
+      holds: 'fail',
+      'runs-late': 'off',
+      'piles-up': 'off',
+      lingers: 'fail',
+      'changes-state': 'fail',
+      retains: 'warn',
+    },
     seesSubtle: false,
     waits: 'whole-timeout',
     failsHang: false,
     shortTimer: 0,
   },
   recommended: {
-    levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'count', 'changes-state': 'count', retains: 'warn' },
+    levels: {
+      holds: 'fail',
+      'runs-late': 'fail',
+      'piles-up': 'warn',
+      lingers: 'count',
+      'changes-state': 'count',
+      retains: 'warn',
+    },
     seesSubtle: true,
     waits: 'while-closing',
     failsHang: true,
@@ -35,7 +49,14 @@ const PRESETS: Readonly<Record<PresetName, Preset>> = {
     goesByHarm: true,
   },
   strict: {
-    levels: { holds: 'fail', 'runs-late': 'fail', lingers: 'fail', 'changes-state': 'fail', retains: 'warn' },
+    levels: {
+      holds: 'fail',
+      'runs-late': 'fail',
+      'piles-up': 'warn',
+      lingers: 'fail',
+      'changes-state': 'fail',
+      retains: 'warn',
+    },
     seesSubtle: true,
     waits: 'while-closing',
     failsHang: true,
@@ -82,7 +103,9 @@ export function resolvePolicy(options: SnapshotOptions): Policy {
   const levelOf: Policy['levelOf'] = (rule, { isSubtle, mildest } = {}) =>
     options.rules?.[rule] ?? (isSubtle && !seesSubtle ? 'off' : (goesByHarm && mildest) || levels[rule]);
   const tracks = {
-    widely: (['runs-late', 'lingers', 'changes-state'] as const).some((rule) => levelOf(rule, SUBTLE) !== 'off'),
+    widely: (['runs-late', 'piles-up', 'lingers', 'changes-state'] as const).some(
+      (rule) => levelOf(rule, SUBTLE) !== 'off',
+    ),
     promises: isReported(levelOf('lingers')) || levelOf('runs-late', { mildest: 'count' }) === 'fail',
     idlePromises: isReported(levelOf('lingers')),
     stateOfEachTest: isReported(levelOf('changes-state', SUBTLE)),

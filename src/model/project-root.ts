@@ -1,5 +1,4 @@
-import { existsSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { dirname, existsSync, join, sep } from './builtins';
 import { START_FOLDER } from './text';
 
 function nearestPackage(folder: string): string | undefined {

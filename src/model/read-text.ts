@@ -1,5 +1,5 @@
 import type * as Jsonc from 'jsonc-parser';
-import { readFileSync, statSync } from 'node:fs';
+import { JSON, readFileSync, statSync } from './builtins';
 import { messageOf, UsageError } from './errors';
 import { assertRoomForText, assertWithinLimits } from './json-limits';
 import { displayPath, printable } from './text';
@@ -84,17 +84,5 @@ export function sourceLines(file: string): string[] {
     return readText(file, 8).split('\n');
   } catch {
     return [];
-  }
-}
-
-// Taken as the guard loads, before a test can spy on it.
-const { readFileSync: realRead } = process.getBuiltinModule('node:fs');
-
-/** A file's text, or none, read in a way that no spy on `fs` sees. */
-export function readUnseen(file: string): string {
-  try {
-    return realRead(file, 'utf8');
-  } catch {
-    return '';
   }
 }

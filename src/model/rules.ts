@@ -1,6 +1,6 @@
 import { oneOf, shape, type Rule } from './validate';
 
-export const RULE_NAMES = ['holds', 'runs-late', 'lingers', 'changes-state', 'retains'] as const;
+export const RULE_NAMES = ['holds', 'runs-late', 'piles-up', 'lingers', 'changes-state', 'retains'] as const;
 export const PRESET_NAMES = ['classic', 'recommended', 'strict'] as const;
 
 /** A way in which something that a test left behind does harm. */

@@ -1,3 +1,4 @@
+import { process } from './builtins';
 import { digest } from './digest';
 import type { Labels } from './labels';
 

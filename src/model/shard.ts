@@ -1,3 +1,4 @@
+import { process } from './builtins';
 import { rule } from './validate';
 
 /** One part of a run that is spread over machines. The first has the index 1. */

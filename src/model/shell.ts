@@ -11,7 +11,7 @@ export interface SimpleCommand {
   readonly isHeard: boolean;
 }
 
-const SHELLS = /(^|[\\/])((ba|da|z|k|a)?sh|cmd(\.exe)?)$/i;
+export const SHELLS = /(^|[\\/])((ba|da|z|k|a)?sh|cmd(\.exe)?)$/i;
 const WRAPPERS = /^(sudo|env|exec|command|nohup|time|timeout|export|if|then|else|do|!|\{)$/;
 const ASSIGNMENT = /^(\w+)=(.*)$/s;
 const SUBSTITUTION = /\$\(((?:[^()]|\([^()]*\))*)\)|`([^`]*)`/g;

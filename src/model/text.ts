@@ -1,4 +1,4 @@
-import { isAbsolute, relative, sep } from 'node:path';
+import { isAbsolute, process, relative, sep } from './builtins';
 
 // Controls, line separators and the marks that reorder text.
 // eslint-disable-next-line no-control-regex -- \p{Cc} would load Unicode tables at each start

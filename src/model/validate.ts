@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { types } from './builtins';
 import { brief, UsageError } from './errors';
 
 /** Throws unless `value` is allowed. `name` says where the value stands, as in `timeout in haveleaked.config.js`. */

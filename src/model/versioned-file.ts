@@ -1,6 +1,5 @@
-import { mkdirSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { threadId } from 'node:worker_threads';
+import { dirname, mkdirSync, process, realpathSync, renameSync, rmSync, writeFileSync } from './builtins';
 import { brief, messageOf, UsageError } from './errors';
 import { fileError, readJson } from './read-text';
 import { displayPath, printable } from './text';

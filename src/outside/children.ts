@@ -1,4 +1,5 @@
 import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
+import { process } from '../model/builtins';
 
 /** Signals a child that was started as `detached`, and so all that it started in turn. Windows has no groups. */
 export function signalGroup(pid: number | undefined, signal: NodeJS.Signals): void {

@@ -1,7 +1,6 @@
 import type * as Jiti from 'jiti';
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { extname } from 'node:path';
+import { extname, readFileSync } from '../model/builtins';
 import { messageOf } from '../model/errors';
 import { encodingOf, fileError, readText } from '../model/read-text';
 

@@ -1,5 +1,4 @@
-import { readdirSync, statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join, readdirSync, resolve, statSync } from '../model/builtins';
 import { messageOf } from '../model/errors';
 import { fileError } from '../model/read-text';
 import { aText } from '../model/validate';

@@ -1,3 +1,4 @@
+import { process } from '../model/builtins';
 import { projectFrame } from '../model/resource';
 import { count, portablePath, printable } from '../model/text';
 import { PLAIN } from './style';

@@ -1,3 +1,4 @@
+import { JSON } from '../model/builtins';
 import { projectFrame, type Frame, type Resource } from '../model/resource';
 
 /** Leaks with one cause. */

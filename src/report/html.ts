@@ -1,5 +1,4 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, JSON, readFileSync } from '../model/builtins';
 import { sourceLines } from '../model/read-text';
 import { projectFrame } from '../model/resource';
 import { RULE_NAMES } from '../model/rules';
@@ -20,6 +19,7 @@ import {
   type Summary,
 } from './summary';
 import type { PageCause, PageData } from './page/data';
+import { formatUnfinished } from './unfinished';
 
 // This file is built into dist/lib or dist/cli.
 const asset = (name: string): string => readFileSync(join(__dirname, '../page', name), 'utf8');
@@ -63,9 +63,11 @@ export function formatHtml(summary: Summary): string {
     heading: headingOf(summary),
     remarks: [
       ...summary.errors,
+      ...(summary.unfinished ?? []).map(formatUnfinished),
       ...describeExplanations(summary),
       ...describeUnjudged(summary),
       ...describeCounted(summary),
+      ...(summary.complaints ?? []),
       ...summary.notes,
       ...stale,
     ],

@@ -1,7 +1,9 @@
+import { JSON } from '../model/builtins';
 import { projectFrame, type Frame, type Resource } from '../model/resource';
 import { explanationWithFiles } from '../model/suspect';
 import { displayPath, START_FOLDER } from '../model/text';
 import type { Timeline } from '../model/timeline';
+import { unfinishedWithFiles } from '../model/unfinished';
 import { suggestFilter } from './suggestion';
 import { causesOf, countsOf, total, type Cause, type Summary } from './summary';
 
@@ -11,6 +13,8 @@ export interface ReportedCause extends Pick<
 > {
   readonly count: number;
   readonly fails: boolean;
+  /** It would not fail in any mode. */
+  readonly warning?: boolean;
   readonly location?: Frame;
   readonly ignore: string;
   readonly owners: Cause['owners'];
@@ -33,6 +37,8 @@ export interface Report extends Pick<
   | 'update'
   | 'notJudged'
   | 'explanations'
+  | 'unfinished'
+  | 'complaints'
 > {
   readonly format: typeof REPORT_FORMAT;
   readonly version: 1;
@@ -47,12 +53,26 @@ export interface Report extends Pick<
 
 export const REPORT_FORMAT = 'haveleaked-report';
 
-export function describeCause({ examples: [example], count, fails, owners }: Cause): ReportedCause {
+export function describeCause({ examples: [example], count, fails, isWarning, owners }: Cause): ReportedCause {
   const { kind, description, rule, evidence, createdBy, fix } = example;
   const frame = projectFrame(example);
   const location = frame && { ...frame, file: displayPath(frame.file) };
   const ignore = suggestFilter(example);
-  return { kind, description, rule, evidence, count, fails, location, createdBy, fix, ignore, owners, example };
+  return {
+    kind,
+    description,
+    rule,
+    evidence,
+    count,
+    fails,
+    warning: isWarning || undefined,
+    location,
+    createdBy,
+    fix,
+    ignore,
+    owners,
+    example,
+  };
 }
 
 export function timelinesOf({ timelines = [] }: Summary, causes: readonly Cause[]): Timeline<number>[] {
@@ -89,6 +109,8 @@ export function formatJson(summary: Summary): string {
     errors,
     notJudged: summary.notJudged?.map(({ file, why }) => ({ file: displayPath(file), why })),
     explanations: summary.explanations?.map((one) => explanationWithFiles(one, displayPath)),
+    unfinished: summary.unfinished?.map((one) => unfinishedWithFiles(one, displayPath)),
+    complaints: summary.complaints,
     errorsFail,
     hangs,
     hangFails: summary.hangFails,

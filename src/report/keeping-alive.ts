@@ -1,6 +1,7 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { runAsDetector, throwIfFaulted, traceOf } from '../core';
-import { finished, KINDS, provenanceOf, type TrackedRequest } from '../kinds';
+import { finished, KINDS, PAUSE_STDIN, provenanceOf, STDIN, type TrackedRequest } from '../kinds';
+import { liveProcess, process } from '../model/builtins';
 import { withoutParts, type Kind, type Resource } from '../model/resource';
 import { count } from '../model/text';
 import { formatLeaks } from './format';
@@ -14,7 +15,7 @@ interface ActiveHandle {
 
 /** The channels to the outside that exist before any code runs, and so have no origin. */
 function inheritedChannels(): Resource[] {
-  const active = (process as unknown as { _getActiveHandles(): ActiveHandle[] })._getActiveHandles();
+  const active = (liveProcess as unknown as { _getActiveHandles(): ActiveHandle[] })._getActiveHandles();
   const channel = (id: string, description: string, fix: string): Resource => ({
     kind: 'socket',
     id,
@@ -26,15 +27,9 @@ function inheritedChannels(): Resource[] {
   });
   return [
     ...(active.some((handle) => handle.fd === 0 && handle._handle?.reading)
-      ? [
-          channel(
-            'socket:stdin',
-            'standard input is being read',
-            'process.stdin.pause(), or close the readline interface',
-          ),
-        ]
+      ? [channel('socket:stdin', STDIN.description, PAUSE_STDIN)]
       : []),
-    ...(process.connected && process.listenerCount('message') > 0
+    ...(liveProcess.connected && process.listenerCount('message') > 0
       ? [channel('socket:ipc', 'IPC channel to the parent process', 'process.disconnect()')]
       : []),
   ];
@@ -63,7 +58,10 @@ export function keepingAlive(): Resource[] {
       for (const resource of probe.collect(request) as Resource[])
         if (provenanceOf(resource)?.keepsAlive) found.push(resource);
     }
-    return [...withoutParts(found).map((resource) => finished(resource)), ...inheritedChannels()];
+    return [
+      ...withoutParts(found).map((resource) => finished(resource)),
+      ...inheritedChannels().filter((channel) => !found.some(({ description }) => description === channel.description)),
+    ];
   });
 }
 

@@ -1,3 +1,5 @@
+import { process } from '../model/builtins';
+
 export type Paint = (text: string) => string;
 
 export interface Style {

@@ -1,13 +1,16 @@
+import { JSON } from '../model/builtins';
 import type { Unjudged } from '../model/file-status';
 import type { Owner, Resource } from '../model/resource';
 import type { Shard } from '../model/shard';
 import type { Explanation } from '../model/suspect';
 import { count, displayPath, printable } from '../model/text';
 import type { Timeline } from '../model/timeline';
+import { type Unfinished } from '../model/unfinished';
 import { formatEntry } from './format';
 import { causeKey, groupBy, type Group } from './group';
 import { terminalStyle, type Style } from './style';
 import { formatExplanation } from './suspects';
+import { formatWarnings } from './warnings';
 
 /** Leaks of one cause and one owner, by one of them. */
 export interface Tally {
@@ -15,6 +18,8 @@ export interface Tally {
   readonly count: number;
   /** False in warn mode. */
   readonly fails: boolean;
+  /** It would not fail in any mode, and is shown in two lines. */
+  readonly isWarning?: boolean | undefined;
   /** The key of its cause, where `resource` only stands in for the leak. */
   readonly cause?: string;
 }
@@ -31,6 +36,10 @@ export interface Summary {
   readonly notes: readonly string[];
   /** The failures that are not ours, and have suspects. */
   readonly explanations?: readonly Explanation[];
+  /** The tests and hooks that timed out. */
+  readonly unfinished?: readonly Unfinished[];
+  /** What the runner itself said of leaks. */
+  readonly complaints?: readonly string[];
   /** The test files that started, and were neither judged nor left out on purpose. */
   readonly notJudged?: readonly Unjudged[];
   /** The runner's standard output is a report, which nothing may be added to. */
@@ -61,6 +70,7 @@ export interface Cause {
   readonly examples: Group;
   readonly count: number;
   readonly fails: boolean;
+  readonly isWarning: boolean;
   readonly owners: readonly (Owner & { readonly count: number })[];
 }
 
@@ -77,10 +87,13 @@ export function tallyLeaks(leaks: readonly Resource[], fails: boolean): Tally[] 
   }));
 }
 
+export const tallyWarnings = (leaks: readonly Resource[]): Tally[] =>
+  tallyLeaks(leaks, false).map((tally) => ({ ...tally, isWarning: true }));
+
 const causesByLeaks = new WeakMap<Summary['leaks'], Cause[]>();
 
 /** Commonest first, and in the same order however the workers finished. Each format asks, so the answer is kept. */
-export function causesOf({ leaks }: Summary): Cause[] {
+export function causesOf({ leaks }: Pick<Summary, 'leaks'>): Cause[] {
   const causes = causesByLeaks.get(leaks) ?? findCauses(leaks);
   causesByLeaks.set(leaks, causes);
   return causes;
@@ -89,7 +102,7 @@ export function causesOf({ leaks }: Summary): Cause[] {
 /** In the order of their owners, except that the first one that fails leads, as the example. */
 function exampleFirst<T extends Tally & { readonly by: string }>(tallies: [T, ...T[]]): [T, ...T[]] {
   tallies.sort((a, b) => (a.by === b.by ? b.count - a.count : a.by < b.by ? -1 : 1));
-  const example = tallies.find(({ fails }) => fails) ?? tallies[0];
+  const example = tallies.find(({ fails }) => fails) ?? tallies.find(({ isWarning }) => !isWarning) ?? tallies[0];
   return [example, ...tallies.filter((tally) => tally !== example)];
 }
 
@@ -106,6 +119,7 @@ function findCauses(leaks: readonly Tally[]): Cause[] {
       examples: tallies.map(({ resource }) => resource) as Group,
       count: total(tallies),
       fails: tallies.some(({ fails }) => fails),
+      isWarning: tallies.every(({ isWarning }) => isWarning),
       owners: tallies.flatMap(({ resource: { owner }, count }) =>
         (owner?.file ?? owner?.test) ? [{ ...owner, file: owner.file && displayPath(owner.file), count }] : [],
       ),
@@ -157,21 +171,27 @@ export function describeUnjudged({ notJudged = [] }: Summary): string[] {
 }
 
 function verdictOf(summary: Summary): string {
-  const { checked, leaks, known, errors, hangs, notJudged = [] } = summary;
-  const causes = causesOf(summary);
+  const { checked, known, errors, hangs, notJudged = [], unfinished = [], complaints = [] } = summary;
+  const causes = causesOf(summary).filter(({ isWarning }) => !isWarning);
   const warningOnly = causes.every(({ fails }) => !fails) ? ' (warning only)' : '';
   if (causes.length > 0)
-    return `${count(total(leaks), 'resource')} leaked, from ${count(causes.length, 'cause')}${warningOnly}`;
+    return `${count(total(causes), 'resource')} leaked, from ${count(causes.length, 'cause')}${warningOnly}`;
   if (errors.length > 0) return 'the check is incomplete';
   if (hangs) return 'the run cannot end';
+  if (complaints.length > 0) return 'the runner complains of a leak that was not found';
+  if (unfinished.length > 0 && notJudged.length === 0) return 'nothing was left behind';
   if (checked.every((subject) => subject === '0 tests')) return 'nothing was judged';
-  return notJudged.length > 0 ? 'the check is incomplete' : `no ${known > 0 ? 'new ' : ''}leaks`;
+  if (notJudged.length > 0) return 'the check is incomplete';
+  return causesOf(summary).length > 0 ? 'no harm was seen' : `no ${known > 0 ? 'new ' : ''}leaks`;
 }
 
 export function headingOf(summary: Summary): string {
-  const { checked, known, notJudged = [], explanations = [] } = summary;
+  const { checked, known, notJudged = [], explanations = [], unfinished = [] } = summary;
+  const warnings = causesOf(summary).filter(({ isWarning }) => isWarning).length;
   return [
+    ...(unfinished.length > 0 ? [`${count(unfinished.length, 'test or hook', 'tests or hooks')} did not finish`] : []),
     verdictOf(summary),
+    ...(warnings > 0 ? [count(warnings, 'warning')] : []),
     ...(known > 0 ? [count(known, 'known leak')] : []),
     `checked ${printable(checked.join(', ')) || 'nothing'}`,
     ...(explanations.length > 0 ? [`${count(explanations.length, 'failure has', 'failures have')} suspects`] : []),
@@ -180,17 +200,21 @@ export function headingOf(summary: Summary): string {
 }
 
 export function formatSummary(summary: Summary, style: Style = terminalStyle()): string {
-  const { notes, errors } = summary;
-  const causes = causesOf(summary);
+  const { notes, errors, complaints = [] } = summary;
+  const causes = causesOf(summary).filter(({ isWarning }) => !isWarning);
   const hidden = causes.length - MOST_CAUSES;
   return [
     style.strong(`haveleaked: ${headingOf(summary)}`),
     ...causes.slice(0, MOST_CAUSES).map((cause) => formatCause(cause, style, summary.fromCommandLine)),
     ...(hidden > 0 ? [`  and ${count(hidden, 'more cause')}; the JSON report has them all`] : []),
+    ...formatWarnings(
+      causesOf(summary).filter(({ isWarning }) => isWarning),
+      style,
+    ),
     ...describeExplanations(summary).map((text) => text.replace(/^/gm, '  ')),
     ...describeUnjudged(summary).map((line) => `  ${line}`),
     ...describeCounted(summary),
-    ...notes.map((note) => `  note: ${printable(note)}`),
+    ...[...complaints, ...notes].map((note) => `  note: ${printable(note)}`),
     ...errors.map((error) => `  ${printable(error)}`),
   ].join('\n\n');
 }

@@ -1,19 +1,17 @@
-import { writeSync } from 'node:fs';
+import { writeSync } from '../model/builtins';
 import { codeOf } from '../model/errors';
 import { withoutWorkflowCommands } from '../model/text';
 
-const write = writeSync;
-
 /** Writes to the real stderr, past any console that a runner or test has replaced. */
-export function warn(text: string): void {
-  writeTo(2, `${withoutWorkflowCommands(text)}\n`);
+export function warn(text: string, fd: number = 2): void {
+  writeTo(fd, `${withoutWorkflowCommands(text)}\n`);
 }
 
-export function writeTo(fd: 1 | 2, text: string): void {
+export function writeTo(fd: number, text: string): void {
   let bytes = Buffer.from(text);
   while (bytes.length > 0) {
     try {
-      bytes = bytes.subarray(write(fd, bytes));
+      bytes = bytes.subarray(writeSync(fd, bytes));
     } catch (error) {
       if (codeOf(error) !== 'EAGAIN') return;
       // The pipe is full.

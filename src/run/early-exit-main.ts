@@ -1,6 +1,6 @@
 // The process that `early-exit.ts` starts, to sum up a run that ended before its teardown.
-import { readFileSync } from 'node:fs';
 import { loadConfig } from '../config/load';
+import { JSON, process, readFileSync } from '../model/builtins';
 import { messageOf } from '../model/errors';
 import { optionsOf } from '../model/probe';
 import type { Tally } from '../report/summary';

@@ -1,7 +1,7 @@
-import { join } from 'node:path';
 import { onExit, patchMethod, runAsDetector } from '../core';
 import type { Source } from '../judge';
 import { originsOfToldIds } from '../kinds';
+import { join, JSON, liveProcess, process } from '../model/builtins';
 import type { Frame } from '../model/resource';
 import { START_FOLDER } from '../model/text';
 import type { RunnerRun } from './projects';
@@ -44,17 +44,17 @@ function sumUpInChild(run: Run, root: string | undefined, runner: RunnerRun): bo
 export function sumUpOnEarlyExit(run: Run, root: string | undefined, describe: () => RunnerRun): () => void {
   const speak = (): void => {
     cancel();
-    if (!runAsDetector(() => sumUpInChild(run, root, describe()))) process.exitCode ||= 1;
+    if (!runAsDetector(() => sumUpInChild(run, root, describe()))) liveProcess.exitCode ||= 1;
   };
   const onSignal = (signal: NodeJS.Signals): void => {
     // The other listeners may clean up first. They end the process by exiting, or by sending it the signal again.
     undos.push(
-      patchMethod('end of a run', process, 'kill', (kill, receiver, args) => {
+      patchMethod('end of a run', liveProcess, 'kill', (kill, receiver, args) => {
         if (args[0] === process.pid && args[1] !== 0) speak();
         return Reflect.apply(kill, receiver, args);
       }),
     );
-    if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
+    if (process.listenerCount(signal) === 0) liveProcess.kill(process.pid, signal);
   };
   const undos = [onExit(speak)];
   const cancel = (): void => undos.splice(0).forEach((undo) => undo());

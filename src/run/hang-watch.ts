@@ -1,5 +1,6 @@
 import { after, EVERYTHING, hasOpen, ledger, now, runAsDetector, safely } from '../core';
 import { provenanceOf } from '../kinds';
+import { liveProcess, process } from '../model/builtins';
 import { siteOf, type Resource } from '../model/resource';
 import { keepingAlive, whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';
@@ -16,6 +17,8 @@ export interface HangWatchOptions {
   readonly subject: string;
   /** Whether the user's hooks and teardowns are known to be over. Until they are, the clock does not run. */
   isTornDown(): boolean;
+  /** Milliseconds after which the runner gives up on closing, and exits. */
+  readonly patience?: number | undefined;
   /** Called once: with what holds the process if it cannot end, and with nothing if it does. Gives whether to end it. */
   conclude(holders: readonly Resource[] | undefined): boolean;
 }
@@ -38,6 +41,8 @@ export function watchForHang(watch: HangWatchOptions): () => void {
     return isClosing === true || (serial > lastSerial && !earlier.has(siteOf(resource)));
   };
   let [clockStart, stuckSince, hasReported] = [began, began, false];
+  let hasRunDry = false;
+  const onDry = (): boolean => (hasRunDry = true);
   let cancelLook = (): void => {};
   const say = (holders: readonly Resource[], remark: string = ''): void => {
     if (!hasReported) warn(report(watch.subject, holders) + remark);
@@ -46,6 +51,7 @@ export function watchForHang(watch: HangWatchOptions): () => void {
   const cancel = (): void => {
     cancelLook();
     process.off('exit', onExit);
+    process.off('beforeExit', onDry);
   };
   function look(): void {
     if (!watch.isTornDown()) {
@@ -61,7 +67,8 @@ export function watchForHang(watch: HangWatchOptions): () => void {
     cancel();
     if (!watch.conclude(holders)) return;
     // Mocha sets its own code as the process exits.
-    process.once('exit', () => (process.exitCode ||= 1)).exit();
+    process.once('exit', () => (liveProcess.exitCode ||= 1));
+    process.exit();
   }
   function lookLater(): void {
     cancelLook = after(LOOK_EVERY, () => safely(look), { keepAlive: false });
@@ -70,10 +77,13 @@ export function watchForHang(watch: HangWatchOptions): () => void {
   function onExit(): void {
     let holders: Resource[] = [];
     if (watch.isTornDown() && now() - clockStart >= FIRST_REPORT / 2) safely(() => (holders = holdersNow()));
-    if (holders.length > 0) say(holders);
-    if (watch.conclude(holders.length > 0 ? holders : undefined)) process.exitCode ||= 1;
+    // Our clock starts a moment after the runner's, and only once its teardowns are over.
+    const hasGivenUp = watch.isTornDown() && !hasRunDry && now() - began >= (watch.patience ?? Infinity) * 0.9;
+    const hangs = holders.length > 0 || hasGivenUp;
+    if (hangs) say(holders);
+    if (watch.conclude(hangs ? holders : undefined)) liveProcess.exitCode ||= 1;
   }
-  runAsDetector(() => process.on('exit', onExit));
+  runAsDetector(() => (process.on('exit', onExit), process.on('beforeExit', onDry)));
   // A runner may need a first question to begin watching for the answer.
   watch.isTornDown();
   lookLater();

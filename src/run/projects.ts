@@ -1,5 +1,5 @@
-import { resolve } from 'node:path';
 import type { Results, RunnerFacts } from '../guard';
+import { resolve } from '../model/builtins';
 import { brief, CheckError } from '../model/errors';
 
 /** One project of a Vitest or Jest workspace, or the only one. */

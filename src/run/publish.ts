@@ -1,6 +1,6 @@
-import { appendFileSync } from 'node:fs';
 import type { ReportTargets } from '../config/options';
 import { describeStale, type KnownLeak } from '../known-leaks/file';
+import { appendFileSync, process } from '../model/builtins';
 import { messageOf } from '../model/errors';
 import { writeAtomically } from '../model/versioned-file';
 import { formatGithub, formatJobSummary } from '../report/github';

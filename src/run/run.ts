@@ -1,10 +1,7 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import type { LoadedConfig } from '../config/load';
 import { failsHang, isUpdating, resolveSettings, type Settings } from '../config/settings';
 import { EVERYTHING, runAsDetector } from '../core';
-import { addUpdate, collectResults, RUN_FOLDER_VARIABLE, type Results } from '../guard';
+import { addUpdate, collectResults, forgetRunFolder, RUN_FOLDER_VARIABLE, type Results } from '../guard';
 import {
   Baselines,
   check,
@@ -18,6 +15,7 @@ import {
 import { containerRequests, OWN_MARK } from '../kinds';
 import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
+import { process, rmSync } from '../model/builtins';
 import { CONTAINERS_ARE_OFF } from '../model/container';
 import { messageOf } from '../model/errors';
 import { unjudgedIn } from '../model/file-status';
@@ -26,6 +24,7 @@ import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
 import { RUN_VARIABLE, testPartIn } from '../model/run-id';
 import { shardOfThisRun } from '../model/shard';
+import { makeTempFolder } from '../model/temp-folder';
 import { count } from '../model/text';
 import { groupBy } from '../report/group';
 import { outcomeOf, tallyLeaks, type Summary } from '../report/summary';
@@ -80,7 +79,7 @@ export class Run {
     this.#known = new KnownLeaks(config.knownLeaks, isUpdating());
     // A bad value is refused before the tests run.
     shardOfThisRun();
-    this.folder = options.folder ?? mkdtempSync(join(tmpdir(), 'haveleaked-run-'));
+    this.folder = options.folder ?? makeTempFolder('run');
     // A job may choose its own id, and so may a guard of this thread that came first. Another test's value is that of an outer run.
     const chosen = process.env[RUN_VARIABLE];
     const isOuter = testPartIn(chosen)?.includes(OWN_MARK) === false;
@@ -109,6 +108,7 @@ export class Run {
       if (value === undefined) delete process.env[name];
       else process.env[name] = value;
     }
+    forgetRunFolder();
   }
 
   /** The caller publishes the summary. */
@@ -140,6 +140,7 @@ export class Run {
           ...results.explanations,
           ...results.standby.filter(({ file = '' }) => facts.some(({ troubled }) => troubled?.includes(file))),
         ],
+        complaints: facts.flatMap(({ complaints = [] }) => complaints),
         hangs: results.hangFails || undefined,
         notJudged: unjudgedIn(results.files),
         update: isUpdating() ? { recorded: results.recorded, dropped: results.dropped } : undefined,

@@ -1,4 +1,5 @@
 import type { Baseline } from '../judge';
+import { JSON, timestamp } from '../model/builtins';
 import { optionsOf, SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
 import { aCount, aText, isRecord, listOf, rule, shape, type Rule } from '../model/validate';
 import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
@@ -48,7 +49,7 @@ export function writeSnapshotFile(file: string, { options, baseline }: StoredSna
   const content = {
     format: FORMAT.name,
     version: FORMAT.version,
-    takenAt: new Date().toISOString(),
+    takenAt: timestamp(),
     options: storable(options),
     probes,
   };

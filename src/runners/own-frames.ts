@@ -1,6 +1,4 @@
-import { dirname, join, sep } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { types } from 'node:util';
+import { dirname, join, pathToFileURL, sep, types } from '../model/builtins';
 import { peek } from '../model/peek';
 
 // This file is built into dist/lib. With source maps on, a stack names the sources instead.

@@ -1,4 +1,5 @@
 import { tellRun } from '../guard';
+import { liveProcess, process } from '../model/builtins';
 import { CheckError, UsageError } from '../model/errors';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
@@ -20,8 +21,8 @@ export function watchAlone(subject: string, fails: boolean, isTornDown: () => bo
 
 /** Makes the exit code non-zero, also where the runner sets its own as the process exits. */
 export function failProcess(): void {
-  const insist = (): void => void process.once('exit', () => (process.exitCode ||= 1));
-  process.exitCode ||= 1;
+  const insist = (): void => void process.once('exit', () => (liveProcess.exitCode ||= 1));
+  liveProcess.exitCode ||= 1;
   insist();
   process.once('beforeExit', insist);
 }

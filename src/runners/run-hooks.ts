@@ -2,15 +2,17 @@ import { loadConfig, type LoadedConfig } from '../config/load';
 import { resolveSettings } from '../config/settings';
 import { collectResults, finishedFiles, runFolder, tellRun } from '../guard';
 import { containerRequests, followGlobalSetUp, isTracking, trackMainProcess } from '../kinds';
-import { messageOf } from '../model/errors';
+import { process } from '../model/builtins';
+import { CheckError, messageOf } from '../model/errors';
 import type { Resource } from '../model/resource';
+import { TempFolderError } from '../model/temp-folder';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
 import { sumUpOnEarlyExit } from '../run/early-exit';
 import { watchForHang } from '../run/hang-watch';
 import { noteUnguarded, type RunnerRun } from '../run/projects';
 import { publish, writeReports } from '../run/publish';
-import { Run, type RunResult } from '../run/run';
+import { Run, runProbes, type RunResult } from '../run/run';
 import { failProcess, watchAlone } from './process-end';
 
 let run: Run | undefined;
@@ -31,15 +33,26 @@ export interface RunnerHooks {
   readonly describe: () => RunnerRun;
   /** Whether the user's own teardowns, which may come after ours, are known to be over. */
   readonly isTornDown: () => boolean;
+  /** Milliseconds after which it gives up on closing, and exits. */
+  readonly patience?: number | undefined;
 }
 
 /** For a runner's global set-up. Under `haveleaked run`, that command sums up. */
 export async function beginRun({ name, root, isWatching, describe }: RunnerHooks): Promise<void> {
   const config = loadConfig(root);
-  if (resolveSettings(config).mode === 'off') return;
+  const settings = resolveSettings(config);
+  if (settings.mode === 'off') return;
   if (endsWithTheRun(name) && !run) trackMainProcess();
   if (runFolder()) return;
-  run = await Run.begin(config);
+  try {
+    run = await Run.begin(config);
+  } catch (error) {
+    // Each file can report for itself, but only the run answers for containers and for report files.
+    const isNeeded = runProbes(settings, undefined).length > 0 || config.report !== undefined;
+    if (settings.mode === 'fail' && (isNeeded || !(error instanceof TempFolderError))) throw error;
+    if (!(error instanceof CheckError)) throw error;
+    return warn(`${error.message}\nhaveleaked: this run has no summary, and each file reports for itself`);
+  }
   if (!endsWithTheRun(name) || isWatching) return;
   if (run.baseline?.size) followGlobalSetUp();
   cancelEarlyExit = sumUpOnEarlyExit(run, root, describe);
@@ -62,6 +75,7 @@ export async function endRun(runner: RunnerHooks): Promise<void> {
     watchForHang({
       subject: runner.name,
       isTornDown: runner.isTornDown,
+      patience: runner.patience,
       conclude: (holders) => sumUp(result, ending.config, holders),
     });
   } catch (error) {
@@ -106,11 +120,11 @@ function handOver({ name, root, describe, isTornDown }: RunnerHooks, watches: bo
   const [described, heard] = [describe(), files.length];
   const results = { files, notes: [], errors: [] };
   noteUnguarded(described, results, false, resolveSettings(loadConfig(root)).mode === 'fail');
-  const { shard, printsData, troubled } = described;
+  const { shard, printsData, troubled, complaints } = described;
   tellRun({
     ...results,
     files: files.slice(heard),
-    runners: [{ shard, printsData, troubled }],
+    runners: [{ shard, printsData, troubled, complaints }],
     madeContainer: containerRequests() > 0,
   });
   if (watches) watchAlone(name, failsHang, isTornDown);

@@ -1,7 +1,6 @@
-import { rmSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
 import { after } from '../core';
 import { trackHandlesOnly } from '../kinds';
+import { basename, join, process, rmSync, writeFileSync } from '../model/builtins';
 import { messageOf } from '../model/errors';
 import { whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';

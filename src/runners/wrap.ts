@@ -1,6 +1,6 @@
-import { types } from 'node:util';
 import { runWith } from '../core';
 import { promiseRecords } from '../kinds';
+import { types } from '../model/builtins';
 
 export type UserFunction = (this: never, ...args: never[]) => unknown;
 

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { makeTempFolder } from '../../model/temp-folder';
 import { processTableOfThisPlatform } from '../../outside/linux/processes';
 import { WHY_VARIABLE, type WhyInstructions } from '../../run/why-protocol';
 import { runCommand } from '../child';
@@ -13,7 +13,7 @@ const IS_WINDOWS = process.platform === 'win32';
 const SIGNALS = [...(IS_WINDOWS ? ['SIGBREAK'] : []), 'SIGUSR2', 'SIGWINCH', 'SIGURG', 'SIGALRM'];
 
 async function why(command: string[], { after, signal }: Omit<WhyInstructions, 'folder'>): Promise<number> {
-  const folder = mkdtempSync(join(tmpdir(), 'haveleaked-why-'));
+  const folder = makeTempFolder('why');
   const ask = (): void => {
     // The console sends Ctrl-Break to each of its processes.
     if (IS_WINDOWS) return;

@@ -10,6 +10,7 @@ import {
   undoAll,
   type Boundary,
   type Call,
+  type LateWatch,
   type Undo,
 } from '../../core';
 import { isCopyOfWindow } from '../../kinds';
@@ -22,28 +23,39 @@ const NODES_OWN =
 const NAMES_OF_WINDOW = ['window', 'self'];
 const ASKS_FIRST =
   /\btypeof\s+(window|self|document|navigator)\b(?!\.)|\bglobalThis\.(window|self|document|navigator)(?![\w.[(])|\bglobalThis\.\w+\?\./;
-/** By call, whether its line asks if the DOM is there. */
-const verdicts = new WeakMap<Call, boolean>();
+// This way of asking runs no getter, so it is looked for in the lines before each call on the stack.
+const ASKS_UNSEEN = /['"](window|self|document|navigator)['"]\s+in\s+(globalThis|global)\b/;
+const LINES_BEFORE = 5;
+const STACK_DEPTH = 4;
 
-function asksFirst(call: Call): boolean {
-  const [{ file, line } = call] = verdicts.has(call) ? [] : framesOf([call]);
-  if (!verdicts.has(call)) verdicts.set(call, ASKS_FIRST.test(sourceLines(file)[line - 1] ?? ''));
-  return verdicts.get(call) === true;
+/** The late code whose first use of the DOM has been judged. */
+const decided = new WeakSet<LateWatch>();
+
+function linesUpTo(call: Call, count: number): string {
+  const [{ file, line } = call] = framesOf([call]);
+  return sourceLines(file)
+    .slice(Math.max(0, line - count), line)
+    .join('\n');
 }
 
+const asksFirst = (first: Call, calls: readonly Call[]): boolean =>
+  ASKS_FIRST.test(linesUpTo(first, 1)) ||
+  calls.filter(isUserland).some((call) => ASKS_UNSEEN.test(linesUpTo(call, LINES_BEFORE)));
+
 /** Vitest deletes the DOM's globals after each file, which is where "window is not defined" comes from. */
-export const watchDomUse: EffectWatcher = () => {
+export const watchDomUse: EffectWatcher = (watch) => {
   if (!isCopyOfWindow(ownDescriptor(globalThis, 'document')?.get)) return undefined;
-  let hasSeen = false;
+
   // Code whose first use asks whether the DOM is there would not have gone on without it.
   function noteUse(name: string, getter: Boundary): void {
-    const [call] = hasSeen ? [] : parseStack(captureStack(1, getter));
+    const calls = decided.has(watch) ? [] : parseStack(captureStack(STACK_DEPTH, getter));
+    const [call] = calls;
     if (!call || !isUserland(call) || call.role === 'runner') return;
-    hasSeen = true;
-    if (!runAsDetector(() => asksFirst(call)))
+    decided.add(watch);
+    if (!runAsDetector(() => asksFirst(call, calls)))
       noteEffect('dom', `used ${name}, of a DOM that Vitest takes away after the file`, getter);
   }
-  const watch = (name: string): Undo | undefined => {
+  const watchGlobal = (name: string): Undo | undefined => {
     const original = ownDescriptor(globalThis, name);
     if (!original?.configurable || !(NAMES_OF_WINDOW.includes(name) || isCopyOfWindow(original.get))) return undefined;
     function get(): unknown {
@@ -58,6 +70,6 @@ export const watchDomUse: EffectWatcher = () => {
   return undoAll(
     Object.getOwnPropertyNames(globalThis)
       .filter((name) => !NODES_OWN.test(name))
-      .map(watch),
+      .map(watchGlobal),
   );
 };

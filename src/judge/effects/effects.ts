@@ -12,7 +12,10 @@ import {
   type LateWatch,
   type Undo,
 } from '../../core';
-import { trackWidely } from '../../kinds';
+import { trackLateCode, trackWidely } from '../../kinds';
+import { liveProcess } from '../../model/builtins';
+import { START_FOLDER } from '../../model/text';
+import { followLibraryMocks, watchLibraryMocks } from './mocks';
 import { watchConsole, watchInputOutput, type EffectWatcher } from './watchers';
 
 // Puts the watchers of effects in place whenever late code begins to run, and takes them away when other code does.
@@ -36,7 +39,7 @@ const watchRejections: EffectWatcher = (watch) =>
 
 // A listener would change what Node and the runner do about the error.
 const hearErrors = (): Undo =>
-  patchMethod('effects of late code', process, 'emit', (emit, receiver, args) => {
+  patchMethod('effects of late code', liveProcess, 'emit', (emit, receiver, args) => {
     const [event, , promise] = args;
     const thrown = [lateWatch(), { kind: 'throw', text: 'threw an error' }] as const;
     const [watch, effect] =
@@ -49,12 +52,14 @@ const hearErrors = (): Undo =>
 function onSwitch(): void {
   const watch = lateWatch();
   if (watch === watched || isSwitching) return;
+  watched = watch;
+  const wantsEffects = watch?.wantsEffects();
+  if (!wantsEffects && !stopWatching && stopHearing) return;
   isSwitching = true;
   safely(() =>
     runAsDetector(() => {
       stopWatching?.();
-      watched = watch;
-      stopWatching = watch?.wantsEffects() ? undoAll(watchers.map((watcher) => watcher(watch))) : undefined;
+      stopWatching = watch && wantsEffects ? undoAll(watchers.map((watcher) => watcher(watch))) : undefined;
       if (watch) stopHearing ??= hearErrors();
     }),
   );
@@ -68,19 +73,21 @@ function onTurn(): void {
 
 /** Call it once something is watched. Until then, no callback is looked at. */
 export function expectLateCode(): void {
-  if (watchers.length > 0) context.onSwitch = onSwitch;
-}
-
-/** Tracks what the rules about late code and state need. `ofRunner` adds what only a runner can tell. */
-export function followLateWork(ofRunner?: RunnerWatchers): void {
-  trackWidely(() => {
-    watchers = [watchConsole, watchInputOutput, watchRejections, ...(ofRunner?.effects ?? [])];
+  trackLateCode(() => {
+    context.onSwitch = watchers.length > 0 ? onSwitch : undefined;
     const stop = (): void => {
       for (const undo of [stopWatching, onTurn]) undo?.();
       context.onSwitch = watched = stopWatching = undefined;
-      watchers = [];
     };
-    return [followLateCode(onTurn), ofRunner?.follow(), stop];
+    return [followLateCode(onTurn), stop];
+  });
+}
+
+/** Tracks what the rules about late code and state need. `ofRunner` adds what only a runner can tell. */
+export function followLateWork(ofRunner?: RunnerWatchers, folder: string = START_FOLDER): void {
+  trackWidely(() => {
+    watchers = [watchConsole, watchInputOutput, watchRejections, watchLibraryMocks, ...(ofRunner?.effects ?? [])];
+    return [ofRunner?.follow(), followLibraryMocks(folder), () => (watchers = [])];
   });
 }
 

@@ -13,6 +13,7 @@ import {
   type Undo,
 } from '../../core';
 import { readGlobal } from '../../kinds';
+import { process } from '../../model/builtins';
 import { nameOfFunction, peek } from '../../model/peek';
 
 /** Looks out for one kind of effect. It is in place only while late code runs, so a clean test pays nothing. */

@@ -1,6 +1,5 @@
 import {
   beforeCalls,
-  bindingOf,
   carriedTrace,
   EVERYTHING,
   ledger,
@@ -17,6 +16,7 @@ import {
   type Tracked,
   type Undo,
 } from '../../core';
+import { bindingOf } from '../../model/builtins';
 import { isObject } from '../../model/peek';
 import { REQUESTS } from '../request';
 import { handleDetails, trackHandle } from '../shared';

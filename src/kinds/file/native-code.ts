@@ -1,6 +1,6 @@
-import { createRequire } from 'node:module';
-import { beforeCalls, moduleLoadList, type Undo } from '../../core';
+import { beforeCalls, type Undo } from '../../core';
 import { libraryOf, packageOf } from '../../libraries';
+import { liveProcess, moduleLoadList } from '../../model/builtins';
 
 const NATIVE_MODULES = /^NativeModule (sqlite|wasi|ffi)$/;
 const seen = { isPresent: false, hasSqlite: false, modules: 0 };
@@ -25,6 +25,6 @@ function noteAddon(file: string): void {
 }
 
 export function followAddons(): Undo {
-  for (const file of Object.keys(createRequire(__filename).cache)) if (file.endsWith('.node')) noteAddon(file);
-  return beforeCalls('process.dlopen', process, 'dlopen', (_, [, file]) => noteAddon(String(file)));
+  for (const file of Object.keys(require.cache)) if (file.endsWith('.node')) noteAddon(file);
+  return beforeCalls('process.dlopen', liveProcess, 'dlopen', (_, [, file]) => noteAddon(String(file)));
 }

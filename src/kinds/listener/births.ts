@@ -1,5 +1,5 @@
-import { types } from 'node:util';
 import { currentTrace, Identity, type Scope, type Trace } from '../../core';
+import { types } from '../../model/builtins';
 
 // A listener on the test's own object dies with that object, so each target is marked with who made it.
 

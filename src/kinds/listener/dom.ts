@@ -1,13 +1,16 @@
-import { types } from 'node:util';
-import { patchMethod, undoAll, type Around, type Undo } from '../../core';
+import { ledger, listOpen, patchMethod, runWith, Scope, undoAll, type Around, type Undo } from '../../core';
+import { types } from '../../model/builtins';
 import { holderOf, nameOfClass } from '../../model/peek';
 import { noteIfRoot, readGlobal } from '../shared';
 import { visitingTest } from './births';
 import type { Dom } from './dom-stores';
 import { subscriptionIn } from './event-targets';
-import { followAdding, followRemoving } from './follow';
+import { followAdding, followRemoving, LISTENERS } from './follow';
+import { noteComing } from './piles';
 
 export type Document = Readonly<Partial<Record<'documentElement' | 'head' | 'body', object>>>;
+
+const SAMPLE_EVENT = 'haveleaked';
 
 /** What to call a node that outlives every test. */
 export function lastingNode(document: Document, target: unknown): string | undefined {
@@ -24,6 +27,7 @@ export function followDomListeners(realm: object, document: Document, { window, 
   const elements = new WeakSet<object>();
   function nameOf(receiver: object | undefined): string | undefined {
     if (!receiver || receiver === realm || receiver === window) return 'window';
+    if (receiver === document) return 'document';
     if (elements.has(receiver) || types.isProxy(receiver)) return undefined;
     if (holderOf(receiver, 'nodeType')) return lastingNode(document, receiver) ?? void elements.add(receiver);
     return readGlobal(receiver, 'document') === document ? 'window' : '';
@@ -31,13 +35,16 @@ export function followDomListeners(realm: object, document: Document, { window, 
   const around =
     (isAdding: boolean): Around =>
     (original, receiver, args, wrapper) => {
-      if (isAdding) noteIfRoot(receiver, args[0]);
+      if (isAdding) noteIfRoot(receiver, args[0], wrapper);
       const name = isInside ? undefined : nameOf(receiver);
       const target = name === 'window' ? window : receiver;
       const subscription =
-        name !== undefined && visitingTest(name === 'window' ? realm : target) && subscriptionIn(args, target, store);
+        name !== undefined &&
+        visitingTest(name === 'window' || name === 'document' ? realm : target) &&
+        subscriptionIn(args, target, store);
       if (!subscription) return Reflect.apply(original, receiver, args);
       const call = (): unknown => Reflect.apply(original, receiver, args);
+      if (isAdding) noteComing(subscription, wrapper, name);
       isInside = true;
       try {
         const on = { name: name || nameOfClass(target), outlivesTest: name !== '' };
@@ -46,7 +53,7 @@ export function followDomListeners(realm: object, document: Document, { window, 
         isInside = false;
       }
     };
-  const prototype = holderOf(document, 'addEventListener') as object;
+  const prototype = holderOf(Object.getPrototypeOf(document), 'addEventListener') as object;
   const hasOwnCopy = Reflect.get(realm, 'addEventListener') !== Reflect.get(prototype, 'addEventListener');
   return undoAll(
     (hasOwnCopy ? [prototype, realm] : [prototype]).flatMap((owner) => [
@@ -54,4 +61,19 @@ export function followDomListeners(realm: object, document: Document, { window, 
       patchMethod('removing a listener', owner, 'removeEventListener', around(false)),
     ]),
   );
+}
+
+/** Tries all that on the document and the window, as a test would: each must show a listener, its call, and that it has gone. */
+export function seesListeners(realm: object, document: Document): boolean {
+  const scope = new Scope('test');
+  const { Event } = realm as typeof globalThis;
+  const selection = { since: ledger.latestSerial(), includes: (other: Scope | undefined) => other === scope };
+  return ([document, realm] as EventTarget[]).every((target) => {
+    let wasCalled = false;
+    runWith(scope.root, () => target.addEventListener(SAMPLE_EVENT, () => {}, { once: true }));
+    const subscription = listOpen(LISTENERS, selection)[0]?.resource.subscription;
+    subscription?.store.watch(subscription, (call) => ((wasCalled = true), call()));
+    target.dispatchEvent(new Event(SAMPLE_EVENT));
+    return wasCalled && listOpen(LISTENERS, selection).length === 0;
+  });
 }

@@ -1,28 +1,31 @@
 import { EventEmitter } from 'node:events';
 import {
-  beforeCalls,
+  currentScope,
+  isProcess,
   patchMethod,
+  processOf,
   runAsDetector,
   safely,
-  testsRealm,
   undoAll,
   type Around,
   type Method,
   type Realm,
   type Undo,
 } from '../../core';
+import { queueMicrotask } from '../../model/builtins';
 import { hiddenKey, isObject, nameOfClass, peek } from '../../model/peek';
-import { eventsOf, listenersOf, occurrences, unwrapped } from '../shared';
+import { eventsOf, listenersOf, observeEmitters, occurrences, storedListeners, unwrapped } from '../shared';
 import { noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';
 import { followAdding, followRemoving, noteAdded, noteRemoved, type ListenerStore, type Subscription } from './follow';
+import { noteComing } from './piles';
 
 type Events = Record<string | symbol, Method | Method[] | undefined>;
 
+const { on, off } = EventEmitter.prototype as unknown as Record<'on' | 'off', Method>;
 const standIns = new WeakSet<object>();
 
-const storedFor = ({ target, event }: Subscription): Method[] =>
-  [(peek(target, '_events') as Events | undefined)?.[event] ?? []].flat();
+const storedFor = ({ target, event }: Subscription): readonly object[] => storedListeners(target, event);
 
 function replace(subscription: Subscription, stored: Method, replacement: Method): void {
   const events = peek(subscription.target, '_events') as Events;
@@ -34,12 +37,13 @@ function replace(subscription: Subscription, stored: Method, replacement: Method
 export const emitterStore: ListenerStore = {
   api: 'emitter',
   count: ({ target, event, listener }) => occurrences(target, event, listener),
+  list: storedFor,
   // The stand-in has the form that `once()` uses, which Node's methods look through.
   watch(subscription, caller) {
     const { listener } = subscription;
     const original = storedFor(subscription).findLast(
-      (stored) => unwrapped(stored) === listener && !standIns.has(stored),
-    );
+      (stored) => !standIns.has(stored) && unwrapped(stored) === listener,
+    ) as Method | undefined;
     if (!original) return;
     function standIn(this: unknown, ...args: unknown[]): unknown {
       // The wrapper of a `once()` listener takes itself off by its own identity.
@@ -51,13 +55,16 @@ export const emitterStore: ListenerStore = {
   },
 };
 
-const isProcess = (target: object): boolean => target === process || target === testsRealm().process;
 const isEvent = (event: unknown): event is string | symbol => typeof event === 'string' || typeof event === 'symbol';
 
 const onAdd: Around = (original, target, args, wrapper) => {
   const [event, stored] = args;
-  if (!visitingTest(target) || !isEvent(event) || !isObject(stored) || isProcess(target) || isWiring(target, wrapper))
+  if (!currentScope() || !isEvent(event) || !isObject(stored) || isProcess(target))
     return Reflect.apply(original, target, args);
+  // The first listener of an event is not kept in a list.
+  if (Array.isArray(peek(peek(target, '_events'), event)))
+    noteComing({ target, event, listener: unwrapped(stored), store: emitterStore }, wrapper);
+  if (!visitingTest(target) || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
   // One that skipped its constructor, as an Express app does, was not seen being made, and so may be the test's own.
   const on = { name: nameOfClass(target) || 'emitter', outlivesTest: hiddenKey(target, 'kCapture') !== undefined };
   return followAdding({ target, event, listener: unwrapped(stored), store: emitterStore }, on, wrapper, () =>
@@ -85,7 +92,7 @@ const onRemove: Around = (original, target, args) => {
 export function followEmitters(): Undo {
   const { prototype } = EventEmitter;
   return undoAll([
-    beforeCalls('birth of a target', EventEmitter, 'init', noteBirth),
+    observeEmitters(noteBirth),
     patchMethod('adding a listener', prototype, 'addListener', onAdd, ['on']),
     patchMethod('adding a listener', prototype, 'prependListener', onAdd),
     patchMethod('removing a listener', prototype, 'removeListener', onRemove, ['off']),
@@ -94,11 +101,13 @@ export function followEmitters(): Undo {
 }
 
 /** Follows all listeners of one realm's `process`, under every preset. It tells of them by its own events. */
-export function followProcessListeners({ process: target }: Realm): Undo {
+export function followProcessListeners(realm: Realm): Undo {
+  const target = processOf(realm);
   let isFollowing = true;
   // It tells of a listener before it has stored it, which is too early to watch that.
   const store: ListenerStore = {
     api: 'process',
+    list: storedFor,
     count: (subscription) => (isFollowing ? emitterStore.count(subscription) : 0),
     watch: (subscription, caller) =>
       runAsDetector(() =>
@@ -109,14 +118,11 @@ export function followProcessListeners({ process: target }: Realm): Undo {
   };
   // Runners and signal handlers wrap emit(), and their frames would hide the caller.
   const onNew = (event: string | symbol, listener: object): void =>
-    safely(() =>
-      noteAdded(
-        { target, event, listener, store },
-        { name: 'process', outlivesTest: true },
-        occurrences(target, event, listener),
-        Reflect.get(target, 'emit'),
-      ),
-    );
+    safely(() => {
+      const [subscription, boundary] = [{ target, event, listener, store }, peek(target, 'emit') as Method];
+      noteComing(subscription, boundary);
+      noteAdded(subscription, { name: 'process', outlivesTest: true }, occurrences(target, event, listener), boundary);
+    });
   const onGone = (event: string | symbol, stored: object): void =>
     safely(() => {
       // removeAllListeners() takes ours too.
@@ -124,12 +130,13 @@ export function followProcessListeners({ process: target }: Realm): Undo {
       noteRemoved({ target, event, listener: unwrapped(stored), store }, 1);
     });
   function attach(): void {
-    if (isFollowing && occurrences(target, 'removeListener', onGone) === 0) target.on('removeListener', onGone);
-    if (isFollowing && occurrences(target, 'newListener', onNew) === 0) target.on('newListener', onNew);
+    if (isFollowing && occurrences(target, 'removeListener', onGone) === 0) on.call(target, 'removeListener', onGone);
+    if (isFollowing && occurrences(target, 'newListener', onNew) === 0) on.call(target, 'newListener', onNew);
   }
   attach();
   return () => {
     isFollowing = false;
-    target.off('removeListener', onGone).off('newListener', onNew);
+    off.call(target, 'removeListener', onGone);
+    off.call(target, 'newListener', onNew);
   };
 }

@@ -1,8 +1,20 @@
-import { assigning, patchMethod, patchProperty, undoAll, type Around, type Undo } from '../../core';
+import {
+  assigning,
+  currentScope,
+  noteBlindSpot,
+  patchMethod,
+  patchProperty,
+  undoAll,
+  type Around,
+  type Boundary,
+  type Undo,
+} from '../../core';
+import { process, types } from '../../model/builtins';
 import { hiddenKey, isObject, nameOfClass, peek } from '../../model/peek';
 import { noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';
 import { followAdding, followRemoving, type ListenerStore, type Subscription } from './follow';
+import { noteComing, notePossibleSignal } from './piles';
 
 // Taken at load, since a simulated browser may replace the global. Every AbortSignal is one of Node's.
 const NODE_PROTOTYPE = Object.getPrototypeOf(
@@ -25,8 +37,10 @@ const EVENTS = hiddenKey(SAMPLE, 'kEvents');
 export const storeOfEntries = (
   api: ListenerStore['api'],
   find: (subscription: Subscription) => object | undefined,
+  list: ListenerStore['list'],
 ): ListenerStore => ({
   api,
+  list,
   count: (subscription) => (find(subscription) ? 1 : 0),
   watch: (subscription, caller) =>
     void patchMethod('a leftover listener', find(subscription), 'callback', (original, receiver, args) =>
@@ -34,11 +48,21 @@ export const storeOfEntries = (
     ),
 });
 
-const store = storeOfEntries('target', ({ target, event, listener, captures }) => {
-  let link = (Reflect.get(target, EVENTS ?? '') as Map<unknown, Link> | undefined)?.get(event)?.next;
-  while (link && (link.listener !== listener || link.capture !== captures)) link = link.next;
-  return link;
-});
+function linksOf({ target, event }: Subscription): Link[] {
+  const links: Link[] = [];
+  const root = (Reflect.get(target, EVENTS ?? '') as Map<unknown, Link> | undefined)?.get(event);
+  for (let link = root?.next; link; link = link.next) links.push(link);
+  return links;
+}
+
+const store = storeOfEntries(
+  'target',
+  (subscription) =>
+    linksOf(subscription).find(
+      ({ listener, capture }) => listener === subscription.listener && capture === subscription.captures,
+    ),
+  (subscription) => linksOf(subscription).map(({ listener }) => listener),
+);
 
 /** Reads the arguments of `addEventListener` or `removeEventListener`. */
 export function subscriptionIn(
@@ -50,13 +74,21 @@ export function subscriptionIn(
   return typeof event === 'string' && isObject(listener) ? { target, event, listener, captures, store } : undefined;
 }
 
+function onBirth(target: object, setter: Boundary): void {
+  noteBirth(target);
+  notePossibleSignal(target, setter);
+}
+
 /** Follows the listeners that a test adds to one of Node's `EventTarget`s which it did not make. */
 export function followEventTargets(): Undo {
   // The constructor cannot be wrapped, but it assigns this property, and so calls a setter on the prototype.
   const key = hiddenKey(SAMPLE, 'events.maxEventTargetListeners');
+  if (!key || !EVENTS) noteBlindSpot('listeners on an EventTarget or a signal', 'Node');
   const onAdd: Around = (original, target, args, wrapper) => {
-    const subscription = target && visitingTest(target) && subscriptionIn(args, target, store);
-    if (!subscription || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
+    const subscription = target && currentScope() && !types.isProxy(target) && subscriptionIn(args, target, store);
+    if (subscription) noteComing(subscription, wrapper);
+    if (!subscription || !visitingTest(target) || isWiring(target, wrapper))
+      return Reflect.apply(original, target, args);
     const on = { name: nameOfClass(target) || 'target', outlivesTest: key !== undefined };
     return followAdding(subscription, on, wrapper, () => Reflect.apply(original, target, args));
   };
@@ -67,7 +99,7 @@ export function followEventTargets(): Undo {
       : Reflect.apply(original, target, args);
   };
   return undoAll([
-    key && patchProperty('birth of a target', NODE_PROTOTYPE, key, { set: assigning(key, noteBirth) }),
+    key && patchProperty('birth of a target', NODE_PROTOTYPE, key, { set: assigning(key, onBirth) }),
     patchMethod('adding a listener', NODE_PROTOTYPE, 'addEventListener', onAdd),
     patchMethod('removing a listener', NODE_PROTOTYPE, 'removeEventListener', onRemove),
   ]);

@@ -32,6 +32,8 @@ export interface ListenerStore {
   readonly api: 'process' | 'emitter' | 'target' | 'dom' | 'observer' | 'channel';
   /** How many times it is there. */
   count(subscription: Subscription): number;
+  /** All that listen for its event, perhaps in the wrappers of `once()`. A store without it has no piles. */
+  list?(subscription: Subscription): readonly object[];
   /** Has the platform call it through `caller`, in one of its places that is not watched yet. */
   watch(subscription: Subscription, caller: Caller): void;
 }

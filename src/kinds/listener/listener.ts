@@ -1,5 +1,6 @@
 import {
   madeWhileLoading,
+  noteBlindSpot,
   positionKey,
   undoAll,
   type Call,
@@ -10,18 +11,27 @@ import {
   type Undo,
 } from '../../core';
 import { isBrowser } from '../../libraries';
-import { literal, printable } from '../../model/text';
-import { collectFamily, documentOf, followComponents, idle, type Details, type KindProbe } from '../shared';
+import { literal } from '../../model/text';
+import {
+  collectFamily,
+  documentOf,
+  followComponents,
+  idle,
+  type Details,
+  type KindProbe,
+  type StuckWait,
+} from '../shared';
 import { isBus, listenersCaller } from './callers';
 import { followChannels } from './channels';
-import { followDomListeners } from './dom';
+import { followDomListeners, seesListeners } from './dom';
 import { domOf } from './dom-stores';
 import { followEmitters, followProcessListeners } from './emitters';
 import { followEventTargets } from './event-targets';
 import { LISTENERS, type AddedListener } from './follow';
 import { followMutationObservers, followPerformanceObservers } from './observers';
+import { collectPiles, followPiles, Pile, settlePiles } from './piles';
+import { wordsFor } from './words';
 
-let hasUnknownDom = false;
 /** By target, and by event and line, the first listener that a dependency has left there. */
 const firstListeners = new WeakMap<object, Map<string, AddedListener>>();
 
@@ -40,26 +50,6 @@ function isSubscription(added: AddedListener, caller: Call): boolean {
   if (first && LISTENERS.isOpen(first)) return first.maker !== added.maker;
   firstListeners.set(target, byLine.set(key, added));
   return false;
-}
-
-/** How it was added, and how to take it off. */
-function wordsFor({
-  subscription: {
-    store: { api },
-    event,
-    captures,
-  },
-  on,
-}: AddedListener): [description: string, release: string] {
-  const [target, name] = [printable(on.name), literal(String(event))];
-  if (api === 'observer') return [`${target} of ${String(event)}`, 'observer.disconnect()'];
-  if (api === 'channel') return [`${target}.subscribe(${name})`, `${target}.unsubscribe(${name}, listener)`];
-  if (api === 'emitter' || api === 'process') return [`${target}.on(${name})`, `${api}.off(${name}, listener)`];
-  const receiver = /^(window|document)/.test(target) ? target : 'target';
-  return [
-    `${target}.addEventListener(${name})`,
-    `${receiver}.removeEventListener(${name}, listener${captures ? ', { capture: true }' : ''})`,
-  ];
 }
 
 function describe(
@@ -81,7 +71,11 @@ function describe(
     !madeWhileLoading(trace) &&
     isSubscription(added, caller);
   if (caller.role !== 'project' && !isOnBehalf) return undefined;
-  const [description, release] = wordsFor(added);
+  const [description, release] = wordsFor({
+    ...added.subscription,
+    api: added.subscription.store.api,
+    on: added.on.name,
+  });
   const watch = (watch: LateWatch): void => {
     trace.late = watch;
     if (!added.isWatched) added.watchCalls();
@@ -93,16 +87,31 @@ function describe(
 
 function followDom(realm: Realm): Undo | undefined {
   const document = documentOf(realm);
-  const dom = document && domOf(document);
-  hasUnknownDom = Boolean(document && !dom);
-  return (
-    document &&
-    undoAll([
-      dom && followDomListeners(realm, document, dom),
-      followMutationObservers(realm, document),
-      followComponents(realm),
-    ])
-  );
+  if (!document) return undefined;
+  const undos = [followComponents(realm)];
+  let isSeen = false;
+  try {
+    const dom = domOf(document);
+    undos.push(undoAll([followMutationObservers(realm, document), dom && followDomListeners(realm, document, dom)]));
+    isSeen = dom !== undefined && seesListeners(realm, document);
+  } catch {
+    // It does not work as those do that we know.
+  }
+  if (!isSeen) noteBlindSpot('listeners on the DOM', 'the DOM');
+  return undoAll(undos);
+}
+
+const PATH = String.raw`[\w$]+(?:\??\.#?[\w$]+)*`;
+const EVENT = String.raw`['"\x60]([^'"\x60]+)['"\x60]`;
+const WAITS_FOR_EVENT = [
+  new RegExp(String.raw`\bonce\(\s*(${PATH})\s*,\s*${EVENT}`),
+  new RegExp(String.raw`new Promise\b[^]*?(${PATH})\s*\.(?:on|once|addEventListener)\(\s*(?!['"\x60]error)${EVENT}`),
+];
+
+/** The statement shows it. A listener on the test's own emitter is not followed, as that would cost every test. */
+function eventWaitedFor({ source }: StuckWait): string[] {
+  const [, target, event] = WAITS_FOR_EVENT.map((pattern) => pattern.exec(source)).find(Boolean) ?? [];
+  return event ? [`the event ${literal(event)} on ${target}`] : [];
 }
 
 export const listeners: KindProbe<'listener'> = {
@@ -111,13 +120,25 @@ export const listeners: KindProbe<'listener'> = {
   tracked: true,
   followRealm: followProcessListeners,
   followWidely: (realm) =>
-    undoAll([followEmitters(), followEventTargets(), followChannels(), followPerformanceObservers(), followDom(realm)]),
+    undoAll([
+      followEmitters(),
+      followEventTargets(),
+      followChannels(),
+      followPerformanceObservers(),
+      followPiles(),
+      followDom(realm),
+    ]),
+  endTest: settlePiles,
+  explainWait: eventWaitedFor,
   collect(request) {
-    if (request.wide && hasUnknownDom)
-      request.note('listeners on the DOM were not checked: this release does not know where it keeps them');
-    return collectFamily(request, LISTENERS, 'listener', (tracked, calls) => describe(request.wide, tracked, calls));
+    return [
+      ...collectFamily(request, LISTENERS, 'listener', (tracked, calls) => describe(request.wide, tracked, calls)),
+      // A pile may grow from test to test, so it is judged with the file.
+      ...(request.wide && request.thorough ? collectPiles(request) : []),
+    ];
   },
   harm({ target }, { trace, subject }) {
+    if (subject instanceof Pile) return { rule: 'piles-up', evidence: subject.evidence };
     if (target !== 'process')
       return {
         ...idle('is still attached'),

@@ -8,6 +8,7 @@ import {
   type Method,
   type Undo,
 } from '../../core';
+import { process } from '../../model/builtins';
 import { hiddenKey, nameOfClass } from '../../model/peek';
 import { readGlobal } from '../shared';
 import { visitingTest } from './births';

@@ -1,4 +1,4 @@
-import { basename } from 'node:path';
+import { basename } from '../../model/builtins';
 import type { Holder } from '../../model/namespace';
 import type { ProbeRequest } from '../../model/probe';
 import type { Resource } from '../../model/resource';

@@ -1,5 +1,5 @@
-import { basename, resolve } from 'node:path';
 import { EVERYTHING, listOpen } from '../../core';
+import { basename, process, resolve } from '../../model/builtins';
 import type { Holder } from '../../model/namespace';
 import type { Resource } from '../../model/resource';
 import { RUN_VARIABLE } from '../../model/run-id';

@@ -1,5 +1,5 @@
 import type { ClientRequest } from 'node:http';
-import { currentScope, listenTo, strayOwner, traceHere, type Boundary } from '../../core';
+import { currentScope, listenTo, noteWaits, strayOwner, traceHere, type Boundary } from '../../core';
 import { noteOutwardActivity } from '../shared';
 import { keepBody, keepEvidence, tap, type ApiCall } from './evidence';
 
@@ -28,7 +28,7 @@ function onRequest({ request }: { request: Request }, boundary: Boundary): void 
     endpoint: endpointOf(request),
     body: '',
     scope: currentScope() ?? strayOwner(),
-    trace: traceHere(boundary),
+    trace: noteWaits(traceHere(boundary)),
   });
 }
 

@@ -1,4 +1,5 @@
 import { strayOwner } from '../../core';
+import { process } from '../../model/builtins';
 import { simpleCommands } from '../../model/shell';
 import { whenSpawning, type SpawnObserver } from '../process';
 import { ownerOf } from '../shared';

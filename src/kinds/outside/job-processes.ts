@@ -1,5 +1,4 @@
-import { readlinkSync, statSync } from 'node:fs';
-import { hostname } from 'node:os';
+import { hostname, process, readlinkSync, statSync } from '../../model/builtins';
 import { digest } from '../../model/digest';
 import { CheckError } from '../../model/errors';
 import type { NamedProbe } from '../../model/probe';

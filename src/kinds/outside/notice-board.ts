@@ -1,15 +1,23 @@
-import { join } from 'node:path';
+import {
+  join,
+  JSON,
+  lstatSync,
+  mkdirSync,
+  process,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  tmpdir,
+  wallTime,
+  writeFileSync,
+} from '../../model/builtins';
 
 // A folder of this user's, with a file for each worker. It only keeps a test from being blamed for another's deed, so a
 // failure to use it is passed over.
 
-const { lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } =
-  process.getBuiltinModule('node:fs');
-const { timeOrigin } = performance;
-const uptime = process.uptime.bind(process);
-const sinceOrigin = performance.now() - uptime() * 1000;
 const user = process.getuid?.();
-const FOLDER = join(process.getBuiltinModule('node:os').tmpdir(), `haveleaked-workers-${user ?? ''}`);
+const FOLDER = join(tmpdir(), `haveleaked-workers-${user ?? ''}`);
 // A worker may be killed, and cannot remove its own file.
 const LIFETIME = 60 * 60 * 1000;
 
@@ -19,9 +27,6 @@ export interface Notice {
   /** When it was seen to be over. */
   readonly ended?: number;
 }
-
-/** Milliseconds on a clock that all processes share, and that fake timers leave alone. */
-export const wallTime = (): number => timeOrigin + sinceOrigin + uptime() * 1000;
 
 let posted: string | undefined;
 

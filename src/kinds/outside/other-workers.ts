@@ -1,17 +1,18 @@
 import { isMainThread } from 'node:worker_threads';
+import { process, wallTime } from '../../model/builtins';
 import { withParts, type Resource } from '../../model/resource';
 import { processTableOfThisPlatform } from '../../outside/linux/processes';
 import { OWN_MARK } from '../process';
 import { outwardActivity, provenanceOf } from '../shared';
 import { whenAnswered } from './evidence';
 import type { NamedEvidence } from './named-evidence';
-import { postNotices, readNotices, wallTime, type Notice } from './notice-board';
+import { postNotices, readNotices, type Notice } from './notice-board';
 
 // Parallel workers share an engine, and a check by hand has no end of the run to leave their containers to. So each
 // worker tells the others what it has asked for, by the same evidence that a guard goes by.
 
 const MOST_NOTICES = 500;
-const isWorker = !isMainThread || process.send !== undefined || process.env.NODE_TEST_CONTEXT !== undefined;
+const isWorker = !isMainThread || process.isForked || process.env.NODE_TEST_CONTEXT !== undefined;
 const sources = new Set<() => readonly NamedEvidence[]>();
 const endTimes = new WeakMap<object, number>();
 let isSharing = false;

@@ -1,4 +1,4 @@
-import { allRealms, type Scope } from '../../core';
+import { allRealms, processOf, type Scope } from '../../core';
 import { currentRunId, RUN_VARIABLE, testPart, testPartIn } from '../../model/run-id';
 import { OWN_MARK } from '../process';
 
@@ -20,7 +20,7 @@ export function labelOf(scope: Scope): string {
 }
 
 export function announceOwner(scope: Scope): void {
-  for (const { process } of allRealms()) process.env[RUN_VARIABLE] = labelOf(scope);
+  for (const realm of allRealms()) processOf(realm).env[RUN_VARIABLE] = labelOf(scope);
 }
 
 export function scopeAnnouncedAs(value: string | null | undefined): Scope | undefined {

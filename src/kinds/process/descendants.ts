@@ -1,5 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { EVERYTHING, listOpen, runAsDetector } from '../../core';
+import { process } from '../../model/builtins';
 import { CheckError, messageOf } from '../../model/errors';
 import { ProcessScanner, type Descendant } from '../../outside/linux/process-scanner';
 import { processTableOfThisPlatform, type ProcessInfo, type ProcessTable } from '../../outside/linux/processes';

@@ -1,6 +1,8 @@
-import { listOpen, Trace } from '../../core';
+import { listOpen, processOf, Trace } from '../../core';
 import { fromCatalogue } from '../../libraries';
+import { process } from '../../model/builtins';
 import type { Resource } from '../../model/resource';
+import { SHELLS } from '../../model/shell';
 import { count, printable, shorten } from '../../model/text';
 import type { Descendant } from '../../outside/linux/process-scanner';
 import {
@@ -26,6 +28,9 @@ import {
   SPAWNS,
   type Spawn,
 } from './spawns';
+
+const END_THE_GROUP =
+  'killing a shell leaves its commands running, so spawn it with { detached: true } and end its process group with process.kill(-child.pid), or do without the shell';
 
 const idOf = ({ pid, started }: Descendant<unknown>): string => `process:${pid}:${started}`;
 
@@ -71,9 +76,13 @@ function describe(family: readonly Descendant<number>[], provenance: Provenance,
   const stdin = owner?.stdin as { writableEnded: boolean } | null | undefined;
   const isClosing = owner?.killed === true || stdin?.writableEnded === true || hasSignalled(provenance.scope);
   const facts = { isClosing };
+  // A synchronous shell has no child to kill.
+  const isShell = spawn?.child !== undefined && SHELLS.test(spawn.args[0] ?? '');
   return describeTrees(family, ({ parent }) => parent !== process.pid).map(({ id, details }) => {
     const direct = child?.pid === details.pid;
-    const extra = direct ? { facts: { ...facts, emitter: owner, release: details.fix }, fix: undefined } : { facts };
+    const fix =
+      isShell && (details.state === 'orphaned' || (direct && family.length > 1)) ? END_THE_GROUP : details.fix;
+    const extra = direct ? { facts: { ...facts, emitter: owner, release: fix }, fix: undefined } : { facts, fix };
     return build(
       'process',
       id,
@@ -88,8 +97,16 @@ export const processes: KindProbe<'process'> = {
   finds: ['process'],
   tracked: true,
   follow: () => (resetDescendants(), followSpawns()),
-  followRealm: (realm) => markEnvironment(realm.process),
+  followRealm: (realm) => markEnvironment(processOf(realm)),
   followWidely: followSignals,
+  explainWait: (wait) =>
+    listOpen(SPAWNS, { since: 0, includes: (scope) => !scope?.exempt }).flatMap(({ resource: spawn, trace, scope }) => {
+      const child = runningChild(spawn);
+      const isNamed = scope === wait.scope && /['"`](exit|close)['"`]/.test(wait.source);
+      return child && (isNamed || wait.hasMade(trace, true))
+        ? `the child ${shorten(spawn.args.join(' '), 80)} (pid ${child.pid}), which has not exited`
+        : [];
+    }),
   harm(_, facts, circumstances) {
     // A service waits for requests on its standard input, and so ends with this process.
     const stdin =

@@ -16,13 +16,14 @@ import {
   type Trace,
   type Undo,
 } from '../../core';
+import { liveProcess, process, queueMicrotask, START_TIME } from '../../model/builtins';
 import { isAlive, noteOutwardActivity, traceOfHandle, type NativeHandle } from '../shared';
 
 /** The variable by which descendants are known after their parent has gone: a comma-separated list of marks. */
 export const MARK_VARIABLE = 'HAVELEAKED_MARK';
 
 /** This thread's mark. Each spawn appends `.N`, so that an orphan leads back to the line that started it. */
-export const OWN_MARK: string = `${process.pid}-${threadId}-${Math.round(performance.timeOrigin).toString(36)}`;
+export const OWN_MARK: string = `${process.pid}-${threadId}-${Math.round(START_TIME).toString(36)}`;
 
 export type ChildHandle = NativeHandle & { readonly pid?: number };
 
@@ -116,7 +117,7 @@ export const followSpawns = (): Undo =>
   ]);
 
 export const followSignals = (): Undo =>
-  afterCalls('process.kill', process, '_kill', (_, [, signal]) => {
+  afterCalls('process.kill', liveProcess, '_kill', (_, [, signal]) => {
     const scope = currentScope();
     if (scope && signal !== 0) signallers.add(scope);
   });

@@ -17,18 +17,16 @@ import {
   type Trace,
   type Undo,
 } from '../../core';
+import { queueMicrotask } from '../../model/builtins';
 import { ownDescriptor } from '../../model/peek';
 import type { PromiseRecord } from './record';
 import { promiseRecords } from './records';
 
 /** Finds the line of each `await` that got no stack. */
-export function locateAwaits(records: readonly PromiseRecord[]): Promise<void> {
-  return runAsDetector(async () => {
-    for (const record of records)
-      if (record.awaited)
-        findAwaiters(record.awaited, (stack) => record.listed && promiseRecords.supplyStack(record, stack));
-    await Promise.resolve();
-  });
+export function locateAwaits(records: readonly PromiseRecord[]): void {
+  const unknown = records.filter(({ awaited, listed }) => awaited && listed);
+  const stacks = findAwaiters(unknown.map(({ awaited }) => awaited as object));
+  for (const [index, stack] of stacks.entries()) promiseRecords.supplyStack(unknown[index] as PromiseRecord, stack);
 }
 
 /** `then` reads `Symbol.species` and `await` does not. This getter answers as the built-in one does. */
@@ -52,7 +50,7 @@ export function recordPromises(): Undo {
     letGoUpTo = ledger.latestSerial();
     readStacks();
     if (records.some(({ awaited }) => awaited))
-      void runAsDetector(() => locateAwaits(records).then(() => safely(readStacks)));
+      runAsDetector(() => queueMicrotask(() => safely(() => (locateAwaits(records), readStacks()))));
   }
   const nest = (trace: Trace, cause: Trace): void => void trace.nestIn(promiseRecords.enclosingCall(cause));
   context.annotators.add(nest);

@@ -63,7 +63,8 @@ export const promises: KindProbe<'promise'> = {
     let records = request.withPromises ? promiseRecords.listPending(request.selection) : [];
     // A function that was about to resume does so meanwhile, and is then at another await.
     for (let round = 0; round < MOST_ROUNDS && records.some(({ awaited }) => awaited); round++) {
-      await locateAwaits(records);
+      await Promise.resolve();
+      locateAwaits(records);
       records = promiseRecords.listPending(request.selection);
     }
     if (records.length === 0) return [];

@@ -1,4 +1,5 @@
 import { ledger, observeBirths, observeCallbacks, stamp, undoAll, type Family, type Undo } from '../../core';
+import { process } from '../../model/builtins';
 
 interface Job {
   /** Of zlib: what it is working on. */

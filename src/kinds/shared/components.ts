@@ -1,28 +1,63 @@
-import { context, currentScope, type Scope, type Trace, type Undo } from '../../core';
+import {
+  callsBehind,
+  context,
+  currentScope,
+  traceHere,
+  type Boundary,
+  type Scope,
+  type Trace,
+  type Undo,
+} from '../../core';
 import { fromCatalogue, libraryOf, type Library } from '../../libraries';
 import { peek } from '../../model/peek';
+import { type Resource } from '../../model/resource';
+import { build } from './describe';
 
 // Whether the component that made something is still mounted. The catalogue says how each framework shows that.
 
 type Framework = NonNullable<Library['mounts']>;
 
 const FRAMEWORKS = fromCatalogue('mounts');
-/** By test, the elements that it made roots of. */
-const roots = new WeakMap<Scope, { readonly element: WeakRef<object>; readonly framework: Framework }[]>();
-
-/** Is told of each listener that is added to a DOM. */
-export function noteIfRoot(element: object, event: unknown): void {
-  const framework = FRAMEWORKS.find(({ root }) => root?.event === event);
-  const scope = framework && currentScope();
-  if (scope) roots.set(scope, [...(roots.get(scope) ?? []), { element: new WeakRef(element), framework }]);
+interface Root {
+  readonly element: WeakRef<object>;
+  readonly framework: Framework;
+  /** Of the call that made the element a root. */
+  readonly trace: Trace;
 }
 
-function hasMountedRoot(scope: Scope | undefined, framework: Framework): boolean {
-  return ((scope && roots.get(scope)) ?? []).some(({ element, framework: { root } }) => {
-    const key =
-      root === framework.root && Object.keys(element.deref() ?? {}).find((name) => root && name.startsWith(root.key));
-    return key && root?.path.reduce(peek, peek(element.deref(), key));
-  });
+const MOST_ROOTS = 200;
+const DEEP_STACK = 40;
+
+/** The latest that this file has made. */
+let roots: Root[] = [];
+
+/** Is told of each listener that is added to a DOM. */
+export function noteIfRoot(element: object, event: unknown, boundary: Boundary): void {
+  const framework = FRAMEWORKS.find(({ root }) => root && root.event === event);
+  if (!framework || currentScope()?.type !== 'test' || roots.at(-1)?.element.deref() === element) return;
+  const root = { element: new WeakRef(element), framework, trace: traceHere(boundary, undefined, DEEP_STACK) };
+  (root.trace.scope as Scope).lastResort = root.trace;
+  if (roots.push(root) > MOST_ROOTS) roots.shift();
+}
+
+function isMounted({ element, framework: { root } }: Root): boolean {
+  const key = root && Object.keys(element.deref() ?? {}).find((name) => name.startsWith(root.key));
+  return Boolean(key && root?.path.reduce(peek, peek(element.deref(), key)));
+}
+
+/** The trees that tests other than this one have left mounted, latest first. */
+export function mountedTrees(other: Scope, most: number): Resource[] {
+  const left = roots.filter(
+    (root) => root.trace.scope?.phase === 'ended' && root.trace.scope !== other && isMounted(root),
+  );
+  return left
+    .slice(-most)
+    .reverse()
+    .map(({ framework, trace }) => {
+      const description = `a tree is still mounted; ${framework.unmount}`;
+      const details = { type: 'global', name: 'document', state: 'changed', description } as const;
+      return build('state', 'state:tree', details, { scope: trace.scope, trace, calls: callsBehind(trace) });
+    });
 }
 
 /** Has each trace note the component whose set-up or hook is running. */
@@ -38,6 +73,7 @@ export function followComponents(realm: object): Undo {
   });
   context.annotators.add(annotate);
   return () => {
+    roots = [];
     context.annotators.delete(annotate);
     for (const list of lists) list.splice(list.indexOf(setter), 1);
   };
@@ -48,11 +84,11 @@ export function wayToUnmount(trace: Trace): string | undefined {
   for (const { component, calls } of trace.chain()) {
     if (component)
       return FRAMEWORKS.find(({ instance }) => instance && peek(component.deref(), instance.isGone) === false)?.unmount;
-    for (const { package: from, name = '' } of calls) {
-      const framework = libraryOf(from)?.mounts;
-      if (framework?.root?.mounting.test(name))
-        return hasMountedRoot(trace.scope, framework) ? framework.unmount : undefined;
-    }
+    const framework = calls.map((call) => libraryOf(call.package)?.mounts).find((mounts) => mounts?.root);
+    if (framework)
+      return roots.some((root) => root.trace.scope === trace.scope && root.framework === framework && isMounted(root))
+        ? framework.unmount
+        : undefined;
   }
   return undefined;
 }

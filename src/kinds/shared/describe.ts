@@ -9,10 +9,12 @@ import {
   testsOwnCalls,
   type Call,
   type Family,
+  type Trace,
   type Tracked,
 } from '../../core';
 import { isBrowser } from '../../libraries';
-import { siteOf, type Frame, type Kind, type Resource, type ResourceKinds } from '../../model/resource';
+import { projectFrame, siteOf, type Frame, type Kind, type Resource, type ResourceKinds } from '../../model/resource';
+import { displayPath } from '../../model/text';
 import { fixFor } from './fix';
 import { hasRef } from './handles';
 import type { TrackedRequest } from './kind';
@@ -81,7 +83,17 @@ export function collectFamily<T extends object, K extends Kind>(
   describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
   isCandidate: (resource: T) => boolean = () => true,
 ): Resource[] {
-  return listOpen(family, request.selection).flatMap((tracked) => {
+  return describeEach(request, listOpen(family, request.selection), kind, describe, isCandidate);
+}
+
+export function describeEach<T extends object, K extends Kind>(
+  request: FamilyRequest,
+  open: readonly Tracked<T>[],
+  kind: K,
+  describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
+  isCandidate: (resource: T) => boolean = () => true,
+): Resource[] {
+  return open.flatMap((tracked) => {
     const id = `${kind}:${tracked.serial}`;
     const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked, request);
     const details = calls && describe(tracked, calls);
@@ -100,4 +112,10 @@ export function foundAtSameLine(
 ): string | undefined {
   const site = siteOf({ origin: framesOf(calls, false) });
   return site && found.find((other) => kinds.includes(other.kind) && !other.partOf && siteOf(other) === site)?.id;
+}
+
+/** `file:line` of the project's code that made something, for the middle of a sentence. */
+export function placeOf(trace: Trace): string {
+  const frame = projectFrame({ origin: framesOf(callsBehind(trace)) });
+  return frame ? `${displayPath(frame.file)}:${frame.line}` : 'a line of a dependency';
 }

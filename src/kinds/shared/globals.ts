@@ -1,4 +1,4 @@
-import { holderOf, ownDescriptor, sourceOf } from '../../model/peek';
+import { holderOf, isObject, ownDescriptor, sourceOf } from '../../model/peek';
 
 // A getter does not tell who wrote it, so those that are safe to run are known by their source.
 
@@ -59,5 +59,6 @@ export function readGlobal(realm: object, name: string): unknown {
 /** The document of a simulated browser, if the realm has one. */
 export function documentOf(realm: object): object | undefined {
   const document = readGlobal(realm, 'document');
-  return holderOf(document, 'addEventListener') && (document as object);
+  // That of a newer jsdom is a proxy, so it is known by the company that it keeps.
+  return isObject(document) && !isUnread(document) && holderOf(realm, 'Document') ? document : undefined;
 }

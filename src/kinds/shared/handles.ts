@@ -2,7 +2,7 @@ import {
   carriedTrace,
   isDependencys,
   ledger,
-  locateWaits,
+  noteWaits,
   runAsDetector,
   safely,
   traceHere,
@@ -10,6 +10,7 @@ import {
   type Family,
   type Trace,
 } from '../../core';
+import { queueMicrotask } from '../../model/builtins';
 import { hiddenKey } from '../../model/peek';
 import { idle, type Harm } from './kind';
 import type { Provenance } from './provenance';
@@ -78,10 +79,7 @@ const DEEP_STACK = 200;
 export function traceOfHandle({ cause, hook }: Birth): Trace {
   // Outside every scope, only the hop from a lookup leads back to the caller.
   const stray = carriedTrace();
-  const trace = traceHere(hook, cause ?? stray?.formerScope?.root ?? stray, DEEP_STACK);
-  // A library's queue may have lost the way to the project's line, and the line that its test waits at then stands in.
-  if (!trace.scope?.exempt) trace.waits = locateWaits(trace.scope);
-  return trace;
+  return noteWaits(traceHere(hook, cause ?? stray?.formerScope?.root ?? stray, DEEP_STACK));
 }
 
 /** Puts a new handle in the ledger. */

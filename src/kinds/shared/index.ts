@@ -1,10 +1,12 @@
 export { noteOutwardActivity, outwardActivity } from './activity';
-export { followComponents, noteIfRoot, wayToUnmount } from './components';
+export { followComponents, mountedTrees, noteIfRoot, wayToUnmount } from './components';
 export {
   build,
   collectFamily,
+  describeEach,
   finished,
   foundAtSameLine,
+  placeOf,
   usersCalls,
   type Details,
   type FamilyRequest,
@@ -34,9 +36,14 @@ export {
   type Circumstances,
   type Harm,
   type KindProbe,
+  type StuckWait,
   type Surroundings,
   type TrackedRequest,
 } from './kind';
 export { provenanceOf, type Provenance } from './provenance';
-export { eventsOf, listenersOf, occurrences, unwrapped } from './stored-listeners';
+export { eventsOf, listenersOf, occurrences, storedListeners, unwrapped } from './stored-listeners';
 export { bequeath, keepIdsAcrossRounds } from './succession';
+
+export { observeEmitters } from './emitters';
+
+export { mockingTool } from './mocking-tool';

@@ -1,4 +1,4 @@
-import type { Realm, Selection, Undo } from '../../core';
+import { type Call, type Realm, type Scope, type Selection, type Trace, type Undo } from '../../core';
 import type { Nuance, Policy } from '../../model/policy';
 import type { Probe, ProbeRequest } from '../../model/probe';
 import type { Kind, Resource, ResourceKinds } from '../../model/resource';
@@ -20,6 +20,17 @@ export interface TrackedRequest extends ProbeRequest {
   readonly onlyKeepingAlive?: boolean;
   /** Whether the caller has no use for this resource, so that describing it can be saved. */
   isKnown(id: string): boolean;
+}
+
+/** An `await` at which a test has timed out. */
+export interface StuckWait {
+  readonly scope: Scope;
+  /** The source of the awaited expression. */
+  readonly source: string;
+  /** With the frames of Node and of dependencies, innermost first. */
+  readonly calls: readonly Call[];
+  /** Whether the same statement, or with `orFunction` the same function, has made something. */
+  hasMade(trace: Trace, orFunction?: boolean): boolean;
 }
 
 /** Which rule something breaks merely by being there. */
@@ -65,6 +76,10 @@ export interface KindProbe<K extends Kind = Kind> extends Probe {
   followRealm?(realm: Realm): Undo;
   /** The same for what only the rules about late code and state ask for. */
   followWidely?(realm: Realm): Undo;
+  /** Lets go of what it has held for a test, whose check is over. */
+  endTest?(scope: Scope): void;
+  /** What it can see of what a stuck `await` is waiting for. */
+  explainWait?(wait: StuckWait): string[];
   /** Whether it has something under way that is not in the ledger. */
   isUnderWay?(selection: Selection): boolean;
   /** Describes what is open, each with the call that releases it. */

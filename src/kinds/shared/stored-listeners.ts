@@ -5,12 +5,50 @@ import { peek } from '../../model/peek';
 /** The user's function, where `once()` has wrapped it. */
 export const unwrapped = (stored: unknown): object => (peek(stored, 'listener') ?? stored) as object;
 
-export function listenersOf(emitter: object, event: string | symbol): object[] {
+/** The very list that Node keeps, where there are several. */
+export function storedListeners(emitter: object, event: string | symbol): readonly object[] {
   const stored = peek(peek(emitter, '_events'), event) ?? [];
-  return (Array.isArray(stored) ? (stored as unknown[]) : [stored]).map(unwrapped);
+  return (Array.isArray(stored) ? stored : [stored]) as object[];
 }
+
+export const listenersOf = (emitter: object, event: string | symbol): object[] =>
+  storedListeners(emitter, event).map(unwrapped);
 
 export const eventsOf = (emitter: object): (string | symbol)[] => Reflect.ownKeys(peek(emitter, '_events') ?? {});
 
-export const occurrences = (emitter: object, event: string | symbol, listener: object | undefined): number =>
-  listenersOf(emitter, event).filter((other) => other === listener).length;
+const LONG_LIST = 8;
+
+/** For each long list: what it held when it was last counted, and how often each listener was there. */
+const tallies = new WeakMap<
+  readonly object[],
+  { readonly seen: object[]; readonly counts: Map<object | undefined, number> }
+>();
+
+/** Unwrapping a listener takes a hundred times as long as comparing it, so only the part that has changed is counted anew. */
+function countsIn(list: readonly object[]): ReadonlyMap<object | undefined, number> {
+  if (!tallies.has(list)) tallies.set(list, { seen: [], counts: new Map() });
+  const { seen, counts } = tallies.get(list) as NonNullable<ReturnType<typeof tallies.get>>;
+  const shorter = Math.min(seen.length, list.length);
+  let [start, end] = [0, 0];
+  while (start < shorter && seen[start] === list[start]) start++;
+  while (end < shorter - start && seen[seen.length - 1 - end] === list[list.length - 1 - end]) end++;
+  const added = list.slice(start, list.length - end);
+  const gone = seen.splice(start, seen.length - end - start, ...added);
+  for (const [listeners, change] of [
+    [gone, -1],
+    [added, 1],
+  ] as const)
+    for (const listener of listeners.map(unwrapped)) {
+      const count = (counts.get(listener) ?? 0) + change;
+      if (count > 0) counts.set(listener, count);
+      else counts.delete(listener);
+    }
+  return counts;
+}
+
+export function occurrences(emitter: object, event: string | symbol, listener: object | undefined): number {
+  const list = storedListeners(emitter, event);
+  return list.length > LONG_LIST
+    ? (countsIn(list).get(listener) ?? 0)
+    : list.filter((other) => unwrapped(other) === listener).length;
+}

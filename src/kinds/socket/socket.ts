@@ -1,4 +1,5 @@
-import { EVERYTHING, listOpen, passesThrough, type Call, type Tracked } from '../../core';
+import { EVERYTHING, listOpen, passesThrough, undoAll, type Call, type Tracked } from '../../core';
+import { process } from '../../model/builtins';
 import { peek } from '../../model/peek';
 import type { ResourceKinds } from '../../model/resource';
 import { printable } from '../../model/text';
@@ -25,6 +26,9 @@ import {
   type TrackedRequest,
 } from '../shared';
 import { followSockets, hasHungUp, SOCKETS, streamState } from './follow';
+import { followLoans, releaseOfLoan } from './loans';
+import { collectStdin, followStdin, STDIN } from './stdin';
+import { socketsWaitedFor } from './waited-for';
 
 const HTTP_CLIENTS = /^node:(_http_agent|https|internal\/deps\/undici)/;
 
@@ -100,6 +104,7 @@ function describeStream(
   const peer = remote ? hostAndPort(remote) : (path ?? (typeof socket._host === 'string' ? socket._host : undefined));
   const relation = acceptedBy ? 'connection accepted' : connecting ? 'connecting' : 'connected';
   const server = acceptedBy?.deref();
+  const fix = acceptedBy ? releaseOfAccepted(socket) : releaseOfLoan(socket);
   const listening = server && listOpen(SERVERS, EVERYTHING).find(({ resource }) => resource === server);
   return {
     state: connecting ? 'connecting' : 'connected',
@@ -110,11 +115,11 @@ function describeStream(
     remotePort: remote?.port,
     path,
     description: `${protocol} ${relation}${peer === undefined ? '' : ` ${acceptedBy ? 'from' : 'to'} ${printable(peer)}`}`,
-    fix: acceptedBy && releaseOfAccepted(socket),
+    fix,
     partOf: listening && `server:${listening.serial}`,
     facts: {
       emitter: socket,
-      release: acceptedBy
+      release: fix
         ? undefined
         : protocol === 'http2'
           ? 'session.close()'
@@ -128,11 +133,14 @@ function describeStream(
 }
 
 function harm(
-  { state, port, partOf }: ResourceKinds['socket'],
+  { state, port, partOf, protocol }: ResourceKinds['socket'],
   facts: Partial<Provenance>,
   circumstances: Circumstances,
 ): Harm {
   const handle = facts.subject as NetworkHandle | undefined;
+  // Where the runner ends the process, it can only take the next test's input.
+  if (protocol === STDIN.protocol && !circumstances.surroundings.waitsForHandles)
+    return { rule: 'holds', evidence: 'goes on in the next test', isSubtle: true, mildest: 'warn' };
   // Its stubbed lookup has not answered. A real lookup is a request of its own.
   if (state === 'connecting' && port === undefined && handle?.fd === -1 && process.platform !== 'win32')
     return idle('has no descriptor');
@@ -148,7 +156,8 @@ export const sockets: KindProbe<'socket'> = {
   placement: { after: 'servers' },
   finds: ['socket'],
   tracked: true,
-  follow: followSockets,
+  follow: () => undoAll([followSockets(), followStdin(), followLoans()]),
+  explainWait: socketsWaitedFor,
   harm,
   collect(request) {
     let clients: Set<string | undefined> | undefined;
@@ -156,15 +165,18 @@ export const sockets: KindProbe<'socket'> = {
     const isFarEnd = (handle: NetworkHandle): boolean =>
       handleDetails.get(handle)?.acceptedBy !== undefined &&
       (clients ??= ownClients(request)).has(portPair(handle, 'inward'));
-    return collectFamily(
-      request,
-      SOCKETS,
-      'socket',
-      (socket, calls) =>
-        handleDetails.get(socket.resource)?.type === 'UDPWRAP'
-          ? describeDatagram(socket.resource)
-          : describeStream(request, socket, calls),
-      (handle) => !isStdio(handle) && !isFarEnd(handle),
-    );
+    return [
+      ...collectStdin(request),
+      ...collectFamily(
+        request,
+        SOCKETS,
+        'socket',
+        (socket, calls) =>
+          handleDetails.get(socket.resource)?.type === 'UDPWRAP'
+            ? describeDatagram(socket.resource)
+            : describeStream(request, socket, calls),
+        (handle) => !isStdio(handle) && !isFarEnd(handle),
+      ),
+    ];
   },
 };

@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import {
   afterCalls,
   assigning,
@@ -6,7 +5,6 @@ import {
   patchBinding,
   patchProperty,
   safely,
-  testsEnvironment,
   traceHere,
   undoAll,
   whenDone,
@@ -16,12 +14,11 @@ import {
   type Trace,
   type Undo,
 } from '../../core';
+import { existsSync, resolve } from '../../model/builtins';
 import { holderOf, isObject, ownDescriptor } from '../../model/peek';
 import { readGlobal } from '../shared';
 
 // The changes of state that are made by a call, which gives them a line.
-
-const { existsSync } = process.getBuiltinModule('node:fs');
 
 export interface Spy {
   readonly target: WeakRef<object>;
@@ -104,9 +101,3 @@ export const followStateCalls = (realm: Realm): Undo =>
       spyMocks = new WeakSet();
     },
   ]);
-
-/** Whose functions undo a spy or a fake clock here. */
-export function mockingTool(): 'vitest' | 'jest' | 'other' {
-  const env = testsEnvironment();
-  return env.VITEST_WORKER_ID ? 'vitest' : env.JEST_WORKER_ID ? 'jest' : 'other';
-}

@@ -1,16 +1,24 @@
-import { framesOf, madeWhileLoading, type Call, type Selection, type Tracked } from '../../core';
+import { framesOf, ledger, listOpen, madeWhileLoading, type Call, type Selection, type Tracked } from '../../core';
 import { isReported, resolvePolicy, SUBTLE } from '../../model/policy';
 import { sourceLines } from '../../model/read-text';
 import type { Resource } from '../../model/resource';
 import { displayPath, printable } from '../../model/text';
-import { collectFamily, type Details, type FamilyRequest, type KindProbe } from '../shared';
-import { changeCalls, followStateCalls, mockingTool, SPIES, TEMP_FOLDERS } from './calls';
+import { collectFamily, describeEach, mockingTool, type Details, type FamilyRequest, type KindProbe } from '../shared';
+import { changeCalls, followStateCalls, SPIES, TEMP_FOLDERS, type Spy } from './calls';
+
+const ownByCall = new WeakMap<Call, boolean>();
 
 /**
  * Whether the spied object looks like the test's own, whose spy harms nobody. A plain object does not tell who made it, so
  * this goes by the source: it is made on the spot, declared in an indented block, or assigned anew, as in a `beforeEach`.
  */
 function isOwnObject(calls: readonly Call[]): boolean {
+  const call = calls.find(({ role }) => role !== 'runner');
+  if (call && !ownByCall.has(call)) ownByCall.set(call, readsAsOwn([call]));
+  return call !== undefined && ownByCall.get(call) === true;
+}
+
+function readsAsOwn(calls: readonly Call[]): boolean {
   const [frame] = framesOf(calls);
   const lines = frame ? sourceLines(frame.file) : [];
   const name = /(?:spyOn|method)\(\s*(new\b|[{[]|[\w$]+)/.exec(
@@ -24,13 +32,27 @@ function isOwnObject(calls: readonly Call[]): boolean {
   return lines.some((line) => madeInside.test(line));
 }
 
-/** The spies that these scopes have left in place, oldest first. */
-export const spiesLeftBy = (includes: Selection['includes']): Resource[] =>
-  collectSpies({ selection: { since: 0, includes }, isKnown: () => false }, true);
+// Most spies that are left are on a test's own objects, and each takes a look at the source to tell.
+const MOST_SPIES_READ = 50;
 
-function collectSpies(request: FamilyRequest, mayReadSource: boolean): Resource[] {
+/** The latest spies that these scopes have left in place, latest first. */
+export function spiesLeftBy(includes: Selection['includes'], most: number): Resource[] {
+  const [found, selection] = [[] as Resource[], { since: 0, includes }];
+  let read = 0;
+  for (const spy of ledger.latestOpen(SPIES, selection)) {
+    found.push(...collectSpies({ selection, isKnown: () => false }, true, [spy]));
+    if (found.length >= most || ++read >= MOST_SPIES_READ) break;
+  }
+  return found;
+}
+
+function collectSpies(
+  request: FamilyRequest,
+  mayReadSource: boolean,
+  spies: Tracked<Spy>[] = listOpen(SPIES, request.selection),
+): Resource[] {
   if (changeCalls.runnerRestoresSpies) return [];
-  return collectFamily(request, SPIES, 'state', ({ resource: { method }, trace }, calls) => {
+  return describeEach(request, spies, 'state', ({ resource: { method }, trace }, calls) => {
     if (madeWhileLoading(trace) || (mayReadSource && isOwnObject(calls))) return undefined;
     const name = String(method);
     const fix = { vitest: 'vi.restoreAllMocks()', jest: 'jest.restoreAllMocks()', other: 'mock.restoreAll()' }[

@@ -1,15 +1,18 @@
-import { types } from 'node:util';
 import { callsBehind, Trace, type Scope } from '../../core';
+import { types } from '../../model/builtins';
 import { nameOfFunction, peek } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
-import { build, type Details } from '../shared';
-import { changeCalls, FAKE_CLOCK, isKnownSpy, mockingTool } from './calls';
-import { changedKeys, INTERCEPTORS, isSame, readWorld, type World } from './world';
+import { build, mockingTool, type Details } from '../shared';
+import { changeCalls, FAKE_CLOCK, isKnownSpy } from './calls';
+import { changedKeys, ENVIRONMENT, INTERCEPTORS, isSame, readWorld, type World } from './world';
 
 // What every fake clock replaces, as far as it is there.
 export const CLOCK =
   /^global:((set|clear)(Timeout|Interval|Immediate)|Date(\.now)?|(request|cancel)(AnimationFrame|IdleCallback)|performance|queueMicrotask|Intl|Temporal)$/;
+
+/** One change stands for all the variables that went with the old object. */
+const REPLACED_ENVIRONMENT = 'global:process.env';
 
 function isFake(value: unknown): boolean {
   // Sinon's Date is a proxy, which cannot be asked.
@@ -24,7 +27,14 @@ const hasFakeClock = (world: World): boolean => [...world].some(([key, value]) =
 
 function describe(key: string, before: World, now: World): Details<'state'> {
   const [type = '', name = ''] = key.split(/:(.*)/s);
-  const verb = before.get(key) === undefined ? 'set' : now.get(key) === undefined ? 'deleted' : 'changed';
+  const verb =
+    key === REPLACED_ENVIRONMENT
+      ? 'changed'
+      : before.get(key) === undefined
+        ? 'set'
+        : now.get(key) === undefined
+          ? 'deleted'
+          : 'changed';
   const fix = verb === 'set' ? 'delete it after the test' : 'put the old value back after the test';
   if (type === 'cwd')
     return {
@@ -54,25 +64,34 @@ function fakeClock(): Details<'state'> {
   return { type: 'fake-timers', name: 'fake timers', state: 'changed', description: 'fake timers were left on', fix };
 }
 
+const isAsIn = (original: World, key: string, now: World): boolean =>
+  key === REPLACED_ENVIRONMENT
+    ? !changedKeys(original, now).some((other) => other.startsWith('env:'))
+    : isSame(key, original.get(key), now.get(key));
+
 /** One change of the world, which may show under several keys. */
 export interface Change {
   readonly key: string;
   readonly resource: Resource;
 }
 
-/** What differs in `now`. Putting back what `original` had is no change: it mends what another test left. */
+/** What differs in `now`. Putting back what one of the `originals` had is no change: it mends what other code left. */
 export function changesBetween(
   before: World,
   now: World,
   scope: Scope | undefined,
-  original: World = before,
+  originals: readonly (World | undefined)[] = [],
 ): Change[] {
   const changed = changedKeys(before, now);
   if (changed.length === 0) return [];
+  const isOtherEnvironment =
+    changed.includes(ENVIRONMENT) && changed.filter((key) => key.startsWith('env:') && !now.has(key)).length > 1;
+  if (isOtherEnvironment) changed.push(REPLACED_ENVIRONMENT);
   const keys = changed.filter(
     (key) =>
-      !key.startsWith('library:') &&
-      !isSame(key, original.get(key), now.get(key)) &&
+      !/^(library|object):/.test(key) &&
+      !(isOtherEnvironment && key.startsWith('env:')) &&
+      !originals.some((original) => original && isAsIn(original, key, now)) &&
       !changeCalls.excused.has(key) &&
       !isKnownSpy(now.get(key)) &&
       // A member goes with its object.
@@ -107,6 +126,6 @@ export function changesBetween(
 export const worldChanges = (
   before: World,
   scope: Scope | undefined,
-  original?: World,
+  originals?: readonly (World | undefined)[],
   thorough?: boolean,
-): Resource[] => changesBetween(before, readWorld(thorough, before), scope, original).map(({ resource }) => resource);
+): Resource[] => changesBetween(before, readWorld(thorough, before), scope, originals).map(({ resource }) => resource);

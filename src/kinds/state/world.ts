@@ -1,6 +1,6 @@
-import { types } from 'node:util';
-import { moduleLoadList, testsRealm } from '../../core';
+import { testsRealm } from '../../core';
 import { fromCatalogue, type Library } from '../../libraries';
+import { moduleLoadList, process, types } from '../../model/builtins';
 import { hiddenKey, peek } from '../../model/peek';
 import { isUnread, readGlobal } from '../shared';
 
@@ -20,27 +20,29 @@ const MEMBERS = Object.entries({
   Math: ['random'],
   process: ['exit', 'cwd', 'platform', 'argv'],
 }).map(([name, members]) => [name, `global:${name}.`, members] as const);
-const CORE_MODULES = ['fs', 'fs/promises', 'os', 'path', 'http', 'https', 'net', 'dns', 'child_process', 'crypto'].map(
-  (id) => [id, `module:${id}.`] as const,
-);
+const CORE_MODULES = 'fs fs/promises os path http https net tls dns child_process crypto'
+  .split(' ')
+  .map((id) => [id, `module:${id}.`] as const);
 // From Node 22 on, any look at one of these loads its module, and the first of them takes tens of milliseconds.
 const COSTLY_GLOBALS =
   /^(FormData|Headers|Request|Response|(Message|Close|Error)Event|WebSocket|EventSource|\w*Stream\w*|\w+QueuingStrategy|\w*Crypto\w*|File|Navigator)$/;
 const HAS_COSTLY_GLOBALS = parseInt(process.versions.node) >= 22;
 /** While one of these is at work, the world has the key `library:` and its description. */
 export const INTERCEPTORS: NonNullable<Library['intercepts']>[] = fromCatalogue('intercepts');
+/** The key of the object that holds the variables. A copy in its place is no change by itself. */
+export const ENVIRONMENT = 'object:process.env';
+
 const SKIPPED = Symbol('skipped');
 
-const realCwd = process.cwd.bind(process);
 const realEnvironment = process.env;
 const firstEnvironments = new WeakMap<object, unknown>();
-const functionsByModule = new Map<string, readonly string[]>();
+const modules = new Map<string, { readonly exports: object; readonly names: readonly string[] }>();
 const namesSeen = new Map<string, 'private' | 'costly' | 'plain'>();
 const readings = new WeakMap<World, Reading>();
 
 function currentFolder(): string | undefined {
   try {
-    return realCwd();
+    return process.cwd();
   } catch {
     // A test has deleted it.
     return undefined;
@@ -51,6 +53,7 @@ function readEnvironment(realm: object, reading: Reading): void {
   const env = (peek(readGlobal(realm, 'process'), 'env') ?? {}) as Record<string, unknown>;
   // Jest gives its sandbox a proxy for `process.env`. Any other proxy there is the user's.
   if (realm !== globalThis && !firstEnvironments.has(realm)) firstEnvironments.set(realm, env);
+  reading.push(ENVIRONMENT, '', env);
   const isRunners = env === realEnvironment || env === firstEnvironments.get(realm);
   for (const name of isRunners || !types.isProxy(env) ? Object.keys(env) : [])
     reading.push(
@@ -60,14 +63,17 @@ function readEnvironment(realm: object, reading: Reading): void {
     );
 }
 
-function readCoreModules(reading: Reading): void {
+function readCoreModules(thorough: boolean, reading: Reading): void {
   for (const [id, prefix] of CORE_MODULES) {
-    if (!functionsByModule.has(id) && !moduleLoadList.includes(`NativeModule ${id}`)) continue;
-    const exports = process.getBuiltinModule(id) as object;
-    const names =
-      functionsByModule.get(id) ??
-      Object.keys(exports).filter((name) => /^[a-z]/.test(name) && typeof peek(exports, name) === 'function');
-    functionsByModule.set(id, names);
+    // A thorough reading loads them all, or it would miss a test that loads one and changes it.
+    if (!modules.has(id) && (thorough || moduleLoadList.includes(`NativeModule ${id}`))) {
+      const exports = process.getBuiltinModule(id) as object;
+      const names = Object.keys(exports).filter(
+        (name) => /^[a-z]/.test(name) && typeof peek(exports, name) === 'function',
+      );
+      modules.set(id, { exports, names });
+    }
+    const { exports, names = [] } = modules.get(id) ?? {};
     for (const name of names) reading.push(prefix, name, Object.getOwnPropertyDescriptor(exports, name)?.value);
   }
 }
@@ -96,7 +102,7 @@ export function readWorld(thorough: boolean = true, earlier?: World): World {
   const reading: Reading = ['cwd:', '', currentFolder()];
   readEnvironment(realm, reading);
   readGlobals(realm, thorough, reading);
-  readCoreModules(reading);
+  readCoreModules(thorough, reading);
   for (const { marks, description } of INTERCEPTORS)
     if (marks.some((mark) => hiddenKey(realm, mark))) reading.push('library:', description, true);
 

@@ -2,9 +2,10 @@ import { executionAsyncResource } from 'node:async_hooks';
 import {
   callsBehind,
   DETECTOR,
+  isInPromiseJob,
   ledger,
-  locateWaits,
   madeByRunner,
+  noteWaits,
   observeBirths,
   observeCallbacks,
   runAsDetector,
@@ -18,6 +19,7 @@ import {
   type Trace,
   type Undo,
 } from '../../core';
+import { queueMicrotask } from '../../model/builtins';
 import { sourceOf } from '../../model/peek';
 import { unrefHandle } from '../shared';
 import { lengthOf, noteTimerRun, noteTimerSet, type TimerHandle } from './grace';
@@ -44,13 +46,18 @@ function onBirth({ type, resource: timer, cause, hook }: Birth<TimerHandle>): vo
   // refresh() on a timer that has fired.
   const earlier = traceOf(timer);
   // Only Node's own timers, such as a socket's idle timeout, are unref'd from birth.
-  if (type === 'Timeout' && ((!earlier && !timer.hasRef()) || isRunnersTimer(timer, hook))) return stamp(timer, cause);
+  if (type === 'Timeout' && !earlier && !timer.hasRef()) return stamp(timer, cause);
+  if (type === 'Timeout' && isRunnersTimer(timer, hook)) {
+    if (scope?.call) scope.call.timer ??= timer;
+    return stamp(timer, cause);
+  }
   if (earlier && earlier.scope !== scope) noteWoundUp(timer);
   if (earlier) ledger.untrack(timer);
   else if (rearmsUntrackedTimer(timer)) return stamp(timer, BEFORE_TRACKING.root);
   const trace = traceHere(hook, cause, cause ? undefined : STRAY_TIMER_DEPTH);
   ledger.track(TIMERS, timer, trace);
-  if (timer._repeat || lengthOf(timer) > WORTH_A_LINE) trace.waits = locateWaits(scope);
+  if (timer._repeat || lengthOf(timer) > WORTH_A_LINE)
+    noteWaits(trace, isInPromiseJob() && !trace.calls.some(({ role }) => role === 'project'));
   noteTimerSet(timer, lengthOf(timer), trace);
 }
 
@@ -66,6 +73,7 @@ function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
 
 function onCallback(subject: object, trace: Trace | undefined): void {
   if (!trace || trace.scope === DETECTOR || !('_destroyed' in subject)) return;
+  if (trace.scope?.call?.timer === subject) trace.scope.call.onTimeLimit?.();
   noteTimerRun(subject, lengthOf(subject as TimerHandle), trace);
   noteClockRun(subject as TimerHandle);
 }

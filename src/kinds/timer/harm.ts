@@ -32,5 +32,9 @@ export function harmOfTimer(
   const goesWithWindow = surroundings.tearsDown && isBrowser(calls[0]?.package);
   if (!goesWithWindow && surroundings.waitsForHandles) return holding('is still pending', facts, circumstances);
   if (!goesWithWindow && surroundings.hasLaterFiles) return { rule: 'holds', evidence: 'can go off in a later file' };
-  return { rule: 'holds', evidence: 'is still pending', mildest: isDependencys(calls) ? 'count' : 'warn' };
+  return {
+    rule: 'holds',
+    evidence: 'is still pending, and would go with its file',
+    mildest: isDependencys(calls) ? 'count' : 'warn',
+  };
 }

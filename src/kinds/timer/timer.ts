@@ -14,6 +14,7 @@ import { followTimers, TIMERS } from './follow';
 import { dueOf, lengthOf, type TimerHandle } from './grace';
 import { harmOfTimer } from './harm';
 import { watchForSharing } from './shared-clocks';
+import { timersWaitedFor } from './waited-for';
 
 const NODE_FEATURES = /^node:(?!(internal\/)?(timers|async_hooks|process|modules|events)\b)/;
 const RELEASES = {
@@ -96,6 +97,7 @@ export const timers: KindProbe<'timer'> = {
   follow: followTimers,
   followWidely: followAnimationFrames,
   harm: harmOfTimer,
+  explainWait: timersWaitedFor,
   collect(request) {
     const counts = (timer: TimerHandle): boolean =>
       request.options.unrefed === true || request.wide === true || timer.hasRef();

@@ -1,4 +1,4 @@
-import { realpathSync } from 'node:fs';
+import { realpathSync } from '../../model/builtins';
 
 export interface Address {
   readonly scheme: string;

@@ -1,6 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { basename, delimiter, dirname, join, resolve } from 'node:path';
-import { parseEnv } from 'node:util';
+import { basename, delimiter, dirname, existsSync, join, parseEnv, readFileSync, resolve } from '../../model/builtins';
 import { expand, type Arguments, type Environment } from '../../model/shell';
 
 const DEFAULT_FILES = ['compose.yaml', 'compose.yml', 'docker-compose.yml', 'docker-compose.yaml'];

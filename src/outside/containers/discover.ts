@@ -1,6 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { existsSync, homedir, join, process, readFileSync, resolve } from '../../model/builtins';
 import type { EngineOptions, EngineType } from '../../model/container';
 import { digest } from '../../model/digest';
 import { brief, CheckError, messageOf } from '../../model/errors';

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { resolve } from '../../model/builtins';
 import { ENGINE_PROGRAMS, type EngineOptions, type EngineType } from '../../model/container';
 import { leadingFlags, type Arguments, type Environment, type SimpleCommand } from '../../model/shell';
 import { composeProject } from './compose-project';

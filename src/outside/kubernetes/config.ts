@@ -1,8 +1,6 @@
 import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
-import { existsSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { delimiter, join } from 'node:path';
 import { nextTurn, testsEnvironment } from '../../core';
+import { delimiter, existsSync, homedir, join, process } from '../../model/builtins';
 import { importModule } from '../../model/chunks';
 import { brief, CheckError, codeOf, messageOf } from '../../model/errors';
 import type { ClusterOptions } from '../../model/probe';

@@ -1,6 +1,7 @@
 import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
 import { execFile } from 'node:child_process';
 import { testsEnvironment } from '../../core';
+import { JSON, parseDate, wallTime } from '../../model/builtins';
 import { messageOf } from '../../model/errors';
 import { shorten } from '../../model/text';
 
@@ -67,7 +68,7 @@ export async function withCredential(config: Client.KubeConfig, signal: AbortSig
   if (!user || !cluster || !plugin) return config;
   const key = JSON.stringify([plugin, cluster.server]);
   let credential = credentials.get(key);
-  if (!credential || Date.parse(credential.expirationTimestamp ?? '') <= Date.now())
+  if (!credential || parseDate(credential.expirationTimestamp ?? '') <= wallTime())
     credentials.set(key, (credential = await run(plugin, cluster, signal)));
   const { token, clientCertificateData: cert, clientKeyData: secret = '' } = credential;
   const copy = new (config.constructor as typeof Client.KubeConfig)();

@@ -1,4 +1,4 @@
-import { hostname } from 'node:os';
+import { hostname, process, wallTime } from '../../model/builtins';
 import { codeOf } from '../../model/errors';
 import { isOwnRun, RUN_LABEL } from '../../model/run-id';
 import type { Cluster, ClusterNamespace } from './cluster';
@@ -19,5 +19,5 @@ function isStillRunning({ annotations, labels }: ClusterNamespace): boolean {
 /** The namespaces that carry our label, are old enough, and whose run is not known to be alive. */
 export async function findAbandoned(cluster: Cluster, olderThan: number): Promise<ClusterNamespace[]> {
   const labelled = (await cluster.list(RUN_LABEL)).filter(({ labels }) => labels[RUN_LABEL]);
-  return labelled.filter((namespace) => Date.now() - namespace.created >= olderThan && !isStillRunning(namespace));
+  return labelled.filter((namespace) => wallTime() - namespace.created >= olderThan && !isStillRunning(namespace));
 }

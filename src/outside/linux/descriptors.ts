@@ -1,5 +1,4 @@
-// Taken at load, so that a test's spies on fs neither see these calls nor answer them.
-const { existsSync, fstatSync, readdirSync, readlinkSync, statSync } = process.getBuiltinModule('node:fs');
+import { existsSync, fstatSync, process, readdirSync, readlinkSync, statSync } from '../../model/builtins';
 
 /** Lists a process's open descriptors through `folder`: /proc/self/fd, or /dev/fd on macOS and the BSDs. */
 export class DescriptorTable {

@@ -1,6 +1,5 @@
+import { statSync } from '../../model/builtins';
 import { readProc } from './processes';
-
-const { statSync } = process.getBuiltinModule('node:fs');
 
 export interface Mount {
   readonly id: number;

@@ -1,9 +1,8 @@
+import { existsSync, process, readdirSync, readlinkSync, statSync } from '../../model/builtins';
 import { CheckError, codeOf } from '../../model/errors';
 import { NAMESPACE_TYPES, type Holder, type NamespaceType } from '../../model/namespace';
 import { inodeTime, mountsOf, type Mount } from './mounts';
 import { procTable, type ProcessInfo } from './processes';
-
-const { existsSync, readdirSync, readlinkSync, statSync } = process.getBuiltinModule('node:fs');
 
 export interface Namespace {
   readonly type: NamespaceType | 'unknown';

@@ -1,4 +1,4 @@
-const { existsSync, readdirSync, readFileSync } = process.getBuiltinModule('node:fs');
+import { existsSync, process, readdirSync, readFileSync } from '../../model/builtins';
 
 export interface ProcessInfo {
   readonly pid: number;

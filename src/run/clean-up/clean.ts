@@ -1,4 +1,5 @@
 import { now, sleep } from '../../core';
+import { process } from '../../model/builtins';
 import { codeOf, messageOf } from '../../model/errors';
 import { optionsOf, type SnapshotOptions } from '../../model/probe';
 import type { Resource } from '../../model/resource';

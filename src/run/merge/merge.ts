@@ -1,12 +1,12 @@
-import { existsSync } from 'node:fs';
-import { isAbsolute, join } from 'node:path';
 import { identityOf, type KnownLeak } from '../../known-leaks/file';
 import type { Update } from '../../known-leaks/update';
+import { existsSync, isAbsolute, join, process } from '../../model/builtins';
 import { UsageError } from '../../model/errors';
 import { projectFrame, type Frame, type Resource } from '../../model/resource';
 import { explanationWithFiles, withFile } from '../../model/suspect';
 import { count, displayPath, START_FOLDER } from '../../model/text';
 import type { Timeline } from '../../model/timeline';
+import { unfinishedWithFiles } from '../../model/unfinished';
 import { causeKey, groupBy } from '../../report/group';
 import type { Report, ReportedCause } from '../../report/json';
 import { total, type Summary, type Tally } from '../../report/summary';
@@ -63,17 +63,24 @@ function rebased(resource: Resource, rebase: (file: string) => string): Resource
 }
 
 /** A report keeps one example for a cause, so it stands in for the leaks of every owner. */
-function talliesOf({ count, fails, owners }: ReportedCause, example: Resource, cause: string): Tally[] {
+function talliesOf(
+  { count, fails, warning: isWarning, owners }: ReportedCause,
+  example: Resource,
+  cause: string,
+): Tally[] {
   const owned = owners.map(({ count, ...owner }, index) => ({
     resource: { ...example, owner },
     count,
     fails: fails && index === 0,
+    isWarning,
     cause,
   }));
   // The first is the example's own, so it is the one known to fail, and its file is whole, as a suggested filter needs it.
   if (owned[0] && example.owner) owned[0].resource.owner = example.owner;
   const rest = count - total(owned);
-  return rest > 0 ? [...owned, { resource: { ...example, owner: undefined }, count: rest, fails, cause }] : owned;
+  return rest > 0
+    ? [...owned, { resource: { ...example, owner: undefined }, count: rest, fails, isWarning, cause }]
+    : owned;
 }
 
 function sumChecked(subjects: readonly string[]): string[] {
@@ -123,13 +130,15 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
     return {
       ...report,
       explanations: report.explanations?.map((one) => explanationWithFiles(one, rebase)),
+      unfinished: report.unfinished?.map((one) => unfinishedWithFiles(one, rebase)),
       notJudged: report.notJudged?.map(placed),
       causes: undefined,
       timelines: undefined,
     };
   });
   list.close();
-  const distinct = (key: 'notes' | 'errors'): string[] => [...new Set(reports.flatMap((report) => report[key]))].sort();
+  const distinct = (key: 'notes' | 'errors' | 'complaints'): string[] =>
+    [...new Set(reports.flatMap((report) => report[key] ?? []))].sort();
   const updates = reports.flatMap((report): Update | [] => report.update ?? []);
   const stale = reports.flatMap((report): readonly KnownLeak[] => report.stale);
   return {
@@ -141,6 +150,8 @@ export function mergeReports(files: readonly string[], { shards, update }: Merge
     stale: groupBy(stale, identityOf).map(([entry]) => entry),
     notes: distinct('notes'),
     errors: distinct('errors'),
+    complaints: distinct('complaints'),
+    unfinished: reports.flatMap(({ unfinished = [] }) => unfinished),
     explanations: reports.flatMap(({ explanations = [] }) => explanations),
     notJudged: reports.flatMap(({ notJudged = [] }) => notJudged).sort((a, b) => (a.file < b.file ? -1 : 1)),
     errorsFail: reports.some(({ errors, errorsFail }) => errorsFail ?? errors.length > 0),

@@ -42,12 +42,20 @@ const aCause = having(
       },
     ),
   },
-  { location: aFrame },
+  { location: aFrame, warning: aBoolean },
 );
 
 const aSuspect = having(
   { kind: aText, description: aString, reason: aString, leftBy: having({}, OWNER) },
   { location: aFrame, orEarlier: aCount },
+);
+
+const anUnfinished = having(
+  {
+    waits: listOf(having({ frames: listOf(aFrame), source: aString, waitsFor: listOf(aString) })),
+    open: listOf(having({ kind: aText, description: aString }, { location: aFrame })),
+  },
+  { ...OWNER, hook: aString },
 );
 
 const FORMAT: FileFormat = {
@@ -70,6 +78,8 @@ const FORMAT: FileFormat = {
       hangs: aBoolean,
       hangFails: aBoolean,
       explanations: listOf(having({ suspects: listOf(aSuspect) }, OWNER)),
+      unfinished: listOf(anUnfinished),
+      complaints: listOf(aString),
       notJudged: listOf(having({ file: aString, why: aString })),
       shard: having({ index: aCount, total: aCount }),
       counted: listOf(having({ rule: aText, kind: aText, count: aCount })),

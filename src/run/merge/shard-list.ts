@@ -1,4 +1,4 @@
-import { realpathSync } from 'node:fs';
+import { realpathSync } from '../../model/builtins';
 import { UsageError } from '../../model/errors';
 import { count, displayPath } from '../../model/text';
 import type { Report } from '../../report/json';

@@ -1,5 +1,6 @@
 import { patchMethod, runAsDetector } from '../../core';
 import { finishedFiles } from '../../guard';
+import { liveProcess, process } from '../../model/builtins';
 import { warn } from '../../report/warn';
 import { failProcess } from '../process-end';
 
@@ -17,9 +18,9 @@ let isWatching = false;
 export function checkAfterEachFile(): void {
   if (isWatching || !finishedFiles.checksEach) return;
   isWatching = true;
-  if (process.send) {
+  if (process.isForked) {
     // A worker never learns which file is its last, so it holds back each result.
-    patchMethod('end of a run', process, 'send', (send, receiver, args) => {
+    patchMethod('end of a run', liveProcess, 'send', (send, receiver, args) => {
       const [type, result] = Array.isArray(args[0]) ? (args[0] as [unknown, FileResult]) : [];
       if (type === RESULT) finishedFiles.end();
       const checking = type === RESULT ? finishedFiles.check(true) : undefined;

@@ -25,6 +25,7 @@ export interface Test {
 
 export interface Hook {
   readonly type: 'beforeAll' | 'beforeEach' | 'afterEach' | 'afterAll';
+  readonly timeout?: number;
   fn: UserFunction;
 }
 

@@ -1,4 +1,3 @@
-import { dirname } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
@@ -6,6 +5,7 @@ import { SuiteSettings } from '../../config/settings';
 import { patchMethod, patchProperty, runAsDetector, testsRealm } from '../../core';
 import { FileGuard, finishedFiles, type TestGuard } from '../../guard';
 import { LeakError } from '../../judge';
+import { dirname, process } from '../../model/builtins';
 import { holderOf } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import type { MockingTools } from '../mock-effects';
@@ -14,6 +14,7 @@ import { whenSettled, wrapUserFunction } from '../wrap';
 import { checkAfterEachFile } from './after-file';
 import { makeHook, type Block, type EventHandler, type Hook, type State, type Test } from './circus';
 import { jestWatchers, measureModuleWrapper } from './mocks';
+import { Timeouts } from './timeouts';
 
 function nameOf({ name, parent }: Block | Test): string {
   return parent?.parent ? `${nameOf(parent)} > ${name}` : name;
@@ -25,10 +26,14 @@ function hasAfterAll({ hooks, parent }: Block): boolean {
   return parent ? count > 0 || hasAfterAll(parent) : count > 1;
 }
 
+const firstTestIn = ({ children }: Block): Test | undefined =>
+  children.map((child) => (child.type === 'test' ? child : firstTestIn(child))).find(Boolean);
+
 /** One test file under Jest. */
 export class JestFile {
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Block>;
+  readonly #timeouts: Timeouts;
   readonly #all: Test[] = [];
   readonly #running = new Map<Test, TestGuard>();
   readonly #leaked = new Map<Test, Error>();
@@ -45,7 +50,7 @@ export class JestFile {
   ) {
     const config = loadConfig(dirname(path));
     this.#settings = new SuiteSettings(config, ({ parent }) => parent);
-    const isWorker = process.send !== undefined || !isMainThread;
+    const isWorker = process.isForked || !isMainThread;
     this.#guard = new FileGuard(path, config, {
       runsOneFileAtATime: !isWorker,
       tearsDown: true,
@@ -53,6 +58,7 @@ export class JestFile {
       waitsForHandles: !process.argv.some((flag) => /^--force-?exit(=true)?$/i.test(flag)),
       watchers: jestWatchers(tools),
     });
+    this.#timeouts = new Timeouts(state, (scope) => this.#guard.file.calls.explain(scope));
     measureModuleWrapper();
     const root = state.rootDescribeBlock;
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
@@ -117,18 +123,20 @@ export class JestFile {
 
   #instrument(block: Block): Promise<void>[] {
     const suite = this.#guard.beginSuite(this.#settings.of(block));
-    const runAsTest = (call: () => unknown): unknown => {
+    const runHook = (hook: Hook['type'], call: () => unknown, limit: () => number): unknown => {
+      if (hook === 'beforeAll' || hook === 'afterAll') {
+        this.#timeouts.noteNext(suite.scope, hook === 'beforeAll' ? firstTestIn(block) : undefined);
+        return suite.run(hook, call, limit);
+      }
       const test = this.#current();
-      return test ? test.run(call) : call();
+      this.#timeouts.noteNext(test?.scope, this.state.currentlyRunningTest);
+      return test ? test.run(call, { hook, limit }) : call();
     };
     const isOurs = (index: number): boolean => !block.parent && (index === 0 || index === block.hooks.length - 1);
     for (const [index, hook] of block.hooks.entries()) {
       if (!isOurs(index))
-        hook.fn = wrapUserFunction(
-          hook.fn,
-          hook.type.endsWith('All')
-            ? (call) => suite.run(hook.type === 'afterAll' ? 'after' : 'before', call)
-            : runAsTest,
+        hook.fn = wrapUserFunction(hook.fn, (call) =>
+          runHook(hook.type, call, () => hook.timeout || this.state.testTimeout),
         );
     }
     return [
@@ -159,7 +167,9 @@ export class JestFile {
   }
 
   #runBody(test: Test, call: () => unknown): unknown {
-    return this.#begin(test).runBody(call, () => test.timeout || this.state.testTimeout);
+    const guard = this.#begin(test);
+    if (!test.concurrent) this.#timeouts.noteNext(guard.scope, test);
+    return guard.runBody(call, () => test.timeout || this.state.testTimeout);
   }
 
   // Jest runs no afterEach for a concurrent test, and a check inside the test would use up its time.
@@ -187,6 +197,8 @@ export class JestFile {
     if (!test) return;
     test.errors.flat().forEach(removeOwnFrames);
     const guard = this.#running.get(test);
+    if (test.concurrent) this.#timeouts.explain(guard?.scope, test);
+    else this.#timeouts.noteNext(undefined, test);
     const verdict = guard?.finish(failed ? 'failed' : 'passed');
     if (guard?.suspects && test.errors.length > 0) test.errors.push(guard.suspects);
     this.#running.delete(test);
@@ -200,6 +212,7 @@ export class JestFile {
   }
 
   async #finish(): Promise<void> {
+    this.#timeouts.noteNext(undefined, undefined);
     await Promise.all([
       ...this.#concurrentChecks,
       ...[...this.#running.keys()].map((test) => Promise.resolve(this.#end(test))),

@@ -1,7 +1,16 @@
-import { afterCalls, captureStack, parseStack, setWrapperLength, undoAll, type Boundary, type Undo } from '../../core';
+import {
+  afterCalls,
+  captureStack,
+  noteBlindSpot,
+  parseStack,
+  setWrapperLength,
+  undoAll,
+  type Boundary,
+  type Undo,
+} from '../../core';
 import { watchCalls, type EffectWatcher, type RunnerWatchers } from '../../judge';
 import { changeCalls, followSpies } from '../../kinds';
-import { followMocks, mockEffects, type MockingTools } from '../mock-effects';
+import { mockEffects, mocks, type MockingTools } from '../mock-effects';
 
 const found = new Map<string, unknown[]>();
 
@@ -49,10 +58,12 @@ function followJestMocks(): Undo {
         (call) => call.role !== 'transparent' && call.package !== 'jest-runtime',
       )?.package === 'jest-circus';
   };
+  const mockers = exportsOf<{ ModuleMocker: { prototype: object } }>('jest-mock');
+  if (mockers.length === 0 || runtimes().length === 0) noteBlindSpot('spies and late modules', 'Jest');
   return undoAll(
-    exportsOf<{ ModuleMocker: { prototype: object } }>('jest-mock').flatMap(({ ModuleMocker: { prototype } }) => [
+    mockers.flatMap(({ ModuleMocker: { prototype } }) => [
       followSpies(prototype, 'spyOn'),
-      followMocks(prototype, 'fn'),
+      mocks.follow(prototype, 'fn'),
       afterCalls('spies', prototype, 'restoreAllMocks', noteRestoring),
     ]),
   );

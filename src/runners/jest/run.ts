@@ -1,4 +1,6 @@
-import { afterCalls, captureStack, parseStack, type Undo } from '../../core';
+import { createRequire } from 'node:module';
+import { afterCalls, captureStack, parseStack, undoAll, type Undo } from '../../core';
+import { liveProcess, process } from '../../model/builtins';
 import { displayPath } from '../../model/text';
 import type { RunnerProject, RunnerRun } from '../../run/projects';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
@@ -20,11 +22,22 @@ const STACK_DEPTH = 12;
 const filesByProject = new Map<JestConfig, string[]>();
 let global: JestConfig | undefined;
 let stopListening: Undo | undefined;
+let hasForcedExit = false;
+
+/** Jest says that a worker "has failed to exit gracefully" when its pool gives this answer. */
+function watchWorkers(runner: string): Undo {
+  const { Worker } = createRequire(runner)('jest-worker') as { Worker?: { prototype: object } };
+  return afterCalls('end of a run', Worker?.prototype, 'end', (_, _args, _wrapper, ending) => {
+    const note = ({ forceExited = false }: { forceExited?: boolean } = {}): boolean => (hasForcedExit ||= forceExited);
+    (ending as Promise<{ forceExited?: boolean }>).then(note, () => {});
+  });
+}
 
 /** Jest tells a global set-up nothing of the projects, but hands their files to its runner. */
 export function beginJestRun(config: JestConfig | undefined, project: JestConfig | undefined): Promise<void> {
   global = config;
   filesByProject.clear();
+  hasForcedExit = false;
   stopListening?.();
   const isJests = project?.runner && /[\\/]jest-runner[\\/]/.test(project.runner);
   const prototype = isJests && (require(project.runner) as { default?: { prototype: object } }).default?.prototype;
@@ -37,6 +50,7 @@ export function beginJestRun(config: JestConfig | undefined, project: JestConfig
           files.push(path);
         }
       });
+  stopListening = undoAll([stopListening, isJests ? watchWorkers(project.runner) : undefined]);
   return beginRun(hooks());
 }
 
@@ -58,7 +72,13 @@ function describe(): RunnerRun {
     isPartial: filesByProject.size < (global?.projects?.length ?? 0),
     shard: shard && { index: shard.shardIndex, total: shard.shardCount },
     // Only an error after a file's teardown has set the exit code by now, and Jest does not say whose it was.
-    troubled: process.exitCode ? projects.flatMap(({ files }) => files) : [],
+    troubled: liveProcess.exitCode ? projects.flatMap(({ files }) => files) : [],
+    complaints: [
+      ...(liveProcess.exitCode
+        ? ['Jest failed the run for code that logged or loaded a module after its file was over']
+        : []),
+      ...(hasForcedExit ? ['Jest had to end a worker that did not exit by itself'] : []),
+    ],
     printsData: json === true && !outputFile,
   };
 }

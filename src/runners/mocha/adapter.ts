@@ -1,5 +1,6 @@
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { beforeCalls, patchMethod, runWith } from '../../core';
+import { process } from '../../model/builtins';
 import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { removeOwnFrames } from '../own-frames';
@@ -31,7 +32,10 @@ function loadingSession(): MochaSession {
 function patchRunner(prototype: Runner): void {
   if (patched.has(prototype)) return;
   patched.add(prototype);
-  beforeCalls(WHY, prototype, 'fail', (_, [, error]) => removeOwnFrames(error));
+  beforeCalls(WHY, prototype, 'fail', (_, [runnable, error]) => {
+    removeOwnFrames(error);
+    running?.noteFailure(runnable as Runnable, error);
+  });
   patchMethod(
     WHY,
     prototype,

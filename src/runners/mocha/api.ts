@@ -1,6 +1,5 @@
-import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { join, process, realpathSync } from '../../model/builtins';
 import { CheckError } from '../../model/errors';
 import type { UserFunction } from '../wrap';
 

@@ -2,7 +2,9 @@ import { loadConfig, type LoadedConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings, type Settings } from '../../config/settings';
 import { callsBehind, type Trace } from '../../core';
-import { FileGuard, type SuiteHooks, type TestGuard } from '../../guard';
+import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
+import { process } from '../../model/builtins';
+import { peek } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
 import { whenSettled, wrapUserFunction } from '../wrap';
@@ -44,6 +46,7 @@ export class MochaSession {
   readonly #settings = new SuiteSettings<Level>(this.#config, (level) => this.#parentOf(level));
   readonly #files = new Map<string | undefined, Level>();
   readonly #all: Runnable[] = [];
+  readonly #suiteScopes = new WeakMap<Runnable, GuardedScope>();
   readonly #leaked = new Map<string, Error>();
   #current: { readonly test: Runnable; readonly guard: TestGuard } | undefined;
   #heldEvents: string[] = [];
@@ -75,6 +78,14 @@ export class MochaSession {
       }),
     };
     return this.#current.guard.ready;
+  }
+
+  /** Reporters print an error's stack below its message, which stays as it is. */
+  noteFailure(runnable: Runnable, error: unknown): void {
+    const scope =
+      peek(error, 'code') === 'ERR_MOCHA_TIMEOUT' && (this.#suiteScopes.get(runnable) ?? this.#current?.guard.scope);
+    const note = scope && this.#guard.file.calls.explain(scope);
+    if (note) (error as Error).stack += `\n\n${note.stack}\n`;
   }
 
   /** Mocha announces a pass before the afterEach hooks run. It is held back until the verdict. */
@@ -135,17 +146,23 @@ export class MochaSession {
   }
 
   #instrument(suite: Suite, ownHook: Runnable | undefined): Promise<void>[] {
-    const runAsTest = (call: () => unknown): unknown => (this.#current ? this.#current.guard.run(call) : call());
     const scopes = new Map<string | undefined, SuiteHooks>();
     for (const hook of [...suite.getHooks('beforeAll'), ...suite.getHooks('afterAll')]) {
       const scope = scopes.get(hook.file) ?? this.#guard.beginSuite(this.#settingsOf(hook), hook.file);
       scopes.set(hook.file, scope);
-      const stage = suite.getHooks('afterAll').includes(hook) ? 'after' : 'before';
-      if (hook.fn && hook !== ownHook) hook.fn = wrapUserFunction(hook.fn, (call) => scope.run(stage, call));
+      const stage = suite.getHooks('afterAll').includes(hook) ? 'afterAll' : 'beforeAll';
+      this.#suiteScopes.set(hook, scope.scope);
+      if (hook.fn && hook !== ownHook)
+        hook.fn = wrapUserFunction(hook.fn, (call) => scope.run(stage, call, () => hook.timeout()));
     }
-    for (const hook of [...suite.getHooks('beforeEach'), ...suite.getHooks('afterEach')]) {
-      if (typeof hook.fn === 'function') hook.fn = wrapUserFunction(hook.fn, runAsTest);
-    }
+    for (const stage of ['beforeEach', 'afterEach'])
+      for (const hook of suite.getHooks(stage)) {
+        const details = { hook: stage, limit: () => hook.timeout() };
+        if (typeof hook.fn === 'function')
+          hook.fn = wrapUserFunction(hook.fn, (call) =>
+            this.#current ? this.#current.guard.run(call, details) : call(),
+          );
+      }
     for (const test of suite.tests) {
       if (typeof test.fn === 'function') test.fn = wrapUserFunction(test.fn, (call) => this.#runBody(call));
       this.#all.push(test);

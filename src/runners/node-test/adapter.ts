@@ -4,6 +4,7 @@ import { isMainThread } from 'node:worker_threads';
 import { guardOptions, type GuardOptions } from '../../config/options';
 import { beforeCalls, onExit, onNextNodeTest, patchMethod, runWith } from '../../core';
 import { isTracking } from '../../kinds';
+import { process } from '../../model/builtins';
 import { CheckError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
@@ -36,7 +37,10 @@ function patch(instance: object, guarded: NodeTestFile): void {
   isPatched = true;
   guarded.announce();
 
-  beforeCalls(WHY, prototype, 'fail', (_, [error]) => removeOwnFrames(error));
+  beforeCalls<Test>(WHY, prototype, 'fail', (test, [error]) => {
+    removeOwnFrames(error);
+    guarded.noteFailure(test, error);
+  });
   beforeCalls<Test>(WHY, prototype, 'postRun', (test) => {
     if (test.reportedType === 'suite' && (test.skipped || test.error !== null)) guarded.noteUnknownTests();
   });
@@ -77,7 +81,7 @@ function onlyStartsFiles(): boolean {
 export function guardEverything(preset: PresetName): void {
   // A test's own threads and forked children inherit --import. In watch mode a file's process has a channel too.
   const isWatched = Boolean(process.env.WATCH_REPORT_DEPENDENCIES) && !process.env[WATCHED_VARIABLE];
-  if (!isMainThread || (process.send && !isWatched) || onlyStartsFiles()) return;
+  if (!isMainThread || (process.isForked && !isWatched) || onlyStartsFiles()) return;
   if (isWatched) process.env[WATCHED_VARIABLE] = '1';
   orExit(() => guardedFile().guard(undefined, {}, preset));
   // A file that throws before its first test. The programs that a test starts inherit the flag, but also this variable.

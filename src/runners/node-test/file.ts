@@ -1,12 +1,10 @@
-import { realpathSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { nextTurn, runAsDetector, runWith } from '../../core';
-import { FileGuard, type SuiteHooks, type TestGuard } from '../../guard';
+import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
 import { giveToTest, isTracking } from '../../kinds';
+import { dirname, pathToFileURL, process, realpathSync } from '../../model/builtins';
 import { importModule } from '../../model/chunks';
 import { peek } from '../../model/peek';
 import type { PresetName } from '../../model/rules';
@@ -52,6 +50,8 @@ export class NodeTestFile {
   readonly #settings: SuiteSettings<Test>;
   readonly #tests = new WeakMap<object, TestGuard>();
   readonly #suites = new WeakMap<Test, SuiteHooks>();
+  /** Of each test and hook that has been called. */
+  readonly #scopes = new WeakMap<Test, GuardedScope>();
   readonly #names = new Set<string>();
   #complete: boolean = true;
   #hasFinished: boolean = false;
@@ -80,14 +80,28 @@ export class NodeTestFile {
   runBody(node: Test, call: () => unknown): unknown {
     const test = this.#tests.get(node.hookType ? node.getRunArgs().ctx : node);
     if (test && node.hookType === 'after') this.#guard.beginAfterAll();
-    if (test) return node.hookType ? test.run(call) : test.runBody(call, () => node.timeout ?? undefined);
+    const limit = (): number | undefined => node.timeout ?? undefined;
+    if (test) this.#scopes.set(node, test.scope);
+    if (test) return node.hookType ? test.run(call, { hook: node.hookType, limit }) : test.runBody(call, limit);
     if (!node.hookType) return call();
     if (node.hookType === 'after') this.#guard.endLoading();
     const suite = node.parentTest?.parent ? node.parentTest : WHOLE_FILE;
     const scope =
       this.#suites.get(suite) ?? this.#guard.beginSuite(this.#settings.of(suite), this.#path ?? node.loc?.file);
     this.#suites.set(suite, scope);
-    return scope.run(node.hookType === 'after' ? 'after' : 'before', call);
+    this.#scopes.set(node, scope.scope);
+    return scope.run(node.hookType === 'after' ? 'afterAll' : 'beforeAll', call, limit);
+  }
+
+  /** It has run out of time, or was cancelled, as when the event loop ran dry. */
+  noteFailure(node: Test, error: unknown): void {
+    const scope =
+      /^(testTimeoutFailure|cancelledByParent)$/.test(String(peek(error, 'failureType'))) && this.#scopes.get(node);
+    // A test that waits for its subtest is explained by that one.
+    const isItsCall = scope && node.activeSubtests === 0 && !node.hookType === !scope.call?.hook;
+    const note = isItsCall && this.#guard.file.calls.explain(scope);
+    if (note && node.hookType) warn(`${note.stack}\n`);
+    else if (note) node.diagnostic(note.message);
   }
 
   /** The tests of a suite that is skipped, or fails early, are never heard of. */

@@ -1,6 +1,6 @@
 import { mock } from 'node:test';
-import { afterCalls, patchProperty, undoAll, type Undo } from '../../core';
-import type { RunnerWatchers } from '../../judge';
+import { afterCalls, patchProperty, stackOfError, undoAll, type Undo } from '../../core';
+import { CALLED_MOCK, Mocks, type EffectWatcher, type RunnerWatchers } from '../../judge';
 import { FAKE_CLOCK, followSpies, noteLineOfChange } from '../../kinds';
 import { ownDescriptor } from '../../model/peek';
 
@@ -20,7 +20,26 @@ function watchMockTimers(): Undo | undefined {
   return undoAll([() => undo?.(), patchProperty('fake clocks', prototype, 'timers', { get })]);
 }
 
+type Mock = ReturnType<typeof mock.fn>;
+
+const mocks = new Mocks<Mock>();
+
+// Node keeps an unread error for each call, and no function that could be watched takes part in it.
+const watchMocks: EffectWatcher = (watch) => {
+  const counted = mocks.ofOthers(watch).map(({ mock: record }) => ({ record, before: record.callCount() }));
+  return () => {
+    const called = counted.find(({ record, before }) => record.callCount() > before);
+    const error = watch.needsStacks ? called?.record.calls[called.before]?.stack : undefined;
+    if (called) watch.onEffect({ kind: 'mock', text: CALLED_MOCK, stack: error && stackOfError(error) });
+  };
+};
+
 export const NODE_WATCHERS: RunnerWatchers = {
-  follow: () => undoAll([followSpies(mock, 'method'), watchMockTimers()]),
-  effects: [],
+  follow: () =>
+    undoAll([
+      ...['fn', 'method'].map((name) => mocks.follow(Object.getPrototypeOf(mock) as object, name)),
+      followSpies(mock, 'method'),
+      watchMockTimers(),
+    ]),
+  effects: [watchMocks],
 };

@@ -1,14 +1,21 @@
-import { dirname } from 'node:path';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
 import { afterCalls, testsRealm, undoAll, type Trace, type Undo } from '../../core';
 import { andThen } from '../../eventually/matcher';
-import { FileGuard, finishedFiles, type RunnerTraits, type TestGuard, type TestStatus } from '../../guard';
+import {
+  FileGuard,
+  finishedFiles,
+  type GuardedScope,
+  type RunnerTraits,
+  type TestGuard,
+  type TestStatus,
+} from '../../guard';
 import { watchDomUse } from '../../judge';
 import { changeCalls, followSpies, giveToTest, noteLineOfChange } from '../../kinds';
+import { dirname } from '../../model/builtins';
 import type { PresetName } from '../../model/rules';
-import { followMocks, mockEffects } from '../mock-effects';
+import { mockEffects, mocks } from '../mock-effects';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
@@ -74,6 +81,7 @@ export class VitestFile {
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Suite>;
   readonly #tests = new Map<Test, TestGuard>();
+  readonly #suiteScopes = new WeakMap<Suite, GuardedScope>();
   readonly #withCleanups = new WeakSet<Suite>();
   #config: Runner['config'] | undefined;
   #retained: Error | undefined;
@@ -93,6 +101,7 @@ export class VitestFile {
       hasLaterFiles: false,
       tearsDown: true,
       endsWorkers: true,
+      timesCallsFromInside: true,
       isShared: isSharedFixture,
       outlivesFile: isWorkersFixture,
       watchers: {
@@ -126,20 +135,23 @@ export class VitestFile {
       this.#guard.leave({ status: 'left-out' });
     const hooks = this.vitest.getSuiteHooks(suite);
     const scope = this.#guard.beginSuite(this.#settings.of(suite));
+    this.#suiteScopes.set(suite, scope.scope);
     // A beforeAll hook may return the function that releases what it shares.
     const noteCleanup = (cleanup: unknown): unknown => {
       if (typeof cleanup !== 'function') return cleanup;
       this.#withCleanups.add(suite);
-      return wrapUserFunction(cleanup as UserFunction, (run) => scope.run('after', run));
+      return wrapUserFunction(cleanup as UserFunction, (run) => scope.run('afterAll', run));
     };
     for (const list of [hooks.beforeAll, hooks.afterAll]) {
       wrapAll(list, (call) => {
         this.#endSkippedTests();
-        return list === hooks.afterAll ? scope.run('after', call) : andThen(scope.run('before', call), noteCleanup);
+        return list === hooks.afterAll
+          ? scope.run('afterAll', call)
+          : andThen(scope.run('beforeAll', call), noteCleanup);
       });
     }
-    for (const list of [hooks.beforeEach, hooks.afterEach])
-      wrapAll(list, (call, [context]) => this.run((context as { task: Test }).task, call));
+    for (const hook of ['beforeEach', 'afterEach'] as const)
+      wrapAll(hooks[hook], (call, [context]) => this.#runHook((context as { task: Test }).task, hook, call));
     return suite === this.file && testsRealm() !== globalThis
       ? this.#checkEarlierFiles().then(() => scope.ready)
       : scope.ready;
@@ -161,13 +173,13 @@ export class VitestFile {
       hasAfterAll: this.#hasAfterAll(parentOf(test)),
     });
     this.#tests.set(test, guard);
-    giveToTest(test.context.signal, guard.scope);
+    giveToTest((guard.scope.signal = test.context.signal), guard.scope);
     return guard.ready;
   }
 
-  run(test: Test, call: () => unknown): unknown {
+  #runHook(test: Test, hook: string, call: () => unknown): unknown {
     const guard = this.#tests.get(test);
-    return guard ? guard.run(call) : call();
+    return guard ? guard.run(call, { hook }) : call();
   }
 
   runBody(test: Test, call: () => unknown): unknown {
@@ -181,7 +193,7 @@ export class VitestFile {
   }
 
   afterBody(test: Test): void {
-    if (test.onFinished) wrapAll(test.onFinished, (call) => this.run(test, call));
+    if (test.onFinished) wrapAll(test.onFinished, (call) => this.#runHook(test, 'onTestFinished', call));
   }
 
   /** Comes after the retries, so that a clean second attempt cannot hide what the first left behind. */
@@ -189,6 +201,7 @@ export class VitestFile {
     for (const result of [test.result, ...(test.result?.attempts ?? [])]) result?.errors?.forEach(removeOwnFrames);
     if (wasCancelled(test)) this.#endSkippedTests();
     const guard = this.#tests.get(test);
+    for (const note of this.#timeoutsOf(guard?.scope, test)) failAttempt(test, note);
     const verdict = guard?.finish(statusOf(test));
     if (guard?.suspects) failAttempt(test, guard.suspects);
     this.#tests.delete(test);
@@ -197,7 +210,12 @@ export class VitestFile {
 
   afterSuite(suite: Suite): Promise<void> | void {
     suite.result?.errors?.forEach(removeOwnFrames);
+    for (const note of this.#timeoutsOf(this.#suiteScopes.get(suite), suite)) fail(suite.result, note);
     if (suite === this.file) return this.#afterFile();
+  }
+
+  #timeoutsOf(scope: GuardedScope | undefined, { result }: Suite | Test): Error[] {
+    return scope && result?.state === 'fail' ? this.#guard.file.calls.takeTimedOut(scope) : [];
   }
 
   async #afterFile(): Promise<void> {
@@ -226,7 +244,7 @@ export class VitestFile {
       });
     return undoAll([
       followSpies(vi, 'spyOn'),
-      followMocks(vi, 'fn'),
+      mocks.follow(vi, 'fn'),
       watchImports(testsRealm()),
       excuse('stubEnv', 'env', 'unstubEnvs'),
       excuse('stubGlobal', 'global', 'unstubGlobals'),

@@ -1,5 +1,6 @@
-import { patchMethod, type Method, type Realm, type Undo } from '../../core';
+import { noteBlindSpot, patchMethod, type Method, type Realm, type Undo } from '../../core';
 import { followImports } from '../../kinds';
+import { peek } from '../../model/peek';
 
 interface Mocker {
   readonly moduleRunner?: { readonly evaluator?: object };
@@ -13,6 +14,7 @@ const IMPORT = '__vite_ssr_dynamic_import__';
 export function watchImports(realm: Realm): Undo | undefined {
   const { moduleRunner, executor } = (Reflect.get(realm, '__vitest_mocker__') ?? {}) as Mocker;
   const [owner, method] = moduleRunner ? [moduleRunner.evaluator, 'runInlinedModule'] : [executor, 'runModule'];
+  if (typeof peek(owner, method) !== 'function') noteBlindSpot('import()', 'Vitest');
   return (
     owner &&
     patchMethod('import()', owner, method, (run, receiver, args) => {

@@ -19,6 +19,7 @@ interface Vitest {
   readonly config: Project['config'] & {
     readonly shard?: { readonly index: number; readonly count: number };
     readonly reporters?: readonly unknown[];
+    readonly teardownTimeout?: number;
     readonly outputFile?: string | Readonly<Record<string, string>>;
     /** As the user wrote them. */
     readonly projects?: readonly (string | { readonly extends?: unknown })[];
@@ -28,7 +29,11 @@ interface Vitest {
   readonly projects: readonly Project[];
   readonly closingPromise?: Promise<unknown>;
   readonly state: {
-    getUnhandledErrors(): ({ readonly VITEST_TEST_PATH?: string } | undefined)[];
+    /** What `detectAsyncLeaks` has found. */
+    readonly leakSet?: ReadonlySet<unknown>;
+    getUnhandledErrors(): (
+      { readonly VITEST_TEST_PATH?: string; readonly VITEST_AFTER_ENV_TEARDOWN?: boolean } | undefined
+    )[];
     getFiles(): { readonly filepath: string; readonly projectName?: string; readonly mode?: string }[];
   };
 }
@@ -82,6 +87,12 @@ function describe({ config: root, projects: all, state }: Vitest): RunnerRun {
     isPartial: Boolean(root.project?.length) || projects.some(({ files }) => files.length === 0),
     shard: root.shard && { index: root.shard.index, total: root.shard.count },
     printsData: printsData(root),
+    complaints: [
+      ...(state.getUnhandledErrors().some((error) => error?.VITEST_AFTER_ENV_TEARDOWN)
+        ? ['Vitest caught an error after the environment of its file was torn down']
+        : []),
+      ...(state.leakSet?.size ? ["Vitest's detectAsyncLeaks has reported something"] : []),
+    ],
     troubled: state.getUnhandledErrors().flatMap((error) => error?.VITEST_TEST_PATH ?? []),
   };
 }
@@ -108,6 +119,7 @@ export async function beginVitestRun(project: RootProject | undefined): Promise<
     root: config?.root,
     describe: () => (vitest ? describe(vitest) : {}),
     isTornDown: closingTest(vitest),
+    patience: vitest?.config.teardownTimeout,
   };
   await beginRun(begun);
 }

@@ -1,7 +1,5 @@
 import { spawn } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, mkdtempSync, rmSync, tmpdir, writeFileSync } from '../../model/builtins';
 import { brief, UsageError } from '../../model/errors';
 import { shellWord } from '../../model/text';
 import { aString, aText, listOf } from '../../model/validate';

@@ -1,8 +1,8 @@
 import { setMaxListeners } from 'node:events';
-import { format } from 'node:util';
 import { after, currentTrace, now, runAsDetector, runWith, type Scope } from '../../core';
 import { consistently, eventually } from '../../eventually/eventually';
 import { joinErrors, runningTest, type Cleanup, type TestLife } from '../../guard';
+import { format } from '../../model/builtins';
 import { UsageError } from '../../model/errors';
 import { isThenable } from '../../model/matcher';
 import { printable, seconds } from '../../model/text';

@@ -1,5 +1,6 @@
 import { runAsDetector } from '../../core';
 import { TestLife, type GuardedScope } from '../../guard';
+import { liveProcess, process } from '../../model/builtins';
 import { messageOf } from '../../model/errors';
 import { warn } from '../../report/warn';
 import { progressReport } from './progress';
@@ -8,7 +9,7 @@ const EXIT_INTERRUPTED = 130;
 const living = new Map<TestLife, GuardedScope>();
 // A runner may replace it, to stop tests from calling it.
 const exit = (code: number): never =>
-  (process as NodeJS.Process & { reallyExit(code: number): never }).reallyExit(code);
+  (liveProcess as NodeJS.Process & { reallyExit(code: number): never }).reallyExit(code);
 let isInterrupted = false;
 
 function showProgress(): void {
@@ -35,16 +36,21 @@ function onInterrupt(): void {
   });
 }
 
+const HANDLERS = [
+  ['SIGINT', onInterrupt],
+  ['SIGUSR2', showProgress],
+] as const;
+
 /** The life of the test's current attempt. The signal handlers exist only while some test has one. */
 export function lifeOf(scope: GuardedScope): TestLife {
   if (scope.life) return scope.life;
   const life = (scope.life = new TestLife());
   life.watch(scope.deadline);
-  if (living.size === 0) runAsDetector(() => process.on('SIGINT', onInterrupt).on('SIGUSR2', showProgress));
+  if (living.size === 0) runAsDetector(() => HANDLERS.forEach(([signal, handler]) => process.on(signal, handler)));
   living.set(life, scope);
   life.onEnded = () => {
     living.delete(life);
-    if (living.size === 0 && !isInterrupted) process.off('SIGINT', onInterrupt).off('SIGUSR2', showProgress);
+    if (living.size === 0 && !isInterrupted) HANDLERS.forEach(([signal, handler]) => process.off(signal, handler));
   };
   return life;
 }

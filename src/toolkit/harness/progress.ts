@@ -3,6 +3,7 @@ import { activePolls } from '../../eventually/active-polls';
 import type { GuardedScope, TestLife } from '../../guard';
 import { enabledProbes, look } from '../../judge';
 import { isTracked, isTracking } from '../../kinds';
+import { process } from '../../model/builtins';
 import { messageOf } from '../../model/errors';
 import { withoutParts } from '../../model/resource';
 import { count, printable, seconds } from '../../model/text';

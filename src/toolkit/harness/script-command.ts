@@ -1,5 +1,6 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { after, now, sleep } from '../../core';
+import { JSON, process } from '../../model/builtins';
 import { codeOf, messageOf, UsageError } from '../../model/errors';
 import { printable, seconds } from '../../model/text';
 import { aCount, aDuration, aString, shape } from '../../model/validate';

@@ -1,7 +1,7 @@
-import { hostname } from 'node:os';
 import { runAsDetector, runWith, traceHere } from '../../core';
 import { runningTest } from '../../guard';
 import { labelOf } from '../../kinds';
+import { hostname, process } from '../../model/builtins';
 import { UsageError } from '../../model/errors';
 import { optionsOf, type ClusterOptions } from '../../model/probe';
 import { asKubernetesLabel, RUN_LABEL } from '../../model/run-id';

@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import { show, toMatcher } from '../../eventually/matcher';
+import { isDeepStrictEqual } from '../../model/builtins';
 import { isAsymmetricMatcher, isMatcher, type Matcher } from '../../model/matcher';
 import { makeMatcher } from './make-matcher';
 

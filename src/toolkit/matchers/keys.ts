@@ -1,5 +1,5 @@
-import { types } from 'node:util';
 import { isSnapshot } from '../../by-hand';
+import { types } from '../../model/builtins';
 import { brief } from '../../model/errors';
 import type { Matcher } from '../../model/matcher';
 import { describeExpected, matcherFor, type Expected } from './equal';

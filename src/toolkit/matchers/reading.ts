@@ -1,6 +1,6 @@
-import { types } from 'node:util';
 import { isSnapshot } from '../../by-hand';
 import { show } from '../../eventually/matcher';
+import { types } from '../../model/builtins';
 import { brief, UsageError } from '../../model/errors';
 import type { Matcher, MatchResult } from '../../model/matcher';
 import { isRecord } from '../../model/validate';

@@ -1,5 +1,5 @@
-import { types } from 'node:util';
 import { andThen, show } from '../../eventually/matcher';
+import { types } from '../../model/builtins';
 import { brief, messageOf } from '../../model/errors';
 import type { Matcher, MatchResult } from '../../model/matcher';
 import { aText } from '../../model/validate';

@@ -1,3 +1,4 @@
+import { JSON } from '../../../model/builtins';
 import type { Container, EngineInfo, Port } from '../../../model/container';
 import type { Location } from '../discover';
 import type { Engine, EngineEvent, Removable } from '../engine';

@@ -1,5 +1,5 @@
-import { hostname } from 'node:os';
 import { sleep, withDeadline } from '../../../core';
+import { hostname, JSON } from '../../../model/builtins';
 import type { Container, EngineInfo } from '../../../model/container';
 import { digest } from '../../../model/digest';
 import type { Tie } from '../../../model/tie';

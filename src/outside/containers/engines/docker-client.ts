@@ -1,5 +1,6 @@
 import type Docker from 'dockerode';
 import type { Agent } from 'node:http';
+import { process } from '../../../model/builtins';
 import { addressOf, socketPathOf } from '../address';
 import type { Location } from '../discover';
 

@@ -1,4 +1,5 @@
 import type Docker from 'dockerode';
+import { JSON, parseDate } from '../../../model/builtins';
 import type { Container } from '../../../model/container';
 import type { Tie } from '../../../model/tie';
 import type { EngineEvent } from '../engine';
@@ -96,7 +97,7 @@ export function tiesOf(
   // Podman lists every volume among the binds, but makes a container before its volumes.
   const wasGiven = (name: string): boolean =>
     births.has(name)
-      ? !(Date.parse(births.get(name) ?? '') >= Date.parse(Created))
+      ? !(parseDate(births.get(name) ?? '') >= parseDate(Created))
       : askedFor.includes(name) || Boolean((host.VolumesFrom as unknown[] | null | undefined)?.length);
   return [
     ...all

@@ -1,6 +1,7 @@
 import type Docker from 'dockerode';
 import type { Agent } from 'node:http';
 import type { Readable } from 'node:stream';
+import { JSON, parseDate } from '../../../model/builtins';
 import type { Container, EngineInfo, EngineType } from '../../../model/container';
 import { digest } from '../../../model/digest';
 import type { Tie } from '../../../model/tie';
@@ -66,7 +67,7 @@ export class DockerEngine implements Engine {
 
   async subscribe(abortSignal: AbortSignal): Promise<AsyncIterable<EngineEvent>> {
     // The engine answers before it has subscribed us, so ask for everything since a moment by its own clock.
-    const since = Date.parse((await this.#system(abortSignal)).SystemTime ?? '') / 1000;
+    const since = parseDate((await this.#system(abortSignal)).SystemTime ?? '') / 1000;
     const stream = (await this.#client.getEvents({
       abortSignal,
       filters: { type: ['container'] },

@@ -1,0 +1,60 @@
+import { EVERYTHING, listOpen, type Tracked } from '../../core';
+import { hiddenKey, isObject, peek } from '../../model/peek';
+import { count } from '../../model/text';
+import { addressOf, handleDetails, hostAndPort, ownerOf, placeOf, type NetworkHandle, type StuckWait } from '../shared';
+import { SOCKETS } from './follow';
+import { loansWaitedFor } from './loans';
+
+type Socket = Tracked<NetworkHandle>;
+
+const MOST_NAMED = 3;
+
+const hidden = (owner: unknown, name: string): unknown =>
+  isObject(owner) ? peek(owner, hiddenKey(owner, name) ?? '') : undefined;
+
+/** The request that node:http or fetch has sent on it, and got no whole answer to. */
+function requestOn(socket: object): { request: unknown; isFetch: boolean } | undefined {
+  const message = peek(socket, '_httpMessage');
+  if (message) return peek(peek(message, 'res'), 'complete') ? undefined : { request: message, isFetch: false };
+  const client = hidden(socket, 'client');
+  const request = (hidden(client, 'queue') as unknown[] | undefined)?.[Number(hidden(client, 'running index'))];
+  return request ? { request, isFetch: true } : undefined;
+}
+
+function unanswered(wait: StuckWait, { resource: handle, trace, scope }: Socket): string[] {
+  const [socket, peer] = [ownerOf(handle), addressOf(handle, 'getpeername')];
+  if (!socket || scope?.exempt) return [];
+  const { request, isFetch } = requestOn(socket) ?? {};
+  // fetch takes a socket from its pool without a sign.
+  const isPooled = isFetch && (wait.calls.some(({ file }) => file.includes('undici')) || /\bfetch\(/.test(wait.source));
+  if (!isPooled && !wait.hasMade(trace, request !== undefined)) return [];
+  if (!peer) return socket.connecting === true ? ['a connection that is still being made'] : [];
+  if (!request) return [`the connection to ${hostAndPort(peer)}`];
+  // A query may hold a secret.
+  const [path] = String(peek(request, 'path')).split('?');
+  return [`${String(peek(request, 'method'))} ${path} to ${hostAndPort(peer)}, which has not been answered`];
+}
+
+/** A server that was told to close waits until its last connection has. */
+function holdingServer(accepted: readonly Socket[], opened: readonly Socket[]): string[] {
+  const holders = accepted.filter(({ resource }) => peek(peek(ownerOf(resource), '_server'), '_handle') === null);
+  const named = holders.slice(0, MOST_NAMED).map(({ resource }) => {
+    const peer = addressOf(resource, 'getpeername') ?? {};
+    const client = opened.find((other) => peer.port && addressOf(other.resource, 'getsockname')?.port === peer.port);
+    return client ? `opened at ${placeOf(client.trace)}` : `from ${hostAndPort(peer)}`;
+  });
+  return holders.length > 0
+    ? [`server.close(), which is held by ${count(holders.length, 'connection')}: ${[...new Set(named)].join(', ')}`]
+    : [];
+}
+
+export function socketsWaitedFor(wait: StuckWait): string[] {
+  const all = listOpen(SOCKETS, EVERYTHING).filter(({ resource }) => handleDetails.get(resource)?.type !== 'UDPWRAP');
+  const accepted = all.filter(({ resource }) => handleDetails.get(resource)?.acceptedBy);
+  const opened = all.filter(({ resource }) => !handleDetails.get(resource)?.acceptedBy);
+  return [
+    ...loansWaitedFor(),
+    ...holdingServer(accepted, opened),
+    ...opened.flatMap((socket) => unanswered(wait, socket)),
+  ];
+}
