@@ -89,13 +89,15 @@ function buildLibrary() {
 /** The loader and the runners' entries run inside a runner's sandbox, so each is compiled by itself. */
 function buildEntries() {
   const sources = readdirSync('src/entries', { recursive: true })
-    .filter((file) => /\.m?ts$/.test(file) && !PLAIN.includes(file.slice(0, -3)))
+    .filter((file) => /(?<!connect)\.m?ts$/.test(file) && !PLAIN.includes(file.slice(0, -3)))
     .map((file) => `entries/${file.replaceAll('\\', '/')}`);
   return ['loader.ts', ...sources].map((file) =>
     build({
       ...common,
       input: `src/${file}`,
-      external: (_, importer) => importer !== undefined,
+      // Vitest asks its main process about each module that a set-up file imports.
+      external: (id, importer) => importer !== undefined && !/(connect|index)\.m[jt]s$/.test(id),
+      resolve: { extensionAlias: { '.mjs': ['.mts'] } },
       makeAbsoluteExternalsRelative: false,
       output: {
         file: `dist/${file.replace(/ts$/, 'js')}`,

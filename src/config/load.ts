@@ -1,6 +1,6 @@
 import { runAsDetector } from '../core';
 import { checkingKindsAfter } from '../filters/narrow';
-import { basename, dirname, existsSync, join, process, readFileSync, resolve, statSync } from '../model/builtins';
+import { basename, dirname, existsSync, JSON, process, readFileSync, resolve, sep, statSync } from '../model/builtins';
 import { UsageError } from '../model/errors';
 import { readJson, withoutComments } from '../model/read-text';
 import { displayPath } from '../model/text';
@@ -17,11 +17,19 @@ export interface LoadedConfig extends Config {
 const NAMES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs', 'json', 'jsonc'].map((ending) => `haveleaked.config.${ending}`);
 const KNOWN_LEAKS = 'haveleaked.known.json';
 const LIMIT_IN_MEBIBYTES = 4;
+const PLAIN_MANIFEST = 100_000;
 const HAS_KEY = /"haveleaked"\s*:\s*\{/;
 const SWITCHED_OFF: LoadedConfig = { mode: 'off', knownLeaks: resolve(KNOWN_LEAKS) };
 const loaded = new Map<string, LoadedConfig>();
 
 function keyOfManifest(file: string): unknown {
+  try {
+    // Each test process reads it, so the careful way is kept for one that is not plain.
+    if (statSync(file).size < PLAIN_MANIFEST)
+      return (JSON.parse(readFileSync(file, 'utf8')) as { haveleaked?: unknown }).haveleaked;
+  } catch {
+    // What is wrong with it is said below.
+  }
   try {
     return (readJson(file, LIMIT_IN_MEBIBYTES) as { haveleaked?: unknown } | null)?.haveleaked;
   } catch (error) {
@@ -36,7 +44,7 @@ const nameOf = (file: string): string => `${isManifest(file) ? 'the "haveleaked"
 
 function findUp(folder: string, names: readonly string[]): string | undefined {
   const [found, rival] = names
-    .map((name) => join(folder, name))
+    .map((name) => (folder.endsWith(sep) ? folder : folder + sep) + name)
     .filter((file) => existsSync(file) && (!isManifest(file) || keyOfManifest(file) !== undefined));
   if (found && rival) throw new UsageError(`both ${nameOf(found)} and ${nameOf(rival)} exist; keep one`);
   return found ?? (dirname(folder) === folder ? undefined : findUp(dirname(folder), names));
@@ -101,7 +109,7 @@ export function loadConfig(
 }
 
 function findAndRead(folder: string, chosen: string | undefined): LoadedConfig {
-  const file = chosen ? resolve(chosen) : findUp(folder, [...NAMES, 'package.json']);
+  const file = chosen ? resolve(chosen) : findUp(resolve(folder), [...NAMES, 'package.json']);
   if (!file) return { knownLeaks: findUp(process.cwd(), [KNOWN_LEAKS]) ?? resolve(KNOWN_LEAKS) };
   const config = loaded.get(file) ?? runAsDetector(() => withoutStack(() => read(file)));
   loaded.set(file, config);

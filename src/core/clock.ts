@@ -1,4 +1,4 @@
-import { process } from '../model/builtins';
+import { clearImmediate, clearTimeout, process, setImmediate, setTimeout } from '../model/builtins';
 import { runAsDetector } from './context';
 
 /** Milliseconds on a steady clock that fake timers leave alone. */

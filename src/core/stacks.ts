@@ -61,7 +61,7 @@ export function captureStack(depth: number, boundary: Boundary): RawStack {
 export function stackOfError(error: Error): RawStack {
   const own = Reflect.getOwnPropertyDescriptor(Error, 'prepareStackTrace');
   let stack: NodeJS.CallSite[] = [];
-  Error.prepareStackTrace = (_, sites) => ['Error', ...(stack = sites)].join('\n    at ');
+  Error.prepareStackTrace = (_, sites) => ['Error', ...(stack = sites).map(String)].join('\n    at ');
   void error.stack;
   if (own) Reflect.defineProperty(Error, 'prepareStackTrace', own);
   else Reflect.deleteProperty(Error, 'prepareStackTrace');

@@ -50,10 +50,13 @@ export class FileCheck {
     for (const scope of [topLevel, ...this.unchecked]) beginGrace(scope);
     const request = this.#request(merged(...[...first.values()].map(({ options }) => options)));
     const { selection } = request;
+    const { stateOfEachTest } = topLevel.policy.tracks;
+    let changed: Resource[] | undefined;
+    // Where they are only counted, the first reading will do.
     const changes = (): Resource[] =>
-      world
-        ? worldChanges(world, topLevel, [this.file.worldBeforeLoading], topLevel.policy.tracks.stateOfEachTest)
-        : [];
+      (changed =
+        (!stateOfEachTest && changed) ||
+        (world ? worldChanges(world, topLevel, [this.file.worldBeforeLoading], stateOfEachTest) : []));
     const endedAt = now();
     const result = await check<GuardedScope>({
       probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),

@@ -12,17 +12,18 @@ import { runFolder, tellRun } from './results';
 
 // Unless the rule is set, nothing is collected until this many finished files are alive, and the heap has grown by this much.
 const SEVERAL = 3;
+const MANY = 25;
 const GROWTH = 40e6;
 
 /** The sandboxes of the files that this process has run, under the rule `retains`. It holds none of them. */
 export class FinishedFiles {
-  #finished: Sandbox[] = [];
+  /** Each has an object that nothing holds, which shows whether V8 has made a full collection since. */
+  #finished: (Sandbox & { readonly canary: WeakRef<object> })[] = [];
   #running: Sandbox[] = [];
   #settings: Settings | undefined;
   #heapAtStart: number | undefined;
 
-  /** How many finished files outlived the latest collection. */
-  #survivors: number = 0;
+  #fewestSuspects: number = SEVERAL;
   #hasTakenSnapshot: boolean = false;
 
   /** Whether the user has asked for each file to be checked. */
@@ -45,15 +46,17 @@ export class FinishedFiles {
   }
 
   end(): void {
-    this.#finished.push(...this.#running.splice(0));
+    this.#finished.push(...this.#running.splice(0).map((sandbox) => ({ ...sandbox, canary: new WeakRef({}) })));
   }
 
-  /** Gives a promise only if there is reason to look. `isLastChance` says that no later look may come. */
-  check(isLastChance: boolean): Promise<Error | undefined> | undefined {
-    if (this.#finished.length === 0) return undefined;
-    const isAsked = this.checksEach && isLastChance;
-    if (!isAsked && (this.#hasTakenSnapshot || this.#finished.length < SEVERAL || !this.#hasGrown())) return undefined;
-    if (this.#keepAlive() < (isAsked ? 1 : SEVERAL + (isLastChance ? 0 : this.#survivors))) return undefined;
+  /** Gives a promise only if there is reason to look. `moment` says whether a later look may come. */
+  check(moment: 'between-files' | 'maybe-last' | 'last'): Promise<Error | undefined> | undefined {
+    if (this.#keepAlive() === 0) return undefined;
+    const isAsked = this.checksEach && moment !== 'between-files';
+    // A collection of ours takes several times as long as V8's own, and throws away compiled code.
+    const suspects = this.#finished.filter(({ canary }) => moment === 'last' || !canary.deref()).length;
+    const isSuspicious = suspects >= (moment === 'last' ? SEVERAL : this.#fewestSuspects);
+    if (!isAsked && (this.#hasTakenSnapshot || !isSuspicious || !this.#hasGrown())) return undefined;
     return runAsDetector(() => this.#look(isAsked).catch((error: unknown) => this.#concludeWithoutPath(error)));
   }
 
@@ -77,10 +80,12 @@ export class FinishedFiles {
       import('../memory/retained-files.js'),
     ]);
     const retained = await withHeap(async (heap) => {
-      for (let round = 0; round < 2 && this.#keepAlive() > 0; round++) await heap.collect();
-      // It may have been only garbage. The next collection comes when as many files have finished again.
-      this.#survivors = this.#keepAlive();
-      if (!isAsked && (this.#survivors < SEVERAL || !this.#hasGrown())) return [];
+      for (let round = 0; round < 2 && this.#keepAlive() >= (isAsked ? 1 : SEVERAL); round++) await heap.collect();
+      if (!isAsked && (this.#keepAlive() < SEVERAL || !this.#hasGrown())) {
+        // It was only garbage. Files that are alive, and still small, get their next look sooner.
+        this.#fewestSuspects = this.#keepAlive() + (this.#keepAlive() < SEVERAL ? MANY : SEVERAL);
+        return [];
+      }
       if (this.#keepAlive() === 0) return [];
       if (this.#hasTakenSnapshot) {
         this.#finished = [];

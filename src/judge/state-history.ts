@@ -1,5 +1,5 @@
 import { now, testsRealm, type Scope } from '../core';
-import { changesBetween, CLOCK, finished, isSame, readWorld, type World } from '../kinds';
+import { changesBetween, CLOCK, finished, glanceAtWorld, isSame, readWorld, type World } from '../kinds';
 import type { Resource } from '../model/resource';
 
 export interface LeftState {
@@ -8,9 +8,11 @@ export interface LeftState {
   readonly unread: number;
 }
 
-// A reading takes as long as a tiny test does. After the first of a file, they get a share of the time.
-const FREE_READINGS = 50;
-const SHARE_OF_TIME = 0.01;
+// A reading takes longer than a tiny test does. After the first few of a file, they get a share of the time. For a while
+// longer, a glance at what is changed most often tells when one is worth it.
+const FREE_READINGS = 3;
+const FREE_GLANCES = 50;
+const SHARE_OF_TIME = 0.003;
 
 /** Without isolation, what one file leaves is there for the next. */
 const leftByRealm = new WeakMap<object, Map<string, LeftState & { readonly before: unknown }>>();
@@ -24,6 +26,8 @@ export class StateHistory {
   #unread: Scope[] = [];
   #readings: number = 0;
   #spent: number = 0;
+  #glances: number = 0;
+  #glance: readonly unknown[] = [];
 
   constructor(private world: World) {
     leftByRealm.set(testsRealm(), this.#left);
@@ -46,7 +50,11 @@ export class StateHistory {
   }
 
   #readIfAffordable(): void {
-    if (this.#readings < FREE_READINGS || this.#spent < (now() - this.#began) * SHARE_OF_TIME) this.#read();
+    const glance = this.#glances++ < FREE_GLANCES ? glanceAtWorld() : this.#glance;
+    const hasChanged = glance.some((value, index) => value !== this.#glance[index]);
+    this.#glance = glance;
+    if (hasChanged || this.#readings < FREE_READINGS || this.#spent < (now() - this.#began) * SHARE_OF_TIME)
+      this.#read();
   }
 
   #read(): void {

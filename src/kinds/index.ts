@@ -23,6 +23,7 @@ export { disownRunnersPromises, forgetPromises, promiseRecords, stackBudget, UNA
 export { followImports, JOBS } from './request';
 export {
   build,
+  canWake,
   finished,
   isCopyOfWindow,
   isTracked,
@@ -45,6 +46,7 @@ export {
   CLOCK,
   FAKE_CLOCK,
   followSpies,
+  glanceAtWorld,
   isSame,
   noteLineOfChange,
   readWorld,

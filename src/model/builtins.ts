@@ -30,26 +30,30 @@ export function bindingOf(name: string): object | undefined {
   return bindings.get(name);
 }
 
-type Property = readonly [owner: object, key: string, descriptor: PropertyDescriptor | undefined];
+interface Property {
+  readonly owner: object;
+  readonly key: string;
+  readonly descriptor: TypedPropertyDescriptor<unknown> | undefined;
+}
 
 const propertiesOf = (owner: object, keys: readonly string[]): Property[] =>
-  keys.map((key) => [owner, key, Reflect.getOwnPropertyDescriptor(owner, key)]);
+  keys.map((key) => ({ owner, key, descriptor: Reflect.getOwnPropertyDescriptor(owner, key) }));
 
-const FOR_PATHS = [...propertiesOf(path, Object.keys(path)), ...propertiesOf(liveProcess, ['cwd'])];
+const FOR_PATHS = [...propertiesOf(path, ['normalize', 'resolve', 'sep']), ...propertiesOf(liveProcess, ['cwd'])];
 const FOR_ALL = [
-  ...FOR_PATHS,
+  ...propertiesOf(path, Object.keys(path)),
   ...propertiesOf(
     fs,
     Object.keys(fs).filter((name) => /Sync$|^Stats$|^Dirent$/.test(name)),
   ),
   // mock-fs replaces these.
   ...propertiesOf(bindingOf('fs') ?? {}, Object.keys(bindingOf('fs') ?? {})),
-  ...propertiesOf(liveProcess, 'env platform versions emit on removeListener listenerCount _kill'.split(' ')),
+  ...propertiesOf(liveProcess, 'cwd env platform versions emit on removeListener listenerCount _kill'.split(' ')),
   ...propertiesOf(globalThis.JSON, ['parse', 'stringify']),
   ...propertiesOf(globalThis, ['JSON', 'process']),
 ];
 
-function put([owner, key, descriptor]: Property): void {
+function put({ owner, key, descriptor }: Property): void {
   if (descriptor) Reflect.defineProperty(owner, key, descriptor);
   else Reflect.deleteProperty(owner, key);
 }
@@ -61,12 +65,12 @@ function put([owner, key, descriptor]: Property): void {
 export function withOriginals<T>(work: () => T, originals: readonly Property[] = FOR_ALL): T {
   const replaced: Property[] = [];
   for (const original of originals) {
-    const [owner, key] = [original[0], original[1]];
+    const { owner, key, descriptor: first } = original;
     const current: TypedPropertyDescriptor<unknown> | undefined = Reflect.getOwnPropertyDescriptor(owner, key);
-    const first: TypedPropertyDescriptor<unknown> | undefined = original[2];
+
     // Node's own accessors put their value in their place on first use.
     if (current?.value === first?.value ? current?.get === first?.get : first?.get && owner !== globalThis) continue;
-    replaced.push([owner, key, current]);
+    replaced.push({ owner, key, descriptor: current });
     put(original);
   }
   try {
@@ -93,22 +97,28 @@ const allTaken = <Owner extends object, Name extends keyof Owner>(
 ): Pick<Owner, Name> =>
   Object.fromEntries(names.map((name) => [name, taken(owner, name, originals)])) as Pick<Owner, Name>;
 
-export const accessSync = taken(fs, 'accessSync');
+/** For a function that goes straight to its binding, and is called often. */
+const forBinding = (name: string): Property[] => [
+  ...propertiesOf(path, ['toNamespacedPath', 'resolve']),
+  ...propertiesOf(bindingOf('fs') ?? {}, [name]),
+];
+
+export const accessSync = taken(fs, 'accessSync', forBinding('access'));
 export const appendFileSync = taken(fs, 'appendFileSync');
 export const closeSync = taken(fs, 'closeSync');
-export const existsSync = taken(fs, 'existsSync');
-export const fstatSync = taken(fs, 'fstatSync');
-export const lstatSync = taken(fs, 'lstatSync');
-export const mkdirSync = taken(fs, 'mkdirSync');
+export const existsSync = taken(fs, 'existsSync', forBinding('existsSync'));
+export const fstatSync = taken(fs, 'fstatSync', forBinding('fstat'));
+export const lstatSync = taken(fs, 'lstatSync', forBinding('lstat'));
+export const mkdirSync = taken(fs, 'mkdirSync', forBinding('mkdir'));
 export const mkdtempSync = taken(fs, 'mkdtempSync');
 export const openSync = taken(fs, 'openSync');
-export const readdirSync = taken(fs, 'readdirSync');
+export const readdirSync = taken(fs, 'readdirSync', forBinding('readdir'));
 export const readFileSync = taken(fs, 'readFileSync');
-export const readlinkSync = taken(fs, 'readlinkSync');
+export const readlinkSync = taken(fs, 'readlinkSync', forBinding('readlink'));
 export const realpathSync = taken(fs, 'realpathSync');
-export const renameSync = taken(fs, 'renameSync');
+export const renameSync = taken(fs, 'renameSync', forBinding('rename'));
 export const rmSync = taken(fs, 'rmSync');
-export const statSync = taken(fs, 'statSync');
+export const statSync = taken(fs, 'statSync', forBinding('stat'));
 export const writeFileSync = taken(fs, 'writeFileSync');
 export const writeSync = taken(fs, 'writeSync');
 export const { constants } = fs;
@@ -137,9 +147,35 @@ export const JSON: Pick<typeof globalThis.JSON, 'parse' | 'stringify'> = {
 
 const { env, pid, ppid, platform, arch, version, execPath } = liveProcess;
 const EMITTER_METHODS = ['on', 'once', 'off', 'prependListener', 'prependOnceListener', 'listenerCount'] as const;
+// A module of Node's takes these as it loads.
+const FOR_LOADING = propertiesOf(liveProcess, ['env', 'platform', 'versions']);
+
 const streams = (['stdout', 'stderr'] as const).map((name) => Reflect.getOwnPropertyDescriptor(liveProcess, name));
 
-export const process = {
+const OWN_METHODS = ['getuid', 'geteuid', 'memoryUsage', 'availableMemory', 'getActiveResourcesInfo'] as const;
+
+type Taken =
+  | 'env'
+  | 'pid'
+  | 'ppid'
+  | 'platform'
+  | 'arch'
+  | 'version'
+  | 'versions'
+  | 'execPath'
+  | 'argv'
+  | 'execArgv'
+  | 'cwd'
+  | 'nextTick'
+  | 'uptime'
+  | (typeof EMITTER_METHODS | typeof OWN_METHODS)[number]
+  | 'kill'
+  | 'getBuiltinModule'
+  | 'exit'
+  | 'stdout'
+  | 'stderr';
+
+export const process: Pick<NodeJS.Process, Taken> & { readonly isForked: boolean } = {
   ...{ env, pid, ppid, platform, arch, version, execPath },
   argv: [...liveProcess.argv],
   execArgv: [...liveProcess.execArgv],
@@ -147,17 +183,17 @@ export const process = {
   /** It has a channel to its parent. */
   isForked: liveProcess.send !== undefined,
   ...allTaken(liveProcess, [...EMITTER_METHODS, 'kill']),
-  ...allTaken(liveProcess, ['getuid', 'geteuid', 'memoryUsage', 'availableMemory', 'getActiveResourcesInfo'], []),
-  getBuiltinModule: ((id: string) => withOriginals(() => getBuiltinModule(id))) as NodeJS.Process['getBuiltinModule'],
+  ...allTaken(liveProcess, OWN_METHODS, []),
+  ...allTaken(liveProcess, ['getBuiltinModule'], FOR_LOADING),
   cwd: liveProcess.cwd.bind(liveProcess),
   exit: liveProcess.exit.bind(liveProcess),
   nextTick: liveProcess.nextTick.bind(liveProcess),
   uptime: liveProcess.uptime.bind(liveProcess),
-  get stdout(): NodeJS.WriteStream {
-    return (streams[0]?.get?.call(liveProcess) ?? streams[0]?.value) as NodeJS.WriteStream;
+  get stdout(): NodeJS.Process['stdout'] {
+    return (streams[0]?.get?.call(liveProcess) ?? streams[0]?.value) as NodeJS.Process['stdout'];
   },
-  get stderr(): NodeJS.WriteStream {
-    return (streams[1]?.get?.call(liveProcess) ?? streams[1]?.value) as NodeJS.WriteStream;
+  get stderr(): NodeJS.Process['stderr'] {
+    return (streams[1]?.get?.call(liveProcess) ?? streams[1]?.value) as NodeJS.Process['stderr'];
   },
 };
 

@@ -1,4 +1,4 @@
-import { join, JSON, readFileSync } from '../model/builtins';
+import { join, JSON, process, readFileSync } from '../model/builtins';
 import { sourceLines } from '../model/read-text';
 import { projectFrame } from '../model/resource';
 import { RULE_NAMES } from '../model/rules';

@@ -65,7 +65,7 @@ export async function endRun(runner: RunnerHooks): Promise<void> {
   try {
     // Jest may have run the files in this very process.
     finishedFiles.end();
-    if (runFolder()) await finishedFiles.check(true);
+    if (runFolder()) await finishedFiles.check('last');
     if (!ending) return handOver(runner, watches);
     const result = await ending.end(runner.describe()).finally(cancelEarlyExit);
     if (result.outcome !== 'clean') failProcess();

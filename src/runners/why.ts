@@ -6,12 +6,15 @@ import { whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';
 import type { WhyInstructions } from '../run/why-protocol';
 
+const isLogger = (value: unknown): value is Console => typeof (value as Partial<Console> | null)?.error === 'function';
+
 /** Starts tracking, and gives the function that prints what keeps the process running. */
 export function prepareWhy(): (logger: unknown) => void {
   trackHandlesOnly();
   return (logger) => {
     // As a listener or a timer's callback, it is passed whatever those are.
-    const target = typeof (logger as Partial<Console> | null)?.error === 'function' ? (logger as Console) : console;
+    // eslint-disable-next-line no-restricted-globals -- the user has asked for a report on their own console
+    const target = isLogger(logger) ? logger : console;
     for (const line of whyReport().split('\n')) target.error(line);
   };
 }

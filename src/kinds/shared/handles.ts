@@ -102,3 +102,7 @@ export const isIdleService = ({ calls = [], subject }: Partial<Provenance>): boo
   subject !== undefined && isDependencys(calls) && !hasRef(subject);
 
 export const IDLE_SERVICE: Harm = idle("is a dependency's idle service");
+
+/** Whether something in the ledger is a timer, handle or child, and so can set code off by itself. The standard streams cannot. */
+export const canWake = (resource: object): boolean =>
+  'child' in resource || 'threadId' in resource || ('hasRef' in resource && ownerOf(resource)?._isStdio !== true);

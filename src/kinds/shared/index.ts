@@ -14,6 +14,7 @@ export {
 export { addressOf, hostAndPort, serverProtocol, socketProtocol } from './endpoints';
 export { documentOf, isCopyOfWindow, isUnread, readGlobal } from './globals';
 export {
+  canWake,
   handleDetails,
   hasRef,
   IDLE_SERVICE,

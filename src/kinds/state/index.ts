@@ -1,4 +1,4 @@
 export { changeCalls, FAKE_CLOCK, followSpies, noteLineOfChange } from './calls';
 export { spiesLeftBy, state } from './state';
-export { changedKeys, isSame, readWorld, type World } from './world';
+export { changedKeys, glanceAtWorld, isSame, readWorld, type World } from './world';
 export { changesBetween, CLOCK, worldChanges } from './world-changes';

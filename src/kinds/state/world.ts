@@ -118,6 +118,22 @@ export function readWorld(thorough: boolean = true, earlier?: World): World {
   return world;
 }
 
+const OFTEN_REPLACED = ['setTimeout', 'Date', 'fetch'];
+
+/** A few values of which one changes with most changes of the world, for a fifth of a reading's cost. */
+export function glanceAtWorld(): unknown[] {
+  const [realm, reading] = [testsRealm(), [] as Reading];
+  readEnvironment(realm, reading);
+  const variables = reading.filter((item) => typeof item === 'string').join();
+  return [
+    variables,
+    currentFolder(),
+    // A sandbox is slow to list.
+    realm === globalThis && Object.keys(realm).length,
+    ...OFTEN_REPLACED.map((name) => readGlobal(realm, name)),
+  ];
+}
+
 export function isSame(key: string, before: unknown, now: unknown): boolean {
   if (Object.is(before, now) || before === SKIPPED || now === SKIPPED) return true;
   // The module has been loaded since.

@@ -36,7 +36,7 @@ function toNamespace({ metadata = {}, spec, status }: Client.V1Namespace): Clust
     uid: metadata.uid ?? '',
     labels: { ...metadata.labels },
     annotations: { ...metadata.annotations },
-    created: new Date(metadata.creationTimestamp ?? NaN).getTime(),
+    created: Number(metadata.creationTimestamp),
     isTerminating: status?.phase === 'Terminating' || Boolean(metadata.deletionTimestamp),
     finalizers: [...(metadata.finalizers ?? []), ...(spec?.finalizers ?? [])],
     conditions: (status?.conditions ?? [])

@@ -23,7 +23,7 @@ export function checkAfterEachFile(): void {
     patchMethod('end of a run', liveProcess, 'send', (send, receiver, args) => {
       const [type, result] = Array.isArray(args[0]) ? (args[0] as [unknown, FileResult]) : [];
       if (type === RESULT) finishedFiles.end();
-      const checking = type === RESULT ? finishedFiles.check(true) : undefined;
+      const checking = type === RESULT ? finishedFiles.check('maybe-last') : undefined;
       if (!checking) return Reflect.apply(send, receiver, args);
       return checking.then((error) => {
         if (error && result)
@@ -35,7 +35,7 @@ export function checkAfterEachFile(): void {
     // With the run set-up, its teardown has looked by then.
     const onEnd = (): void => {
       finishedFiles.end();
-      void finishedFiles.check(true)?.then((error) => error && (warn(error.message), failProcess()));
+      void finishedFiles.check('maybe-last')?.then((error) => error && (warn(error.message), failProcess()));
     };
     runAsDetector(() => process.once('beforeExit', onEnd));
   }

@@ -104,7 +104,7 @@ export class JestFile {
     this.#guard.endLoading();
     finishedFiles.begin(this.path, testsRealm(), this.#settings.of(root));
     checkAfterEachFile();
-    const retained = await finishedFiles.check(false);
+    const retained = await finishedFiles.check('between-files');
     if (retained) this.state.unhandledErrors.push(retained);
     const baselines = this.#instrument(root);
     await Promise.all(baselines);

@@ -42,6 +42,7 @@ function patch(instance: object, guarded: NodeTestFile): void {
     guarded.noteFailure(test, error);
   });
   beforeCalls<Test>(WHY, prototype, 'postRun', (test) => {
+    guarded.noteEnded(test);
     if (test.reportedType === 'suite' && (test.skipped || test.error !== null)) guarded.noteUnknownTests();
   });
   patchMethod<Test>(WHY, prototype, 'run', (run, test, args) => {

@@ -1,7 +1,7 @@
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { nextTurn, runAsDetector, runWith } from '../../core';
+import { after, nextTurn, runAsDetector, runWith } from '../../core';
 import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
 import { giveToTest, isTracking } from '../../kinds';
 import { dirname, pathToFileURL, process, realpathSync } from '../../model/builtins';
@@ -12,6 +12,7 @@ import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
 import { failProcess, watchAlone } from '../process-end';
 import { filtersTests, forcesExit, mayFail, nameOf, type Test } from './api';
+import { whenStuckForGood } from './dry-loop';
 import { waitForLateTests } from './late-tests';
 import { NODE_WATCHERS } from './mocks';
 
@@ -26,6 +27,16 @@ const hasAfterAll = (test: Test | null): boolean =>
 /** The runner stopped it from outside. A test that ran out of its own time did that to itself. */
 const wasStopped = ({ cancelled, error }: Test, cancellation: unknown): boolean =>
   cancellation !== undefined || (cancelled === true && peek(error, 'failureType') !== 'testTimeoutFailure');
+
+const TIME_TO_REPORT = 1000;
+
+const hasLimit = (node: Test | null | undefined): boolean =>
+  Boolean(node) && (Number.isFinite(node?.timeout) || hasLimit(node?.parent));
+
+/** In TAP, one with a line break would be written with escapes. */
+function addDiagnostic(test: Test, { message }: Error): void {
+  for (const line of message.split('\n')) if (line) test.diagnostic(line);
+}
 
 /** The test file, unless this process runs many. */
 function entryFile(): string | undefined {
@@ -52,6 +63,8 @@ export class NodeTestFile {
   readonly #suites = new WeakMap<Test, SuiteHooks>();
   /** Of each test and hook that has been called. */
   readonly #scopes = new WeakMap<Test, GuardedScope>();
+  /** Those that have not ended yet. */
+  readonly #called = new Set<Test>();
   readonly #names = new Set<string>();
   #complete: boolean = true;
   #hasFinished: boolean = false;
@@ -74,6 +87,11 @@ export class NodeTestFile {
   /** Call it once the process has shown that it is a test file. */
   announce(): void {
     if (this.#path) this.#guard.announce([this.#path], false);
+    if (isTracking())
+      whenStuckForGood(
+        () => this.#waitingWithoutLimit().length > 0,
+        () => this.#giveUp(),
+      );
   }
 
   /** Runs the body of a test or hook in its owner's scope. */
@@ -81,6 +99,7 @@ export class NodeTestFile {
     const test = this.#tests.get(node.hookType ? node.getRunArgs().ctx : node);
     if (test && node.hookType === 'after') this.#guard.beginAfterAll();
     const limit = (): number | undefined => node.timeout ?? undefined;
+    this.#called.add(node);
     if (test) this.#scopes.set(node, test.scope);
     if (test) return node.hookType ? test.run(call, { hook: node.hookType, limit }) : test.runBody(call, limit);
     if (!node.hookType) return call();
@@ -101,7 +120,43 @@ export class NodeTestFile {
     const isItsCall = scope && node.activeSubtests === 0 && !node.hookType === !scope.call?.hook;
     const note = isItsCall && this.#guard.file.calls.explain(scope);
     if (note && node.hookType) warn(`${note.stack}\n`);
-    else if (note) node.diagnostic(note.message);
+    else if (note) addDiagnostic(node, note);
+  }
+
+  /** The tests and hooks that have been called and have not ended, unless the runner will end one of them in time. */
+  #waitingWithoutLimit(): Test[] {
+    const waiting = [...this.#called].filter(
+      (node) => this.#scopes.get(node)?.call?.isOver === false && node.activeSubtests === 0,
+    );
+    return waiting.some(hasLimit) ? [] : waiting;
+  }
+
+  #giveUp(): void {
+    const waiting = this.#waitingWithoutLimit();
+    for (const node of waiting) {
+      const note = this.#guard.file.calls.explain(this.#scopes.get(node) as GuardedScope);
+      if (note) warn(`${note.stack}\n`);
+    }
+    warn(
+      `haveleaked: nothing is left that could end the wait${this.#guard.failsHang ? ', so the file is ended now' : ''}`,
+    );
+    if (!this.#guard.failsHang) return;
+    failProcess();
+    const error = new Error('Promise resolution is still pending but the event loop has already resolved');
+    (waiting[0]?.parentTest ?? waiting[0])?.root.postRun(
+      Object.assign(error, {
+        code: 'ERR_TEST_FAILURE',
+        failureType: 'cancelledByParent',
+        cause: error.message,
+        stack: '',
+      }),
+    );
+    // Its reporters need a moment.
+    after(TIME_TO_REPORT, () => process.exit(1), { keepAlive: false });
+  }
+
+  noteEnded(node: Test): void {
+    this.#called.delete(node);
   }
 
   /** The tests of a suite that is skipped, or fails early, are never heard of. */
@@ -158,7 +213,7 @@ export class NodeTestFile {
 
   async #judge(test: Test, guard: TestGuard): Promise<void> {
     const error = await guard.finish(test.error !== null ? 'failed' : test.skipped ? 'skipped' : 'passed');
-    if (guard.suspects) test.diagnostic(guard.suspects.message);
+    if (guard.suspects) addDiagnostic(test, guard.suspects);
     if (!error) return;
     // A skipped test cannot fail.
     if (test.skipped && test.error === null) return this.#failFile(error);

@@ -163,7 +163,7 @@ export class VitestFile {
     // Vitest itself keeps a worker's first file, which would use up the one snapshot.
     if (isFirstSandbox) finishedFiles.forgetRunning();
     isFirstSandbox = false;
-    this.#retained = await finishedFiles.check(true);
+    this.#retained = await finishedFiles.check('maybe-last');
   }
 
   beforeTest(test: Test): Promise<void> | undefined {
