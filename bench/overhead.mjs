@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { ESM, guardedVitest, median, printTable, runJest, runNode, runVitest } from './support.mjs';
 
 const times = (count, body) => `for (let n = 0; n < ${count}; n++) test('test ' + n, async () => { ${body} });`;
@@ -57,37 +58,48 @@ const inMocha = (flags) => (workload) =>
 const inNodeTest = (flags) => (workload) =>
   runNode(filesOf(workload, 'js', "const { test } = require('node:test');"), [...flags, '--test']);
 
+const FLOOR = fileURLToPath(new URL('floor.cjs', import.meta.url));
+
 const RUNNERS = {
   Vitest: {
     hasDom: true,
     bare: inVitest({}),
+    floor: inVitest({ setupFiles: [FLOOR] }),
     guarded: inVitest(guardedVitest('recommended')),
     peer: ['`detectAsyncLeaks`', inVitest({ detectAsyncLeaks: true })],
   },
   Jest: {
     hasDom: true,
     bare: inJest({}),
+    floor: inJest({ setupFilesAfterEnv: [FLOOR] }),
     guarded: inJest({ setupFilesAfterEnv: ['haveleaked/jest/recommended'] }),
     peer: ['`--detectOpenHandles`', inJest({}, ['--detectOpenHandles'])],
   },
   Mocha: {
     bare: inMocha([]),
+    floor: inMocha(['--file', FLOOR]),
     // A linked Mocha would look for a package name beside its own real path.
     guarded: inMocha(['--require', '../node_modules/haveleaked/dist/entries/mocha/recommended.js']),
   },
-  'node:test': { bare: inNodeTest([]), guarded: inNodeTest(['--import', 'haveleaked/node-test/recommended']) },
+  'node:test': {
+    bare: inNodeTest([]),
+    floor: inNodeTest(['--import', FLOOR]),
+    guarded: inNodeTest(['--import', 'haveleaked/node-test/recommended']),
+  },
 };
 
-/** The cells for the bare runner, the guard and the peer. A peer is far enough off for one run. */
-async function measure({ hasDom, bare, guarded, peer }, workload, { runs, peers }) {
+/** The cells for the bare runner, the floor, the guard and the peer. A peer is far enough off for one run. */
+async function measure({ hasDom, bare, floor, guarded, peer }, workload, { runs, peers }) {
   if (workload.needsDom && !hasDom) return [];
-  const pairs = [];
-  for (let run = 0; run < runs; run++) pairs.push([(await bare(workload)).ms, (await guarded(workload)).ms]);
-  const bareTime = median(pairs.map(([time]) => time));
+  const rounds = [];
+  for (let run = 0; run < runs; run++)
+    rounds.push([await bare(workload), await floor(workload), await guarded(workload)]);
+  const cell = (format) => ['ms', 'cpu'].map(format).join(' / ');
+  const ratios = (pairs) => cell((time) => median(pairs.map(([without, run]) => run[time] / without[time])).toFixed(2));
   return [
-    `${bareTime.toFixed(0)} ms`,
-    median(pairs.map(([without, withGuard]) => withGuard / without)).toFixed(2),
-    peers && peer && ((await peer[1](workload)).ms / bareTime).toFixed(2),
+    `${cell((time) => median(rounds.map(([run]) => run[time])).toFixed(0))} ms`,
+    ...[1, 2].map((column) => ratios(rounds.map((round) => [round[0], round[column]]))),
+    peers && peer && ratios([[rounds[0][0], await peer[1](workload)]]),
   ];
 }
 
@@ -96,9 +108,9 @@ export default async function overhead(options) {
   for (const [name, runner] of Object.entries(RUNNERS)) {
     const columns = [];
     for (const workload of Object.values(WORKLOADS)) columns.push(await measure(runner, workload, options));
-    const titles = [`bare ${name}`, `haveleaked in ${name}`];
+    const titles = [`bare ${name}`, `the floor in ${name}`, `haveleaked in ${name}`];
     if (options.peers && runner.peer) titles.push(`${name} ${runner.peer[0]}`);
     rows.push(...titles.map((title, row) => [title, ...columns.map((cells) => cells[row] ?? '')]));
   }
-  printTable("Wall time as a multiple of the bare runner's", ['', ...Object.keys(WORKLOADS)], rows);
+  printTable("Wall time / CPU time, as a multiple of the bare runner's", ['', ...Object.keys(WORKLOADS)], rows);
 }

@@ -21,13 +21,15 @@ export async function runNode(files, args, { env, mayFail = false } = {}) {
     writeFileSync(join(cwd, name), text);
   }
   const began = performance.now();
-  const child = spawn(process.execPath, args, {
+  // The shell's `times` gives the CPU time of Node and of all that Node has waited for.
+  const child = spawn('bash', ['-c', '"$@" 3>&-; code=$?; times >&3; exit $code', 'bash', process.execPath, ...args], {
     cwd,
     detached: true,
     env: { ...process.env, NO_COLOR: '1', ...env },
-    stdio: ['ignore', 'pipe', 'pipe'],
+    stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
   });
-  let output = '';
+  let [output, times] = ['', ''];
+  child.stdio[3].on('data', (chunk) => (times += chunk));
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
   // A case that leaks leaves processes in the group.
   child.on('exit', () => {
@@ -39,7 +41,11 @@ export async function runNode(files, args, { env, mayFail = false } = {}) {
   });
   const [code] = await once(child, 'close');
   if (code !== 0 && !mayFail) throw new Error(`node ${args.join(' ')} exited with ${code}:\n${output.slice(-3000)}`);
-  return { code, output, ms: performance.now() - began };
+  const cpu = [...times.matchAll(/(\d+)m([\d.]+)s/g)].reduce(
+    (sum, [, minutes, seconds]) => sum + minutes * 60_000 + seconds * 1000,
+    0,
+  );
+  return { code, output, ms: performance.now() - began, cpu };
 }
 
 /** Runs a script that ends by passing its result to `report`. */

@@ -17,8 +17,9 @@ test('gives up on a slow answer', async () => {
   expect(await Promise.race([late, 'quick']).finally(() => clearTimeout(timer))).toBe('quick');
 });
 
+const write = vi.fn();
+
 test('saves a draft', async () => {
-  const write = vi.fn();
   async function save(text) {
     await new Promise((resolve) => setTimeout(resolve, 200));
     write(text);

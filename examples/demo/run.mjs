@@ -28,8 +28,9 @@ if (image) {
   spawnSync('docker', ['rm', '--volumes', name], { stdio: 'ignore' });
 } else console.log(`\n=== 3. A leaked container ===\nThis part was skipped: ${whyNot}.`);
 
-show('The guard, on three tests that leak. Each should be reported, at the line that leaked', [...VITEST, 'leaky'], 1);
+show('The guard, on three tests that leak. Two do harm, and the third gets a warning', [...VITEST, 'leaky'], 1);
 show('The same tests, fixed. Each should pass', [...VITEST, 'fixed'], 0);
+show('A test that times out. The guard should say where it was waiting', [...VITEST, 'stuck'], 1);
 show('A test that passes alone and fails in its file. bisect should say why', [...BISECT, ...VITEST, 'order'], 1);
 
 console.log(

@@ -36,7 +36,7 @@ export interface Config extends GuardOptions {
   /** The known-leaks file. Default: `haveleaked.known.json`. */
   readonly knownLeaks?: string | undefined;
   readonly report?: ReportTargets | undefined;
-  /** How many promises in a row get a stack. Default: 2000, or 300 where `lingers` is only counted. */
+  /** How many promises in a row get a stack. It applies where a pending promise can fail a test. Default: 2000. */
   readonly stackBudget?: number | undefined;
 }
 

@@ -17,6 +17,13 @@ const STACK_DEPTH = 64;
 
 let ask: ((awaited: object, takeStack: (boundary: Boundary) => void) => void) | undefined;
 
+/** Beneath the helper's job lies our own call, and whatever has made that. */
+const asyncPartOf = (whole: RawStack): RawStack => ({
+  get stack() {
+    return whole.stack.filter((site) => site.isAsync());
+  },
+});
+
 /**
  * Gives, for each promise, the stack of those who await it. It is empty if several do. After this, the rest of a running
  * promise job has no async frames in its stacks, so call it in a job of our own or outside all.
@@ -25,7 +32,9 @@ export function findAwaiters(promises: readonly object[]): RawStack[] {
   const stacks: RawStack[] = [];
   if (promises.length === 0) return stacks;
   ask ??= evaluateApart(ASK_SOURCE) as typeof ask;
-  runApart(() => promises.forEach((awaited) => ask?.(awaited, (look) => stacks.push(captureStack(STACK_DEPTH, look)))));
+  runApart(() =>
+    promises.forEach((awaited) => ask?.(awaited, (look) => stacks.push(asyncPartOf(captureStack(STACK_DEPTH, look))))),
+  );
   evaluateApart('');
   return stacks;
 }

@@ -1,6 +1,7 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { isMainThread } from 'node:worker_threads';
 import { after, now, runAsDetector, safely, undoAll, type Undo, type UserCall } from '../core';
+import { noteOwnDescriptor } from '../kinds';
 import { closeSync, openSync, process } from '../model/builtins';
 import { warn } from '../report/warn';
 import type { GuardedScope } from './guarded-scope';
@@ -23,7 +24,7 @@ function openRunnersOutput(): number | undefined {
     ? [`/proc/${process.ppid}/fd/2`, '/dev/tty']
     : []) {
     try {
-      return openSync(path, 'a');
+      return noteOwnDescriptor(openSync(path, 'a'));
     } catch {
       // It is a socket, or there is no terminal.
     }

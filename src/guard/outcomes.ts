@@ -171,7 +171,7 @@ export class Outcomes {
     }
     this.#noteAnswered(answered, found);
     this.#results.ignored.push(...ignored.map(({ id }) => id));
-    for (const note of notes.filter((text) => !text.startsWith(UNATTRIBUTED) || judged.policy.tracks.idlePromises))
+    for (const note of notes)
       this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
       judged.type === 'file' &&

@@ -17,6 +17,7 @@ import {
   isTracking,
   KINDS,
   letClosingFinish,
+  letSocketsEnd,
   provenanceOf,
   readWorld,
   scanDescriptors,
@@ -137,6 +138,7 @@ export class TestCheck {
         // What has been closed or queued finishes first.
         await waitingOf(scope).letFinish(scope);
         await letClosingFinish(this.#selection);
+        await letSocketsEnd(this.#selection);
       }
       if (this.#baselineFailure) throw this.#baselineFailure.error;
       if (!background && !policy.tracks.promises) await letWaitsFinish(scope, this.#selection, timeout);

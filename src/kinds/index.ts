@@ -1,6 +1,6 @@
 export { harmOf, isAnythingUnderWay, KINDS } from './all';
 export { containerRequests } from './container';
-export { scanDescriptors } from './file';
+export { noteOwnDescriptor, scanDescriptors } from './file';
 export { giveToTest, listenersCaller } from './listener';
 export {
   announceOwner,
@@ -39,7 +39,7 @@ export {
   type Surroundings,
   type TrackedRequest,
 } from './shared';
-export { letClosingFinish, PAUSE_STDIN, STDIN } from './socket';
+export { letClosingFinish, letSocketsEnd, PAUSE_STDIN, STDIN } from './socket';
 export {
   changeCalls,
   changesBetween,

@@ -100,7 +100,7 @@ export function formatJson(summary: Summary): string {
     shard,
     root: START_FOLDER,
     checked,
-    leaked: total(summary.leaks),
+    leaked: total(causes.filter(({ isWarning }) => !isWarning)),
     known,
     causes: causes.map(describeCause),
     counted: countsOf(summary),

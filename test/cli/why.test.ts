@@ -11,7 +11,7 @@ require('node:child_process').spawn('sleep', ['30'], { stdio: 'ignore' }).unref(
 console.log('ready');`;
 
 const REPORT =
-  /4 resources keep app\.cjs \(pid \d+\) running\n\n {2}server [^]*app\.cjs:2:[^]*timer [^]*app\.cjs:3:[^]*worker [^]*app\.cjs:4:[^]*standard input is being read/;
+  /4 resources keep app\.cjs \(pid \d+\) running\n\n {2}server [^]*app\.cjs:2:[^]*standard input is being read\s+app\.cjs:5:[^]*timer [^]*app\.cjs:3:[^]*worker [^]*app\.cjs:4:/;
 
 test.each([
   ['after a time', ['--after', '1500ms']],

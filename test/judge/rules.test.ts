@@ -1,17 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { Project, runScript } from '../support/project';
-import {
-  jest,
-  nodeTest,
-  runners,
-  testFiles,
-  vitest,
-  type RunOptions,
-  type Runner,
-  type RunOutcome,
-} from '../support/runners';
+import { judgeFile } from '../support/judge';
+import { runScript } from '../support/project';
+import { jest, nodeTest, runners, vitest, type RunOptions, type Runner } from '../support/runners';
 
-const HELPERS = `const fs = require('node:fs'), net = require('node:net'), { EventEmitter, once } = require('node:events'), dependency = require('some-dependency'), nothing = () => {}, sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));`;
 const DEPENDENCY = `let pool; const fs = require('node:fs');
   exports.query = (port) => { pool ??= require('node:net').connect(port, '127.0.0.1'); clearInterval(pool.reaper); pool.reaper = setInterval(() => {}, 60); };
   exports.end = () => { clearInterval(pool.reaper); pool.destroy(); };
@@ -20,25 +11,15 @@ const DEPENDENCY = `let pool; const fs = require('node:fs');
   exports.flush = () => setInterval(() => fs.stat('.', () => {}), 60).unref();
   exports.service = () => { const child = require('node:child_process').spawn('cat'); for (const handle of [child, ...child.stdio]) handle.unref(); };
   exports.daemon = () => require('node:child_process').spawn('sleep', ['30'], { stdio: 'ignore' }).unref();
-  exports.subscribe = (emitter) => emitter.on('news', () => {});
+  exports.subscribe = (emitter) => emitter.on('news', () => fs.existsSync('.'));
   exports.handleCrashes = () => process.on('SIGHUP', () => {});
   let hasRoot; exports.mount = () => (hasRoot ||= (document.addEventListener('click', () => {}), true));`;
 
-/** Each cause of the JSON report as `test: kind rule`, and the run. */
-async function judge(runner: Runner, source: string, config: object = {}, options: RunOptions = {}) {
-  const files = {
-    'node_modules/some-dependency/index.js': DEPENDENCY,
-    'haveleaked.config.json': JSON.stringify({ report: { json: 'report.json' }, ...config }),
-  };
-  using project = new Project({ ...files, ...testFiles(runner, { a: `${HELPERS}\n${source}` }) });
-  const run = await runner.run(project, { entry: 'recommended', summary: true, ...options });
-  expect(project.has('report.json'), run.output).toBe(true);
-  const report = JSON.parse(project.read('report.json'));
-  const causes = report.causes.flatMap(({ owners, kind, rule }: any) =>
-    owners.map(({ test }: any) => `${test ?? 'file'}: ${kind} ${rule}`),
-  );
-  return { ...run, report, causes: causes.sort() as string[] };
-}
+const judge = (runner: Runner, source: string, config: object = {}, options: RunOptions = {}) =>
+  judgeFile(runner, `const dependency = require('some-dependency'); ${source}`, config, {
+    ...options,
+    files: { 'node_modules/some-dependency/index.js': DEPENDENCY },
+  });
 
 const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiters = [], stop = new AbortController();
   const port = hl.background(async () => { const server = net.createServer((peer) => peer.unref().resume()).unref(); await once(server.listen(0, '127.0.0.1'), 'listening'); return server.address().port; });
@@ -46,14 +27,17 @@ const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiter
   test('short loop', () => { const again = () => setTimeout(again, 5); again(); });
   test('immediate loop', () => { const again = () => setImmediate(again); again(); });
   test('daemon', () => { dependency.daemon(); });
-  test('unrefed', () => { setInterval(nothing, 60).unref(); });
-  test('calls back', () => { dependency.every(() => waiters.length + 1); });
+  test('unrefed', () => { setInterval(touch, 60).unref(); });
+  test('calls back', () => { dependency.every(() => touch()); });
   test('does io', () => { dependency.flush(); });
-  test('emitter', () => { bus.once('a', nothing); });
+  test('emitter', () => { bus.once('a', touch); });
   test('subscription', () => { dependency.subscribe(bus); });
-  test('target', () => { target.addEventListener('b', nothing); });
-  test('process', () => { process.on('custom', nothing); });
-  test('waiter', () => { new Promise((resolve) => waiters.push(resolve)).then(nothing); });
+  test('target', () => { target.addEventListener('b', touch); });
+  test('process', () => { process.on('custom', touch); });
+  test('waiter', () => { new Promise((resolve) => waiters.push(resolve)).then(touch); });
+  test('chain', () => { bus.once('a', () => bus.once('news', touch)); });
+  test('idle listener', () => { bus.on('a', () => waiters.length); });
+  test('ok: ran, and did nothing', () => { setInterval(nothing, 60).unref(); dependency.every(nothing); new Promise((resolve) => waiters.push(resolve)).then(nothing); });
   test('ok: a nap', () => { setTimeout(() => setTimeout(nothing, 25), 25); });
   test('ok: closing', async () => { net.connect(await port, '127.0.0.1').end().resume(); fs.promises.stat('.').then(nothing); require('node:crypto').pbkdf2('a', 'b', 3e5, 8, 'sha1', nothing); });
   test('ok: killed', () => { require('node:child_process').spawn('sh', ['-c', 'trap "sleep 0.2; exit" TERM; sleep 0.01'], { stdio: 'ignore' }).kill(); });
@@ -71,10 +55,17 @@ const HARM = `const bus = new EventEmitter(), target = new EventTarget(), waiter
     test('not released', () => { setInterval(nothing, 5000); });
     test('ok: slow', () => sleep(500));
   });
-  test('neighbour', async () => { bus.emit('a'); bus.emit('news'); process.emit('custom'); for (const type of 'bc') target.dispatchEvent(new Event(type)); waiters.pop()(); await sleep(150); });`;
-const AT_ONCE = ['daemon', 'immediate loop', 'long timer', 'short loop'];
+  test('neighbour', async () => { bus.emit('a'); bus.emit('news'); process.emit('custom'); for (const type of 'bc') target.dispatchEvent(new Event(type)); for (const wake of waiters) wake(); await sleep(150); });`;
+// Vitest throws a file's timers away.
+const atOnce = (runner: Runner) => [
+  'daemon',
+  'immediate loop',
+  ...(runner === vitest ? [] : ['long timer']),
+  'short loop',
+];
 const LATE = [
   'calls back: timer runs-late',
+  'chain: listener runs-late',
   'does io: timer runs-late',
   'emitter: listener runs-late',
   'process: listener runs-late',
@@ -88,28 +79,38 @@ const LATE = [
 const without = (names: string[], causes: string[]) => causes.filter((cause) => !names.includes(cause.split(':')[0]!));
 
 describe.each(runners)('$name', (runner) => {
+  const AT_ONCE = atOnce(runner);
+
   describe('recommended', () => {
-    let run: RunOutcome & { report: any; causes: string[] };
+    let run: Awaited<ReturnType<typeof judge>>;
     beforeAll(async () => void (run = await judge(runner, HARM, { timeout: 20_000 })));
 
     test('fails at once what holds, and never a neighbour', () => {
       expect(run.failed, run.output).toEqual(AT_ONCE);
-      expect(run.tests['long timer']?.message).toContain(
-        `timeout, after 1001 ms: it ${runner === vitest ? 'is still pending' : 'keeps the process alive'}   [holds]`,
-      );
+      if (runner !== vitest)
+        expect(run.tests['long timer']?.message).toContain(
+          'timeout, after 1001 ms: it keeps the process alive   [holds]',
+        );
       expect([run.signal, run.code]).toEqual([null, expect.toSatisfy(Boolean)]);
     });
 
     test("fails the file for what ran late, under the guilty test's name", () => {
       expect(without(AT_ONCE, run.causes), run.output).toEqual(LATE);
       expect(run.report.causes.find(({ kind }: any) => kind === 'promise').evidence).toMatch(
-        /^ran during "neighbour", [\d.]+ m?s after its test ended$/,
+        /^ran during "neighbour", [\d.]+ m?s after its test ended, and used the file system$/,
       );
+    });
+
+    test('warns of what did no harm', () => {
+      expect(run.warnings, run.output).toEqual([
+        'idle listener: listener runs-late',
+        ...(runner === vitest ? ['long timer: timer holds'] : []),
+      ]);
     });
 
     test('counts the rest in one line', () => {
       expect(run.stderr).toMatch(
-        /counted, not failed: changes-state \d+ \(listener, state\); lingers \d+ \(listener, process, promise, timer\)/,
+        /counted, not failed: changes-state \d+ \(listener, state\); lingers \d+ \(listener, process, timer\)/,
       );
     });
   });
@@ -119,7 +120,7 @@ describe.each(runners)('$name', (runner) => {
     async (preset) => {
       const run = await judge(
         runner,
-        `const wind = (clock) => (clock.timer?.refresh() ?? (clock.timer = setTimeout(touch, 150).unref())), touch = () => fs.existsSync('.'), fired = {}, pending = {};
+        `const wind = (clock) => (clock.timer?.refresh() ?? (clock.timer = setTimeout(touch, 150).unref())), fired = {}, pending = {};
       async function hangUp(options) { const server = net.createServer(options); await once(server.listen(0, '127.0.0.1'), 'listening');
         const client = net.connect(server.address().port, '127.0.0.1'), [peer] = await once(server, 'connection');
         client.end('unread', () => client.destroy()); server.close(); while (!peer._readableState.ended) await sleep(5); }
@@ -154,17 +155,24 @@ describe.each(runners)('$name', (runner) => {
     expect(run.causes, run.output).toEqual(['forgets: timer runs-late']);
   });
 
-  test('a woken waiter that got no stack leaves its file not judged, and an idle one does not', async () => {
-    const source = (second: string) => `let wake; const nothingYet = () => new Promise((resolve) => (wake = resolve));
+  test('a woken waiter is judged by its effect, after any number of promises', async () => {
+    const source = (late: string) => `let wake; const nothingYet = () => new Promise((resolve) => (wake = resolve));
+      test('forgets', async () => { for (let i = 0; i < 6000; i++) await Promise.resolve().then(nothing).then(nothing); nothingYet().then(${late}); });
+      test('neighbour', async () => { wake(); await sleep(5); });`;
+    const harmful = await judge(runner, source('() => touch()'));
+    expect(harmful.causes, harmful.output).toEqual(['forgets: promise runs-late']);
+    expect((await judge(runner, source('nothing'))).output).toContain('no leaks');
+  });
+
+  test('where every late run fails, the run names a waiter that got no stack', async () => {
+    const source = `let wake; const nothingYet = () => new Promise((resolve) => (wake = resolve));
       test('forgets', async () => { for (let i = 0; i < 6000; i++) await Promise.resolve().then(nothing).then(nothing); nothingYet().then(nothing); });
-      test('neighbour', async () => { ${second}; await sleep(5); });`;
-    const woken = await judge(runner, source('wake()'));
+      test('neighbour', async () => { wake(); await sleep(5); });`;
+    const rules = { 'runs-late': 'fail' };
+    const woken = await judge(runner, source, { rules });
     expect([woken.code, woken.causes], woken.output).toEqual([0, []]);
-    expect(woken.output).toContain('"neighbour" woke a waiter that "forgets" left past the stack budget');
-    expect(woken.output).not.toContain('no leaks');
-    const idle = await judge(runner, source(''));
-    expect(idle.output).toContain('no leaks');
-    const raised = await judge(runner, source('wake()'), { stackBudget: 100_000 });
+    expect(woken.output).toMatch(/"forgets".*could not attribute \d+ pending promise/);
+    const raised = await judge(runner, source, { rules, stackBudget: 100_000 });
     expect(raised.causes, raised.output).toEqual(['forgets: promise runs-late']);
   });
 
@@ -297,12 +305,8 @@ test.each([
     {},
     { config: runner === vitest ? { environment } : { testEnvironment: environment } },
   );
-  expect(run.causes, run.output).toEqual([
-    'document: listener runs-late',
-    'pulses: timer holds',
-    'spins: timer holds',
-    'window: listener runs-late',
-  ]);
+  expect(run.causes, run.output).toEqual(['pulses: timer holds', 'spins: timer holds']);
+  expect(run.warnings).toEqual(['document: listener runs-late', 'window: listener runs-late']);
   expect(run.failed).toEqual(['pulses', 'spins']);
   expect(run.tests.spins?.message).toMatch(/requestAnimationFrame loop[^]*cancelAnimationFrame/);
 });
@@ -349,7 +353,7 @@ test('a check by hand takes a preset, and a bad name lists the good ones', async
     'listener lingers,timer holds,promise lingers,state changes-state',
     'promise lingers',
     expect.stringContaining("must be one of 'classic', 'recommended', 'strict', not 'lax'"),
-    expect.stringContaining('allowed: holds, runs-late, lingers, changes-state'),
+    expect.stringContaining('allowed: holds, runs-late, piles-up, lingers, changes-state'),
     '',
   ]);
 });

@@ -7,21 +7,25 @@ import { Project, root } from '../support/project';
 
 const VERSION_1 = fs.readFileSync(path.join(root, 'test/fixtures/formats/known-leaks-v1.json'), 'utf8');
 
+/** An older file as this release writes it. */
+const migrated = (text: string) =>
+  text.replace(/"version": \d/, '"version": 4').replace(/(?<=\d)\}/g, ',"coversTest":true}');
+
 test.each(Object.entries(SAVED_AS))('version 1 saved with %s opens whole, and is written back sorted', (_, save) => {
   using project = new Project({ 'in.json': save(VERSION_1) });
   writeKnownLeaks(project.path('out.json'), readKnownLeaks(project.path('in.json')).reverse());
-  expect(project.read('out.json')).toBe(VERSION_1.replace('"version": 1', '"version": 2'));
+  expect(project.read('out.json')).toBe(migrated(VERSION_1));
 });
 
-test.each([2, 3])('version %i opens whole', (version) => {
+test.each([2, 3, 4])('version %i opens whole', (version) => {
   const sample = path.join(root, `test/fixtures/formats/known-leaks-v${version}.json`);
   using project = new Project({}, { linked: false });
   writeKnownLeaks(project.path('out.json'), readKnownLeaks(sample));
-  expect(project.read('out.json')).toBe(fs.readFileSync(sample, 'utf8'));
+  expect(project.read('out.json')).toBe((version < 4 ? migrated : String)(fs.readFileSync(sample, 'utf8')));
 });
 
 test.each([
-  [VERSION_1.replace('"version": 1', '"version": 4'), 'format version 4, and this release reads up to 3'],
+  [VERSION_1.replace('"version": 1', '"version": 5'), 'format version 5, and this release reads up to 4'],
   [VERSION_1.replace('"count":1', '"count":"1"'), "'count' in item 1 of 'leaks'"],
   [VERSION_1.replace('"leaks": [', '\n<<<<<<< HEAD\n'), 'merge conflict'],
   [VERSION_1.slice(0, 90), 'not valid JSON'],

@@ -57,7 +57,7 @@ test('an entry matches under any order, subset, count, checkout and system', asy
   );
 });
 
-test('an entry of version 1 excuses its count as before, also after an update has made the file version 2', async () => {
+test('an entry of version 1 excuses its count as before, also after an update has made the file version 4', async () => {
   const [entry] = JSON.parse(
     fs.readFileSync(path.join(root, 'test/fixtures/formats/known-leaks-v1.json'), 'utf8'),
   ).leaks;
@@ -86,7 +86,10 @@ test('an entry of version 1 excuses its count as before, also after an update ha
   const updating = new KnownLeaks(project.path(KNOWN), true);
   updating.noteFound([leak('other').resource]);
   await updating.update({});
-  expect(JSON.parse(project.read(KNOWN))).toMatchObject({ version: 2, leaks: expect.arrayContaining([old, entry]) });
+  expect(JSON.parse(project.read(KNOWN))).toMatchObject({
+    version: 4,
+    leaks: expect.arrayContaining([{ ...old, coversTest: true }, entry]),
+  });
   expect(unexcused()).toEqual([0, 1]);
 });
 

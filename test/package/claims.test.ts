@@ -40,15 +40,20 @@ test("the leak of Vitest's worker-scoped fixture is not found, and that of a fil
   expect(await blamed(vitest, source('file'), 'recommended')).toHaveLength(1);
 });
 
-test('three things are missed, as the limits say, and their neighbours are not', async () => {
+test('two things are missed, as the limits say, and their neighbours are not', async () => {
   const source = `const { execFileSync } = require('node:child_process'), { every } = require('some-dependency'), { mock } = require('node:test');
     const orphan = (env) => void execFileSync('/bin/sh', ['-c', '/bin/sleep 5 &'], { env, stdio: 'ignore' }), save = mock.fn();
     test('orphan', () => orphan(process.env));
     test('orphan with an environment made by hand', () => orphan({}));
     test('late log', () => void setTimeout(() => console.log('late'), 200));
     test('late call of a mock', () => void setTimeout(() => save(), 200));
-    test('call that starts work', () => void every({ run: async () => {} }));
+    test('call that starts work', () => void every({ run: async () => console.log('late') }));
     test('plain call', () => void every({ run() {} }));
     test('next', () => new Promise((resolve) => setTimeout(resolve, 400)));`;
-  expect(await blamed(nodeTest, source, 'recommended')).toEqual(['call that starts work', 'late log', 'orphan']);
+  expect(await blamed(nodeTest, source, 'recommended')).toEqual([
+    'call that starts work',
+    'late call of a mock',
+    'late log',
+    'orphan',
+  ]);
 });

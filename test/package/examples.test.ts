@@ -4,15 +4,16 @@ import { expect, test } from 'vitest';
 import { readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';
 
-test('the demo shows the three uses, catches three leaks and names a culprit, as the docs show', async () => {
+test('the demo shows the three uses, catches three leaks, explains a timeout and names a culprit, as the docs show', async () => {
   using project = new Project({}, { linked: false });
   const { code, output } = await project.node([path.join(root, 'examples/demo/run.mjs')], {
     DOCKER_HOST: `unix://${project.path('none')}`,
   });
   expect(output).toMatch(/^\s*=== 1\.[^]*every 5000 ms[^]*=== 2\.[^]*1 passed[^]*=== 3\..*\nThis part was skipped: /);
-  expect(output).toMatch(/called a mock[^]*Tests {2}2 failed[^]*Tests {2}3 passed/);
+  expect(output).toMatch(/warning: timer[^]*Tests {2}1 failed[^]*Tests {2}3 passed/);
+  expect(output).toContain('it called a mock');
   const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
-  for (const page of ['README.md', 'docs/bisect.md'])
+  for (const page of ['README.md', 'docs/timeouts.md', 'docs/bisect.md'])
     expect(steady(output)).toContain(steady(/```text\n([^]*?)```/.exec(readPage(page))![1]!));
   expect(code).toBe(0);
 });

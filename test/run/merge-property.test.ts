@@ -12,10 +12,13 @@ import { Project, root } from '../support/project';
 import { frame, resource } from '../support/resources';
 
 // The page's script and style exist only beside the built library.
-vi.mock('node:fs', async (original) => {
-  const fs = await original<typeof import('node:fs')>();
+vi.mock('../../src/model/builtins', async (original) => {
+  const builtins = await original<typeof import('../../src/model/builtins')>();
   const inBuild = (file: string) => file.replace(path.join('src', 'page'), path.join('dist', 'page'));
-  return { ...fs, readFileSync: (file: string, encoding: 'utf8') => fs.readFileSync(inBuild(file), encoding) };
+  return {
+    ...builtins,
+    readFileSync: (file: string, encoding: 'utf8') => builtins.readFileSync(inBuild(file), encoding),
+  };
 });
 
 const SHARDS = 3;

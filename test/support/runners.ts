@@ -145,7 +145,9 @@ export const mocha: Runner = {
     const entries = (tests: any[], status: string) =>
       tests.map((test): [string, TestResult] => [test.title, { status, message: test.err.message ?? '' }]);
     const hookFailures = failures.filter((test: any) => test.title.includes('" hook'));
-    const output = result.output + failures.map((test: any) => test.err.message).join('\n');
+    // What the guard adds to Mocha's own failure is in its stack.
+    const told = ({ err }: any) => err.message + (/\n\nhaveleaked: .* did not finish[^]*/.exec(err.stack)?.[0] ?? '');
+    const output = result.output + failures.map(told).join('\n');
     // A test that Mocha counted twice shows as passed.
     return outcome({ ...result, output }, [
       ...entries(

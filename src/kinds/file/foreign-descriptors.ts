@@ -37,6 +37,13 @@ export function resetForeignDescriptors(): void {
   }
 }
 
+/** For one that we keep open ourselves, so that no scan takes it for an addon's. */
+export function noteOwnDescriptor(fd: number): number {
+  const target = table?.target(fd);
+  if (target !== undefined) seen.set(fd, { fd, target });
+  return fd;
+}
+
 /** The descriptors that belong to a tracked handle or file. */
 export function knownDescriptors(
   families: Family<{ fd?: number }>[] = [SERVERS, SOCKETS, FILE_HANDLES, DESCRIPTORS],

@@ -1,2 +1,2 @@
 export { files } from './file';
-export { scanDescriptors } from './foreign-descriptors';
+export { noteOwnDescriptor, scanDescriptors } from './foreign-descriptors';

@@ -31,6 +31,9 @@ export const noteBirth: (target: object) => void = Maker.note;
 /** Marks a target that a runner has made for one test, such as its signal, as that test's own. */
 export const giveToTest: (target: object, scope: Scope) => void = Maker.give;
 
+/** Whether the scope was seen to make it, so that it is no proxy, and has the fields that Node gave it. */
+export const isMadeBy: (target: object, scope: Scope) => boolean = Maker.isOwn;
+
 /** The current trace, if it is a test's and the target is not that test's own. */
 export function visitingTest(target: object): Trace | undefined {
   const trace = currentTrace();

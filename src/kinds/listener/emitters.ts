@@ -15,10 +15,10 @@ import {
 import { queueMicrotask } from '../../model/builtins';
 import { hiddenKey, isObject, nameOfClass, peek } from '../../model/peek';
 import { eventsOf, listenersOf, observeEmitters, occurrences, storedListeners, unwrapped } from '../shared';
-import { noteBirth, visitingTest } from './births';
+import { isMadeBy, noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';
 import { followAdding, followRemoving, noteAdded, noteRemoved, type ListenerStore, type Subscription } from './follow';
-import { noteComing } from './piles';
+import { noteComing, SMALLEST_PILE } from './piles';
 
 type Events = Record<string | symbol, Method | Method[] | undefined>;
 
@@ -58,13 +58,16 @@ export const emitterStore: ListenerStore = {
 const isEvent = (event: unknown): event is string | symbol => typeof event === 'string' || typeof event === 'symbol';
 
 const onAdd: Around = (original, target, args, wrapper) => {
-  const [event, stored] = args;
-  if (!currentScope() || !isEvent(event) || !isObject(stored) || isProcess(target))
-    return Reflect.apply(original, target, args);
+  const [event, stored, scope] = [args[0], args[1], currentScope()];
+  if (!scope || !isEvent(event) || !isObject(stored)) return Reflect.apply(original, target, args);
+  // Most are on the test's own streams, a hundred for each HTTP request, and those can be read without care.
+  const isOwn = isMadeBy(target, scope);
+  if (!isOwn && isProcess(target)) return Reflect.apply(original, target, args);
+  const others = isOwn ? (target as { _events?: Events })._events?.[event] : peek(peek(target, '_events'), event);
   // The first listener of an event is not kept in a list.
-  if (Array.isArray(peek(peek(target, '_events'), event)))
+  if (Array.isArray(others) && others.length + 1 >= SMALLEST_PILE)
     noteComing({ target, event, listener: unwrapped(stored), store: emitterStore }, wrapper);
-  if (!visitingTest(target) || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
+  if (isOwn || !visitingTest(target) || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
   // One that skipped its constructor, as an Express app does, was not seen being made, and so may be the test's own.
   const on = { name: nameOfClass(target) || 'emitter', outlivesTest: hiddenKey(target, 'kCapture') !== undefined };
   return followAdding({ target, event, listener: unwrapped(stored), store: emitterStore }, on, wrapper, () =>

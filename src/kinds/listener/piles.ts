@@ -25,7 +25,7 @@ import { wordsFor, type Listening } from './words';
 
 // The rule `piles-up`. It also looks at a test's own objects, since in the running program those are long-lived.
 
-const SMALLEST_PILE = 4;
+export const SMALLEST_PILE = 4;
 const SIGNAL_DEPTH = 6;
 const MOST_PILES = 1000;
 const MAKES_SIGNALS = /^node:internal\/(event_target|abort_controller|util|worker\/js_transferable)$/;

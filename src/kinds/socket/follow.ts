@@ -67,6 +67,23 @@ function onBirth(birth: Birth<NetworkHandle>): void {
 
 export const followSockets = (): Undo => observeBirths(['TCPWRAP', 'PIPEWRAP', 'UDPWRAP'], onBirth);
 
+/** One side has said that it is done, and the other is about to. */
+export const isEnding = (socket: object | undefined): boolean =>
+  streamState(socket, 'writableEnded') === true || streamState(socket, 'readableEnded') === true;
+
+const TURNS_TO_END = 2;
+
+/** Where all that is open are sockets that are ending, as after most HTTP tests, a turn or two spare the whole look. */
+export async function letSocketsEnd(selection: Selection): Promise<void> {
+  for (let turn = 0; turn < TURNS_TO_END; turn++) {
+    const sockets = ledger.listOpen(SOCKETS, selection);
+    const areEnding = sockets.length > 0 && sockets.every(({ resource }) => isEnding(ownerOf(resource)));
+    if (!areEnding || ledger.listOpen(undefined, selection).length > sockets.length) return;
+    await nextTurn();
+    await letClosingFinish(selection);
+  }
+}
+
 /** Lets destroyed sockets emit 'close', which comes after the turn's immediates, and is where a client reconnects. */
 export async function letClosingFinish(selection: Selection): Promise<void> {
   if (!ledger.hasClosing(SOCKETS, selection)) return;

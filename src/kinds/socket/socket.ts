@@ -25,7 +25,7 @@ import {
   type Provenance,
   type TrackedRequest,
 } from '../shared';
-import { followSockets, hasHungUp, SOCKETS, streamState } from './follow';
+import { followSockets, hasHungUp, isEnding, SOCKETS } from './follow';
 import { followLoans, releaseOfLoan } from './loans';
 import { collectStdin, followStdin, STDIN } from './stdin';
 import { socketsWaitedFor } from './waited-for';
@@ -126,7 +126,7 @@ function describeStream(
           : pooled
             ? 'read the response to its end, or abort the request'
             : 'socket.destroy()',
-      isClosing: streamState(socket, 'writableEnded') === true || streamState(socket, 'readableEnded') === true,
+      isClosing: isEnding(socket),
       ...(hasHungUp(socket) && { keepsAlive: false }),
     },
   };

@@ -12,8 +12,9 @@ test('reads escaped paths and any number of optional fields', () => {
 });
 
 test('off Linux, asking for namespaces is a clear error', async () => {
-  const { output } =
-    await runScript(`await hl.snapshot(); Object.defineProperty(process, 'platform', { value: 'darwin' });
-    await hl.snapshot({ namespaces: true }).catch((error) => console.log(error.message));`);
+  const { output } = await runScript(
+    'await hl.snapshot({ namespaces: true }).catch((error) => console.log(error.message));',
+    ['--import', 'data:text/javascript,Object.defineProperty(process, "platform", { value: "darwin" })'],
+  );
   expect(output).toBe('haveleaked could not check: namespaces exist on Linux only, and this is darwin\n');
 });
