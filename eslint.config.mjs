@@ -8,7 +8,7 @@ const LIVE_MODULES = ['fs', 'path', 'os', 'util', 'url', 'timers', 'process'];
 const message = 'A test may have stubbed it. Take it from model/builtins.ts.';
 
 export default tseslint.config(
-  { ignores: ['dist/', 'coverage/'] },
+  { ignores: ['dist/', 'coverage/', '.ci/kubernetes/'] },
   js.configs.recommended,
   // Prettier decides where lines break.
   { rules: { 'no-unexpected-multiline': 'off' } },

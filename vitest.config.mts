@@ -1,10 +1,21 @@
 import { defineConfig } from 'vitest/config';
 
-// Namespaces and mounts are the whole machine's, so the tests that make them take turns.
-const SYSTEM = ['test/**/*.system.test.ts'];
-
-// These try whole set-ups, such as watch modes, compilers and package managers. They take minutes, and most need the npm registry.
-const SETUPS = ['test/setups/*.test.ts'];
+// `npm test` runs the first project, and CI runs all.
+const PROJECTS = [
+  { name: 'main', include: ['test/**/*.test.ts'], maxWorkers: 3 },
+  // Every kind and every behaviour of the guard, under each runner and its variants.
+  {
+    name: 'matrix',
+    include: ['test/runners/{conformance,kinds}.test.ts', 'test/judge/{rules,effects}.test.ts'],
+    maxWorkers: 3,
+  },
+  // Namespaces and mounts are the whole machine's, so the tests that make them take turns.
+  { name: 'system', include: ['test/**/*.system.test.ts'], maxWorkers: 1 },
+  // Each file starts a Kubernetes control plane.
+  { name: 'cluster', include: ['test/**/*.cluster.test.ts'], maxWorkers: 2 },
+  // These try whole set-ups, such as watch modes, compilers and package managers. Most need the npm registry.
+  { name: 'setups', include: ['test/setups/*.test.ts'], maxWorkers: 3, testTimeout: 400_000 },
+];
 
 export default defineConfig({
   test: {
@@ -14,22 +25,13 @@ export default defineConfig({
     server: { deps: { external: [/\/dist\/.*\.c?js$/] } },
     testTimeout: 120_000,
     hookTimeout: 180_000,
-    projects: [
-      {
-        extends: true,
-        test: {
-          name: 'main',
-          include: ['test/**/*.test.ts'],
-          exclude: [...SYSTEM, ...SETUPS],
-          maxWorkers: 3,
-          sequence: { groupOrder: 0 },
-        },
+    projects: PROJECTS.map((project, index) => ({
+      extends: true,
+      test: {
+        ...project,
+        exclude: PROJECTS.slice(index + 1).flatMap(({ include }) => include),
+        sequence: { groupOrder: index },
       },
-      { extends: true, test: { name: 'system', include: SYSTEM, maxWorkers: 1, sequence: { groupOrder: 1 } } },
-      {
-        extends: true,
-        test: { name: 'setups', include: SETUPS, maxWorkers: 3, testTimeout: 400_000, sequence: { groupOrder: 2 } },
-      },
-    ],
+    })),
   },
 });

@@ -35,9 +35,10 @@ if (!mainRealm[KEY]) {
   Object.defineProperty(mainRealm, KEY, { value: chunks.requireChunk });
 }
 
-export function load<Name extends keyof Chunks>(name: Name): Chunks[Name] {
+/** `realm` is the caller's, where that has loaded this file from outside its sandbox. */
+export function load<Name extends keyof Chunks>(name: Name, realm: typeof globalThis = globalThis): Chunks[Name] {
   const chunk = <N extends keyof Chunks>(file: N): Chunks[N] => mainRealm[KEY]?.(file) as Chunks[N];
-  if (mainRealm !== globalThis) chunk('sandbox').adoptRealm(globalThis);
+  if (mainRealm !== realm) chunk('sandbox').adoptRealm(realm);
   return chunk(name);
 }
 

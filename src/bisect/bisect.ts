@@ -1,9 +1,9 @@
-import { brief, UsageError } from '../model/errors';
+import { brief, Interrupted, UsageError } from '../model/errors';
 import { count, displayPath, printable, withoutWorkflowCommands } from '../model/text';
 import { Investigation, type Finding } from './investigation';
 import { reversed, shuffled } from './orders';
 import { keyOf, type TestId } from './protocol';
-import { Interrupted, type RanTest, type Trial, type Trials } from './trials';
+import { OtherRun, type RanTest, type Trial, type Trials } from './trials';
 
 export interface BisectOptions {
   /** The name of the victim, or its end. */
@@ -11,6 +11,9 @@ export interface BisectOptions {
   /** How many other orders to try, if nothing fails. */
   readonly shuffle?: number;
 }
+
+/** The other findings stand. */
+export class Untold extends Error {}
 
 const MOST_VICTIMS = 10;
 
@@ -38,13 +41,37 @@ function named(tests: readonly RanTest[], wanted: string): RanTest[] {
 /** Looks into each failing test of a command. `onFinding` is given each result, and after an interruption the best so far. */
 export async function bisect(
   trials: Trials,
-  { test, shuffle = 0 }: BisectOptions,
+  options: BisectOptions,
   say: (line: string) => void,
   onFinding: (finding: Finding) => void,
 ): Promise<void> {
   say('running the command as it is');
   const first = await trials.run({});
   assertGuarded(first);
+  if (!first.hasRepeats) return lookInto(first, trials, options, say, onFinding);
+  const { projects } = await trials.run({ tests: [] });
+  if (projects.length < 2)
+    throw new UsageError('the command runs a test more than once, so give bisect one that runs each once');
+  let fails = false;
+  for (const project of projects) {
+    say(printable(`running the project ${project} by itself`));
+    trials.project = project;
+    const own = await trials.run({ tests: first.tests });
+    fails ||= failuresIn(own).length > 0;
+    if (own.tests.some(({ name }) => name.includes(options.test ?? '')))
+      await lookInto(own, trials, options, say, onFinding);
+  }
+  if (!fails && first.code !== 0)
+    throw new UsageError('the command fails, but no project does by itself, so the culprit cannot be told');
+}
+
+async function lookInto(
+  first: Trial,
+  trials: Trials,
+  { test, shuffle = 0 }: BisectOptions,
+  say: (line: string) => void,
+  onFinding: (finding: Finding) => void,
+): Promise<void> {
   const seen = [first];
   const isWanted = (one: RanTest): boolean =>
     test === undefined || victims.some((victim) => keyOf(victim) === keyOf(one));
@@ -64,6 +91,7 @@ export async function bisect(
     );
   if (victims.length > MOST_VICTIMS)
     say(`only the first ${MOST_VICTIMS} of ${victims.length} are looked into; --test picks another`);
+  let untold = 0;
   for (const victim of victims.slice(0, MOST_VICTIMS)) {
     say(printable(`"${victim.name}" in ${displayPath(victim.file)}`));
     const investigation = new Investigation(trials, victim, (line) => say(`  ${line}`));
@@ -73,22 +101,16 @@ export async function bisect(
       else say('  it passed in every order that was tried');
     } catch (error) {
       if (error instanceof Interrupted && investigation.best) onFinding(investigation.best);
-      throw error;
+      if (!(error instanceof OtherRun)) throw error;
+      say(`  ${error.message.replace(/^haveleaked: /, '')}`);
+      untold++;
     }
   }
+  if (untold > 0) throw new Untold(`${count(untold, 'test')} could not be looked into`);
 }
 
 /** Runs just these tests, in this order. Gives whether one failed. */
 export async function replay(trials: Trials, tests: readonly TestId[]): Promise<boolean> {
-  // `node --test` takes no order of files, so it is first asked only how it starts them.
-  if (new Set(tests.map(({ file }) => file)).size > 1) await trials.discover();
-  const trial = await trials.run({ tests });
-  const missing = tests.find((wanted) => !trial.tests.some((ran) => keyOf(ran) === keyOf(wanted)));
-  if (missing)
-    throw new UsageError(
-      printable(
-        `no guarded test ran at ${keyOf({ ...missing, file: displayPath(missing.file) })}; has the file changed?`,
-      ),
-    );
+  const trial = await trials.runExactly({ tests });
   return failuresIn(trial).length > 0;
 }

@@ -16,6 +16,8 @@ export interface Finding {
   readonly differences: readonly Difference[] | undefined;
   readonly suspects: readonly Suspect[];
   readonly runs: number;
+  /** The runner's project that it was found in, where files are in several. */
+  readonly project: string | undefined;
   /** The search was interrupted, so the culprits are among these. */
   readonly isUnfinished?: boolean;
 }
@@ -43,7 +45,7 @@ export class Investigation {
     this.say('running it alone');
     const alone = [await this.#try([], true), await this.#try([], true)];
     const [result, again] = alone.map((trial) => this.#resultIn(trial));
-    if (result !== again || result === DID_NOT_RUN) return this.#finding('unsteady');
+    if (result !== again) return this.#finding('unsteady');
     // Alone it may fail with one message and in the suite with another. What matters then is whether it can pass.
     const isOther = (trial: Trial): boolean =>
       ![DID_NOT_RUN, result].includes(this.#resultIn(trial)) &&
@@ -101,11 +103,10 @@ export class Investigation {
     return undefined;
   }
 
+  /** A run that proves something, and so `reads`, must be just as planned. */
   #try(before: readonly RanTest[], reads: boolean = false): Promise<Trial> {
-    return this.trials.run({
-      tests: [...before, this.victim].map(({ file, path }) => ({ file, path })),
-      read: reads ? this.victim : undefined,
-    });
+    const tests = [...before, this.victim].map(({ file, path }) => ({ file, path }));
+    return this.trials.runExactly({ tests, read: reads ? this.victim : undefined }, !reads);
   }
 
   async #resultAfter(before: readonly RanTest[]): Promise<Result> {
@@ -126,6 +127,7 @@ export class Investigation {
       culprits,
       differences: [],
       suspects: [],
+      project: this.trials.project,
       runs: this.trials.count - this.#runsBefore,
     };
   }

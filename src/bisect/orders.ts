@@ -12,8 +12,16 @@ function reorder<T extends TestId>(tests: readonly T[], change: (groups: T[][]) 
   );
 }
 
-/** Each file as a whole, in the order in which the files began. */
-export const fileByFile = <T extends TestId>(tests: readonly T[]): T[] => groupBy(tests, ({ file }) => file).flat();
+/** Untangles parallel workers: what one has run of one file in a row stays together, in the order in which those began. */
+export function fileByFile<T extends TestId & { readonly worker: string }>(tests: readonly T[]): T[] {
+  const [stretches, latest] = [[] as T[][], new Map<string, T[]>()];
+  for (const test of tests) {
+    if (latest.get(test.worker)?.[0]?.file !== test.file)
+      latest.set(test.worker, stretches[stretches.push([]) - 1] as T[]);
+    latest.get(test.worker)?.push(test);
+  }
+  return stretches.flat();
+}
 
 export const reversed = <T extends TestId>(tests: readonly T[]): T[] => reorder(tests, (groups) => groups.toReversed());
 

@@ -17,23 +17,27 @@ export interface Plan {
   readonly tests?: readonly TestId[];
   /** The test whose reach is read as it starts. */
   readonly read?: TestId;
+  /** Where a file is in several of the runner's projects, the one to run it in. */
+  readonly project?: string | undefined;
+  /** With no tests planned: load one file of each project, to show that the guard is loaded. */
+  readonly isProbe?: boolean;
   /** The files that have tests, and no hook that reaches other files. Mocha need not load these. */
   readonly dispensable?: readonly string[];
 }
 
-/** How node:test started the process of one file. */
-export interface Launch {
-  readonly file: string;
-  readonly command: readonly string[];
-  readonly folder: string;
-  readonly env: NodeJS.ProcessEnv;
+export interface Value {
+  /** In short, and in the user's words. */
+  readonly text: string;
+  /** Tells apart two values with the same text, and is never shown. */
+  readonly mark?: string;
+  /** The lower it is, the likelier that the test reads it. */
+  readonly rank: number;
+  /** The dependency that it is internal to. */
+  readonly inside?: string | undefined;
 }
 
-/** By the name of a value, that value in short. */
-export type State = Readonly<Record<string, string>>;
-
-/** Begins a value that is compared, and never shown. */
-export const HIDDEN = 'hidden ';
+/** By their names, the values that a test can reach. */
+export type State = Readonly<Record<string, Value>>;
 
 export type Event =
   | {
@@ -41,11 +45,14 @@ export type Event =
       readonly test: TestId;
       readonly name: string;
       readonly worker: string;
+      /** The same for the tests of one file in one project. */
+      readonly sitting: string;
       readonly at: number;
     }
   | { readonly type: 'ended'; readonly test: TestId; readonly failure?: string; readonly skipped?: boolean }
   | { readonly type: 'state'; readonly state: State }
-  | { readonly type: 'launch'; readonly launch: Launch }
+  | { readonly type: 'loaded'; readonly runner: string }
+  | { readonly type: 'projects'; readonly names: readonly string[] }
   | { readonly type: 'shared-hooks'; readonly file: string };
 
 // Taken at load, since tests replace them.
@@ -54,6 +61,8 @@ const [append, clock] = [appendFileSync, process.hrtime.bigint.bind(process.hrti
 const worker = `${process.pid}-${threadId}`;
 
 export const keyOf = ({ file, path }: TestId): string => `${file}#${path.join('.')}`;
+/** The first process that can make this file takes the lead. */
+export const leadFile = (): string => join(folder, 'lead');
 export const planFile = (inside: string): string => join(inside, 'plan');
 
 let plan: Plan | undefined;
@@ -66,8 +75,13 @@ export function tell(event: Event): void {
   append(join(folder, `${worker}.events`), `${JSON.stringify(event)}\n`);
 }
 
+let sittings = 0;
+
+/** Call it as a runner begins a file that it may run again in another project. */
+export const beginSitting = (): void => void sittings++;
+
 export const tellBegan = (test: TestId, name: string): void =>
-  tell({ type: 'began', test, name, worker, at: Number(clock() / 1000n) });
+  tell({ type: 'began', test, name, worker, sitting: `${worker} ${sittings}`, at: Number(clock() / 1000n) });
 
 export function readEvents(inside: string): Event[] {
   return (

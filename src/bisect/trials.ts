@@ -1,28 +1,20 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
 import { collectResults, RUN_FOLDER_VARIABLE } from '../guard';
-import { brief, messageOf, UsageError } from '../model/errors';
+import { brief, Interrupted, messageOf, UsageError } from '../model/errors';
 import type { Explanation } from '../model/suspect';
 import { makeTempFolder } from '../model/temp-folder';
+import { displayPath, printable } from '../model/text';
 import { signalGroup, spawnCommand } from '../outside/children';
+import { groupBy } from '../report/group';
 import { fileByFile } from './orders';
-import {
-  BISECT_VARIABLE,
-  keyOf,
-  planFile,
-  readEvents,
-  type Launch,
-  type Plan,
-  type State,
-  type TestId,
-} from './protocol';
+import { BISECT_VARIABLE, keyOf, planFile, readEvents, type Plan, type State, type TestId } from './protocol';
 
 export interface RanTest extends TestId {
   readonly name: string;
   readonly worker: string;
-  /** Its message, without what differs from run to run. Nothing, if it passed. */
+  /** What tells its failure from another. Nothing, if it passed. */
   readonly failure: string | undefined;
 }
 
@@ -30,6 +22,12 @@ export interface RanTest extends TestId {
 export interface Trial {
   /** The tests that ran to their end, file by file in the order in which they began. */
   readonly tests: readonly RanTest[];
+  /** One of them ran more than once, as in two projects. */
+  readonly hasRepeats: boolean;
+  /** Known only of a planned run. */
+  readonly projects: readonly string[];
+  /** The runners that loaded the guard. */
+  readonly runners: readonly string[];
   readonly state: State | undefined;
   readonly explanations: readonly Explanation[];
   readonly code: number;
@@ -37,25 +35,43 @@ export interface Trial {
   readonly output: string;
 }
 
-export class Interrupted extends Error {}
+export class OtherRun extends UsageError {}
+
+function departureOf(
+  { tests, hasRepeats, projects }: Trial,
+  planned: readonly TestId[],
+  mayFallShort: boolean,
+): string | undefined {
+  const titleOf = (test: TestId): string => keyOf({ ...test, file: displayPath(test.file) });
+  const [wanted, ran] = [new Set(planned.map(titleOf)), new Set(tests.map(titleOf))];
+  const [extra, missing] = [[...ran].find((key) => !wanted.has(key)), [...wanted].find((key) => !ran.has(key))];
+  const order = [...ran];
+  const early = [...wanted].filter((key) => ran.has(key)).find((key, index) => key !== order[index]);
+  if (hasRepeats)
+    return `a test ran more than once${projects.length > 1 ? `; end each position with one of @${projects.join(', @')}` : ''}`;
+  if (extra) return `it also ran ${extra}`;
+  if (missing && !mayFallShort)
+    return `no guarded test ran at ${missing}; has the file changed, or does the test skip itself?`;
+  return (
+    early &&
+    `${early} ran after a test that it should have come before. The command may set NODE_OPTIONS, or the runner an order, by itself`
+  );
+}
 
 const OUTPUT_KEPT = 4000;
 const GRACE = 2000;
 // This file is built into dist/lib.
 const PRELOAD = `--require ${JSON.stringify(join(__dirname, '../lib/bisect-preload.js'))}`;
 
-/** Ports, process ids, times and random names. */
-const steady = (message: string): string =>
-  stripVTControlCharacters(message).replace(
-    /\d{4}-\d\d-\d\dT[\d:.]+Z|\b[0-9a-f]{8}[0-9a-f-]*\b|\d+\.\d{3,}|\d{4,}/g,
-    '#',
-  );
+const EXITED = 'its process ended';
 
 /** Runs the user's command again and again, each time with the tests that it is told. */
 export class Trials {
   count: number = 0;
+  /** The project that planned runs keep to. */
+  project: string | undefined;
   readonly #root: string = makeTempFolder('bisect');
-  readonly #launches = new Map<string, Launch>();
+
   readonly #dispensable = new Set<string>();
   #child: ChildProcess | undefined;
   #isInterrupted: boolean = false;
@@ -64,14 +80,17 @@ export class Trials {
   constructor(
     private readonly command: readonly string[],
     private readonly reset: string | undefined,
-    /** Whether the command prints to our own streams. */
-    private isShown: boolean = false,
+    /** `isShown` has the command print to our own streams. */
+    private readonly options: { readonly isShown?: boolean; readonly cwd?: string } = {},
   ) {}
 
   async run(plan: Plan): Promise<Trial> {
     const folder = join(this.#root, String(++this.count));
     mkdirSync(join(folder, 'results'), { recursive: true });
-    writeFileSync(planFile(folder), JSON.stringify({ ...plan, dispensable: [...this.#dispensable] }));
+    writeFileSync(
+      planFile(folder),
+      JSON.stringify({ ...plan, project: this.project, dispensable: [...this.#dispensable] }),
+    );
     this.#output = '';
     if (this.reset && (await this.#execute([this.reset], { shell: true })) !== 0)
       throw new UsageError(`the reset command failed:\n${this.#output.trim()}`);
@@ -82,28 +101,20 @@ export class Trials {
       HAVELEAKED_MODE: 'warn',
       HAVELEAKED_UPDATE: '0',
     };
-    const launches = [...new Set(plan.tests?.map(({ file }) => file))].map((file) => this.#launches.get(file));
-    let code = 0;
-    if (launches.length > 0 && launches.every((launch) => launch !== undefined)) {
-      // `node --test` sorts its files, so their processes are started as it once started them.
-      for (const { command, folder: cwd, env } of launches)
-        code =
-          (await this.#execute(command, {
-            cwd,
-            env: { ...env, ...own, NODE_TEST_CONTEXT: undefined, HAVELEAKED_IN_FILE: undefined },
-          })) || code;
-    } else {
-      const steering = plan.tests && { NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} ${PRELOAD}` };
-      code = await this.#execute(this.command, { env: { ...process.env, ...own, ...steering } });
-    }
+    const steering = plan.tests && { NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} ${PRELOAD}` };
+    const code = await this.#execute(this.command, { env: { ...process.env, ...own, ...steering } });
     return { ...this.#read(folder), code, output: this.#output };
   }
 
-  /** Runs the command with no test and no output, to learn how node:test starts its files. */
-  async discover(): Promise<void> {
-    const { isShown } = this;
-    this.isShown = false;
-    await this.run({ tests: [] }).finally(() => (this.isShown = isShown));
+  /** Runs just these tests, and stops if the run was another. With `mayFallShort`, a failure may keep some from running. */
+  async runExactly(plan: Plan & Required<Pick<Plan, 'tests'>>, mayFallShort: boolean = false): Promise<Trial> {
+    const trial = await this.run(plan);
+    const problem = departureOf(trial, plan.tests, mayFallShort && trial.code !== 0);
+    if (problem)
+      throw new OtherRun(
+        printable(`the command did not run what was planned, so nothing can be concluded: ${problem}`),
+      );
+    return trial;
   }
 
   /** Ends the run that is under way, and lets no other begin. */
@@ -117,27 +128,29 @@ export class Trials {
     rmSync(this.#root, { recursive: true, force: true });
   }
 
-  #read(folder: string): Pick<Trial, 'tests' | 'state' | 'explanations'> {
+  #read(folder: string): Omit<Trial, 'code' | 'output'> {
     const events = readEvents(folder);
     const endings = new Map<string, { readonly failure?: string; readonly skipped?: boolean }>();
-    for (const event of events) {
-      if (event.type === 'launch' && !this.#launches.has(event.launch.file))
-        this.#launches.set(event.launch.file, event.launch);
-      if (event.type === 'ended') endings.set(keyOf(event.test), event);
-    }
+    for (const event of events) if (event.type === 'ended') endings.set(keyOf(event.test), event);
     const began = events.filter((event) => event.type === 'began').sort((a, b) => a.at - b.at);
-    const tests = began.flatMap(({ test, name, worker }) => {
-      const ending = endings.get(keyOf(test));
-      endings.delete(keyOf(test));
-      return ending && !ending.skipped
-        ? { ...test, name, worker, failure: ending.failure === undefined ? undefined : steady(ending.failure) }
-        : [];
+    // A test that is tried again begins again.
+    const starts = groupBy(began, ({ test }) => keyOf(test));
+    const tests = starts.flatMap(([{ test, name, worker }]) => {
+      const { failure, skipped } = endings.get(keyOf(test)) ?? { failure: EXITED };
+      return skipped ? [] : { ...test, name, worker, failure };
     });
     if (this.count === 1) for (const { file } of tests) this.#dispensable.add(file);
     for (const event of events) if (event.type === 'shared-hooks') this.#dispensable.delete(event.file);
     const { explanations } = collectResults(join(folder, 'results'));
     rmSync(folder, { recursive: true, force: true });
-    return { tests: fileByFile(tests), state: events.find((event) => event.type === 'state')?.state, explanations };
+    return {
+      tests: fileByFile(tests),
+      hasRepeats: starts.some((all) => all.some(({ sitting }) => sitting !== all[0].sitting)),
+      projects: events.flatMap((event) => (event.type === 'projects' ? event.names : [])),
+      runners: events.flatMap((event) => (event.type === 'loaded' ? event.runner : [])),
+      state: events.find((event) => event.type === 'state')?.state,
+      explanations,
+    };
   }
 
   /** Each command has a process group of its own, so that all that it started can be ended, and nothing else. */
@@ -147,9 +160,10 @@ export class Trials {
 
   #execute([program = '', ...args]: readonly string[], options: SpawnOptions): Promise<number> {
     if (this.#isInterrupted) return Promise.reject(new Interrupted());
-    const out = this.isShown ? 'inherit' : 'pipe';
+    const out = this.options.isShown ? 'inherit' : 'pipe';
     const child = (this.#child = spawnCommand(program, args, {
       ...options,
+      cwd: this.options.cwd,
       detached: process.platform !== 'win32',
       stdio: ['ignore', out, out],
     }));

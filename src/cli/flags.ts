@@ -197,9 +197,16 @@ export function configFor(flags: Flags, stored?: SnapshotOptions): LoadedConfig 
   ): Partial<T> | undefined => (theirs ? { ...optionsOf(ours), ...optionsOf(theirs) } : undefined);
   const base = stored
     ? {
-        containers: under(config.containers, stored.containers),
+        // What the baseline did not list would all look new.
+        containers: under(
+          config.containers,
+          stored.containers && { images: undefined, ...optionsOf(stored.containers) },
+        ),
         namespaces: stored.namespaces,
-        kubernetes: under(config.kubernetes, stored.kubernetes),
+        kubernetes: under(
+          config.kubernetes,
+          stored.kubernetes && { resources: undefined, ...optionsOf(stored.kubernetes) },
+        ),
       }
     : config;
 

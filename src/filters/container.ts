@@ -1,9 +1,10 @@
+import { formsOfImage } from '../model/container';
 import type { Filter } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
 
 /**
- * Ignores containers by image, with or without its tag and registry.
+ * Ignores an image and its containers, with or without its tag and registry. A pod goes with any of its containers.
  *
  *     ignoringImage('postgres')
  */
@@ -11,9 +12,13 @@ export function ignoringImage(image: string | RegExp): Filter {
   aPattern(image, 'the argument of ignoringImage()');
   const matches = textMatcher(image);
   return (resource) => {
-    if (resource.kind !== 'container') return false;
-    const short = resource.image.replace(/^(localhost|[^/]*[.:][^/]*)\/(library\/)?/, '');
-    return [resource.image, short].some((name) => matches(name) || matches(name.replace(/(:[^/@]+)?(@.*)?$/, '')));
+    const images =
+      resource.kind === 'container'
+        ? [resource.image, ...(resource.images ?? [])]
+        : resource.kind === 'container-image'
+          ? [resource.name]
+          : [];
+    return images.flatMap(formsOfImage).some((name) => matches(name));
   };
 }
 

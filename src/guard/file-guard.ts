@@ -288,7 +288,8 @@ export class FileGuard {
       if (file.phase === 'loading') context.fallback = this.#loading;
     }
     file.guards.add(settings);
-    if (settings.policy.tracks.promises) trackPromises();
+    // The way from a test's line to an engine or a cluster leads through its client's promises.
+    if (settings.policy.tracks.promises || looksOutside(settings)) trackPromises();
     if (settings.policy.tracks.widely) followLateWork(file.runner.watchers, file.path && dirname(file.path));
     if (settings.policy.tracks.stateOfEachTest && file.phase === 'loading')
       file.worldBeforeLoading ??= attempt(readWorld);

@@ -168,7 +168,8 @@ export class TestCheck {
           if (!background) this.scan();
         },
         changes: () => (background || changes.length === 0 ? changes : this.#changes()),
-        blame: (resource, probe) => (this.#owns(resource, probe) && looksAtTracked ? scope : undefined),
+        blame: (resource, probe) =>
+          this.#owns(resource, probe) && looksAtTracked && !provenanceOf(resource)?.isLeavingSlowly ? scope : undefined,
         withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
         onLook: (staying) => {
           if (watches) for (const finding of staying) file.lateCode.watch(finding, endedAt, false);

@@ -5,19 +5,8 @@ import { isGuard, otherChanges, resolveConfig, type Resolved } from './resolved-
 import { configOf, testCallsOf, type TestCall } from './scripts';
 import { installedVersion, packagesOf, type Package } from './workspace';
 
-/** One line of the table that `init` ends with. */
-export interface ScriptStatus {
-  readonly script: string;
-  readonly tool: string;
-  readonly status: string;
-}
-
-const TEST_SCRIPT = /^(?!pre|post)(.*[:_-])?(tests?|unit|spec|e2e)([:_-]|$)/;
-const ADVICE: Readonly<Record<string, string>> = {
-  borp: "borp starts node:test by itself; put NODE_OPTIONS='--import haveleaked/node-test/recommended' before it",
-};
-
-const keyOf = (folder: string, call: TestCall): string => JSON.stringify([folder, call.program, configOf(call)]);
+const keyOf = (folder: string, call: TestCall): string =>
+  JSON.stringify([folder, call.folder, call.program, configOf(call)]);
 
 /** Makes a plan's changes, has each runner confirm that they add the guard and nothing else, and undoes those that do not. */
 export class Adoption {
@@ -58,6 +47,11 @@ export class Adoption {
           `the edit also changed ${call.program}'s ${others.slice(0, 3).join(', ')}, so keep what is there beside this`,
           call,
         );
+      else if (
+        Object.values(now.setUpFiles).flat().length > 0 &&
+        this.#lacking(now).length === Object.keys(now.setUpFiles).length
+      )
+        this.undo(pack, `${call.program} did not get the line, which something later in the config replaces`, call);
     }
   }
 
@@ -81,39 +75,24 @@ export class Adoption {
     }
   }
 
-  /** Every test script as it is now, and whether its runner says that it is guarded. */
-  statuses(): ScriptStatus[] {
-    return packagesOf(this.root).flatMap((pack) => {
-      const [calls, where] = [testCallsOf(pack), displayPath(pack.folder)];
-      return Object.entries(pack.manifest.scripts ?? {}).flatMap(([name, text]): ScriptStatus[] => {
-        const [script, own] = [where ? `${where} ${name}` : name, calls.filter((call) => call.script === name)];
-        if (own.length > 0)
-          return own.map((call) => ({ script, tool: call.program, status: this.#statusOf(pack, call) }));
-        const delegates = /\b(npm|pnpm|yarn|run-[sp]|npm-run-all|turbo|lerna|nx)\b/.test(String(text));
-        const status = delegates
-          ? 'runs other scripts, and is as guarded as those are'
-          : 'not guarded: it calls no runner that init knows';
-        return TEST_SCRIPT.test(name) ? [{ script, tool: '', status }] : [];
-      });
-    });
+  /** Why a call cannot be guarded, going by its command and its runner's config. */
+  objectionTo(pack: Package, call: TestCall): string | undefined {
+    const key = `${call.runner} ${pack.folder}`;
+    if (hasGuard([...call.args, call.env.NODE_OPTIONS].join(' '))) return undefined;
+    const reason = this.#reasons.get(key) ?? this.plan.refusals.get(key);
+    if (reason || call.runner === 'node:test') return reason ?? 'its command lacks the flag';
+    const resolved = this.#resolve(pack, call);
+    if (typeof resolved === 'string') return `${call.program} could not say what its config is (${resolved})`;
+    const [lacking, total] = [this.#lacking(resolved), Object.keys(resolved.setUpFiles).length];
+    if (total === 0) return 'it runs in a browser';
+    if (lacking.length === 0) return undefined;
+    return total > 1 ? `the guard does not reach ${lacking.map(displayPath).join(', ')}` : 'its config lacks the line';
   }
 
-  #statusOf(pack: Package, call: TestCall): string {
-    const key = `${call.runner} ${pack.folder}`;
-    if (!call.runner)
-      return `not guarded: ${ADVICE[call.program] ?? 'there is no guard for it; see docs/other-runners.md'}`;
-    if (hasGuard([...call.args, call.env.NODE_OPTIONS].join(' '))) return 'guarded';
-    const reason = this.#reasons.get(key) ?? this.plan.refusals.get(key);
-    if (reason || call.runner === 'node:test')
-      return `not guarded: ${reason ?? 'its command needs --import haveleaked/node-test/recommended'}`;
-    const resolved = this.#resolve(pack, call);
-    if (typeof resolved === 'string') return `not known: ${call.program} could not say (${resolved})`;
+  /** The names of the projects that the guard does not reach. */
+  #lacking({ setUpFiles }: Resolved): string[] {
     const isReached = (file: string): boolean => isGuard(file) || this.plan.guarded.has(file);
-    const lacking = Object.entries(resolved.setUpFiles).flatMap(([name, files]) => (files.some(isReached) ? [] : name));
-    const total = Object.keys(resolved.setUpFiles).length;
-    if (total === 0) return 'not guarded: it runs in a browser';
-    if (lacking.length === 0) return 'guarded';
-    return `not guarded: ${total > 1 ? `the guard does not reach ${lacking.map(displayPath).join(', ')}` : 'its config lacks the line'}`;
+    return Object.entries(setUpFiles).flatMap(([name, files]) => (files.some(isReached) ? [] : name));
   }
 
   #changesFor({ folder }: Package, { runner }: TestCall): Change[] {

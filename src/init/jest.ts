@@ -25,8 +25,13 @@ function textOfModule(names: readonly string[], from: string): string | undefine
   return undefined;
 }
 
-const loading = (entry: string, source: string = ''): string =>
-  /^\s*(import|export)\s/m.test(source) ? `(await import('${entry}')).default` : `require('${entry}')`;
+/** The line to paste into the team's own function. It passes on the parameters that this has, and works in either kind of module. */
+function callOf(entry: string, source: string = ''): string {
+  const [, list = ''] =
+    /(?:export default|module\.exports\s*=)\s*(?:async\s*)?(?:function\s*[\w$]*\s*)?\(([^)]*)\)/.exec(source) ?? [];
+  const names = /[{[.]/.test(list) ? [] : list.split(',').flatMap((parameter) => /[\w$]+/.exec(parameter) ?? []);
+  return `await (await import('${entry}')).default(${names.join(', ')});`;
+}
 
 /** Jest takes one global set-up, so ours must not push out the team's, or their preset's. */
 function addRunSetUp(config: ConfigEditor, top: Path, file: string, plan: Plan): void {
@@ -44,7 +49,7 @@ function addRunSetUp(config: ConfigEditor, top: Path, file: string, plan: Plan):
     const reason = `it is guarded, but the run set-up would replace ${presetMayHaveOne ? 'that of its preset, if it has one' : 'its own'}`;
     const lines = lacking.map(([key, entry]) =>
       textAt(key)
-        ? `await ${loading(entry, textOfModule([textAt(key) ?? ''], file))}(globalConfig, projectConfig); // in the function of ${textAt(key)}, with its two parameters`
+        ? `${callOf(entry, textOfModule([textAt(key) ?? ''], file))} // in the function of ${textAt(key)}`
         : `${key}: '${entry}'`,
     );
     plan.handwork.push({ file, reason, lines });
@@ -89,7 +94,7 @@ function planProject(pattern: string, root: string, plan: Plan): void {
 export function planJest(pack: Package, plan: Plan): void {
   const manifest = join(pack.folder, 'package.json');
   const usual = filesAmong(pack, NAMES);
-  for (const file of new Set([...usual, ...namedConfigs(pack, 'jest')]))
+  for (const file of new Set([...usual, ...namedConfigs(pack, 'jest', NAMES)]))
     if (file !== manifest) plan.edit(file, LINES, (config) => addLines(config, [], file, plan));
   if (callsOf(pack, 'jest').some(({ program }) => program !== 'jest')) {
     const [file = join(pack.folder, 'src/setupTests.js')] = filesAmong(pack, [

@@ -35,7 +35,7 @@ export function planMocha(pack: Package, plan: Plan): void {
   const addLine = (file: string, path: Path): void =>
     plan.edit(file, LINES, (config) => hasGuard(config.sourceAt(path)) || config.prepend(path, GUARD));
   const usual = filesAmong(pack, NAMES).slice(0, 1);
-  for (const file of new Set([...usual, ...namedConfigs(pack, 'mocha')])) {
+  for (const file of new Set([...usual, ...namedConfigs(pack, 'mocha', NAMES)])) {
     if (/\.ya?ml$/.test(file)) plan.rewrite(file, LINES, withGuard);
     else addLine(file, ['require']);
   }

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
-import { messageOf } from '../model/errors';
+import { dirname, join, resolve } from 'node:path';
+import { Interrupted, messageOf } from '../model/errors';
 import { isRecord } from '../model/validate';
 import { configOf, type TestCall } from './scripts';
 
@@ -25,15 +25,17 @@ function binOf(folder: string, name: string): string {
   return join(dirname(manifest), typeof bin === 'string' ? bin : (bin[name] ?? ''));
 }
 
-function output(folder: string, { env }: TestCall, args: readonly string[]): string {
-  const { stdout, stderr, status } = spawnSync(process.execPath, args, {
-    cwd: folder,
+function output(folder: string, { env, folder: inner }: TestCall, args: readonly string[]): string {
+  const { stdout, stderr, status, signal } = spawnSync(process.execPath, args, {
+    cwd: resolve(folder, inner),
     // Runners do not watch under CI, and the guard has nothing to check here.
     env: { ...process.env, ...env, CI: 'true', NO_COLOR: '1', HAVELEAKED_MODE: 'off' },
     encoding: 'utf8',
     timeout: TIME_LIMIT,
     maxBuffer: Infinity,
   });
+  // Ctrl-C has reached it, and a handler of ours cannot run while we wait.
+  if (signal === 'SIGINT' || status === 130) throw new Interrupted();
   if (status === 0) return stdout;
   const lines = stderr
     .split('\n')
@@ -75,6 +77,7 @@ export function resolveConfig(folder: string, call: TestCall): Resolved | string
   try {
     return call.runner === 'jest' ? askJest(folder, call) : askByScript(folder, call);
   } catch (error) {
+    if (error instanceof Interrupted) throw error;
     return messageOf(error).split('\n')[0] ?? '';
   }
 }

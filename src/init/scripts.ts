@@ -1,4 +1,4 @@
-import { basename } from 'node:path';
+import { basename, isAbsolute, join, resolve } from 'node:path';
 import { simpleCommands } from '../model/shell';
 import { filesAmong, type Package } from './workspace';
 
@@ -12,6 +12,8 @@ export interface TestCall {
   /** Nothing, for a tool that has no guard. */
   readonly runner: RunnerName | undefined;
   readonly args: readonly string[];
+  /** Where it looks for its config, from its package, after `cd` or `--root`. */
+  readonly folder: string;
   readonly env: Readonly<Record<string, string | undefined>>;
 }
 
@@ -40,7 +42,7 @@ function runnerOf(program: string, args: readonly string[]): RunnerName | undefi
 
 /** The calls of test tools in one script. */
 export function testCallsIn(script: string, text: string): TestCall[] {
-  return simpleCommands(['sh', '-c', text], {}).flatMap(({ words, env }) => {
+  return simpleCommands(['sh', '-c', text], {}).flatMap(({ words, env, folders }) => {
     const isWrapped = WRAPPERS.test(programOf(words[0] ?? ''));
     for (const [index, word] of words.slice(0, isWrapped ? undefined : 1).entries()) {
       const [program, args] = [programOf(word), words.slice(index + 1)];
@@ -48,8 +50,16 @@ export function testCallsIn(script: string, text: string): TestCall[] {
       const assigned = words
         .slice(0, index)
         .flatMap((earlier) => (/^\w+=/.test(earlier) ? [earlier.split(/=(.*)/s, 2)] : []));
-      if (runner || OTHER_TOOLS.test(program))
-        return { script, program, runner, args, env: { ...env, ...(Object.fromEntries(assigned) as object) } };
+      const root = runner === 'vitest' ? valueOf(args, /^(--root|-r)(=|$)/) : undefined;
+      const folder = [...folders, root ?? '.'].reduce(
+        (from, next) => (isAbsolute(next) ? next : join(from, next)),
+        '.',
+      );
+      if (
+        runner ||
+        (OTHER_TOOLS.test(program) && !/^(install|install-deps|verify|codegen|show-\w+)$/.test(args[0] ?? ''))
+      )
+        return { script, program, runner, args, folder, env: { ...env, ...(Object.fromEntries(assigned) as object) } };
     }
     return [];
   });
@@ -61,18 +71,24 @@ export const testCallsOf = ({ manifest }: Package): TestCall[] =>
 export const callsOf = (pack: Package, runner: RunnerName): TestCall[] =>
   testCallsOf(pack).filter((call) => call.runner === runner);
 
-/** The config file that a call names. Under Mocha, `-c` is for colour. */
-export function configOf({ runner, args }: TestCall): string | undefined {
-  const flag = runner === 'mocha' ? /^--config(=|$)/ : /^(--config|-c)(=|$)/;
+function valueOf(args: readonly string[], flag: RegExp): string | undefined {
   const index = args.findIndex((word) => flag.test(word));
   return index < 0 ? undefined : args[index]?.replace(flag, '') || args[index + 1];
 }
 
-export const namedConfigs = (pack: Package, runner: RunnerName): string[] =>
-  filesAmong(
-    pack,
-    callsOf(pack, runner).flatMap((call) => configOf(call) ?? []),
-  );
+/** The config file that a call names. Under Mocha, `-c` is for colour. */
+export const configOf = ({ runner, args }: TestCall): string | undefined =>
+  valueOf(args, runner === 'mocha' ? /^--config(=|$)/ : /^(--config|-c)(=|$)/);
+
+/** The configs that calls name, and the first of the `usual` ones in each other folder that a call runs in. */
+export const namedConfigs = (pack: Package, runner: RunnerName, usual: readonly string[]): string[] =>
+  callsOf(pack, runner).flatMap((call) => {
+    const names = configOf(call) ?? (call.folder === '.' ? [] : usual);
+    return filesAmong(
+      pack,
+      [names].flat().map((name) => resolve(pack.folder, call.folder, name)),
+    ).slice(0, 1);
+  });
 
 export const hasPlainCall = (pack: Package, runner: RunnerName): boolean =>
-  callsOf(pack, runner).some((call) => call.program === runner && configOf(call) === undefined);
+  callsOf(pack, runner).some((call) => call.program === runner && configOf(call) === undefined && call.folder === '.');

@@ -26,7 +26,7 @@ function addLines(config: ConfigEditor, file: string): void {
 export function planVitest(pack: Package, plan: Plan, root: string): void {
   const isUsed = hasPlainCall(pack, 'vitest') || 'vitest' in { ...pack.manifest.devDependencies };
   const usual = filesAmong(pack, isUsed ? NAMES : namesOf('vitest')).slice(0, 1);
-  for (const file of new Set([...usual, ...namedConfigs(pack, 'vitest')]))
+  for (const file of new Set([...usual, ...namedConfigs(pack, 'vitest', NAMES)]))
     plan.edit(file, LINES, (config) => addLines(config, file));
   // A new config would hide one further up.
   const hasOneAbove = (folder: string): boolean =>

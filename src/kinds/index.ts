@@ -47,6 +47,7 @@ export {
   FAKE_CLOCK,
   followSpies,
   glanceAtWorld,
+  hasFakeClock,
   isSame,
   noteLineOfChange,
   readWorld,

@@ -25,6 +25,7 @@ function sortOf(resource: Resource): string | undefined {
   if (resource.kind === 'namespace' || resource.kind === 'mount') return resource.type;
   if (resource.kind === 'state') return `${resource.type} ${resource.name}`;
   if (resource.kind === 'listener') return resource.event;
+  if (resource.kind === 'k8s-object') return resource.type;
   if (resource.kind === 'process') return programName(resource.command);
   return undefined;
 }

@@ -45,6 +45,10 @@ export interface Container {
   readonly pod?: PodMembership;
   /** The names of the volumes that it mounts. */
   readonly volumes?: readonly string[];
+  /** @internal In milliseconds since 1970, by the engine's clock. */
+  readonly created?: number;
+  /** @internal Its entry point and arguments, as the engine shows them. */
+  readonly command?: string;
 }
 
 /** A plugin that says which group a container belongs to. It gives the fields to add, or nothing. */
@@ -79,3 +83,14 @@ export const ENGINE_OPTION_RULES: Readonly<Record<string, Rule>> = {
 
 export const CONTAINERS_ARE_OFF =
   'this run asked an engine for a container, and containers were not checked; to check them, set containers: true in the config';
+
+/** An image's name as it is, and without its registry, its tag, or both. */
+export const formsOfImage = (image: string): string[] =>
+  [image, image.replace(/^(localhost|[^/]*[.:][^/]*)\/(library\/)?/, '')].flatMap((name) => [
+    name,
+    name.replace(/(:[^/@]+)?(@.*)?$/, ''),
+  ]);
+
+/** One name for all ways to write the same tag. */
+export const canonicalImage = (image: string): string =>
+  image.replace(/^(localhost|docker\.io)\/(library\/)?/, '').replace(/:latest$/, '');

@@ -35,3 +35,6 @@ export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }
+
+/** The user has stopped a command. */
+export class Interrupted extends Error {}

@@ -2,7 +2,7 @@ import { ENGINE_OPTION_RULES, type EngineOptions } from './container';
 import { aLabelSelector, type LabelSelector } from './labels';
 import type { Resource } from './resource';
 import { RULE_OPTION_RULES, type RuleOptions } from './rules';
-import { aBoolean, aDuration, aPattern, aText, isRecord, rule, shape, type Rule } from './validate';
+import { aBoolean, aDuration, aPattern, aText, isRecord, isText, rule, shape, type Rule } from './validate';
 
 export interface ContainerOptions extends EngineOptions {
   /** Look only at what has these labels, to keep other jobs' containers out. */
@@ -11,6 +11,8 @@ export interface ContainerOptions extends EngineOptions {
   readonly timeout?: number | undefined;
   /** Count Testcontainers' reaper and reusable containers too. */
   readonly testcontainers?: boolean | undefined;
+  /** Count new images too. */
+  readonly images?: boolean | undefined;
 }
 
 /** Which cluster to talk to. Default: as kubectl finds it, or else the pod's service account. */
@@ -22,11 +24,13 @@ export interface ClusterOptions {
 }
 
 export interface KubernetesOptions extends ClusterOptions {
-  /** Look only at namespaces with this name: exact, `prefix*` or a RegExp. */
+  /** The kinds of object to check besides namespaces, by the names that `kubectl get` takes. */
+  readonly resources?: readonly string[] | 'all' | undefined;
+  /** Look only at namespaces with this name, and at what is in them: exact, `prefix*` or a RegExp. */
   readonly name?: string | RegExp | undefined;
-  /** Look only at namespaces with these labels. */
+  /** Look only at what has these labels. */
   readonly label?: LabelSelector | undefined;
-  /** Milliseconds that a terminating namespace gets to go away. Default: 60,000. */
+  /** Milliseconds that what is being deleted gets to go away. Default: 60,000. */
   readonly timeout?: number | undefined;
 }
 
@@ -91,11 +95,21 @@ function switchOr(rules: Readonly<Record<string, Rule>>): Rule {
 export const SNAPSHOT_OPTION_RULES: Readonly<Record<string, Rule>> = {
   ...RULE_OPTION_RULES,
   unrefed: aBoolean,
-  containers: switchOr({ ...ENGINE_OPTION_RULES, label: aLabelSelector, timeout: aDuration, testcontainers: aBoolean }),
+  containers: switchOr({
+    ...ENGINE_OPTION_RULES,
+    label: aLabelSelector,
+    timeout: aDuration,
+    testcontainers: aBoolean,
+    images: aBoolean,
+  }),
   namespaces: aBoolean,
   kubernetes: switchOr({
     kubeconfig: aText,
     context: aText,
+    resources: rule(
+      "a list of names, or 'all'",
+      (value) => value === 'all' || (Array.isArray(value) && value.every(isText)),
+    ),
     name: aPattern,
     label: aLabelSelector,
     timeout: aDuration,

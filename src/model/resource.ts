@@ -89,9 +89,12 @@ export interface ResourceKinds {
   container: ResourceBase<'container', Container['state']> &
     Pick<Container, 'name' | 'image' | 'labels' | 'ports' | 'pid' | 'project' | 'pod'> & {
       readonly containerId: string;
+      /** Of a pod's sandbox, which stands for the whole pod: the images of its containers. */
+      readonly images?: readonly string[];
     };
   network: ResourceBase<'network', 'present'> & EngineObject;
   volume: ResourceBase<'volume', 'present'> & EngineObject;
+  'container-image': ResourceBase<'container-image', 'present'> & EngineObject;
   namespace: ResourceBase<'namespace', 'held'> & {
     readonly type: NamespaceType | 'unknown';
     readonly inode: number;
@@ -105,6 +108,15 @@ export interface ResourceKinds {
     readonly labels: Labels;
     readonly finalizers: readonly string[];
     readonly conditions: readonly string[];
+  };
+  'k8s-object': ResourceBase<'k8s-object', 'active' | 'terminating'> & {
+    /** As kubectl takes it, such as `deployments.apps`. */
+    readonly type: string;
+    readonly name: string;
+    readonly namespace?: string;
+    readonly uid: string;
+    readonly labels: Labels;
+    readonly finalizers: readonly string[];
   };
 }
 
@@ -145,9 +157,11 @@ export const BUILT_IN_KINDS: readonly Kind[] = [
   'container',
   'network',
   'volume',
+  'container-image',
   'namespace',
   'mount',
   'k8s-namespace',
+  'k8s-object',
 ];
 
 export const allIdsOf = ({ id, aliases = [] }: Resource): string[] => [id, ...aliases];

@@ -7,6 +7,7 @@ export function suggestFlag(resource: Resource): string | undefined {
   const [holder] = resource.kind === 'namespace' ? resource.holders : [];
   const flag = (name: string, value: string): string => `--ignore-${name} ${printable(shellWord(value))}`;
   if (resource.kind === 'container' && resource.image) return flag('image', resource.image);
+  if (resource.kind === 'container-image') return flag('image', resource.name);
   if ('labels' in resource) return flag('name', resource.name);
   if (holder) return holder.by === 'mount' ? flag('path', holder.path) : flag('command', holder.command);
   if (resource.kind === 'mount') return flag('path', resource.path);

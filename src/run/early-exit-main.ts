@@ -3,6 +3,7 @@ import { loadConfig } from '../config/load';
 import { JSON, process, readFileSync } from '../model/builtins';
 import { messageOf } from '../model/errors';
 import { optionsOf } from '../model/probe';
+import { type Resource } from '../model/resource';
 import type { Tally } from '../report/summary';
 import { warn } from '../report/warn';
 import type { Handover } from './early-exit';
@@ -12,12 +13,22 @@ import { Run } from './run';
 // Nothing is left running that could remove a container, and the user is waiting.
 const SHORT_WAIT = { timeout: 500 };
 
+let skippedWait = false;
+
+/** A cluster finishes a deletion without us, so nothing can be said of it yet. */
+function isBeingDeleted({ kind, state }: Resource): boolean {
+  const isTerminating = kind.startsWith('k8s-') && state === 'terminating';
+  skippedWait ||= isTerminating;
+  return isTerminating;
+}
+
 async function sumUp({ root, folder, baseline, runner, origins }: Handover): Promise<boolean> {
   const loaded = loadConfig(root);
   const config = {
     ...loaded,
     containers: loaded.containers && { ...optionsOf(loaded.containers), ...SHORT_WAIT },
     kubernetes: loaded.kubernetes && { ...optionsOf(loaded.kubernetes), ...SHORT_WAIT },
+    ignore: [...(loaded.ignore ?? []), isBeingDeleted],
   };
   const seen = new Map(
     baseline.map(([name, source, ids]) => [name, { source: source ?? undefined, ids: new Set(ids) }]),
@@ -28,7 +39,10 @@ async function sumUp({ root, folder, baseline, runner, origins }: Handover): Pro
     const origin = resource.kind === 'container' && resource.origin.length === 0 && origins[resource.containerId];
     return origin ? { ...tally, resource: { ...resource, origin } } : tally;
   };
-  const notes = [...summary.notes, 'the run ended before its teardown'];
+  const notes = [
+    ...summary.notes,
+    `the run ended before its teardown${skippedWait ? ', and did not wait for what the cluster is still deleting' : ''}`,
+  ];
   publish({ ...summary, leaks: summary.leaks.map(placed), notes }, config.report);
   return outcome === 'clean';
 }

@@ -17,7 +17,7 @@ import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
 import { process, rmSync } from '../model/builtins';
 import { CONTAINERS_ARE_OFF } from '../model/container';
-import { messageOf } from '../model/errors';
+import { CheckError, messageOf } from '../model/errors';
 import { unjudgedIn } from '../model/file-status';
 import { isReported, resolvePolicy } from '../model/policy';
 import type { NamedProbe } from '../model/probe';
@@ -63,7 +63,9 @@ export function runProbes({ options }: Settings, processes: NamedProbe | undefin
 /** A whole run: it collects the workers' results, judges what none of them could be blamed for, and sums up. */
 export class Run {
   readonly #settings: Settings;
-  readonly #probes: readonly NamedProbe[];
+  #probes: readonly NamedProbe[];
+  /** Why some probes have been dropped. */
+  readonly #unchecked: string[] = [];
   readonly #known: KnownLeaks;
   readonly #outerEnvironment = new Map([RUN_VARIABLE, RUN_FOLDER_VARIABLE].map((name) => [name, process.env[name]]));
   readonly #containersBefore: number = containerRequests();
@@ -92,13 +94,27 @@ export class Run {
     return runAsDetector(async () => {
       const run = new Run(config, options);
       try {
-        run.baseline = options.baseline ?? (await new Baselines().takeWith(run.#probes, run.#settings.options));
+        run.baseline = options.baseline ?? (await run.#takeBaseline());
         return run;
       } catch (error) {
         run.discard();
         throw error;
       }
     });
+  }
+
+  /** In warn mode, a probe that cannot look is left out, and the summary says so. */
+  async #takeBaseline(): Promise<Baseline> {
+    const { options, mode } = this.#settings;
+    const look = (probe: NamedProbe): Promise<Baseline | []> =>
+      new Baselines().takeWith([probe], options).catch((error: unknown) => {
+        if (mode !== 'warn' || !(error instanceof CheckError)) throw error;
+        this.#unchecked.push(error.message);
+        return [];
+      });
+    const baseline = new Map((await Promise.all(this.#probes.map(look))).flatMap((seen) => [...seen]));
+    this.#probes = this.#probes.filter(({ name }) => baseline.has(name));
+    return baseline;
   }
 
   /** Ends a run without a verdict. */
@@ -115,6 +131,7 @@ export class Run {
   end(runner: RunnerRun = {}): Promise<RunResult> {
     return runAsDetector(async () => {
       const results = collectResults(this.folder);
+      results.errors.push(...this.#unchecked.map((message) => ({ message, fails: false })));
       const facts = [runner, ...results.runners];
       const madeContainer = results.madeContainer || containerRequests() > this.#containersBefore;
       if (madeContainer && !this.#settings.options.containers) results.notes.push(CONTAINERS_ARE_OFF);

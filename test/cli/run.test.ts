@@ -210,3 +210,22 @@ test('an annotation starts its own line, and the rest reach the job summary', as
   expect(stdout.match(/^::error/gm)).toHaveLength(10);
   expect(project.read('summary.md')).toContain('1 more finding');
 });
+
+test('in warn mode without an engine, the command runs and keeps its exit code, and the summary says what was not checked', async () => {
+  using project = new Project({}, { linked: false });
+  const run = (code: number, mode: string) =>
+    project.node(
+      [cli, 'run', '--containers', '--', process.execPath, '-e', `console.log('ran'); process.exit(${code})`],
+      {
+        HAVELEAKED_MODE: mode,
+        DOCKER_HOST: `unix://${project.path('none.sock')}`,
+      },
+    );
+  for (const code of [0, 7])
+    expect(await run(code, 'warn')).toMatchObject({
+      code,
+      stdout: 'ran\n',
+      stderr: expect.stringMatching(/check is incomplete[^]*none\.sock/),
+    });
+  expect(await run(0, 'fail')).toMatchObject({ code: 2, stdout: '' });
+});

@@ -2,15 +2,16 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { formatOutline, parseOutline } from '../../src/toolkit/outline/outline';
-import { startStandIn } from '../support/cluster';
+
 import { expectPageToRun, filesIn, PAGES, readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';
 import { jest } from '../support/runners';
 
-// The system tests run the first two, the set-up tests the next two, and the test below the last.
+// The system and cluster tests run the first three, the set-up tests the next two, and the test below the last.
 const RUN_ELSEWHERE = [
   'docs/containers.md',
   'docs/namespaces.md',
+  'docs/kubernetes.md',
   'docs/other-runners.md',
   'docs/recipes.md',
   'docs/leaks.md',
@@ -19,8 +20,7 @@ const RUN_ELSEWHERE = [
 test.each(PAGES.filter((page) => !RUN_ELSEWHERE.includes(page) && Object.keys(filesIn(page)).length > 0))(
   'the examples of %s run',
   async (page) => {
-    using cluster = await startStandIn();
-    await expectPageToRun(page, { KUBECONFIG: cluster.kubeconfig });
+    await expectPageToRun(page);
   },
 );
 

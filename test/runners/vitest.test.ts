@@ -77,3 +77,15 @@ test("never blames another thread's descriptors or processes", async () => {
   expect(run.tests.leaks?.message).toContain('2 resources leaked');
   expect(run.output).not.toMatch(/top level or hooks/);
 });
+
+test.each(['vmForks', 'vmThreads'])(
+  'in %s, the set-up line alone follows what a file does in its sandbox',
+  async (pool) => {
+    const { output } = await runFile(
+      { ...vitest, head: '' },
+      "test('leaves', () => window.addEventListener('resize', () => console.log('late'))); test('next', () => void window.dispatchEvent(new Event('resize')));",
+      { entry: 'recommended', summary: true, config: { pool, environment: 'jsdom' } },
+    );
+    expect(output).toMatch(/1 resource leaked, from 1 cause; checked 2 tests\n[^]*'resize'/);
+  },
+);

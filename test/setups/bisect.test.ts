@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import { cli, Project } from '../support/project';
-import { mocha, runners, testFiles, type Runner } from '../support/runners';
+import { jest, mocha, runners, vitest, testFiles, type Runner } from '../support/runners';
 
 const CONFIGS = {
   'vitest.config.mjs': "export default { test: { globals: true, setupFiles: ['haveleaked/vitest/recommended'] } };",
@@ -94,6 +94,143 @@ test.each([
   using project = projectOf(mocha, { a });
   const { findings } = await bisect(mocha, project, '--test', 'victim');
   expect(findings.map((found: any) => [found.verdict, names(found.culprits)])).toEqual([[verdict, culprits]]);
+});
+
+const CACHE =
+  "const cache = new Map(); test('fills', () => { if (globalThis.isCaching !== false) cache.set('apple', 5); }); test('victim', () => assert.equal(cache.size, 0));";
+
+test.each([vitest, jest])(
+  '$name: a file that is in two projects is looked into in the one where it fails',
+  async (runner) => {
+    using project = projectOf(runner, { a: CACHE });
+    const each = (guard: string) => [
+      ['plain', [guard, './plain.cjs']],
+      ['caching', [guard]],
+    ];
+    project.write({
+      'plain.cjs': 'globalThis.isCaching = false;',
+      'vitest.config.mjs': `export default ${JSON.stringify({ test: { projects: each('haveleaked/vitest/recommended').map(([name, setupFiles]) => ({ test: { name, setupFiles, globals: true } })) } })};`,
+      'jest.config.json': JSON.stringify({
+        projects: each('haveleaked/jest/recommended').map(([displayName, setupFilesAfterEnv]) => ({
+          displayName,
+          setupFilesAfterEnv,
+          transform: {},
+        })),
+      }),
+    });
+    const { findings, output } = await bisect(runner, project);
+    expect(findings, output).toMatchObject([
+      { verdict: 'polluted', project: 'caching', culprits: [{ test: 'fills' }] },
+    ]);
+    const replay = (command: string) =>
+      project.start('sh', ['-c', command.replace('npx haveleaked', `node ${cli}`)]).ended;
+    expect((await replay(findings[0].replay)).code).toBe(1);
+    expect(await replay(findings[0].replay.replaceAll('@caching', ''))).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('@plain'),
+    });
+  },
+);
+
+test.each([
+  ['.only', `test('left out', () => {}); ${CACHE.replaceAll('test(', 'test.only(')}`],
+  ['a victim that exits', CACHE.replace('assert.equal(cache.size, 0)', 'cache.size > 0 && process.exit(1)')],
+  [
+    'a count in the message',
+    "const sent = []; test('mails', () => sent.push(1)); test('fills', () => sent.push(2)); test('victim', () => assert.deepEqual(sent, []));",
+  ],
+  ['a test that skips itself', `test('skips', function () { this.skip(); }); ${CACHE}`],
+])('is not misled by %s', async (_, a) => {
+  using project = projectOf(mocha, { a });
+  const { findings, output } = await bisect(mocha, project);
+  expect(
+    findings.map(({ verdict, victim, culprits }: any) => [verdict, victim.test, names(culprits)]),
+    output,
+  ).toEqual([['polluted', 'victim', ['fills']]]);
+});
+
+test("tries a block before a test, which is not Mocha's own order", async () => {
+  using project = projectOf(mocha, {
+    a: "let isDirty; test('victim', () => assert.ok(!isDirty)); describe('d', () => { test('soils', () => { isDirty = true; }); });",
+  });
+  expect((await bisect(mocha, project, '--shuffle', '1')).findings).toMatchObject([
+    { verdict: 'polluted', culprits: [{ test: 'd > soils' }] },
+  ]);
+});
+
+test.each([
+  ['jest', ['--roots', '.', '-w', '2', 'a.test', '--bail', '--shard=1/1']],
+  ['vitest', ['--coverage', '--coverage.provider', 'v8', '--bail', '1']],
+  ['mocha', ['--bail', '--jobs', '2', '--timeout', '9000']],
+])('keeps the flags of %s: %j', async (name, flags) => {
+  const runner = runners.find((one) => one.name === name)!;
+  using project = projectOf(runner, { a: CACHE });
+  const { stdout, output } = await project.node([...argsOf(runner, []), ...flags]);
+  expect(stdout, output).toMatch(/"victim".* fails after "fills"/);
+});
+
+test('runs node:test within what the command sets up', async () => {
+  const runner = runners.at(-1)!;
+  using project = projectOf(runner, { a: `assert.ok(fs.existsSync('up')); ${CACHE}` });
+  const script = `touch up; node ${COMMANDS[runner.name]!.join(' ')}; code=$?; rm up; exit $code`;
+  const { stdout, output } = await project.node([cli, 'bisect', '--', 'sh', '-c', script]);
+  expect(stdout, output).toMatch(/"victim".* fails after "fills"/);
+});
+
+test('draws no conclusion from a run that was not the planned one', async () => {
+  using project = projectOf(mocha, {
+    a: `fs.appendFileSync('runs', '.'); const isLater = fs.statSync('runs').size > 1; ${CACHE.replace("test('victim', () =>", "test('victim', function () { if (isLater) this.skip();").replace(/\);$/, ' });')}`,
+  });
+  expect(await bisect(mocha, project)).toMatchObject({
+    code: 2,
+    findings: [],
+    stderr: expect.stringContaining('did not run what was planned'),
+  });
+});
+
+test.each([vitest, jest])(
+  "$name: the cause comes first, in the user's words, and a dependency's internals are folded",
+  async (runner) => {
+    const mock = runner === vitest ? 'vi' : 'jest';
+    using project = projectOf(runner, {
+      a: `const view = require('view'), load = ${mock}.fn().mockResolvedValue(1), unread = { count: 0 };
+      test('soils', () => { view.render(); unread.count++; load(); load.mockRejectedValue(new Error('down')); ${mock}.useFakeTimers(); });
+      test('victim', async () => { view.render(); await load(); });`,
+    });
+    project.write({
+      'node_modules/view/index.js':
+        'exports.render = () => { for (let n = 0; n < 30; n++) exports.fibers[n] = n; }; exports.fibers = {};',
+    });
+    const { findings, stdout } = await bisect(runner, project);
+    expect(findings[0].differences.slice(0, 3), stdout).toMatchObject([
+      { alone: 'a mock that resolves to 1', after: 'a mock that rejects with Error: "down"' },
+      { alone: 'no calls', after: '1 call' },
+      { name: 'the clock', after: 'is fake' },
+    ]);
+    expect(stdout).toMatch(/unread\.count.*\n +and 30 more values, all inside view\n/);
+  },
+);
+
+test.each([
+  ['a', 'still holds'],
+  ['c', 'comes too late'],
+])('without isolation, names the vi.mock of %s.test.mjs', async (mocker, words) => {
+  using project = new Project({
+    'vitest.config.mjs': `class ByName { shard(files) { return files; } sort(files) { return files.toSorted((a, b) => a.moduleId.localeCompare(b.moduleId)); } }
+      export default { test: { globals: true, isolate: false, fileParallelism: false, sequence: { sequencer: ByName }, setupFiles: ['haveleaked/vitest/recommended'] } };`,
+    'rate.mjs': 'export const rate = () => 2;',
+    'price.mjs': "import { rate } from './rate.mjs'; export const price = () => rate();",
+    [`${mocker}.test.mjs`]:
+      "import { price } from './price.mjs';\nvi.mock('./rate.mjs', () => ({ rate: () => 10 }));\ntest('mocked', () => expect(price()).toBe(10));",
+    'b.test.mjs': "import { price } from './price.mjs'; test('real', () => expect(price()).toBe(2));",
+  });
+  const { findings, output } = await bisect(vitest, project);
+  expect(findings[0].differences.slice(0, 3), output).toContainEqual(
+    expect.objectContaining({
+      name: `${mocker}.test.mjs:2  vi.mock('./rate.mjs')`,
+      after: expect.stringContaining(words),
+    }),
+  );
 });
 
 test('finds one culprit among 2,000 tests in 100 files in at most 32 runs', async () => {

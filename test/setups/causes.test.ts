@@ -12,7 +12,8 @@ const HEAD = "import { test, vi } from 'vitest'; const { CURED } = process.env;"
 const inJsdom = (source: string) => `// @vitest-${'environment'} jsdom\n${HEAD} ${source}`;
 const inHappyDom = (source: string) => `// @vitest-${'environment'} happy-dom\n${HEAD} ${source}`;
 const FILES = {
-  'haveleaked.config.json': '{ "report": { "json": "report.json" } }',
+  // A timer that the runner throws away would otherwise only be counted.
+  'haveleaked.config.json': '{ "rules": { "holds": "fail" }, "report": { "json": "report.json" } }',
   'beat.mjs': `import { useEffect } from 'react'; import { onMounted, onUnmounted } from 'vue';
     export const useBeat = () => useEffect(() => { const beat = setInterval(() => {}, 5000); return () => clearInterval(beat); }, []);
     export const Clock = { render: () => null, setup() { let tick; onMounted(() => { tick = setInterval(() => {}, 5000); }); onUnmounted(() => clearInterval(tick)); } };`,

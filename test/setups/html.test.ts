@@ -12,7 +12,7 @@ const HOSTILE = '</script><img src=x onerror=alert(1)><!--';
 const TESTS = `const { test } = require('node:test'), bus = new (require('node:events'))(), sleep = require('node:timers/promises').setTimeout;
 test('lingers', () => { new Promise(() => {}); });
 test('${HOSTILE}', () => { setInterval(() => {}, 5000); });
-test('subscribes', () => { bus.on('news', () => {}); });
+test('subscribes', () => { bus.on('news', () => console.log('late')); });
 test('publishes', async () => { await sleep(30); bus.emit('news'); });
 test('last', () => sleep(30));`;
 

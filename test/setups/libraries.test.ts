@@ -104,5 +104,5 @@ test("the project's own pool of workers is not taken for the runner's", async ()
     await inMocha(`import { Worker } from 'jest-worker'; import Tinypool from 'tinypool'; const job = import.meta.dirname + '/job.cjs';
     it('processes', () => new Worker(job, { numWorkers: 1 }).double(2));
     it('threads', async () => { const pool = new Tinypool({ filename: job, minThreads: 1, maxThreads: 1 }); await pool.run(2, { name: 'double' }); void pool.run(0, { name: 'serve' }); });`);
-  expect(causes, output).toEqual(expect.arrayContaining(['processes: process 2', 'threads: worker 3']));
+  expect(causes, output).toEqual(['processes: process 2', expect.stringMatching(/^threads: (worker|port) 3$/)]);
 });

@@ -13,19 +13,16 @@ const NOTE_LOADED = `test('notes', () => {
 describe.each(runners.filter((runner) => runner !== mocha))('$name', (runner) => {
   const loadedAfter = async (body: string) => {
     using project = new Project(testFiles(runner, { a: `test('first', async () => { ${body} }); ${NOTE_LOADED}` }));
-    // `hl`, which every other test file here imports, has the filters, and so loads them.
-    const name = `a.test.${runner.extension}`;
-    project.write({
-      [name]: project.read(name).replace(/import \* as hl from 'haveleaked';|, hl = require\('haveleaked'\)/, ''),
-    });
+
     const { output } = await runner.run(project, { entry: 'recommended' });
     expect(project.read('loaded.txt'), output).toMatch(/tracking\.js$/m);
     return project.read('loaded.txt');
   };
 
-  test('loads the probes and reports for a leak, and not for a clean test', async () => {
-    expect(await loadedAfter('await new Promise((resolve) => setTimeout(resolve, 1));')).not.toMatch(/judging\.js$/m);
-    expect(await loadedAfter('setInterval(() => {}, 5000);')).toMatch(/judging\.js$/m);
+  test('loads nothing for engines, clusters or the heap, even for a leak', async () => {
+    expect(await loadedAfter('setInterval(() => {}, 5000);')).not.toMatch(
+      /haveleaked\/dist\/(vendor\/|lib\/(collect\d*|inventory|heap)\.js$)/m,
+    );
   });
 });
 
@@ -72,7 +69,7 @@ describe('the cache of compiled code', () => {
   test('is not used for another source, even of the same length', async () => {
     using project = new Project(LEAK);
     expect(await expectLeakFound(project)).toContain('leaked by');
-    const chunk = 'node_modules/haveleaked/dist/lib/judging.js';
+    const chunk = 'node_modules/haveleaked/dist/lib/guard.js';
     project.write({ [chunk]: project.read(chunk).replaceAll(' by ', ' BY ') });
     expect(await expectLeakFound(project)).toContain('leaked BY');
   });

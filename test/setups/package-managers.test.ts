@@ -32,6 +32,8 @@ test.each([
     {
       ...files,
       'package.json': JSON.stringify({ private: true, workspaces: ['packages/*'], devDependencies: own }),
+      // A dependency's timer that the runner throws away would otherwise only be counted.
+      'haveleaked.config.json': '{ "rules": { "holds": "fail" } }',
       'packages/lib/package.json': '{ "name": "lib", "version": "1.0.0" }',
       'packages/lib/index.js': 'exports.start = () => setInterval(() => {}, 5000);',
       'packages/app/a.test.mjs': TESTS,

@@ -41,7 +41,7 @@ describe.each([
 test('a heap that is too large for a snapshot is not passed in silence', async () => {
   const huge = 'globalThis.rows = Array.from({ length: 10 }, () => new Array(1.9e6).fill(0.5));';
   const { output } = await run(jest, HOLDS + huge, { retains: 'fail' });
-  expect(output).toMatch(/ [1-5] finished files? (is|are) still in memory, and .*too large for a snapshot/);
+  expect(output).toMatch(/finished test file: it is still in memory[^]*too large for a snapshot.*To get one/);
 });
 
 test('a preset says nothing of small files, and only warns once the heap has grown', async () => {

@@ -15,7 +15,7 @@ test('a damaged cache is made anew', async () => {
   expect(files).not.toEqual([]);
   for (const name of files) {
     const bytes = fs.readFileSync(`${folder}/${name}`);
-    fs.writeFileSync(`${folder}/${name}`, bytes.fill(0xaa, bytes.length - 3000, bytes.length - 1000));
+    fs.writeFileSync(`${folder}/${name}`, bytes.fill(0xaa, Math.floor(bytes.length * 0.9), bytes.length - 1));
   }
   const run = await mocha.run(project, { entry: 'recommended' });
   expect([run.failed, run.signal], run.output).toEqual([['leaks'], null]);

@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import { messageOf } from '../../model/errors';
 import { keyOf, readPlan, tell, type TestId } from '../protocol';
 import { readReach } from '../state/reach';
@@ -43,7 +44,16 @@ export function reading<Fn extends (...args: never[]) => unknown>(id: TestId, fn
   });
 }
 
+/** A message may hold a count or a list that grows with each culprit, so a failure goes by the project's lines that threw it. */
+function identityOf(error: unknown): string {
+  const stack = (error as Partial<Error> | undefined)?.stack;
+  const lines = (typeof stack === 'string' ? stack : '').match(/(?<=^\s+at .*)[^\s(]+:\d+:\d+(?=\)?$)/gm) ?? [];
+  const own = lines.filter((line) => !/^node:|[\\/]node_modules[\\/]/.test(line) && !line.includes(dirname(__dirname)));
+  // A file that is loaded anew may get a query.
+  return own.map((line) => line.replace(/\?[^:]*/, '')).join() || messageOf(error).replace(/[0-9a-f-]{8,}|\d+/g, '#');
+}
+
 /** `errors` are those of the test, the first of which is its own. */
 export function tellEnded(test: TestId, errors: readonly unknown[], skipped?: boolean): void {
-  tell({ type: 'ended', test, skipped, failure: errors.length > 0 ? messageOf(errors[0]) : undefined });
+  tell({ type: 'ended', test, skipped, failure: errors.length > 0 ? identityOf(errors[0]) : undefined });
 }

@@ -1,9 +1,11 @@
 import { circusState, makeHook, type Block, type Test } from '../../runners/jest/circus';
-import { tellBegan, type TestId } from '../protocol';
+import { beginSitting, readPlan, tell, tellBegan, type TestId } from '../protocol';
 import { arranged, isPlanned, reading, tellEnded } from './arrange';
 
 /** Call it before the guard adds its own hooks. */
 export function attachJest(sandbox: object, file: string): void {
+  tell({ type: 'loaded', runner: 'jest' });
+  beginSitting();
   const state = circusState(sandbox);
   const root = state.rootDescribeBlock;
   const known = new Map<Block | Test, { readonly id: TestId; readonly name: string }>();
@@ -38,6 +40,8 @@ export function attachJest(sandbox: object, file: string): void {
       prepare(child, { file, path: [...id.path, index] }, name ? `${name} > ${child.name}` : child.name);
     Object.assign(node, { children: arranged(node.children, (child) => known.get(child)?.id as TestId) });
   }
+  // Jest fails a file without tests, and runs no hook of one whose tests all go by another name.
+  if (readPlan().isProbe) return void Object.assign(state, { testNamePattern: /(?!)/ });
   if (isPlanned()) Object.assign(state, { randomize: false });
   root.hooks.push(
     makeHook('beforeAll', root, () => prepare(root, { file, path: [] }, '')),

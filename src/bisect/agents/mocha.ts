@@ -1,7 +1,7 @@
 import { patchMethod } from '../../core';
 import { mochaPrototype, type Runnable, type Suite } from '../../runners/mocha/api';
 import { plannedFiles, readPlan, tell, tellBegan, type TestId } from '../protocol';
-import { arranged, reading, tellEnded } from './arrange';
+import { arranged, isPlanned, reading, tellEnded } from './arrange';
 
 interface Mocha {
   readonly suite: Suite;
@@ -22,7 +22,19 @@ function prepare(suite: Suite, ids: Map<Runnable | Suite, TestId>): void {
     else child.fn &&= reading(id, child.fn);
   }
   const idOf = (child: Runnable | Suite): TestId => ids.get(child) as TestId;
-  Object.assign(suite, { tests: arranged(suite.tests, idOf), suites: arranged(suite.suites, idOf) });
+  if (!isPlanned()) return;
+  const children = arranged([...suite.tests, ...suite.suites], idOf);
+  const firstBlock = children.findIndex((child) => 'tests' in child);
+  const tests = firstBlock < 0 ? children : children.slice(0, firstBlock);
+  const suites = children.slice(tests.length).map((child) => ('tests' in child ? child : inBlock(child, suite)));
+  // The plan has only what `.only` let run, and Mocha would put all of that back.
+  Object.assign(suite, { tests, suites, _onlyTests: [], _onlySuites: [] });
+}
+
+/** A test can come after a block only in a block of its own. */
+function inBlock(test: Runnable, parent: Suite): Suite {
+  const block = (parent.constructor as unknown as { create(parent: Suite, title: string): Suite }).create(parent, '');
+  return Object.assign(block, { tests: [Object.assign(test, { parent: block })] });
 }
 
 function listen(runner: NodeJS.EventEmitter, ids: Map<Runnable | Suite, TestId>): void {
@@ -30,8 +42,12 @@ function listen(runner: NodeJS.EventEmitter, ids: Map<Runnable | Suite, TestId>)
   const idOf = (test: Runnable & { retriedTest?(): Runnable | undefined }): TestId | undefined =>
     ids.get(test.retriedTest?.() ?? test);
   let running: TestId | undefined;
-  runner.on('test', (test: Runnable) => (running = idOf(test)) && tellBegan(running, test.titlePath().join(' > ')));
+  runner.on(
+    'test',
+    (test: Runnable) => (running = idOf(test)) && tellBegan(running, test.titlePath().filter(Boolean).join(' > ')),
+  );
   runner.on('pass', (test: Runnable) => idOf(test) && tellEnded(idOf(test) as TestId, []));
+  runner.on('pending', (test: Runnable) => idOf(test) && tellEnded(idOf(test) as TestId, [], true));
   runner.on('fail', (runnable: Runnable, error: unknown) => {
     const id = idOf(runnable) ?? (runnable.title.includes(' each" hook') ? running : undefined);
     if (id) tellEnded(id, [error]);
@@ -39,10 +55,11 @@ function listen(runner: NodeJS.EventEmitter, ids: Map<Runnable | Suite, TestId>)
 }
 
 export function attachMocha(): void {
+  tell({ type: 'loaded', runner: 'mocha' });
   const prototype = mochaPrototype() ?? {};
   patchMethod('bisect', prototype, 'loadFilesAsync', (load, receiver, args) => {
-    const [mocha, { dispensable = [] }, planned] = [receiver as Mocha, readPlan(), plannedFiles()];
-    mocha.files = mocha.files.filter((file) => planned.includes(file) || !dispensable.includes(file));
+    const [mocha, { dispensable = [], isProbe }, planned] = [receiver as Mocha, readPlan(), plannedFiles()];
+    mocha.files = mocha.files.filter((file) => !isProbe && (planned.includes(file) || !dispensable.includes(file)));
     return Reflect.apply(load, receiver, args);
   });
   patchMethod('bisect', prototype, 'run', (run, mocha, args) => {

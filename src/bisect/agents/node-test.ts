@@ -1,7 +1,8 @@
-import { realpathSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { realpathSync, writeFileSync } from 'node:fs';
 import { onNextNodeTest, patchMethod } from '../../core';
 import { nameOf, type Test } from '../../runners/node-test/api';
-import { plannedFiles, tell, tellBegan, type TestId } from '../protocol';
+import { leadFile, plannedFiles, tell, tellBegan, type TestId } from '../protocol';
 import { isPlanned, rankOf, reading, tellEnded } from './arrange';
 
 type Node = Test & { fn: () => unknown; readonly subtests: Node[]; readonly filtered?: boolean };
@@ -24,6 +25,8 @@ function patch(prototype: object, entry: string | undefined): void {
   patchMethod('bisect', prototype, 'start', (start, receiver, args) => {
     const node = receiver as Node;
     if (!isDeclared(node) || !isPlanned()) return Reflect.apply(start, node, args);
+    // Node's own shuffle.
+    Object.assign(node.parent ?? {}, { subtestQueueRandom: null });
     const rank = rankOf(idOf(node));
     if (rank === undefined)
       Object.assign(node, {
@@ -58,14 +61,25 @@ function patch(prototype: object, entry: string | undefined): void {
   });
 }
 
+const IS_LED = 'HAVELEAKED_BISECT_LED';
+
+/** `node --test` sorts its files. So the first of their processes starts the planned ones, within all that the command has set up. */
+function runPlannedFiles(): never {
+  try {
+    writeFileSync(leadFile(), '', { flag: 'wx' });
+  } catch {
+    process.exit(0);
+  }
+  const options = { stdio: 'inherit', env: { ...process.env, [IS_LED]: '1' } } as const;
+  const codes = plannedFiles().map((file) => spawnSync(process.execPath, [...process.execArgv, file], options).status);
+  process.exit(codes.every((code) => code === 0) ? 0 : 1);
+}
+
 export function attachNodeTest(): void {
+  tell({ type: 'loaded', runner: 'node:test' });
   const isChild = process.env.NODE_TEST_CONTEXT !== undefined;
   const entry = isChild || !process.execArgv.includes('--test') ? realpathSync(process.argv[1] ?? '.') : undefined;
-  if (entry && isChild) {
-    const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
-    tell({ type: 'launch', launch: { file: entry, command, folder: process.cwd(), env: process.env } });
-    if (isPlanned() && !plannedFiles().includes(entry)) process.exit(0);
-  }
+  if (isChild && isPlanned() && !process.env[IS_LED]) runPlannedFiles();
   onNextNodeTest((first) => {
     let prototype = first;
     while (!Object.hasOwn(prototype, 'start')) prototype = Object.getPrototypeOf(prototype) as object;

@@ -1,5 +1,6 @@
 import { afterCalls, beforeCalls } from '../../core';
-import { tell, tellBegan, type TestId } from '../protocol';
+import { beginSitting, readPlan, tell, tellBegan, type TestId } from '../protocol';
+import { followModuleMocks, moduleMocksFor } from '../state/module-mocks';
 import { readReach } from '../state/reach';
 import { arranged, isPlanned, isRead, tellEnded } from './arrange';
 
@@ -37,12 +38,19 @@ function tellResult(test: Task): void {
 /** The guard's own patches stand on the instance, and call these. */
 export function attachVitest(vitest: VitestRunnerClass): void {
   const { prototype } = vitest;
+  tell({ type: 'loaded', runner: 'vitest' });
+  followModuleMocks();
   if (patched.has(prototype)) return;
   patched.add(prototype);
   const before = (method: string, note: (task: Task, runner: object) => void): unknown =>
     beforeCalls('bisect', prototype, method, (runner, [task]) => note(task as Task, runner));
   before('onBeforeRunSuite', (suite, runner) => {
-    if (suite.filepath) prepare(suite, { file: suite.filepath, path: [] }, '');
+    // Vitest fails a file without tests.
+    if (readPlan().isProbe) return void Object.assign(suite, { mode: 'skip' });
+    if (suite.filepath) {
+      beginSitting();
+      prepare(suite, { file: suite.filepath, path: [] }, '');
+    }
     if (patched.has(runner)) return;
     patched.add(runner);
     // Vitest has put its own on the instance by now.
@@ -51,7 +59,11 @@ export function attachVitest(vitest: VitestRunnerClass): void {
     queueMicrotask(() =>
       beforeCalls('bisect', runner, 'runTask', (_, args) => {
         const id = known.get(args[0] as Task)?.id;
-        if (id && isRead(id)) tell({ type: 'state', state: readReach(vitest.getTestFn(args[0] as never)) });
+        if (id && isRead(id))
+          tell({
+            type: 'state',
+            state: { ...moduleMocksFor(id.file), ...readReach(vitest.getTestFn(args[0] as never)) },
+          });
       }),
     );
   });

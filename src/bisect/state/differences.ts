@@ -1,45 +1,47 @@
-import { HIDDEN, type State } from '../protocol';
+import type { State, Value } from '../protocol';
 
 /** A value that the victim finds otherwise after the culprits than alone. */
 export interface Difference {
   readonly name: string;
   readonly alone: string;
   readonly after: string;
+  /** The dependency that it is internal to. */
+  readonly inside?: string | undefined;
 }
 
-const MOST_DIFFERENCES = 20;
 const MISSING = 'not there';
 
-const valueIn = (state: State | undefined, name: string): string =>
-  state && Object.hasOwn(state, name) ? (state[name] as string) : MISSING;
+const valueIn = (state: State | undefined, name: string): Value | undefined =>
+  state && Object.hasOwn(state, name) ? state[name] : undefined;
+const isSame = (one: Value | undefined, other: Value | undefined): boolean =>
+  one?.text === other?.text && one?.mark === other?.mark;
+const isAbsent = ({ alone, after }: Difference): boolean =>
+  [alone, after].some((value) => /^(not there|undefined|null)$/.test(value));
 
-/** Each side is read twice, since what differs between any two runs, such as a time, explains nothing. Gives nothing if a reading is missing. */
+/**
+ * Likeliest first. Each side is read twice, since what differs between any two runs, such as a time, explains nothing.
+ * Gives nothing if a reading is missing.
+ */
 export function differencesOf(
   alone: readonly (State | undefined)[],
   after: readonly (State | undefined)[],
 ): Difference[] | undefined {
   if ([...alone, ...after].includes(undefined)) return undefined;
-  const steady = (states: readonly (State | undefined)[], name: string): string | undefined => {
-    const values = new Set(states.map((state) => valueIn(state, name)));
-    return values.size === 1 ? [...values][0] : undefined;
-  };
   const differing = [...new Set([...Object.keys(after[0] ?? {}), ...Object.keys(alone[0] ?? {})])].flatMap((name) => {
-    const [one, other] = [steady(alone, name), steady(after, name)];
-    return one !== undefined && other !== undefined && one !== other ? { name, alone: one, after: other } : [];
+    const [one, oneAgain, other, otherAgain] = [...alone, ...after].map((state) => valueIn(state, name));
+    if (!isSame(one, oneAgain) || !isSame(other, otherAgain) || isSame(one, other)) return [];
+    const { rank, inside } = (other ?? one) as Value;
+    const [before = MISSING, now = MISSING] = [one?.text, other?.text];
+    return { name, alone: before, after: now === before ? `${now}, but otherwise` : now, rank, inside };
   });
   // Of a thing that is there on one side only, the parts go without saying. Its own plain values are worth seeing.
-  const lopsided = differing.filter(({ alone, after }) =>
-    [alone, after].some((value) => /^(not there|undefined|null)$/.test(value)),
-  );
-  const isInside = ({ name }: Difference, outer: Difference): boolean =>
+  const lopsided = differing.filter(isAbsent);
+  const isPart = ({ name }: Difference, outer: Difference): boolean =>
     name.startsWith(outer.name) &&
     /^[.[ ]/.test(name.slice(outer.name.length)) &&
     (outer.alone === MISSING || outer.after === MISSING || /[.[ ]/.test(name.slice(outer.name.length + 1)));
-  const shown = (value: string, other: string): string =>
-    !value.startsWith(HIDDEN) ? value : other === MISSING ? 'set' : 'set otherwise';
-  const kept: Difference[] = [];
-  for (const difference of differing) {
-    if (kept.length < MOST_DIFFERENCES && !lopsided.some((outer) => isInside(difference, outer))) kept.push(difference);
-  }
-  return kept.map(({ name, alone, after }) => ({ name, alone: shown(alone, MISSING), after: shown(after, alone) }));
+  return differing
+    .filter((difference) => !lopsided.some((outer) => isPart(difference, outer)))
+    .sort((a, b) => a.rank - b.rank)
+    .map(({ name, alone, after, inside }) => ({ name, alone, after, inside }));
 }

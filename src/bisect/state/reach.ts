@@ -1,12 +1,14 @@
 import { dirname } from 'node:path';
 import { types } from 'node:util';
 import { runAsDetector, testsRealm } from '../../core';
-import { isUnread, readGlobal, readWorld } from '../../kinds';
+import { CLOCK, hasFakeClock, isUnread, readWorld } from '../../kinds';
 import { digest } from '../../model/digest';
-import { holderOf, isObject, nameOfClass, nameOfFunction, ownDescriptor, peek, sourceOf } from '../../model/peek';
+import { holderOf, isObject, ownDescriptor, peek, sourceOf } from '../../model/peek';
 import { displayPath, shorten } from '../../model/text';
-import { HIDDEN, type State } from '../protocol';
+import type { State, Value } from '../protocol';
 import { Inspector } from './inspector';
+import { Ranking } from './ranking';
+import { callsOf, isMock, wordsFor, wordsForDocument, type Words } from './words';
 
 const MOST_VALUES = 30_000;
 const MOST_INSPECTIONS = 3000;
@@ -15,6 +17,8 @@ const DEEPEST = 8;
 const MOST_WRAPPERS = 200;
 // What Node, Vite and the coverage tools hand to each module.
 const PLUMBING = /^(require|module|exports|jest|__vite_ssr_(?!import_\d)\w*|__filename|__dirname|cov_\w+)$/;
+const PACKAGE = /.*[\\/]node_modules[\\/]((@[^\\/]+[\\/])?[^\\/]+)/;
+const RANK_OF_SURROUNDINGS = 0.5;
 const NAMESPACE = /^__vi(te_ssr)?_import_\d+__$/;
 
 const isProjects = (file: string): boolean =>
@@ -26,8 +30,11 @@ const member = (path: string, key: string): string =>
 
 /** A walk, nearest first, over all that a function can reach. */
 class Walk {
-  readonly state: Record<string, string> = {};
-  readonly #queue: (readonly [path: string, value: unknown, depth: number])[] = [];
+  readonly ranking: Ranking = new Ranking();
+  readonly #queue: (readonly [path: string, value: unknown, depth: number, inside: string | undefined])[] = [];
+  readonly #testSources: string[] = [];
+  /** The dependency whose object is being opened. */
+  #inside: string | undefined;
   readonly #seen = new Set<unknown>([
     globalThis,
     testsRealm(),
@@ -35,7 +42,7 @@ class Walk {
     testsRealm().process,
     testsRealm().process.env,
   ]);
-  readonly #secrets = new Map(Object.entries(testsRealm().process.env).map(([name, value]) => [value, name]));
+
   readonly #named = new Set<string>();
   #inspections: number = 0;
 
@@ -46,8 +53,10 @@ class Walk {
     const wrappers = new Set([test]);
     for (const wrapper of wrappers) {
       const { file, scopes } = this.inspector.closureOf(wrapper, (one) => !one.startsWith('node:'));
-      if (isProjects(file)) this.#openClosure(wrapper, undefined, 0);
-      else if (wrappers.size < MOST_WRAPPERS)
+      if (isProjects(file)) {
+        this.#testSources.push(sourceOf(wrapper));
+        this.#openClosure(wrapper, undefined, 0);
+      } else if (wrappers.size < MOST_WRAPPERS)
         for (const value of scopes
           .filter(({ isOutermost }) => !isOutermost)
           .flatMap(({ values }) => Object.values(values)))
@@ -58,33 +67,49 @@ class Walk {
   add(path: string, value: unknown, depth: number): void {
     if (this.#named.has(path) || this.#queue.length >= MOST_VALUES) return;
     this.#named.add(path);
-    this.#queue.push([path, value, depth]);
+    this.#queue.push([path, value, depth, isMock(value) ? undefined : this.#inside]);
   }
 
-  finish(): void {
-    for (const [path, value, depth] of this.#queue) {
-      this.state[path] = this.#describe(value);
-      if (!isObject(value) || depth >= DEEPEST || this.#seen.has(value)) continue;
+  finish(): Record<string, Value> {
+    const found: [path: string, words: Words, inside: string | undefined][] = [];
+    for (const [path, value, depth, inside] of this.#queue) {
+      const isNew = isObject(value) && !this.#seen.has(value);
+      // One mock may be reached in many ways.
+      if (isNew || !isMock(value)) found.push([path, wordsFor(value, this.inspector), inside]);
+      if (isNew && isMock(value)) found.push([`${path}.mock.calls`, { text: callsOf(value) }, undefined]);
+      if (!isNew || (depth >= DEEPEST && !isMock(value))) continue;
       this.#seen.add(value);
-      if (!types.isProxy(value) && !holderOf(value, 'nodeType')) this.#open(path, value, depth + 1);
+      this.#inside = inside;
+      if (!types.isProxy(value) && !holderOf(value, 'nodeType') && !isMock(value)) this.#open(path, value, depth + 1);
     }
+    this.ranking.spreadFrom(this.#testSources);
+    return Object.fromEntries(
+      found.map(([path, words, inside]) => {
+        const rank = this.ranking.rankOf(path.replace(/\.mock\.calls$/, ''), inside !== undefined);
+        return [path, { ...words, rank, inside }];
+      }),
+    );
   }
 
-  #describe(value: unknown): string {
-    if (typeof value === 'string') {
-      const variable = value.length >= 4 && this.#secrets.get(value);
-      return variable
-        ? `the value of ${variable}`
-        : `${shorten(JSON.stringify(value), 60)}${value.length > 58 ? ` (${digest(value).slice(0, 6)})` : ''}`;
-    }
-    if (!isObject(value)) return String(value);
-    if (types.isDate(value)) return `Date ${Date.prototype.getTime.call(value)}`;
-    if (typeof value !== 'function') return nameOfClass(value) || 'object';
-    return `${peek(value, '_isMockFunction') ? 'mock' : 'function'} ${nameOfFunction(value)} (${digest(sourceOf(value)).slice(0, 6)})`;
+  /** An object is a dependency's if its class is, or its first function. */
+  #noteOwner(object: object): void {
+    const members = [
+      object,
+      ...Object.keys(object)
+        .slice(0, MOST_MEMBERS)
+        .map((key) => peek(object, key)),
+      peek(object, 'constructor'),
+    ];
+    const fn = members.find(
+      (one) => typeof one === 'function' && !isMock(one) && !sourceOf(one).includes('[native code]'),
+    );
+    if (!fn || this.#inspections++ >= MOST_INSPECTIONS) return;
+    const { file } = this.inspector.closureOf(fn, () => false);
+    this.#inside = isProjects(file) ? undefined : (PACKAGE.exec(file)?.[1] ?? this.#inside);
   }
 
   #open(path: string, object: object, depth: number): void {
-    if (peek(object, '_isMockFunction')) return this.#openMock(path, object, depth);
+    if (!types.isModuleNamespaceObject(object) && !types.isArrayBufferView(object)) this.#noteOwner(object);
     if (types.isArrayBufferView(object) || types.isNativeError(object)) return;
     if (Array.isArray(object)) this.add(`${path}.length`, object.length, depth);
     if (types.isMap(object) || types.isSet(object)) this.#openCollection(path, object, depth);
@@ -94,7 +119,7 @@ class Walk {
         ? bindingOf(object, key)
         : (ownDescriptor(object, key) ?? {});
       // The closure of a getter shows what it would read.
-      if (get) this.#openClosure(get, path, depth);
+      if (get) this.#openClosure(get, member(path, key), depth);
       else this.add(member(path, key), value, depth);
     }
     if (typeof object === 'function') this.#openClosure(object, path, depth);
@@ -114,7 +139,9 @@ class Walk {
     >) {
       if (index >= MOST_MEMBERS) return;
       this.add(
-        prototype === Map.prototype && !isObject(key) ? `${path}.get(${this.#describe(key)})` : `${path}[${index}]`,
+        prototype === Map.prototype && !isObject(key)
+          ? `${path}.get(${wordsFor(key, this.inspector).text})`
+          : `${path}[${index}]`,
         value,
         depth,
       );
@@ -122,15 +149,14 @@ class Walk {
     }
   }
 
-  #openMock(path: string, mock: Mock, depth: number): void {
-    this.add(`${path}.mock.calls.length`, mock.mock?.calls.length, depth);
-    this.add(`${path}.getMockImplementation()`, mock.getMockImplementation?.(), depth);
-  }
-
   /** Variables at the top of a module are named by their file, and others by the way to their function. */
   #openClosure(fn: object, path: string | undefined, depth: number): void {
     if (this.#inspections++ >= MOST_INSPECTIONS) return;
     const { file, scopes } = this.inspector.closureOf(fn, isProjects);
+    if (!isProjects(file)) return;
+    const inside = this.#inside;
+    this.#inside = undefined;
+    if (path !== undefined) this.ranking.noteFunction(path, sourceOf(fn));
     for (const { values, isOutermost } of scopes) {
       for (const name of Object.getOwnPropertyNames(values).filter((one) => !PLUMBING.test(one))) {
         const value = ownDescriptor(values, name)?.value;
@@ -139,12 +165,8 @@ class Walk {
         else this.add(`${path} > ${shown}`, value, depth);
       }
     }
+    this.#inside = inside;
   }
-}
-
-interface Mock {
-  readonly mock?: { readonly calls: readonly unknown[] };
-  getMockImplementation?(): unknown;
 }
 
 function bindingOf(namespace: object, key: string): TypedPropertyDescriptor<unknown> {
@@ -155,54 +177,34 @@ function bindingOf(namespace: object, key: string): TypedPropertyDescriptor<unkn
   }
 }
 
-function readDocument(state: Record<string, string>): void {
-  const document = readGlobal(testsRealm(), 'document') as Document | undefined;
-  if (!document || isUnread(document) || !holderOf(document, 'documentElement')) return;
-  for (const part of ['documentElement', 'head', 'body'] as const) {
-    const html = document[part]?.outerHTML ?? '';
-    const tagEnd = html.indexOf('>') + 1;
-    state[`document.${part}`] = html.slice(0, tagEnd);
-    if (part !== 'documentElement')
-      state[`document.${part}.innerHTML`] = shorten(JSON.stringify(html.slice(tagEnd, html.lastIndexOf('<'))), 200);
-  }
-  for (const name of ['localStorage', 'sessionStorage']) {
-    const storage = (document.defaultView as Record<string, object | undefined> | undefined)?.[name];
-    state[`the keys of ${name}`] = Object.keys(storage ?? {})
-      .sort()
-      .join(', ');
-  }
-}
-
-type Document = Partial<Record<'documentElement' | 'head' | 'body', { readonly outerHTML: string }>> & {
-  readonly defaultView?: object;
-};
-
 /** What a test can reach as it starts: its variables, those of the project's modules, the globals and the DOM. */
 export function readReach(test: object): State {
   return runAsDetector(() => {
     const inspector = new Inspector();
     const walk = new Walk(inspector);
     try {
+      const world = readWorld(false);
+      const isFake = hasFakeClock(world);
+      const variables: [string, Words][] = [];
       walk.start(test);
-      for (const [key, value] of readWorld(false)) {
+      for (const [key, value] of world) {
         const [type, name = ''] = key.split(/:(.*)/s);
-        if (type === 'env') walk.state[`process.env.${name}`] = HIDDEN + digest(String(value));
-        else if (!isUnread(value))
-          walk.add(
-            type === 'cwd' ? 'process.cwd()' : type === 'global' ? `globalThis.${name}` : name,
-            value,
-            typeof value === 'function' ? DEEPEST : DEEPEST - 2,
-          );
+        const path = type === 'cwd' ? 'process.cwd()' : type === 'global' ? `globalThis.${name}` : name;
+        if (type === 'env') variables.push([`process.env.${name}`, { text: 'set', mark: digest(String(value)) }]);
+        else if (!isUnread(value) && !CLOCK.test(key))
+          walk.add(path, value, typeof value === 'function' ? DEEPEST : DEEPEST - 2);
       }
-      walk.finish();
+      const state = walk.finish();
+      for (const [name, words] of variables) state[name] = { ...words, rank: walk.ranking.rankOf(name, false) };
+      // A test reads these through its tools, which name them nowhere in its own source.
+      const shared: [string, Words][] = [
+        ['the clock', { text: isFake ? 'is fake' : 'is real' }],
+        ...wordsForDocument(),
+      ];
+      for (const [name, words] of shared) state[name] = { ...words, rank: RANK_OF_SURROUNDINGS };
+      return state;
     } finally {
       inspector.close();
     }
-    try {
-      readDocument(walk.state);
-    } catch {
-      // A document without an origin has no storage.
-    }
-    return walk.state;
   });
 }

@@ -2,35 +2,50 @@
 import { basename, join } from 'node:path';
 
 const beside = (name: string): string => join(__dirname, `bisect-${name}.js`);
+const program = process.argv[1] ?? '';
 
-/** By runner: the flags to take out, with their values, and the ones to add. */
-const STEERING: Readonly<Record<string, readonly [RegExp, readonly string[]]>> = {
-  jest: [
-    /^(-w|-i|--(maxWorkers|max-workers|runInBand|testSequencer|shard|bail|watch|watchAll|coverage|collectCoverage))(=|$)/,
-    ['--runInBand', `--testSequencer=${beside('jest-sequencer')}`, '--bail=0', '--coverage=false', '--forceExit'],
+/** Jest refuses these beside ours, and each has one value. Each is replaced where it stands, so that a list before it still ends there. */
+function inBand(words: readonly string[]): string[] {
+  const flag = /^--?(w|max-?workers|test-?sequencer)(=.*|\d+%?)?$/i;
+  const isValue = (index: number): boolean =>
+    flag.test(words[index - 1] ?? '') && flag.exec(words[index - 1] ?? '')?.[2] === undefined;
+  return words.map((word, index) => (flag.test(word) || isValue(index) ? '--runInBand' : word));
+}
+
+/** No word of the command is dropped. In each runner, the last of two switches wins. */
+const STEERING: Readonly<Record<string, (words: readonly string[]) => string[]>> = {
+  jest: (words) => [
+    ...inBand(words),
+    ...[
+      '--runInBand',
+      '--no-bail',
+      '--no-coverage',
+      '--no-collectCoverage',
+      '--no-watch',
+      '--no-watchAll',
+      '--forceExit',
+    ],
+    `--testSequencer=${beside('jest-sequencer')}`,
   ],
-  vitest: [
-    /^--(shard|bail|watch|coverage\S*?)(=|$)/,
-    ['--watch=false', `--reporter=${beside('vitest-reporter')}`, '--coverage.enabled=false'],
-  ],
-  mocha: [/^(-p|-j|-b|-w|--(parallel|jobs|bail|watch))(=|$)/, ['--no-parallel', '--no-bail', '--exit']],
+  vitest(words) {
+    const isSwitch = (word: string): boolean => /^--coverage(\.enabled)?(=\w+)?$/.test(word);
+    const own = words.flatMap((word, index) =>
+      isSwitch(word) || (isSwitch(words[index - 1] ?? '') && /^(true|false)$/.test(word)) ? [] : word,
+    );
+    return [...own, '--coverage.enabled=false', `--reporter=${beside('vitest-reporter')}`];
+  },
+  mocha: (words) => [...words, '--no-parallel', '--no-bail', '--no-watch', '--exit'],
 };
 
-const program = process.argv[1] ?? '';
 const runner = /[\\/]mocha[\\/]lib[\\/]cli[\\/]/.test(program)
   ? 'mocha'
   : basename(program).replace(/^_|\.[cm]?js$/g, '');
-const [unwanted, added] = Object.hasOwn(STEERING, runner) ? (STEERING[runner] ?? []) : [];
+const steer = Object.hasOwn(STEERING, runner) ? STEERING[runner] : undefined;
 
-if (unwanted && added) {
-  const args = process.argv.splice(2);
-  const isValue = (index: number): boolean =>
-    unwanted.test(args[index - 1] ?? '') &&
-    /^[\d%/]+$|sequencer/i.test(args[index] ?? '') &&
-    !args[index - 1]?.includes('=');
-  const kept = args.filter((word, index) => !unwanted.test(word) && !isValue(index));
-  const end = kept.includes('--') ? kept.indexOf('--') : kept.length;
-  process.argv.push(...kept.slice(0, end), ...added, ...kept.slice(end));
+if (steer) {
+  const words = process.argv.splice(2);
+  const end = words.includes('--') ? words.indexOf('--') : words.length;
+  process.argv.push(...steer(words.slice(0, end)), ...words.slice(end));
   // The programs that tests start are left alone.
   process.env.NODE_OPTIONS = process.env.NODE_OPTIONS?.replace(`--require ${JSON.stringify(__filename)}`, '');
 }

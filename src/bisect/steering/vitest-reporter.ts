@@ -9,8 +9,12 @@ class PlannedSequencer {
     return files;
   }
 
-  sort<T extends { readonly moduleId: string }>(files: T[]): T[] {
-    return inPlannedOrder(files, ({ moduleId }) => moduleId);
+  sort<T extends { readonly moduleId: string; readonly project: { readonly name: string } }>(files: T[]): T[] {
+    return inPlannedOrder(
+      files,
+      ({ moduleId }) => moduleId,
+      ({ project }) => project.name,
+    );
   }
 }
 
@@ -18,7 +22,14 @@ class PlannedSequencer {
 export default class PlannedOrder {
   onInit(vitest: Configured & { readonly projects: readonly Configured[] }): void {
     for (const { config } of [vitest, ...vitest.projects]) {
-      Object.assign(config, { maxWorkers: 1, minWorkers: 1, fileParallelism: false, bail: 0, shard: undefined });
+      Object.assign(config, {
+        watch: false,
+        maxWorkers: 1,
+        minWorkers: 1,
+        fileParallelism: false,
+        bail: 0,
+        shard: undefined,
+      });
       Object.assign(config.sequence, { sequencer: PlannedSequencer });
     }
   }

@@ -1,8 +1,9 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import { bisect, replay, type BisectOptions } from '../../bisect/bisect';
+import { bisect, replay, Untold, type BisectOptions } from '../../bisect/bisect';
 import type { Finding } from '../../bisect/investigation';
 import { formatFinding, formatFindings, parsePosition } from '../../bisect/report';
-import { Interrupted, Trials } from '../../bisect/trials';
+import { Trials } from '../../bisect/trials';
+import { Interrupted } from '../../model/errors';
 import { writeAtomically } from '../../model/versioned-file';
 import { writeTo } from '../../report/warn';
 import { onTermination } from '../child';
@@ -23,10 +24,11 @@ function parseOrders(text: string): number {
 async function run(command: string[], flags: BisectFlags): Promise<number> {
   const positions = flags.replay?.map(parsePosition);
   const invocation = { command, reset: flags.reset };
-  const trials = new Trials(command, flags.reset, positions !== undefined);
+  const trials = new Trials(command, flags.reset, { isShown: positions !== undefined });
+  trials.project = positions?.find(({ project }) => project !== undefined)?.project;
   const findings: Finding[] = [];
   const stopListening = onTermination(() => trials.interrupt());
-  let isInterrupted = false;
+  let isUnfinished = false;
   try {
     if (positions) return (await replay(trials, positions)) ? EXIT.leaked : EXIT.clean;
     await bisect(trials, flags, say, (finding) => {
@@ -34,15 +36,15 @@ async function run(command: string[], flags: BisectFlags): Promise<number> {
       writeTo(1, `\n${formatFinding(finding, invocation)}\n\n`);
     });
   } catch (error) {
-    if (!(error instanceof Interrupted)) throw error;
-    isInterrupted = true;
-    say('interrupted');
+    if (!(error instanceof Interrupted || error instanceof Untold)) throw error;
+    isUnfinished = true;
+    say(error.message || 'interrupted');
   } finally {
     stopListening();
     trials.discard();
   }
   if (flags.json) writeAtomically(flags.json, formatFindings(findings, invocation));
-  return findings.length > 0 ? EXIT.leaked : isInterrupted ? EXIT.unchecked : EXIT.clean;
+  return findings.length > 0 ? EXIT.leaked : isUnfinished ? EXIT.unchecked : EXIT.clean;
 }
 
 export function addBisect(program: Command): void {

@@ -1,19 +1,17 @@
 import type * as Diff from 'diff';
 import type { Command } from 'commander';
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
-import { loadConfig } from '../../config/load';
-import { Adoption, type ScriptStatus } from '../../init/adoption';
+import { Adoption } from '../../init/adoption';
 import type { Change, Handwork } from '../../init/plan';
+import { scriptStatuses, type ScriptStatus } from '../../init/statuses';
 import { survey } from '../../init/survey';
-import { installedVersion, packageManagerOf, type Package } from '../../init/workspace';
-import { readKnownLeaks, writeKnownLeaks } from '../../known-leaks/file';
-import { UsageError } from '../../model/errors';
+import { installedVersion, packageManagerOf } from '../../init/workspace';
+import { Interrupted, UsageError } from '../../model/errors';
 import { count, displayPath, printable, START_FOLDER } from '../../model/text';
 import { writeTo } from '../../report/warn';
-import { runCommand } from '../child';
+import { exitCodeFor, onTermination } from '../child';
 import { EXIT, exitWith } from '../exit';
+import { probe, record, stopRuns } from '../init-runs';
 import { say } from '../verdict';
 
 interface InitFlags {
@@ -62,73 +60,6 @@ function showStatuses(statuses: readonly ScriptStatus[]): void {
     );
 }
 
-// How the four runners count the tests at the end of a run.
-const COUNTS = /^\s*Tests:? .*|^\s*\d+ (passing|failing)\b|^[#ℹ] (pass|fail) \d+/gm;
-
-// Without the guard, a suite that leaks may never end. It gets twice the guarded run's time, and this.
-const BARE_RUN_SLACK = 5000;
-
-interface TestRun {
-  readonly code: number;
-  readonly counts: string;
-  readonly milliseconds: number;
-}
-
-async function runTests(manager: string, { folder }: Package, env: object, signal?: AbortSignal): Promise<TestRun> {
-  let output = '';
-  const start = performance.now();
-  // Runners do not watch under CI.
-  const code = await runCommand(
-    [manager, 'test'],
-    { ...process.env, CI: 'true', ...env },
-    { cwd: folder, signal, onOutput: (text) => (output += text) },
-  );
-  const counts = (stripVTControlCharacters(output).match(COUNTS) ?? []).map((line) => line.trim().replace(/\s+/g, ' '));
-  return { code, counts: counts.sort().join(', '), milliseconds: performance.now() - start };
-}
-
-const resultOf = ({ counts, code }: TestRun): string =>
-  [counts, code === 0 ? 'a pass' : 'a failure'].filter(Boolean).join(', ');
-
-const testsOf = (suite: Package, manager: string): string =>
-  `\`${manager} test\` in ${printable(displayPath(suite.folder)) || 'the root'}`;
-
-/** Runs a package's tests with the guard and without, and undoes an edit that changed the result. Gives the exit code. */
-async function compareRuns(suite: Package, manager: string, adoption: Adoption): Promise<number> {
-  const where = testsOf(suite, manager);
-  say(`running ${where} with the guard, and then as it was`);
-  const guarded = await runTests(manager, suite, { HAVELEAKED_UPDATE: '1' });
-  adoption.write('before');
-  const limit = AbortSignal.timeout(Math.round(2 * guarded.milliseconds) + BARE_RUN_SLACK);
-  const bare = await runTests(manager, suite, {}, limit).finally(() => adoption.write('after'));
-  if (limit.aborted) say(`without the guard, ${where} did not end by itself, so it was stopped`);
-  const differs = limit.aborted
-    ? bare.counts !== '' && bare.counts !== guarded.counts
-    : resultOf(bare) !== resultOf(guarded);
-  if (differs)
-    adoption.undo(suite, `${where} gave ${resultOf(bare)} before the edit, and ${resultOf(guarded)} after it`);
-  return guarded.code;
-}
-
-async function record(suites: readonly Package[], manager: string, adoption: Adoption): Promise<number> {
-  // With one in the root, every package finds the same file.
-  const { knownLeaks } = loadConfig();
-  if (!existsSync(knownLeaks)) writeKnownLeaks(knownLeaks, []);
-  const failures: { suite: Package; code: number }[] = [];
-  for (const suite of suites) {
-    const code = await compareRuns(suite, manager, adoption);
-    if (code !== 0) failures.push({ suite, code });
-  }
-  say(
-    `${displayPath(knownLeaks)} has ${count(readKnownLeaks(knownLeaks).length, 'known leak')}. Commit it; from now on only new leaks fail.`,
-  );
-  for (const { suite } of failures)
-    say(
-      `${testsOf(suite, manager)} failed, though no leak fails a run that records; repeat it with HAVELEAKED_UPDATE=1 once it passes`,
-    );
-  return failures[0]?.code ?? 0;
-}
-
 async function adopt(
   { plan, suites }: ReturnType<typeof survey>,
   adoption: Adoption,
@@ -164,8 +95,9 @@ async function init(flags: InitFlags): Promise<number> {
   const surveyed = survey(START_FOLDER);
   const { changes, handwork, guarded } = surveyed.plan;
   const adoption = new Adoption(START_FOLDER, surveyed.plan);
+  const finish = async (): Promise<void> => showStatuses(await scriptStatuses(START_FOLDER, adoption, probe));
   if (guarded.size + handwork.length === 0) {
-    showStatuses(adoption.statuses());
+    await finish();
     throw new UsageError('no config or script of Vitest, Jest, Mocha or node:test was found');
   }
   changes.forEach(showChange);
@@ -174,8 +106,26 @@ async function init(flags: InitFlags): Promise<number> {
   if (flags.dryRun) return EXIT.clean;
   const code = changes.length > 0 ? await adopt(surveyed, adoption, flags) : EXIT.clean;
   adoption.handwork.forEach(showHandwork);
-  showStatuses(adoption.statuses());
+  await finish();
   return code;
+}
+
+/** Each file is written whole, between two turns of the event loop, so that it is safe to stop at any turn. */
+async function initUntilInterrupted(flags: InitFlags): Promise<number> {
+  let code = exitCodeFor('SIGINT');
+  const stopListening = onTermination((signal) => {
+    code = exitCodeFor(signal);
+    if (!stopRuns()) process.exit(code);
+  });
+  try {
+    return await init(flags);
+  } catch (error) {
+    if (!(error instanceof Interrupted)) throw error;
+    say('interrupted; run init again to finish');
+    return code;
+  } finally {
+    stopListening();
+  }
 }
 
 export function addInit(program: Command): void {
@@ -184,6 +134,6 @@ export function addInit(program: Command): void {
     .description("add the guard to each runner's config in this project or workspace, and record the known leaks")
     .option('--yes', 'do not ask')
     .option('--dry-run', 'only show the changes')
-    .option('--no-record', 'do not run the tests')
-    .action(exitWith(init));
+    .option('--no-record', 'do not run the tests; the scripts are still started without them, to see the guard loaded')
+    .action(exitWith(initUntilInterrupted));
 }

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { resolveSettings } from '../../config/settings';
 import { tellRun } from '../../guard';
 import { canTraceProcesses, commandProcesses, MARK_VARIABLE, OWN_MARK, withMark } from '../../kinds';
-import { messageOf } from '../../model/errors';
+import { CheckError, messageOf } from '../../model/errors';
 import { warn } from '../../report/warn';
 import { Run, runProbes } from '../../run/run';
 import { runCommand } from '../child';
@@ -27,7 +27,13 @@ async function run(command: string[], flags: Flags): Promise<number> {
   const mark = `${OWN_MARK}.run`;
   const processes = flags.processes && canTraceProcesses() ? commandProcesses(mark) : undefined;
   if (runProbes(settings, processes).length === 0) say("only the tests' own guards check this run");
-  const current = await Run.begin(config, { processes, fromCommandLine: true, onWaiting: progress() });
+  const current = await Run.begin(config, { processes, fromCommandLine: true, onWaiting: progress() }).catch(
+    (error: unknown) => {
+      if (settings.mode !== 'warn' || !(error instanceof CheckError)) throw error;
+      warn(error.message);
+    },
+  );
+  if (!current) return runCommand(command, process.env);
   tellRun({ runners: [{ printsData: asksForData(command) }] });
   const scans = processes && setInterval(processes.remember, SCAN_INTERVAL);
   let code: number;

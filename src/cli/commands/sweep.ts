@@ -1,53 +1,66 @@
 import type { Command } from 'commander';
 import { loadConfig } from '../../config/load';
-import { messageOf } from '../../model/errors';
+import { messageOf, UsageError } from '../../model/errors';
 import { optionsOf } from '../../model/probe';
 import { count, printable } from '../../model/text';
-import { Cluster } from '../../outside/kubernetes/cluster';
-import { ANNOTATIONS } from '../../outside/kubernetes/marks';
-import { findAbandoned } from '../../outside/kubernetes/sweep';
 import { writeTo } from '../../report/warn';
+import { abandonedInCluster, abandonedInEngine, type Sweep } from '../../run/clean-up/abandoned';
 import { parseDuration } from '../duration';
 import { EXIT, exitWith } from '../exit';
-import { addClusterFlags, clusterOptions, type Flags } from '../flags';
+import { addClusterFlags, addEngineFlags, clusterOptions, engineOptions, type Flags } from '../flags';
 import { say } from '../verdict';
 
-async function sweep(flags: Flags & { olderThan: number; yes?: boolean }): Promise<number> {
-  const cluster = await Cluster.open({
-    ...optionsOf(loadConfig(process.cwd(), flags.config).kubernetes),
-    ...clusterOptions(flags),
-  });
-  const abandoned = await findAbandoned(cluster, flags.olderThan);
+/** Lists them, or removes them, and gives the exit code. */
+async function carryOut({ place, nouns, abandoned }: Sweep, removes: boolean): Promise<number> {
   let failures = 0;
-  for (const namespace of abandoned) {
-    const { name, created, annotations, isTerminating } = namespace;
-    const test = annotations[ANNOTATIONS.test];
-    const facts = [
-      `created ${new Date(created).toISOString()}`,
-      test && `by "${test}"`,
-      annotations[ANNOTATIONS.kept] && 'kept',
-      isTerminating && 'terminating',
-    ];
-    const outcome = flags.yes
-      ? await cluster.delete(namespace).then(
-          () => 'deleted ',
-          (error: unknown) => (failures++, say(messageOf(error)), 'could not delete '),
-        )
-      : '';
-    writeTo(1, `${printable(`${outcome}${name} (${facts.filter(Boolean).join(', ')})`)}\n`);
+  for (const thing of abandoned) {
+    const { title, created, remarks, leftBecause } = thing;
+    const outcome = leftBecause
+      ? 'left '
+      : !removes
+        ? ''
+        : await thing.remove().then(
+            () => 'deleted ',
+            (error: unknown) => (failures++, say(messageOf(error)), 'could not delete '),
+          );
+    const facts = [`created ${new Date(created).toISOString()}`, ...remarks].join(', ');
+    writeTo(1, `${printable(`${outcome}${title} (${facts})${leftBecause ? `: ${leftBecause}` : ''}`)}\n`);
   }
-  const advice = abandoned.length > 0 && !flags.yes ? '; --yes deletes them' : '';
-  say(`dead runs left ${count(abandoned.length, 'namespace')} at ${printable(cluster.server)}${advice}`);
-  return failures > 0 ? EXIT.unchecked : advice ? EXIT.leaked : EXIT.clean;
+  const advice = abandoned.length > 0 && !removes ? '; --yes deletes them' : '';
+  say(`dead runs left ${count(abandoned.length, ...nouns)} at ${printable(place)}${advice}`);
+  return failures > 0
+    ? EXIT.unchecked
+    : advice || abandoned.some(({ leftBecause }) => leftBecause)
+      ? EXIT.leaked
+      : EXIT.clean;
+}
+
+async function sweep(flags: Flags & { olderThan: number; yes?: boolean }): Promise<number> {
+  const { containers, kubernetes, olderThan, yes = false } = flags;
+  if (!containers && !kubernetes) throw new UsageError('say what to sweep, with --containers or --kubernetes');
+  if (!containers && (flags.engine ?? flags.endpoint ?? flags.containerdNamespace))
+    throw new UsageError('--engine, --endpoint and --containerd-namespace need --containers');
+  if (!kubernetes && (flags.kubeconfig ?? flags.context))
+    throw new UsageError('--kubeconfig and --context need --kubernetes');
+  const config = loadConfig(process.cwd(), flags.config);
+  const sweeps = await Promise.all([
+    ...(containers ? [abandonedInEngine({ ...optionsOf(config.containers), ...engineOptions(flags) }, olderThan)] : []),
+    ...(kubernetes
+      ? [abandonedInCluster({ ...optionsOf(config.kubernetes), ...clusterOptions(flags) }, olderThan)]
+      : []),
+  ]);
+  let code: number = EXIT.clean;
+  for (const found of sweeps) code = Math.max(code, await carryOut(found, yes));
+  return code;
 }
 
 export function addSweep(program: Command): void {
   const command = program
     .command('sweep')
-    .description('list, or delete, the Kubernetes namespaces that dead runs left')
-    .requiredOption('--kubernetes', 'sweep the namespaces that carry the label haveleaked.run')
+    .description('list, or delete, what has the label haveleaked.run and was left by a dead run')
+    .option('--containers', 'containers, networks and volumes')
+    .option('--kubernetes', 'Kubernetes namespaces')
     .requiredOption('--older-than <duration>', 'longer than any run takes, as in 1h', parseDuration)
-    .option('--yes', 'delete them')
-    .option('--config <file>', 'the config file (default: the nearest haveleaked.config.*)');
-  addClusterFlags(command).action(exitWith(sweep));
+    .option('--yes', 'delete them');
+  addClusterFlags(addEngineFlags(command)).action(exitWith(sweep));
 }

@@ -12,7 +12,7 @@ const require =
 
 /** Nothing, in a browser. */
 export const adapter: ReturnType<typeof Loader.load<'vitest'>> | undefined =
-  require && (require('../../loader.js') as typeof Loader).load('vitest');
+  require && (require('../../loader.js') as typeof Loader).load('vitest', globalThis);
 
 /** Vitest 3.2 and 4.0 export the same class and functions as later ones, from two other modules. */
 async function olderRunner(version: string): Promise<VitestApi['TestRunner']> {

@@ -9,9 +9,10 @@ import type { Attachment } from '../../outside/containers/engine';
 import { ANONYMOUS_VOLUME } from '../../outside/containers/engines/docker-shapes';
 import { takeInventory, type EngineInventory } from '../../outside/containers/inventory';
 import { isTestcontainersOwn } from '../../outside/containers/testcontainers';
-import { addProver, buildOutside, shareEvidence, type NamedEvidence } from '../outside';
+import { addProver, buildOutside, shareEvidence, watchApiCalls } from '../outside';
 import type { Details } from '../shared';
-import { evidenceSoFar, idsToldTo, keysOf, matchEvidence, otherEngines, type Subject } from './evidence';
+import { findDeeds, type Deeds } from './deeds';
+import { evidenceSoFar, idsToldTo, IMAGE_CALLS, keysOf, otherEngines, type Subject } from './evidence';
 
 function removal({ type }: EngineInfo, { id, name, namespace = '', pod }: Container): string {
   if (type === 'cri') return `crictl ${pod && pod.container === undefined ? 'rmp' : 'rm'} -f ${id.slice(0, 13)}`;
@@ -20,20 +21,30 @@ function removal({ type }: EngineInfo, { id, name, namespace = '', pod }: Contai
   return `${ctr} task rm -f ${task}; ${ctr} container rm ${task}`;
 }
 
-function describeContainer(container: Container, info: EngineInfo): Details<'container'> {
-  const { id, name, image, state, labels, ports, pid, project, pod } = container;
+/** A pod's sandbox stands for the whole pod, with its `members`. */
+function describeContainer(
+  container: Container,
+  info: EngineInfo,
+  members: readonly Container[],
+): Details<'container'> {
+  const images = members.length > 0 ? [...new Set(members.map((member) => member.image))].sort() : undefined;
+  const image = images?.[0] ?? container.image;
+  const { id, name, state, labels, ports, pid, project, pod } = container;
   const published = [...new Set(ports.flatMap(({ hostPort }) => hostPort ?? []))];
   const facts = [
-    image,
+    images?.join(', ') ?? image,
     state === 'stopped' ? 'stopped but not removed' : state,
     project && `project ${project}`,
     published.length > 0 && `port ${published.join(', ')}`,
   ];
-  const description = printable(`${containerTitle(container)} (${facts.filter(Boolean).join(', ')})`);
+  const description = printable(
+    `${images && pod ? `pod ${pod.namespace}/${pod.name}` : containerTitle(container)} (${facts.filter(Boolean).join(', ')})`,
+  );
   return {
     containerId: id,
     name,
     image,
+    images,
     state,
     labels,
     ports,
@@ -63,23 +74,47 @@ function describeAttachment(
   };
 }
 
+function describeImage({ id, name, labels, tags }: Attachment, { type }: EngineInfo): Details<'container-image'> {
+  const command = {
+    docker: 'docker rmi',
+    podman: 'podman rmi',
+    cri: 'crictl rmi',
+    containerd: `ctr -n ${shellWord(id.split('/')[0] ?? '')} image rm`,
+  }[type];
+  const description = printable(tags?.length ? tags.join(', ') : `${name}, without a name`);
+  const fix = `remove it, as with: ${command} ${(tags?.length ? tags : [name]).map(shellWord).join(' ')}`;
+  return { engineId: id, name, labels, state: 'present', description, fix };
+}
+
+/** Under CRI, for each container of a pod, the sandbox that it is in. */
+function sandboxesOf({ info, containers }: EngineInventory): Map<Container, Container> {
+  const keyOf = ({ pod }: Container): string => `${pod?.namespace}/${pod?.name}/${pod?.uid}`;
+  const inPods = containers.filter(({ pod }) => pod && info.type === 'cri');
+  const sandboxes = new Map(
+    inPods
+      .filter(({ pod }) => pod?.container === undefined)
+      .toSorted((a, b) => (b.created ?? 0) - (a.created ?? 0))
+      .map((one) => [keyOf(one), one]),
+  );
+  return new Map(
+    inPods.flatMap((one) => {
+      const sandbox = sandboxes.get(keyOf(one));
+      return sandbox && sandbox !== one ? [[one, sandbox] as const] : [];
+    }),
+  );
+}
+
 function describeAll(
-  { info, containers, networks, volumes }: EngineInventory,
+  inventory: EngineInventory,
   { label, testcontainers }: ContainerOptions,
-  evidence: readonly NamedEvidence[],
+  deeds: Deeds,
   note: (message: string) => void,
 ): Resource[] {
-  const counts = (subject: Omit<Subject, 'kind'>): boolean =>
+  const { info, containers, networks, volumes, images } = inventory;
+  const counts = (subject: Omit<Subject, 'kind'> & { image?: string }): boolean =>
     hasLabels(subject.labels, label) &&
     !isOtherRun(subject.labels[RUN_LABEL]) &&
     (testcontainers === true || !isTestcontainersOwn(subject));
-  const subjects = (kind: Subject['kind'], list: readonly Omit<Subject, 'kind'>[]): Subject[] =>
-    list.map((subject) => ({ ...subject, kind }));
-  const deeds = matchEvidence(evidence, [
-    ...subjects('container', containers),
-    ...subjects('network', networks),
-    ...subjects('volume', volumes),
-  ]);
   for (const other of otherEngines(info, new Set([...deeds.values()].map(({ deed }) => deed))))
     note(
       `a test made something on ${other}, which was not checked; the check looks at ${info.endpoint}, and the option containers.endpoint changes that`,
@@ -89,13 +124,14 @@ function describeAll(
     subject: Omit<Subject, 'kind'>,
     details: Details<K>,
     isExcused: boolean,
+    whole?: Container,
   ): Resource => {
     const id = `${kind}:${subject.id}`;
     const { deed, toldId } = deeds.get(id) ?? {};
     return buildOutside(kind, id, details, deed, {
       toldId,
       isExcused,
-      runValue: ownRunLabel(subject.labels),
+      runValue: ownRunLabel(subject.labels) ?? (whole && ownRunLabel(whole.labels)),
       keys: keysOf({ ...subject, kind }),
     });
   };
@@ -107,9 +143,16 @@ function describeAll(
         (container.volumes ?? []).filter((name) => ANONYMOUS_VOLUME.test(name)).map((name) => [name, container]),
       ),
   );
+  const sandboxes = new Map([...sandboxesOf(inventory)].filter(([, sandbox]) => counts(sandbox)));
   return [
-    ...containers.map((container) =>
-      named('container', container, describeContainer(container, info), !counts(container)),
+    ...containers.map((container) => {
+      const sandbox = sandboxes.get(container);
+      const members = [...sandboxes].flatMap(([member, other]) => (other === container && member.image ? member : []));
+      const details = { ...describeContainer(container, info, members), partOf: sandbox && `container:${sandbox.id}` };
+      return named('container', container, details, !sandbox && !counts(container), sandbox);
+    }),
+    ...images.map((image) =>
+      named('container-image', image, describeImage(image, info), !counts({ ...image, image: image.name })),
     ),
     ...networks.map((network) =>
       named('network', network, describeAttachment('network', network, info), !counts(network)),
@@ -127,11 +170,14 @@ function describeAll(
 
 export async function collect(request: ProbeRequest): Promise<Resource[]> {
   const options = optionsOf(request.options.containers);
+  if (options.images) watchApiCalls(IMAGE_CALLS);
   addProver(idsToldTo);
   shareEvidence(evidenceSoFar);
   const evidence = evidenceSoFar();
   const inventory = await takeInventory(options);
   const { id, type, endpoint } = inventory.info;
   request.source(id, `containers of ${type} at ${endpoint}`);
-  return describeAll(inventory, options, evidence, (message) => request.note(message));
+  return describeAll(inventory, options, await findDeeds(inventory, options, evidence), (message) =>
+    request.note(message),
+  );
 }

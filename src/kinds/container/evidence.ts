@@ -1,4 +1,4 @@
-import type { EngineInfo } from '../../model/container';
+import { canonicalImage, type EngineInfo } from '../../model/container';
 import type { Labels } from '../../model/labels';
 import type { SimpleCommand } from '../../model/shell';
 import { isSameEndpoint, withoutPassword } from '../../outside/containers/address';
@@ -18,13 +18,16 @@ import {
 } from '../outside';
 
 const CREATING_CALL = /\/(container|network|volume)s\/create(?:\?(.*))?$/;
+export const IMAGE_CALLS = /\/(?:images\/create|build|commit)\?(.*)$/;
 const SILENT_PROGRAMS = /^(set|true|:|sleep|wait|exit|test|\[|mkdir|touch|fi|done|\})$/;
 
 export interface Subject {
-  readonly kind: Removable;
+  readonly kind: Removable | 'container-image';
   readonly id: string;
   readonly name: string;
   readonly labels: Labels;
+  /** Of an image: all its names. */
+  readonly tags?: readonly string[];
 }
 
 const creations = new WeakMap<SimpleCommand, Creation | undefined>();
@@ -34,7 +37,8 @@ function creationOf(part: SimpleCommand, { folder }: Command): Creation | undefi
   return creations.get(part);
 }
 
-const creationsOf = (command: Command): Creation[] => command.parts.flatMap((part) => creationOf(part, command) ?? []);
+export const creationsOf = (command: Command): Creation[] =>
+  command.parts.flatMap((part) => creationOf(part, command) ?? []);
 
 /** The ids that an engine gave in answer to making something. This, and no name, is proof. */
 export function idsToldTo(deed: ApiCall | Command): string[] {
@@ -47,7 +51,18 @@ export function idsToldTo(deed: ApiCall | Command): string[] {
   return printsOnlyNewIds ? (deed.body.match(/^[0-9a-f]{64}(?=\r?$)/gm) ?? []) : [];
 }
 
+function imagesInCall(path: string): string[] {
+  const query = new URLSearchParams(IMAGE_CALLS.exec(path)?.[1]);
+  const [name, tag] = [query.get('fromImage') ?? query.get('repo'), query.get('tag')];
+  return [...query.getAll('t'), ...(name ? [tag ? `${name}:${tag}` : name] : [])];
+}
+
+const imagesLoadedBy = ({ body }: Command): string[] =>
+  [...body.matchAll(/^Loaded image: (\S+)/gm)].map(([, name = '']) => name);
+const imageKey = (name: string): string => `image ${canonicalImage(name)}`;
+
 function namesInCall({ path, body }: ApiCall): string[] {
+  if (IMAGE_CALLS.test(path)) return imagesInCall(path).map(imageKey);
   const [, kind, query] = CREATING_CALL.exec(path) ?? [];
   const name = new URLSearchParams(query).get('name') || /"Name"\s*:\s*"([^"]+)"/.exec(body)?.[1];
   return kind && name ? [`${kind} ${name}`] : [];
@@ -61,18 +76,27 @@ export function evidenceSoFar(): NamedEvidence[] {
   return [
     ...recentApiCalls().map((deed) => {
       const ids = idKeys(deed);
-      return { deed, keys: ids.length > 0 ? ids : namesInCall(deed), isOver: deed.body !== '' };
+      return {
+        deed,
+        keys: ids.length > 0 ? ids : namesInCall(deed),
+        isOver: deed.body !== '' && !IMAGE_CALLS.test(deed.path),
+      };
     }),
     // A command that failed may have found its name taken. An id that it printed is its own all the same.
     ...recentCommands().map((deed) => ({
       deed,
-      keys: [...idKeys(deed), ...(deed.hasFailed() ? [] : creationsOf(deed).flatMap(({ keys }) => keys))],
+      keys: [
+        ...idKeys(deed),
+        ...imagesLoadedBy(deed).map(imageKey),
+        ...(deed.hasFailed() ? [] : creationsOf(deed).flatMap(({ keys }) => keys)),
+      ],
       isOver: deed.isOver(),
     })),
   ];
 }
 
-function namesOf({ kind, name, labels }: Subject): string[] {
+function namesOf({ kind, name, labels, tags }: Subject): string[] {
+  if (tags) return tags.map(imageKey);
   const project = projectOf(labels);
   return [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${project}`])];
 }
@@ -116,7 +140,11 @@ export function otherEngines(checked: EngineInfo, matched: ReadonlySet<Evidence>
   const enginesOf = (deed: ApiCall | Command): string[] => {
     if (deed.scope?.exempt) return [];
     if (!('path' in deed))
-      return deed.hasFailed() ? [] : creationsOf(deed).flatMap((creation) => otherEngineOf(creation, checked) ?? []);
+      return deed.hasFailed()
+        ? []
+        : creationsOf(deed)
+            .filter(({ makesImage }) => !makesImage)
+            .flatMap((creation) => otherEngineOf(creation, checked) ?? []);
     const { path, endpoint } = deed;
     return CREATING_CALL.test(path) && endpoint && !isSameEndpoint(endpoint, checked.endpoint) ? [endpoint] : [];
   };

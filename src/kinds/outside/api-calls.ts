@@ -1,5 +1,6 @@
 import type { ClientRequest } from 'node:http';
 import { currentScope, listenTo, noteWaits, strayOwner, traceHere, type Boundary } from '../../core';
+import { wallTime } from '../../model/builtins';
 import { noteOutwardActivity } from '../shared';
 import { keepBody, keepEvidence, tap, type ApiCall } from './evidence';
 
@@ -21,10 +22,17 @@ const calls = new WeakMap<object, ApiCall>();
 
 function onRequest({ request }: { request: Request }, boundary: Boundary): void {
   const { method, path } = request;
-  if (method !== 'POST' || calls.has(request) || ![...watchedPaths].some((pattern) => pattern.test(path))) return;
+  if (
+    !/^(POST|PATCH|PUT)$/.test(method) ||
+    calls.has(request) ||
+    ![...watchedPaths].some((pattern) => pattern.test(path))
+  )
+    return;
   noteOutwardActivity();
   calls.set(request, {
+    method,
     path,
+    began: wallTime(),
     endpoint: endpointOf(request),
     body: '',
     scope: currentScope() ?? strayOwner(),
@@ -34,13 +42,14 @@ function onRequest({ request }: { request: Request }, boundary: Boundary): void 
 
 function onResponse({ request, response }: { request: object; response: { statusCode: number } }): void {
   const call = calls.get(request);
-  if (!call || response.statusCode >= 300) return;
+  // A PATCH, as in a server-side apply, has made something only if it is answered with 201.
+  if (!call || (call.method === 'POST' ? response.statusCode >= 300 : response.statusCode !== 201)) return;
   noteOutwardActivity();
   keepEvidence(call);
   tap(response, call);
 }
 
-/** Starts noting the POST requests of `node:http` and `fetch` whose path matches. */
+/** Starts noting the requests of `node:http` and `fetch` that may make something, and whose path matches. */
 export function watchApiCalls(paths: RegExp): void {
   if (watchedPaths.has(paths) || watchedPaths.add(paths).size > 1) return;
   // Node 20 lacks the first, and publishes the second only once there is a socket.

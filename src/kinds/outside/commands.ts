@@ -1,9 +1,9 @@
 import { strayOwner } from '../../core';
-import { process } from '../../model/builtins';
+import { process, wallTime } from '../../model/builtins';
 import { simpleCommands } from '../../model/shell';
 import { whenSpawning, type SpawnObserver } from '../process';
 import { ownerOf } from '../shared';
-import { keepEvidence, noteAnswer, tap, type Command } from './evidence';
+import { BODY_LIMIT, keepEvidence, noteAnswer, tap, type Command } from './evidence';
 
 const watchedPrograms = new Set<RegExp>();
 
@@ -17,21 +17,23 @@ const observe: SpawnObserver = ({ args }, trace, { cwd, envPairs = [] }) => {
     body: '',
     scope: trace.scope ?? strayOwner(),
     trace,
+    began: wallTime(),
     hasFailed: () => false,
     isOver: () => false,
   };
   keepEvidence(command);
   return {
     ended({ status, output }) {
-      command.body = String(output?.[1]?.subarray(0, 4096) ?? '');
+      command.body = String(output?.[1]?.subarray(0, BODY_LIMIT) ?? '');
       command.hasFailed = () => status !== 0;
       command.isOver = () => true;
+      command.ended = wallTime();
       noteAnswer(command);
     },
     started(handle) {
       const child = ownerOf(handle);
       command.hasFailed = () => typeof child?.exitCode === 'number' && child.exitCode !== 0;
-      command.isOver = () => child?._handle === null;
+      command.isOver = () => child?._handle === null && Boolean((command.ended ??= wallTime()));
       if (child?.stdout) tap(child.stdout, command);
     },
   };

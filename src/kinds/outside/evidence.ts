@@ -7,10 +7,13 @@ import type { SimpleCommand } from '../../model/shell';
 export interface Evidence {
   readonly scope: Scope | undefined;
   readonly trace: Trace;
+  /** Of a call or a command, in milliseconds since 1970. */
+  readonly began?: number;
 }
 
 /** One HTTP request that was answered with success. */
 export interface ApiCall extends Evidence {
+  readonly method: string;
   readonly path: string;
   /** Where it was sent, as a URL, if that can be told. */
   readonly endpoint: string | undefined;
@@ -26,10 +29,13 @@ export interface Command extends Evidence {
   body: string;
   hasFailed(): boolean;
   isOver(): boolean;
+  /** When it was first seen to be over. */
+  ended?: number;
 }
 
 const MOST_KEPT = 10_000;
-const BODY_LIMIT = 4096;
+// A Kubernetes object's uid may come after all its annotations.
+export const BODY_LIMIT = 128 * 1024;
 const listeners = new Set<(evidence: ApiCall | Command) => void>();
 const provers = new Set<(evidence: ApiCall | Command) => string[]>();
 let kept: (ApiCall | Command)[] = [];

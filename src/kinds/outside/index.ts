@@ -1,4 +1,4 @@
-export { RESPONSE_CHANNELS } from './api-calls';
+export { RESPONSE_CHANNELS, watchApiCalls } from './api-calls';
 export {
   addProver,
   forgetEvidence,

@@ -43,7 +43,7 @@ export function buildOutside<K extends Kind>(
   id: string,
   details: Details<K>,
   evidence: Evidence | undefined,
-  facts: Pick<Provenance, 'runValue' | 'toldId' | 'isExcused' | 'keys'> = {},
+  facts: Pick<Provenance, 'runValue' | 'toldId' | 'isExcused' | 'keys' | 'isLeavingSlowly'> = {},
 ): Resource {
   const scope = evidence?.scope ?? scopeAnnouncedAs(facts.runValue);
   const trace = evidence?.trace ?? new Trace(scope);

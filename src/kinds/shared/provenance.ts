@@ -34,6 +34,8 @@ export interface Provenance extends Facts {
   readonly toldId?: string;
   /** It never counts, being another job's or out of scope. It is listed so that baselines hold it, and its parts go with it. */
   readonly isExcused?: boolean;
+  /** It is being deleted, which takes seconds. No test waits for that; the end of the file does, for all at once. */
+  readonly isLeavingSlowly?: boolean;
   /** The value of HAVELEAKED_RUN that it carries. */
   readonly runValue?: string;
   /** Of what another process made: what evidence may call it, such as `container db`. */

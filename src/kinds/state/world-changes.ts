@@ -23,7 +23,8 @@ function isFake(value: unknown): boolean {
   );
 }
 
-const hasFakeClock = (world: World): boolean => [...world].some(([key, value]) => CLOCK.test(key) && isFake(value));
+export const hasFakeClock = (world: World): boolean =>
+  [...world].some(([key, value]) => CLOCK.test(key) && isFake(value));
 
 function describe(key: string, before: World, now: World): Details<'state'> {
   const [type = '', name = ''] = key.split(/:(.*)/s);

@@ -1,5 +1,5 @@
 import { resolve } from '../../model/builtins';
-import { ENGINE_PROGRAMS, type EngineOptions, type EngineType } from '../../model/container';
+import { canonicalImage, ENGINE_PROGRAMS, type EngineOptions, type EngineType } from '../../model/container';
 import { leadingFlags, type Arguments, type Environment, type SimpleCommand } from '../../model/shell';
 import { composeProject } from './compose-project';
 
@@ -20,13 +20,29 @@ const ENGINES: Readonly<Record<string, EngineType>> = {
 export interface Creation {
   /** Such as `container db` or `project shop`. */
   readonly keys: readonly string[];
+  /** Of a `run` that gives neither a name nor an id, and leaves its container: what that container must look like. */
+  readonly unnamed?: { readonly image: string; readonly args: readonly string[]; readonly labels: readonly string[] };
   /** It prints the id of what it made, and nothing else. */
   readonly printsId: boolean;
+  /** It makes an image, and nothing else. */
+  readonly makesImage?: boolean;
   readonly target: Pick<EngineOptions, 'engine' | 'endpoint'>;
   readonly env: Environment;
 }
 
-type Made = Pick<Creation, 'keys' | 'printsId'>;
+type Made = Pick<Creation, 'keys' | 'printsId' | 'unnamed' | 'makesImage'>;
+
+const imageKeys = (names: readonly string[]): string[] => names.map((name) => `image ${canonicalImage(name)}`);
+
+/** A command that makes an image names it last, or with a flag. */
+function byImageCommand(words: readonly string[]): Made | undefined {
+  const [verb = '', ...args] = words.slice(/^(images?|i|buildx|builder|container)$/.test(words[0] ?? '') ? 1 : 0);
+  if (!/^(build|pull|import|commit|load)$/.test(verb)) return undefined;
+  const tags = args.flatMap((word, index) =>
+    /^(-t|--tag)$/.test(args[index - 1] ?? '') ? word : (/^--tag=(.+)/.exec(word)?.[1] ?? []),
+  );
+  return { keys: imageKeys(verb === 'build' ? tags : args.slice(-1)), printsId: false, makesImage: true };
+}
 
 function byCompose(flags: Arguments, env: Environment, folder: string): Made | undefined {
   if (!/^(up|create|run)$/.test(flags.rest[0] ?? '')) return undefined;
@@ -36,7 +52,7 @@ function byCompose(flags: Arguments, env: Environment, folder: string): Made | u
 function byEngine(program: string, words: readonly string[]): Made | undefined {
   const noun = /^(containers?|c|network|volume)$/.exec(words[0] ?? '')?.[0];
   const [verb = '', ...args] = words.slice(noun ? 1 : 0);
-  if (!/^(run|runp|create)$/.test(verb)) return undefined;
+  if (!/^(run|runp|create)$/.test(verb)) return byImageCommand(words);
   const flags = leadingFlags(
     args,
     noun === 'network' || noun === 'volume' ? /^--(internal|attachable|ipv6)$/ : RUN_SWITCHES,
@@ -51,7 +67,14 @@ function byEngine(program: string, words: readonly string[]): Made | undefined {
   // In the foreground, the output is the container's own.
   const isQuiet =
     verb !== 'run' || program === 'crictl' || flags.values('-d', '--detach').some((value) => value !== 'false');
-  return { keys: names.map((name) => `container ${name}`), printsId: isQuiet && program !== 'ctr' };
+  const [image = '', ...command] = flags.rest;
+  const isUnnamed = names.length === 0 && flags.values('--rm').every((value) => value === 'false');
+  return {
+    // It pulls an image that is missing.
+    keys: [...names.map((name) => `container ${name}`), ...imageKeys([image])],
+    printsId: isQuiet && program !== 'ctr',
+    ...(isUnnamed && !isQuiet && { unnamed: { image, args: command, labels: flags.values('-l', '--label') } }),
+  };
 }
 
 export function creationBy({ words, env, folders }: SimpleCommand, cwd: string): Creation | undefined {

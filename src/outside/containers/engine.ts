@@ -12,11 +12,15 @@ export interface EngineEvent {
   readonly sketch?: Container;
 }
 
-/** A network or a volume. */
+/** A network, a volume or an image. */
 export interface Attachment {
   readonly id: string;
   readonly name: string;
   readonly labels: Labels;
+  /** In milliseconds since 1970, by the engine's clock. */
+  readonly created?: number;
+  /** Of an image: all its names. */
+  readonly tags?: readonly string[];
 }
 
 export type Removable = 'container' | 'network' | 'volume';
@@ -34,6 +38,9 @@ export interface Engine {
   subscribe(signal: AbortSignal): Promise<AsyncIterable<EngineEvent>>;
   networks?(signal: AbortSignal): Promise<Attachment[]>;
   volumes?(signal: AbortSignal): Promise<Attachment[]>;
+  images(signal: AbortSignal): Promise<Attachment[]>;
+  /** The containers that were made since then, gone or not, as far as the engine still has their events. */
+  history?(since: number, signal: AbortSignal): Promise<Container[]>;
   /** What the removal of a container, network or volume would take along or break. */
   ties?(containers: readonly Container[], signal: AbortSignal): Promise<Tie[]>;
   /** `name` is the id of a container or network, or the name of a volume. What is gone already is no error. */
@@ -42,3 +49,11 @@ export interface Engine {
 }
 
 export const DEFAULT_REQUEST_TIMEOUT = 10_000;
+
+/** An image goes by its first name, or else by the start of its id. */
+export const imageOf = (id: string, tags: readonly string[], labels: Labels = {}): Attachment => ({
+  id,
+  name: tags[0] ?? id.replace(/^.*sha256:/, '').slice(0, 12),
+  labels,
+  tags,
+});

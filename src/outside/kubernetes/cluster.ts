@@ -1,171 +1,94 @@
-import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
-import { sleep, withDeadline } from '../../core';
-import { CheckError, codeOf, messageOf } from '../../model/errors';
+import { parseDate } from '../../model/builtins';
 import type { Labels } from '../../model/labels';
 import type { ClusterOptions } from '../../model/probe';
-import { printable } from '../../model/text';
-import { loadClientLibrary, loadClusterConfig, type ClientLibrary } from './config';
-import { forgetCredentials, withCredential } from './credentials';
+import { KubernetesApi, statusOf } from './api';
+import { loadClientLibrary, type ClientLibrary } from './config';
+import { toMetadata, type Metadata, type RawMetadata } from './metadata';
 
-export interface ClusterNamespace {
-  readonly name: string;
-  readonly uid: string;
-  readonly labels: Labels;
+export interface ClusterNamespace extends Metadata {
   readonly annotations: Labels;
-  readonly created: number;
-  readonly isTerminating: boolean;
-  readonly finalizers: readonly string[];
   /** Those that hold, as `Type: message`. */
   readonly conditions: readonly string[];
+  /** When its deletion was asked for, if no controller has begun on it yet. */
+  readonly untouchedSince: number | undefined;
 }
 
-const PAGE_SIZE = 500;
-const MOST_RETRIES = 5;
-const LONGEST_RETRY_DELAY = 10_000;
+interface RawNamespace {
+  readonly metadata?: RawMetadata;
+  readonly spec?: { readonly finalizers?: readonly string[] };
+  readonly status?: {
+    readonly phase?: string;
+    readonly conditions?: readonly { readonly type: string; readonly status: string; readonly message?: string }[];
+  };
+}
 
-const statusOf = (error: unknown): number | undefined => {
-  const code = (error as { code?: unknown } | undefined)?.code;
-  return typeof code === 'number' ? code : statusOfCause(error);
-};
-const statusOfCause = (error: unknown): number | undefined =>
-  error instanceof CheckError ? statusOf(error.cause) : undefined;
+const NAMESPACES = '/api/v1/namespaces';
+// The namespace controller waits five seconds on purpose, and then sets conditions.
+const LONGEST_UNTOUCHED = 9000;
 
-function toNamespace({ metadata = {}, spec, status }: Client.V1Namespace): ClusterNamespace {
+function toNamespace({ metadata = {}, spec, status: { phase, conditions = [] } = {} }: RawNamespace): ClusterNamespace {
+  const { deletionTimestamp, finalizers = [], annotations } = metadata;
   return {
-    name: metadata.name ?? '',
-    uid: metadata.uid ?? '',
-    labels: { ...metadata.labels },
-    annotations: { ...metadata.annotations },
-    created: Number(metadata.creationTimestamp),
-    isTerminating: status?.phase === 'Terminating' || Boolean(metadata.deletionTimestamp),
-    finalizers: [...(metadata.finalizers ?? []), ...(spec?.finalizers ?? [])],
-    conditions: (status?.conditions ?? [])
+    ...toMetadata(metadata),
+    annotations: { ...annotations },
+    isTerminating: phase === 'Terminating' || Boolean(deletionTimestamp),
+    finalizers: [...finalizers, ...(spec?.finalizers ?? [])],
+    conditions: conditions
       .filter(({ status }) => status === 'True')
       .map(({ type, message }) => (message ? `${type}: ${message}` : type)),
+    untouchedSince: deletionTimestamp && conditions.length === 0 ? parseDate(deletionTimestamp) : undefined,
   };
 }
 
-function explain(error: unknown, verb: string): string {
-  const status = statusOf(error);
-  if (status === undefined) return `it cannot be reached (${codeOf(error) ?? messageOf(error)})`;
-  const { body } = error as { body?: unknown };
-  const said =
-    typeof body === 'string'
-      ? /"message"\s*:\s*"((?:[^"\\]|\\.)*)"/.exec(body)?.[1]?.replaceAll('\\"', '"')
-      : (body as { message?: string } | undefined)?.message;
-  const meaning: Record<number, string> = {
-    401: 'it refused the credentials',
-    403: `this user may not ${verb} namespaces`,
-    410: 'the list kept expiring',
-    429: 'it kept asking us to slow down',
-  };
-  return `${meaning[status] ?? `it could not ${verb} namespaces`} (${status}${said ? `: ${said}` : ''})`;
-}
-
-/** The namespaces of one cluster. Every failure is a `CheckError` that names the server. */
+/** The namespaces of one cluster. */
 export class Cluster {
-  #config: Client.KubeConfig;
-
   private constructor(
-    private readonly library: ClientLibrary,
-    private readonly options: ClusterOptions,
-  ) {
-    this.#config = loadClusterConfig(library, options);
-  }
+    readonly api: KubernetesApi,
+    readonly library: ClientLibrary,
+  ) {}
 
   static async open(options: ClusterOptions): Promise<Cluster> {
-    return new Cluster(await loadClientLibrary(), options);
-  }
-
-  get server(): string {
-    return this.#config.getCurrentCluster()?.server ?? '';
+    const library = await loadClientLibrary();
+    return new Cluster(new KubernetesApi(library, options), library);
   }
 
   async list(labelSelector?: string): Promise<ClusterNamespace[]> {
-    for (let restarts = 0; ; restarts++) {
-      try {
-        const namespaces: ClusterNamespace[] = [];
-        let next: string | undefined;
-        do {
-          const page = await this.#call('list', (api) =>
-            api.listNamespace({ limit: PAGE_SIZE, _continue: next, labelSelector }),
-          );
-          if (!Array.isArray(page.items))
-            throw new CheckError(`the Kubernetes API at ${this.server}: its answer is no list of namespaces`);
-          namespaces.push(...page.items.map(toNamespace));
-          next = page.metadata?._continue || undefined;
-        } while (next);
-        return namespaces;
-      } catch (error) {
-        // The continue token has expired, and only a new start gives a consistent list.
-        if (statusOf(error) !== 410 || restarts === MOST_RETRIES) throw error;
-      }
-    }
+    const request = { path: NAMESPACES, query: { labelSelector }, purpose: 'list namespaces' };
+    return (await this.api.list<RawNamespace>(request)).map(toNamespace);
+  }
+
+  /** Whether a deletion has been left lying, and the account that a controller makes in every namespace is missing too. */
+  async lacksControllers(namespaces: readonly ClusterNamespace[]): Promise<boolean> {
+    if (!namespaces.some(({ untouchedSince = Infinity }) => this.api.time - untouchedSince > LONGEST_UNTOUCHED))
+      return false;
+    return this.api
+      .send({ path: `${NAMESPACES}/default/serviceaccounts/default`, purpose: 'get service accounts' })
+      .then(
+        () => false,
+        (error: unknown) => statusOf(error) === 404,
+      );
   }
 
   async create(prefix: string, labels: Labels, annotations: Labels): Promise<ClusterNamespace> {
-    return toNamespace(
-      await this.#call('create', (api) =>
-        api.createNamespace({ body: { metadata: { generateName: prefix, labels, annotations } } }),
-      ),
-    );
+    const body = { metadata: { generateName: prefix, labels, annotations } };
+    return toNamespace(await this.api.send({ method: 'POST', path: NAMESPACES, body, purpose: 'create namespaces' }));
   }
 
   async annotate({ name }: ClusterNamespace, key: string, value: string): Promise<void> {
-    const path = `/metadata/annotations/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`;
-    await this.#call('patch', (api) => api.patchNamespace({ name, body: [{ op: 'add', path, value }] }));
+    const body = [
+      { op: 'add', path: `/metadata/annotations/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`, value },
+    ];
+    await this.api.send({ method: 'PATCH', path: `${NAMESPACES}/${name}`, body, purpose: 'patch namespaces' });
   }
 
   /** Deletes this very namespace, never a later one of the same name. */
   async delete({ name, uid }: Pick<ClusterNamespace, 'name' | 'uid'>): Promise<void> {
-    await this.#call('delete', (api) => api.deleteNamespace({ name, body: { preconditions: { uid } } })).catch(
-      (error: unknown) => {
+    const body = { preconditions: { uid } };
+    await this.api
+      .send({ method: 'DELETE', path: `${NAMESPACES}/${name}`, body, purpose: 'delete namespaces' })
+      .catch((error: unknown) => {
         // It is gone, on its way, or replaced.
         if (statusOf(error) !== 404 && statusOf(error) !== 409) throw error;
-      },
-    );
-  }
-
-  async #call<T>(verb: string, request: (api: Client.CoreV1Api) => Promise<T>): Promise<T> {
-    for (let retries = 0; ; retries++) {
-      try {
-        return await withDeadline(this.options.requestTimeout ?? 10_000, async (signal) =>
-          request(await this.#api(signal)),
-        );
-      } catch (error) {
-        const status = statusOf(error);
-        const retryAfter = Number((error as { headers?: Record<string, string> }).headers?.['retry-after']);
-        if (status === 401 && retries === 0) {
-          // A token may have been rotated.
-          forgetCredentials();
-          this.#config = loadClusterConfig(this.library, this.options);
-        } else if (
-          (status === 429 || (status !== undefined && status >= 500 && retryAfter >= 0)) &&
-          retries < MOST_RETRIES
-        ) {
-          await sleep(Math.min(LONGEST_RETRY_DELAY, retryAfter >= 0 ? retryAfter * 1000 : 100 * 2 ** retries));
-        } else {
-          throw new CheckError(printable(`the Kubernetes API at ${this.server}: ${explain(error, verb)}`), {
-            cause: error,
-          });
-        }
-      }
-    }
-  }
-
-  async #api(signal: AbortSignal): Promise<Client.CoreV1Api> {
-    const { CoreV1Api, createConfiguration, ServerConfiguration } = this.library;
-    const pre = (request: Client.RequestContext): Promise<Client.RequestContext> => (
-      request.setSignal(signal),
-      Promise.resolve(request)
-    );
-    const promiseMiddleware = [{ pre, post: (response: Client.ResponseContext) => Promise.resolve(response) }];
-    return new CoreV1Api(
-      createConfiguration({
-        baseServer: new ServerConfiguration(this.server, {}),
-        authMethods: { default: await withCredential(this.#config, signal) },
-        promiseMiddleware,
-      }),
-    );
+      });
   }
 }

@@ -1,3 +1,4 @@
+import { type Container } from '../../model/container';
 import { optionsOf, type SnapshotOptions } from '../../model/probe';
 import type { Resource } from '../../model/resource';
 import type { Tie } from '../../model/tie';
@@ -12,6 +13,9 @@ const tie = ({ id, kind, description }: Resource, needs: Resource): Tie => ({
   title: `${kind} ${description}`,
   needs: needs.id,
 });
+
+const asResource = ({ id, name }: Container): Resource =>
+  ({ kind: 'container', id: `container:${id}`, description: name }) as Resource;
 
 function tiesOfProcesses(leftovers: readonly Leftover[], containers: readonly Resource[]): Tie[] {
   const processes = leftovers.map(({ resource }) => resource).filter(({ kind }) => kind === 'process') as Process[];
@@ -42,11 +46,24 @@ function tiesOfProcesses(leftovers: readonly Leftover[], containers: readonly Re
   });
 }
 
+/** Compose puts its project on a stack's networks and volumes, but not the labels of its services. */
+function tiesOfStacks(leftovers: readonly Leftover[], containers: readonly Container[]): Tie[] {
+  const proven = new Set(leftovers.filter(({ isProven }) => isProven).map(({ resource }) => resource.id));
+  return leftovers.flatMap(({ resource }) => {
+    const project = resource.kind === 'network' || resource.kind === 'volume' ? resource.project : undefined;
+    const stack = containers
+      .filter((container) => project !== undefined && container.project === project)
+      .map(asResource);
+    return stack.every(({ id }) => proven.has(id))
+      ? stack.map((container) => ({ ...tie(container, resource), madeIt: true }))
+      : [];
+  });
+}
+
 /** Finds out what would be harmed by the removal of each leftover. It changes nothing. */
 export async function findTies(leftovers: readonly Leftover[], options: SnapshotOptions): Promise<Tie[]> {
   if (!leftovers.some(({ isLeak }) => isLeak)) return [];
   const { ties = [], containers = [] } = options.containers ? await tiesInEngine(optionsOf(options.containers)) : {};
-  const asResource = ({ id, name }: { id: string; name: string }): Resource =>
-    ({ kind: 'container', id: `container:${id}`, description: name }) as Resource;
-  return [...ties, ...tiesOfProcesses(leftovers, containers.map(asResource))];
+
+  return [...ties, ...tiesOfStacks(leftovers, containers), ...tiesOfProcesses(leftovers, containers.map(asResource))];
 }

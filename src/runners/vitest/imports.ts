@@ -1,6 +1,6 @@
 import { noteBlindSpot, patchMethod, type Method, type Realm, type Undo } from '../../core';
 import { followImports } from '../../kinds';
-import { peek } from '../../model/peek';
+import { nameOfClass, peek } from '../../model/peek';
 
 interface Mocker {
   readonly moduleRunner?: { readonly evaluator?: object };
@@ -12,7 +12,10 @@ const IMPORT = '__vite_ssr_dynamic_import__';
 
 /** Vite rewrites each `import()` to a function that it hands to the module. */
 export function watchImports(realm: Realm): Undo | undefined {
-  const { moduleRunner, executor } = (Reflect.get(realm, '__vitest_mocker__') ?? {}) as Mocker;
+  const mocker = (Reflect.get(realm, '__vitest_mocker__') ?? {}) as Mocker;
+  // Without Vite's loader it is Node's own, whose reads are seen.
+  if (nameOfClass(mocker) === 'NativeModuleMocker') return undefined;
+  const { moduleRunner, executor } = mocker;
   const [owner, method] = moduleRunner ? [moduleRunner.evaluator, 'runInlinedModule'] : [executor, 'runModule'];
   if (typeof peek(owner, method) !== 'function') noteBlindSpot('import()', 'Vitest');
   return (

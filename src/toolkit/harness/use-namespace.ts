@@ -10,7 +10,7 @@ import { aDuration, aText, isRecord, merged, oneOf, rule, shape } from '../../mo
 import { Cluster } from '../../outside/kubernetes/cluster';
 import { ANNOTATIONS } from '../../outside/kubernetes/marks';
 import { warn } from '../../report/warn';
-import { lifeOf } from './interrupts';
+import { cleanUpOnTermination, lifeOf } from './interrupts';
 
 /** The cluster is by default that of the guard's `kubernetes` option. */
 export interface UseNamespaceOptions extends ClusterOptions {
@@ -45,7 +45,7 @@ function prefixFor(baseName: string): string {
 
 /**
  * Creates a uniquely named Kubernetes namespace for the running test, and gives its name. It is deleted after
- * the test's own cleanup, and on Ctrl-C. Call it in a guarded test or its `beforeEach`.
+ * the test's own cleanup, and on Ctrl-C or SIGTERM. Call it in a guarded test or its `beforeEach`.
  *
  *     const namespace = await useNamespace('billing', { keep: 'on-failure' });
  */
@@ -63,6 +63,7 @@ export function useNamespace(baseName: string, options: UseNamespaceOptions = {}
     ...(keep === 'always' && { [ANNOTATIONS.kept]: keep }),
   };
   const life = lifeOf(scope);
+  cleanUpOnTermination(life);
   const call = traceHere(useNamespace, scope.root);
   return runAsDetector(() => {
     const creating = Cluster.open(merged<ClusterOptions>(optionsOf(scope.settings.options.kubernetes), options)).then(

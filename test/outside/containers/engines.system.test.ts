@@ -81,6 +81,30 @@ for (const [type, needs, start] of ENGINES) {
       await Promise.all([engine.removeAll(), verifyNoLeaks(before, { timeout: 60_000 })]);
     });
 
+    test('the engine tells its images, and the age of a container', async () => {
+      using project = new Project({}, { linked: false });
+      const all = [...(await snapshot({ containers: { ...engine.options, images: true } }))];
+      expect(all.filter(({ kind }) => kind === 'container-image')).toMatchObject([
+        { name: expect.stringContaining('busybox:test') },
+      ]);
+      await engine.start('dead', { 'haveleaked.run': 'killed' });
+      const sweep = async (age: string) =>
+        (
+          await project.node([
+            cli,
+            'sweep',
+            '--containers',
+            '--engine',
+            type,
+            '--endpoint',
+            engine.options.endpoint,
+            '--older-than',
+            age,
+          ])
+        ).stdout;
+      expect([await sweep('1h'), await sweep('0')]).toEqual(['', expect.stringMatching(/^container dead /)]);
+    });
+
     test('--clean=new removes what is new since a snapshot, and nothing else', async () => {
       using project = new Project();
       const haveleaked = (...args: string[]) => project.node([cli, ...args]);

@@ -4,9 +4,10 @@ import fs from 'node:fs';
 import https from 'node:https';
 import { expect, test } from 'vitest';
 import { CheckError, findLeaks, snapshot } from 'haveleaked';
-import { kubeconfigFor, startStandIn } from '../../support/cluster';
+import { kubeconfigFor, startStandIn } from '../../support/api-stand-in';
 import { describeWith } from '../../support/needs';
 import { cli, Project } from '../../support/project';
+import { mocha, runFile } from '../../support/runners';
 
 const secondPage = (url: URL) => url.searchParams.has('continue');
 const count = async (kubeconfig: string) =>
@@ -15,6 +16,7 @@ const count = async (kubeconfig: string) =>
 test.each([
   ['an expired continue token starts the list again', [{ status: 410, when: secondPage }], 4],
   ['429 is tried again after Retry-After', [{ status: 429, headers: { 'retry-after': '0' } }, { status: 429 }], 4],
+  ['5xx is tried again', [{ status: 503, headers: { 'retry-after': '0' } }, { status: 500 }], 4],
   ['401 is tried once more with fresh credentials', [{ status: 401 }], 3],
 ])('%s', async (_, faults, requests) => {
   using cluster = await startStandIn();
@@ -41,11 +43,37 @@ test.each([
 
 test('a server that has gone, and a cluster that was replaced, are errors', async () => {
   using cluster = await startStandIn();
-  const before = await snapshot({ kubernetes: { kubeconfig: cluster.kubeconfig } });
+  const before = await snapshot({ kubernetes: { kubeconfig: cluster.kubeconfig, requestTimeout: 2000 } });
   cluster.standIn.namespaces.get('kube-system').metadata.uid = 'another';
   await expect(findLeaks(before)).rejects.toThrow('the baseline is from another');
   cluster.standIn.close();
   await expect(findLeaks(before)).rejects.toThrow('cannot be reached (ECONNREFUSED)');
+});
+
+test.each([
+  [
+    'a taken name and a deletion that is refused for a moment',
+    [
+      { status: 409, when: 'POST' },
+      { status: 503, when: 'DELETE' },
+      { status: 429, when: 'DELETE' },
+    ],
+    0,
+  ],
+  ['a creation that may have been carried out', [{ status: 500, when: 'POST' }], 1],
+])('useNamespace meets %s', async (_, faults, failures) => {
+  using cluster = await startStandIn();
+  cluster.standIn.faults.push(
+    ...faults.map(({ status, when }) => ({ status, when: (_: URL, method: string) => method === when })),
+  );
+  const run = await runFile(mocha, "test('uses one', () => require('haveleaked/kubernetes').useNamespace('a'));", {
+    env: { KUBECONFIG: cluster.kubeconfig },
+  });
+  expect([run.failed.length, cluster.standIn.faults, cluster.standIn.namespaces.size], run.output).toEqual([
+    failures,
+    [],
+    4,
+  ]);
 });
 
 test('shows the conditions of a stuck namespace that hold', async () => {

@@ -1,14 +1,18 @@
 import { JSON } from '../../../model/builtins';
 import type { Container, EngineInfo, Port } from '../../../model/container';
 import type { Location } from '../discover';
-import type { Engine, EngineEvent, Removable } from '../engine';
+import { imageOf, type Attachment, type Engine, type EngineEvent, type Removable } from '../engine';
 import { GrpcClient, unlessGone, type GrpcMethod } from './grpc';
 
 const MESSAGES = `
   message Text { string value = 1; }
   message Texts { repeated string values = 1; }
   message Namespaces { repeated Text namespaces = 1; }
-  message Container { string id = 1; map<string, string> labels = 2; string image = 3; }
+  message Container { string id = 1; map<string, string> labels = 2; string image = 3; Time created = 8; }
+  message Time { int64 seconds = 1; }
+  message Target { string digest = 2; }
+  message Image { string name = 1; map<string, string> labels = 2; Target target = 3; }
+  message Images { repeated Image images = 1; }
   message Containers { repeated Container containers = 1; }
   message Task { string id = 2; uint32 pid = 3; int32 status = 4; }
   message Tasks { repeated Task tasks = 1; }
@@ -38,6 +42,12 @@ interface RawContainer {
   id: string;
   labels: Record<string, string>;
   image: string;
+  created?: { seconds: unknown } | null;
+}
+interface RawImage {
+  name: string;
+  labels: Record<string, string>;
+  target: { digest: string } | null;
 }
 interface RawTask {
   id: string;
@@ -65,7 +75,7 @@ function nerdctlPorts(label: string | undefined): Port[] {
   }
 }
 
-function toContainer(namespace: string, { id, labels, image }: RawContainer, task?: RawTask): Container {
+function toContainer(namespace: string, { id, labels, image, created }: RawContainer, task?: RawTask): Container {
   const state = STATES[task?.status ?? 0] ?? 'stopped';
   const name = labels['nerdctl/name'] ?? id;
   return {
@@ -77,6 +87,7 @@ function toContainer(namespace: string, { id, labels, image }: RawContainer, tas
     labels,
     ports: nerdctlPorts(labels['nerdctl/ports']),
     namespace,
+    created: Number(created?.seconds) * 1000,
   };
 }
 
@@ -105,30 +116,49 @@ export class ContainerdEngine implements Engine {
     };
   }
 
-  async list(signal: AbortSignal): Promise<Container[]> {
+  async #coveredNamespaces(signal: AbortSignal): Promise<string[]> {
     const { namespaces } = await this.#grpc.call<{ namespaces: { value: string }[] }>(
       method('Namespaces', 'List', 'Empty', 'Namespaces'),
       {},
       signal,
     );
-    const lists = namespaces
-      .filter(({ value }) => this.#covers(value))
-      .map(async ({ value: namespace }) => {
-        const { containers } = await this.#in<{ containers: RawContainer[] }>(
-          namespace,
-          method('Containers', 'List', 'Empty', 'Containers'),
-          {},
-          signal,
-        );
-        const { tasks } = await this.#in<{ tasks: RawTask[] }>(
-          namespace,
-          method('Tasks', 'List', 'Empty', 'Tasks'),
-          {},
-          signal,
-        );
-        const byId = new Map(tasks.map((task) => [task.id, task]));
-        return containers.map((container) => toContainer(namespace, container, byId.get(container.id)));
-      });
+    return namespaces.map(({ value }) => value).filter((name) => this.#covers(name));
+  }
+
+  async images(signal: AbortSignal): Promise<Attachment[]> {
+    const lists = (await this.#coveredNamespaces(signal)).map(async (namespace) => {
+      const { images } = await this.#in<{ images: RawImage[] }>(
+        namespace,
+        method('Images', 'List', 'Empty', 'Images'),
+        {},
+        signal,
+      );
+      // containerd has one entry for each name.
+      const namesOf = (digest: string | undefined): string[] =>
+        images.filter(({ target }) => target?.digest === digest).map(({ name }) => name);
+      const byDigest = new Map(images.map(({ target, labels }) => [target?.digest, labels]));
+      return [...byDigest].map(([digest, labels]) => imageOf(`${namespace}/${digest}`, namesOf(digest), labels));
+    });
+    return (await Promise.all(lists)).flat();
+  }
+
+  async list(signal: AbortSignal): Promise<Container[]> {
+    const lists = (await this.#coveredNamespaces(signal)).map(async (namespace) => {
+      const { containers } = await this.#in<{ containers: RawContainer[] }>(
+        namespace,
+        method('Containers', 'List', 'Empty', 'Containers'),
+        {},
+        signal,
+      );
+      const { tasks } = await this.#in<{ tasks: RawTask[] }>(
+        namespace,
+        method('Tasks', 'List', 'Empty', 'Tasks'),
+        {},
+        signal,
+      );
+      const byId = new Map(tasks.map((task) => [task.id, task]));
+      return containers.map((container) => toContainer(namespace, container, byId.get(container.id)));
+    });
     return (await Promise.all(lists)).flat();
   }
 

@@ -5,17 +5,26 @@ import { digest } from '../../../model/digest';
 import type { Tie } from '../../../model/tie';
 import { POD_LABELS } from '../decorators/pod';
 import type { Location } from '../discover';
-import { DEFAULT_REQUEST_TIMEOUT, type Engine, type EngineEvent, type Removable } from '../engine';
+import {
+  DEFAULT_REQUEST_TIMEOUT,
+  imageOf,
+  type Attachment,
+  type Engine,
+  type EngineEvent,
+  type Removable,
+} from '../engine';
 import { GrpcClient, isUnimplemented, unlessGone, type GrpcMethod } from './grpc';
 
 const MESSAGES = `
   message Version { string name = 2; string version = 3; }
   message Named { string name = 1; }
-  message Container { string id = 1; string sandbox = 2; Named metadata = 3; Named image = 4; int32 state = 6; map<string, string> labels = 8; }
+  message Container { string id = 1; string sandbox = 2; Named metadata = 3; Named image = 4; int32 state = 6; int64 created = 7; map<string, string> labels = 8; }
   message Containers { repeated Container items = 1; }
   message Pod { string name = 1; string uid = 2; string namespace = 3; }
-  message Sandbox { string id = 1; Pod metadata = 2; int32 state = 3; map<string, string> labels = 5; }
+  message Sandbox { string id = 1; Pod metadata = 2; int32 state = 3; int64 created = 4; map<string, string> labels = 5; }
   message Sandboxes { repeated Sandbox items = 1; }
+  message Image { string id = 1; repeated string tags = 2; }
+  message Images { repeated Image items = 1; }
   message Id { string id = 1; }
   message Inquiry { string id = 1; bool verbose = 2; }
   message Status { map<string, string> info = 2; }`;
@@ -26,6 +35,8 @@ const method = (name: string, request: string, response: string = 'Empty'): Grpc
   response,
 ];
 
+const LIST_IMAGES: GrpcMethod = ['/runtime.v1.ImageService/ListImages', 'Empty', 'Images'];
+const IMAGE_ID = /^(sha256:)?[0-9a-f]{64}$/;
 const POLL_INTERVAL = 250;
 const CONTAINER_RUNNING = 1;
 const SANDBOX_READY = 0;
@@ -35,12 +46,14 @@ interface RawContainer {
   sandbox: string;
   metadata: { name: string } | null;
   image: { name: string } | null;
+  created: unknown;
   state: number;
   labels: Record<string, string>;
 }
 interface RawSandbox {
   id: string;
   metadata: { name: string; uid: string; namespace: string } | null;
+  created: unknown;
   state: number;
   labels: Record<string, string>;
 }
@@ -95,6 +108,9 @@ export class CriEngine implements Engine {
       {},
       signal,
     );
+    // The kubelet gives a container its image by id.
+    const hasIds = containers.some(({ image }) => IMAGE_ID.test(image?.name ?? ''));
+    const tagsById = new Map((hasIds ? await this.images(signal) : []).map(({ id, tags }) => [id, tags]));
     const byId = new Map(sandboxes.map((sandbox) => [sandbox.id, sandbox]));
     const all = [
       ...sandboxes.map((sandbox): Container => {
@@ -106,14 +122,16 @@ export class CriEngine implements Engine {
           state: sandbox.state === SANDBOX_READY ? 'running' : 'stopped',
           labels,
           ports: [],
+          created: Number(sandbox.created) / 1e6,
         };
       }),
-      ...containers.map(({ id, sandbox, metadata, image, state, labels }): Container => {
+      ...containers.map(({ id, sandbox, metadata, image, state, labels, created }): Container => {
         const name = metadata?.name ?? id;
         return {
           id,
           name,
-          image: image?.name ?? '',
+          image: tagsById.get(image?.name ?? '')?.[0] ?? image?.name ?? '',
+          created: Number(created) / 1e6,
           state: state === CONTAINER_RUNNING ? 'running' : 'stopped',
           labels: { ...podLabels(byId.get(sandbox), name), ...labels },
           ports: [],
@@ -123,6 +141,11 @@ export class CriEngine implements Engine {
     this.#sandboxOf = new Map(containers.map(({ id, sandbox }) => [id, sandbox]));
     this.#listed = new Map(all.map((container) => [container.id, container]));
     return all;
+  }
+
+  async images(signal: AbortSignal): Promise<Attachment[]> {
+    const { items } = await this.#grpc.call<{ items: { id: string; tags: string[] }[] }>(LIST_IMAGES, {}, signal);
+    return items.map(({ id, tags }) => imageOf(id, tags));
   }
 
   /** Adds the pid to the latest listing, which is also where every event comes from. */

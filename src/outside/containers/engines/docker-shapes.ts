@@ -9,6 +9,7 @@ import type { EngineEvent } from '../engine';
 export interface RawEvent {
   readonly Type?: string;
   readonly Action?: string;
+  readonly timeNano?: number;
   readonly Actor?: { readonly ID?: string; readonly Attributes?: Record<string, string> };
 }
 
@@ -28,7 +29,17 @@ const stateOf = (status: string): Container['state'] =>
 const volumesOf = (mounts: readonly { Name?: string }[] | null | undefined): string[] =>
   mounts?.flatMap(({ Name }) => Name || []) ?? [];
 
-export function fromListing({ Id, Names, Image, State, Labels, Ports, Mounts }: Docker.ContainerInfo): Container {
+export function fromListing({
+  Id,
+  Names,
+  Image,
+  State,
+  Labels,
+  Ports,
+  Mounts,
+  Created,
+  Command,
+}: Docker.ContainerInfo): Container {
   // A linked container also has names such as /web/db.
   const name = (Names as string[] | null)?.map((path) => path.replace(/^\//, '')).find((path) => !path.includes('/'));
   const ports = ((Ports as Docker.Port[] | null) ?? []).map(({ PrivatePort, Type, IP, PublicPort }) => ({
@@ -44,6 +55,8 @@ export function fromListing({ Id, Names, Image, State, Labels, Ports, Mounts }: 
     labels: { ...Labels },
     ports,
     volumes: volumesOf(Mounts),
+    created: Created * 1000,
+    command: Command,
   };
 }
 
@@ -121,4 +134,20 @@ export function fromEvent({ Type, Action = '', Actor }: RawEvent): EngineEvent |
   if (Type !== 'container' || !type || !Actor?.ID) return undefined;
   const { name = Actor.ID, image = '', ...labels } = Actor.Attributes ?? {};
   return { type, id: Actor.ID, sketch: { id: Actor.ID, name, image, state: 'running', labels, ports: [] } };
+}
+
+/** The containers that these events saw made, each with the volumes that it was the first to mount. */
+export function fromHistory(events: readonly RawEvent[]): Container[] {
+  const mounts = events.filter(({ Type, Action }) => Type === 'volume' && Action === 'mount');
+  const firstUsers = [
+    ...new Map(mounts.toReversed().map(({ Actor }) => [Actor?.ID ?? '', Actor?.Attributes?.container])),
+  ];
+  return events
+    .filter(({ Type, Action }) => Type === 'container' && Action === 'create')
+    .map(({ Actor, timeNano = 0 }): Container => {
+      const id = Actor?.ID ?? '';
+      const { name = id, image = '', ...labels } = Actor?.Attributes ?? {};
+      const volumes = firstUsers.filter(([, user]) => user === id).map(([volume]) => volume);
+      return { id, name, image, state: 'stopped', labels, ports: [], volumes, created: timeNano / 1e6 };
+    });
 }

@@ -1,15 +1,15 @@
 import type Docker from 'dockerode';
 import type { Agent } from 'node:http';
 import type { Readable } from 'node:stream';
-import { JSON, parseDate } from '../../../model/builtins';
+import { JSON, parseDate, process } from '../../../model/builtins';
 import type { Container, EngineInfo, EngineType } from '../../../model/container';
 import { digest } from '../../../model/digest';
 import type { Tie } from '../../../model/tie';
 import { withoutPassword } from '../address';
 import type { Location } from '../discover';
-import type { Attachment, Engine, EngineEvent, Removable } from '../engine';
+import { imageOf, type Attachment, type Engine, type EngineEvent, type Removable } from '../engine';
 import { dockerClient } from './docker-client';
-import { fromEvent, fromInspection, fromListing, tiesOf, type RawEvent } from './docker-shapes';
+import { fromEvent, fromHistory, fromInspection, fromListing, tiesOf, type RawEvent } from './docker-shapes';
 
 interface SystemInfo {
   readonly ID?: string;
@@ -81,13 +81,45 @@ export class DockerEngine implements Engine {
     const networks = await this.#client.listNetworks({ abortSignal });
     return networks
       .filter(({ Name }) => !BUILT_IN_NETWORKS.has(Name))
-      .map(({ Id, Name, Labels }) => ({ id: Id, name: Name, labels: { ...Labels } }));
+      .map(({ Id, Name, Labels, Created }) => ({
+        id: Id,
+        name: Name,
+        labels: { ...Labels },
+        created: parseDate(Created),
+      }));
   }
 
   async volumes(abortSignal: AbortSignal): Promise<Attachment[]> {
-    const volumes = (await this.#client.listVolumes({ abortSignal })).Volumes as Docker.VolumeInspectInfo[] | null;
+    const volumes = (await this.#client.listVolumes({ abortSignal })).Volumes as
+      (Docker.VolumeInspectInfo & { CreatedAt?: string })[] | null;
     // Docker's CreatedAt moves when the volume is written to, so the name is all there is to go by.
-    return (volumes ?? []).map(({ Name, Labels }) => ({ id: Name, name: Name, labels: { ...Labels } }));
+    return (volumes ?? []).map(({ Name, Labels, CreatedAt = '' }) => ({
+      id: Name,
+      name: Name,
+      labels: { ...Labels },
+      created: parseDate(CreatedAt),
+    }));
+  }
+
+  async images(abortSignal: AbortSignal): Promise<Attachment[]> {
+    return (await this.#client.listImages({ abortSignal })).map(({ Id, RepoTags, Labels }) =>
+      imageOf(Id, RepoTags?.filter((tag) => !tag.startsWith('<none>')) ?? [], { ...Labels }),
+    );
+  }
+
+  async history(since: number, abortSignal: AbortSignal): Promise<Container[]> {
+    // With an end that has passed, the engine answers at once. Podman's events do not say who mounted a volume.
+    const { SystemTime = '', BuildahVersion } = await this.#system(abortSignal);
+    if (BuildahVersion !== undefined) return [];
+    const filters = { type: ['container' as const, 'volume' as const], event: ['create', 'mount'] };
+    const stream = await this.#client.getEvents({
+      abortSignal,
+      filters,
+      since: since / 1000,
+      until: parseDate(SystemTime) / 1000,
+    });
+    const lines = (await process.getBuiltinModule('node:stream/consumers').text(stream)).split('\n').filter(Boolean);
+    return fromHistory(lines.map((line) => JSON.parse(line) as RawEvent));
   }
 
   async remove(kind: Removable, name: string, abortSignal: AbortSignal): Promise<void> {

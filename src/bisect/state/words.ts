@@ -1,0 +1,93 @@
+import { types } from 'node:util';
+import { testsRealm } from '../../core';
+import { isUnread, readGlobal } from '../../kinds';
+import { digest } from '../../model/digest';
+import { holderOf, isObject, nameOfClass, nameOfFunction, peek, sourceOf } from '../../model/peek';
+import { count, shorten } from '../../model/text';
+import type { Value } from '../protocol';
+import type { Inspector } from './inspector';
+
+// Says what a value is as its owner would.
+
+export type Words = Pick<Value, 'text' | 'mark'>;
+
+export interface Mock {
+  readonly mock?: { readonly calls: readonly unknown[] };
+  getMockImplementation?(): unknown;
+}
+
+type Document = Partial<Record<'documentElement' | 'head' | 'body', { readonly outerHTML: string }>> & {
+  readonly defaultView?: object;
+};
+
+const LONGEST = 60;
+
+export const isMock = (value: unknown): value is Mock => Boolean(peek(value, '_isMockFunction'));
+export const callsOf = ({ mock }: Mock): string => (mock?.calls.length ? count(mock.calls.length, 'call') : 'no calls');
+
+const inShort = (text: string, most: number = LONGEST): Words => ({
+  text: shorten(text.replace(/\s+/g, ' '), most),
+  mark: digest(text),
+});
+
+/** What `mockRejectedValue` and its kin set is a function of the runner's, which has the value in its closure. */
+function behaviourOf(mock: Mock, inspector: Inspector): Words {
+  const implementation = mock.getMockImplementation?.();
+  if (typeof implementation !== 'function') return { text: 'a mock with no behaviour set' };
+  const { file, scopes } = inspector.closureOf(implementation, (one) =>
+    /[\\/](jest-mock|@vitest[\\/]spy)[\\/]/.test(one),
+  );
+  const [source, { value, obj = value } = {}] = [sourceOf(implementation), scopes[0]?.values];
+  if (!file || scopes.length === 0) return inShort(`a mock that runs ${source}`);
+  const verb = /\.reject\(/.test(source)
+    ? 'rejects with'
+    : /\.resolve\(/.test(source)
+      ? 'resolves to'
+      : /throw (value|obj)/.test(source)
+        ? 'throws'
+        : 'returns';
+  const { text, mark } = wordsFor(obj, inspector);
+  return { text: `a mock that ${verb} ${text}`, mark };
+}
+
+export function wordsFor(value: unknown, inspector: Inspector): Words {
+  if (typeof value === 'string') {
+    const variable = value.length >= 4 && secrets().get(value);
+    return variable ? { text: `the value of ${variable}` } : inShort(JSON.stringify(value));
+  }
+  if (!isObject(value)) return { text: String(value) };
+  if (types.isDate(value)) return { text: `Date ${Date.prototype.getTime.call(value)}` };
+  if (types.isNativeError(value))
+    return { text: `${nameOfClass(value)}: ${wordsFor(peek(value, 'message'), inspector).text}` };
+  if (isMock(value)) return behaviourOf(value, inspector);
+  if (typeof value !== 'function') return { text: nameOfClass(value) || 'object' };
+  return { text: `function ${nameOfFunction(value)}`.trim(), mark: digest(sourceOf(value)) };
+}
+
+let names: Map<string | undefined, string> | undefined;
+const secrets = (): Map<string | undefined, string> =>
+  (names ??= new Map(Object.entries(testsRealm().process.env).map(([name, value]) => [value, name])));
+
+export function* wordsForDocument(): Generator<[string, Words]> {
+  const document = readGlobal(testsRealm(), 'document') as Document | undefined;
+  if (!document || isUnread(document) || !holderOf(document, 'documentElement')) return;
+  for (const part of ['body', 'head', 'documentElement'] as const) {
+    const html = document[part]?.outerHTML ?? '';
+    const [tag, content] = [
+      html.slice(0, html.indexOf('>') + 1),
+      html.slice(html.indexOf('>') + 1, html.lastIndexOf('<')),
+    ];
+    // Generated ids would make it differ between any two runs.
+    if (part !== 'documentElement')
+      yield [`document.${part}`, { text: content ? `holds ${inShort(content, 110).text}` : 'is empty' }];
+    yield [`the tag of document.${part}`, { text: tag }];
+  }
+  try {
+    for (const name of ['localStorage', 'sessionStorage']) {
+      const keys = Object.keys((document.defaultView as Record<string, object | undefined> | undefined)?.[name] ?? {});
+      yield [name, { text: keys.length > 0 ? `holds ${keys.sort().join(', ')}` : 'is empty' }];
+    }
+  } catch {
+    // A document without an origin has no storage.
+  }
+}
