@@ -39,7 +39,7 @@ export class Adoption {
       // Without the package installed, no runner can resolve our line.
       if (typeof old !== 'object' || !installedVersion(pack, 'haveleaked')) continue;
       const now = this.#resolve(pack, call);
-      const others = typeof now === 'string' ? [] : otherChanges(old, now);
+      const others = typeof now === 'string' ? [] : otherChanges(old, now, () => resolveConfig(pack.folder, call));
       if (typeof now === 'string') this.undo(pack, `${call.program} did not accept the edit (${now})`, call);
       else if (others.length > 0)
         this.undo(

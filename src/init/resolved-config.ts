@@ -83,8 +83,8 @@ export function resolveConfig(folder: string, call: TestCall): Resolved | string
 }
 
 const OURS = /haveleaked[\\/](dist[\\/]entries[\\/])?[\w-]+[\\/](auto|recommended|global-(setup|teardown))/;
-// These differ from one run to the next, or only say where the settings are.
-const INCIDENTAL = /^(id|seed|config|configFile|maxWorkers)$/;
+// These only say where the settings are, or follow from the machine's load.
+const INCIDENTAL = /^(id|config|configFile|maxWorkers)$/;
 
 export const isGuard = (file: string): boolean => /^(auto|recommended)$/.test(OURS.exec(file)?.[2] ?? '');
 
@@ -102,8 +102,15 @@ function flatten(value: unknown, path: string = '', into: Map<string, unknown> =
   return into;
 }
 
-/** The settings that differ, beside our own lines. */
-export function otherChanges(before: Resolved, after: Resolved): string[] {
-  const [old, now] = [flatten(before.settings), flatten(after.settings)];
+function differing(one: Resolved, other: Resolved): string[] {
+  const [old, now] = [flatten(one.settings), flatten(other.settings)];
   return [...new Set([...old.keys(), ...now.keys()])].filter((key) => old.get(key) !== now.get(key));
+}
+
+/** The settings that the edit has changed, beside our own lines. What differs between any two answers, such as a token, is not among them. */
+export function otherChanges(before: Resolved, after: Resolved, askAgain: () => Resolved | string): string[] {
+  const changed = differing(before, after);
+  const again = changed.length > 0 ? askAgain() : after;
+  const unsteady = new Set(typeof again === 'string' ? [] : differing(after, again));
+  return changed.filter((key) => !unsteady.has(key));
 }

@@ -13,7 +13,7 @@ test('the demo shows the three uses, catches three leaks, explains a timeout and
   expect(output).toMatch(/warning: timer[^]*Tests {2}1 failed[^]*Tests {2}3 passed/);
   expect(output).toContain('it called a mock');
   const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
-  for (const page of ['README.md', 'docs/timeouts.md', 'docs/bisect.md'])
+  for (const page of ['README.md', 'docs/errors.md', 'docs/bisect.md'])
     expect(steady(output)).toContain(steady(/```text\n([^]*?)```/.exec(readPage(page))![1]!));
   expect(code).toBe(0);
 });
