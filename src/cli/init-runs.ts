@@ -3,9 +3,10 @@ import { stripVTControlCharacters } from 'node:util';
 import { Trials } from '../bisect/trials';
 import { loadConfig } from '../config/load';
 import type { Adoption } from '../init/adoption';
+import { type Sighting } from '../init/statuses';
 import { packageManagerOf, type Package } from '../init/workspace';
 import { readKnownLeaks, writeKnownLeaks } from '../known-leaks/file';
-import { Interrupted } from '../model/errors';
+import { Interrupted, messageOf } from '../model/errors';
 import { count, displayPath, printable, START_FOLDER } from '../model/text';
 import { runCommand } from './child';
 import { say } from './verdict';
@@ -33,16 +34,19 @@ async function unlessStopped<T>(run: () => Promise<T>, stop: () => void): Promis
   return result;
 }
 
-/** Runs a script with none of its tests, and gives the runners that loaded the guard. */
-export function probe({ folder }: Package, script: string): Promise<readonly string[]> {
+/** Runs a script with none of its tests. */
+export function probe({ folder }: Package, script: string): Promise<Sighting> {
   const trials = new Trials([packageManagerOf(START_FOLDER), 'run', script], undefined, { cwd: folder });
   const limit = setTimeout(() => trials.interrupt(), LONGEST_PROBE);
-  const run = (): Promise<readonly string[]> =>
+  const run = (): Promise<Sighting> =>
     trials
       .run({ tests: [], isProbe: true })
       .then(
-        ({ runners }) => runners,
-        () => [],
+        ({ runners, code }) => ({ runners, failure: code === 0 ? undefined : `exit code ${code}` }),
+        (error: unknown) => ({
+          runners: [],
+          failure: messageOf(error).replace(/^haveleaked: /, '') || 'it took too long',
+        }),
       )
       .finally(() => (clearTimeout(limit), trials.discard()));
   return unlessStopped(run, () => trials.interrupt());

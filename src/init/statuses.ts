@@ -11,8 +11,15 @@ export interface ScriptStatus {
   readonly status: string;
 }
 
-/** Runs a script without its tests, and gives the runners that loaded the guard. */
-export type Probe = (pack: Package, script: string) => Promise<readonly string[]>;
+export interface Sighting {
+  /** Those that loaded the guard. */
+  readonly runners: readonly string[];
+  /** How the script ended, if it failed. */
+  readonly failure?: string | undefined;
+}
+
+/** Runs a script without its tests. */
+export type Probe = (pack: Package, script: string) => Promise<Sighting>;
 
 const LINES: Readonly<Record<RunnerName, string>> = {
   vitest: "add test.setupFiles: ['haveleaked/vitest/recommended'] to the config that it reads",
@@ -61,9 +68,11 @@ async function statusesOf(
     if (objection) return `not guarded: ${objection}${runner ? `; ${LINES[runner]}` : ''}`;
     if (!runner || !seen)
       return 'not guarded, as far as init saw: its config has the line, but init does not run this script';
-    return seen.includes(runner)
-      ? 'guarded'
-      : `not guarded: the guard was not loaded when the script ran; ${LINES[runner]}`;
+    if (seen.runners.includes(runner)) return 'guarded';
+    const why = seen.failure
+      ? `the script failed before it loaded the guard (${seen.failure})`
+      : 'the script ran, and never loaded the guard';
+    return `not guarded: ${why}; ${LINES[runner]}`;
   });
 }
 

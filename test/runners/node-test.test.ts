@@ -87,3 +87,14 @@ test('recommended turns the event loop between two tests only for something that
   const seen = async (...flags: string[]) => /turned: (\w+)/.exec((await project.node([...flags, 'a.cjs'])).output)![1];
   expect(await seen('--import', 'haveleaked/node-test/recommended')).toBe(await seen());
 });
+
+test('waits for tests that a top level registers once it has awaited something and listens', async () => {
+  const run = await runFile(
+    nodeTest,
+    `test('early', () => {}); const server = require('node:net').createServer();
+    new Promise((resolve) => process.nextTick(resolve)).then(() => require('node:dns').lookup('localhost', () => server.listen(0, '127.0.0.1', () => {
+      afterAll(() => void server.close()); test('late', () => new Promise((resolve) => setTimeout(resolve, 300))); })));`,
+    { entry: 'recommended' },
+  );
+  expect([run.code, Object.keys(run.tests)], run.output).toEqual([0, ['early', 'late']]);
+});

@@ -202,10 +202,16 @@ test.each([vitest, jest])(
         'exports.render = () => { for (let n = 0; n < 30; n++) exports.fibers[n] = n; }; exports.fibers = {};',
     });
     const { findings, stdout } = await bisect(runner, project);
-    expect(findings[0].differences.slice(0, 3), stdout).toMatchObject([
-      { alone: 'a mock that resolves to 1', after: 'a mock that rejects with Error: "down"' },
-      { alone: 'no calls', after: '1 call' },
-      { name: 'the clock', after: 'is fake' },
+    expect(
+      findings[0].differences
+        .slice(0, 3)
+        .map(({ alone, after }: any) => `${alone} > ${after}`)
+        .sort(),
+      stdout,
+    ).toEqual([
+      'a mock that resolves to 1 > a mock that rejects with Error: "down"',
+      'is real > is fake',
+      'no calls > 1 call',
     ]);
     expect(stdout).toMatch(/unread\.count.*\n +and 30 more values, all inside view\n/);
   },

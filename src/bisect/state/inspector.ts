@@ -38,11 +38,10 @@ export class Inspector {
 
   /** The file that a function was written in, and the scopes around it if `opens` says so. A proxy or a bound function gives those of its target. */
   closureOf(fn: object, opens: (file: string) => boolean): { readonly file: string; readonly scopes: Variables[] } {
-    const internals = this.#properties(this.#idOf(fn))?.internalProperties ?? [];
+    const internals = this.#properties(this.#idOf(this.targetOf(fn)))?.internalProperties ?? [];
     const internal = (name: string): Runtime.RemoteObject | undefined =>
       internals.find((one) => one.name === name)?.value;
-    const target = internal('[[Target]]') ?? internal('[[TargetFunction]]');
-    if (target) return this.closureOf(this.#valueOf(target) as object, opens);
+
     const file =
       this.#files.get((internal('[[FunctionLocation]]')?.value as { scriptId?: string } | undefined)?.scriptId ?? '') ??
       '';
@@ -57,6 +56,14 @@ export class Inspector {
         isOutermost: index === scopes.length - 1,
       })),
     };
+  }
+
+  /** The function behind a proxy or a bound function. */
+  targetOf(fn: object): object {
+    const target = this.#properties(this.#idOf(fn))?.internalProperties?.find(({ name }) =>
+      /^\[\[Target(Function)?\]\]$/.test(name),
+    )?.value;
+    return target ? this.targetOf(this.#valueOf(target) as object) : fn;
   }
 
   privateFieldsOf(object: object): [name: string, value: unknown][] {

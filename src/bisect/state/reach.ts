@@ -54,7 +54,7 @@ class Walk {
     for (const wrapper of wrappers) {
       const { file, scopes } = this.inspector.closureOf(wrapper, (one) => !one.startsWith('node:'));
       if (isProjects(file)) {
-        this.#testSources.push(sourceOf(wrapper));
+        this.#testSources.push(sourceOf(this.inspector.targetOf(wrapper)));
         this.#openClosure(wrapper, undefined, 0);
       } else if (wrappers.size < MOST_WRAPPERS)
         for (const value of scopes

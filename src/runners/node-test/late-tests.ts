@@ -13,7 +13,8 @@ const LOOK_EVERY = 10;
 export async function waitForLateTests(guard: FileGuard, isIdle: () => boolean): Promise<void> {
   const selection: Selection = {
     since: 0,
-    includes: (scope, trace) => guard.file.has(scope) && scope.type === 'file' && trace?.scope !== undefined,
+    // What a top level starts after an `await` is in no scope, and is the file's all the same.
+    includes: (scope) => guard.file.has(scope) && scope.type === 'file',
   };
   const holding = (): Resource[] =>
     keepingAlive().filter((resource) =>
