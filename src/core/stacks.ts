@@ -25,8 +25,11 @@ const CAPTURE_SOURCE = `
 let realm: Context | undefined;
 const scripts = new Map<string, Script>();
 
-/** Our hooks pay no heed to the promises of that realm. */
-export const apart = { isRunning: false };
+const APART = Symbol.for('haveleaked.apart');
+if (!(APART in globalThis)) Object.defineProperty(globalThis, APART, { value: { isRunning: false } });
+
+/** Our hooks pay no heed to the promises of that realm, and neither do those of another installed version. */
+export const apart = Reflect.get(globalThis, APART) as { isRunning: boolean };
 
 export function runApart<T>(work: () => T): T {
   const wasRunning = apart.isRunning;
@@ -40,7 +43,7 @@ export function runApart<T>(work: () => T): T {
 
 /** Evaluates code in our own realm, whose promise jobs run before it returns. */
 export function evaluateApart(source: string): unknown {
-  const script = scripts.get(source) ?? new Script(source);
+  const script = scripts.get(source) ?? new Script(source, { filename: __filename });
   scripts.set(source, script);
   return runApart((): unknown =>
     script.runInContext((realm ??= createContext(undefined, { microtaskMode: 'afterEvaluate' }))),

@@ -76,7 +76,7 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
     const open = seen.findings.filter(
       (finding) => mayWait(finding) && (!isReported(finding.level) || fresh.has(finding) || isPassing(finding)),
     );
-    plan.onLook?.(seen.findings.filter((finding) => !isLeaving(finding, timeout)));
+    plan.onLook?.(seen.findings.filter((finding) => !isInGrace(finding, timeout)));
     // Short timers have their own count, but what closes may set off more that does.
     const isBusy = ledger.hasClosing(JOBS, plan.selection);
     if (isBusy || open.some(({ facts }) => facts.isClosing)) quiet = { since: now(), looks: 0 };

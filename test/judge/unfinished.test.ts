@@ -128,6 +128,16 @@ test('node:test gets the same answer when the event loop runs dry', async () => 
   ]);
 });
 
+test.each(['beforeEach', 'beforeAll'])("so does node:test's %s hook", async (hook) => {
+  const run = await judgeFile(
+    nodeTest,
+    `describe('d', () => { ${hook}(async () => { await new Promise(nothing); }); test('reads', nothing); });`,
+  );
+  expect(run.report.unfinished, run.output).toMatchObject([
+    { hook: expect.any(String), waits: [{ frames: [{ line: 2 }] }] },
+  ]);
+});
+
 test('under strict, the stuck await is said once, and is no leak besides', async () => {
   const run = await judgeFile(vitest, "test('stuck', async () => { await new Promise(nothing); }, 200);", {
     preset: 'strict',

@@ -88,7 +88,7 @@ test('an entry of version 1 excuses its count as before, also after an update ha
   await updating.update({});
   expect(JSON.parse(project.read(KNOWN))).toMatchObject({
     version: 4,
-    leaks: expect.arrayContaining([{ ...old, coversTest: true }, entry]),
+    leaks: expect.arrayContaining([old, entry].map((one) => ({ ...one, coversTest: true }))),
   });
   expect(unexcused()).toEqual([0, 1]);
 });

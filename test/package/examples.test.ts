@@ -11,7 +11,7 @@ test('the demo shows the three uses, catches three leaks, explains a timeout and
   });
   expect(output).toMatch(/^\s*=== 1\.[^]*every 5000 ms[^]*=== 2\.[^]*1 passed[^]*=== 3\..*\nThis part was skipped: /);
   expect(output).toMatch(/warning: timer[^]*Tests {2}1 failed[^]*Tests {2}3 passed/);
-  expect(output).toContain('it called a mock');
+  expect(output).toContain('and called a mock');
   const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
   for (const page of ['README.md', 'docs/errors.md', 'docs/bisect.md'])
     expect(steady(output)).toContain(steady(/```text\n([^]*?)```/.exec(readPage(page))![1]!));

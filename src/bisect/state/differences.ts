@@ -32,6 +32,7 @@ export function differencesOf(
     if (!isSame(one, oneAgain) || !isSame(other, otherAgain) || isSame(one, other)) return [];
     const { rank, inside } = (other ?? one) as Value;
     const [before = MISSING, now = MISSING] = [one?.text, other?.text];
+    if (/^(not there|undefined){2}$/.test(before + now)) return [];
     return { name, alone: before, after: now === before ? `${now}, but otherwise` : now, rank, inside };
   });
   // Of a thing that is there on one side only, the parts go without saying. Its own plain values are worth seeing.

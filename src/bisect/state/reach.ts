@@ -8,7 +8,7 @@ import { displayPath, shorten } from '../../model/text';
 import type { State, Value } from '../protocol';
 import { Inspector } from './inspector';
 import { Ranking } from './ranking';
-import { callsOf, isMock, wordsFor, wordsForDocument, type Words } from './words';
+import { callsOf, isMock, wordsFor, wordsForDocument, wordsForFakeClock, type Words } from './words';
 
 const MOST_VALUES = 30_000;
 const MOST_INSPECTIONS = 3000;
@@ -198,7 +198,7 @@ export function readReach(test: object): State {
       for (const [name, words] of variables) state[name] = { ...words, rank: walk.ranking.rankOf(name, false) };
       // A test reads these through its tools, which name them nowhere in its own source.
       const shared: [string, Words][] = [
-        ['the clock', { text: isFake ? 'is fake' : 'is real' }],
+        ['the clock', { text: isFake ? wordsForFakeClock() : 'is real' }],
         ...wordsForDocument(),
       ];
       for (const [name, words] of shared) state[name] = { ...words, rank: RANK_OF_SURROUNDINGS };

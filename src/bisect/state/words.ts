@@ -68,6 +68,13 @@ let names: Map<string | undefined, string> | undefined;
 const secrets = (): Map<string | undefined, string> =>
   (names ??= new Map(Object.entries(testsRealm().process.env).map(([name, value]) => [value, name])));
 
+/** Vitest, Jest and Sinon share one kind of clock. */
+export function wordsForFakeClock(): string {
+  const timers = peek(peek(readGlobal(testsRealm(), 'setTimeout'), 'clock'), 'timers');
+  const pending = types.isMap(timers) ? timers.size : Object.keys(timers ?? {}).length;
+  return pending > 0 ? `is fake, with ${count(pending, 'timer')} pending` : 'is fake';
+}
+
 export function* wordsForDocument(): Generator<[string, Words]> {
   const document = readGlobal(testsRealm(), 'document') as Document | undefined;
   if (!document || isUnread(document) || !holderOf(document, 'documentElement')) return;

@@ -1,6 +1,7 @@
 import {
   allRealms,
   context,
+  currentTrace,
   EVERYTHING,
   findAwaiters,
   isUserland,
@@ -33,7 +34,8 @@ export function locateAwaits(records: readonly PromiseRecord[]): void {
 function watchThen({ Promise }: Realm): Undo | undefined {
   const read = ownDescriptor(Promise, Symbol.species)?.get;
   function get(this: unknown): unknown {
-    promiseRecords.noteThen();
+    // The hook passes over a promise that is made outside every scope.
+    if (currentTrace()) promiseRecords.noteThen();
     return read?.call(this);
   }
   return read && patchProperty('promise species', Promise, Symbol.species, { get });

@@ -2,6 +2,8 @@ import { executionAsyncResource } from 'node:async_hooks';
 import { Duplex } from 'node:stream';
 import {
   beforeCalls,
+  callsBehind,
+  isDependencys,
   ledger,
   lendStackToTicks,
   nextTurn,
@@ -13,10 +15,12 @@ import {
   type Birth,
   type Family,
   type Selection,
+  type Tracked,
   type Undo,
 } from '../../core';
 import { serversByAsyncId } from '../server';
 import {
+  handleDetails,
   isAlive,
   noteOutwardActivity,
   ownerOf,
@@ -73,11 +77,16 @@ export const isEnding = (socket: object | undefined): boolean =>
 
 const TURNS_TO_END = 2;
 
+/** Its end may run the project's listeners, whose effects must be watched. */
+const isProjectsOwn = ({ resource, trace }: Tracked<NetworkHandle>): boolean =>
+  !handleDetails.get(resource)?.acceptedBy && !isDependencys(callsBehind(trace));
+
 /** Where all that is open are sockets that are ending, as after most HTTP tests, a turn or two spare the whole look. */
 export async function letSocketsEnd(selection: Selection): Promise<void> {
   for (let turn = 0; turn < TURNS_TO_END; turn++) {
     const sockets = ledger.listOpen(SOCKETS, selection);
-    const areEnding = sockets.length > 0 && sockets.every(({ resource }) => isEnding(ownerOf(resource)));
+    const areEnding =
+      sockets.length > 0 && sockets.every((one) => isEnding(ownerOf(one.resource)) && !isProjectsOwn(one));
     if (!areEnding || ledger.listOpen(undefined, selection).length > sockets.length) return;
     await nextTurn();
     await letClosingFinish(selection);

@@ -28,6 +28,7 @@ const hasAfterAll = (test: Test | null): boolean =>
 const wasStopped = ({ cancelled, error }: Test, cancellation: unknown): boolean =>
   cancellation !== undefined || (cancelled === true && peek(error, 'failureType') !== 'testTimeoutFailure');
 
+const RAN_DRY = 'Promise resolution is still pending but the event loop has already resolved';
 const TIME_TO_REPORT = 1000;
 
 const hasLimit = (node: Test | null | undefined): boolean =>
@@ -114,6 +115,8 @@ export class NodeTestFile {
 
   /** It has run out of time, or was cancelled, as when the event loop ran dry. */
   noteFailure(node: Test, error: unknown): void {
+    // A hook is not cancelled itself, only the tests that wait for it.
+    if (peek(error, 'message') === RAN_DRY) this.#explain([...this.#called].filter(({ hookType }) => hookType));
     const scope =
       /^(testTimeoutFailure|cancelledByParent)$/.test(String(peek(error, 'failureType'))) && this.#scopes.get(node);
     // A test that waits for its subtest is explained by that one.
@@ -131,18 +134,23 @@ export class NodeTestFile {
     return waiting.some(hasLimit) ? [] : waiting;
   }
 
-  #giveUp(): void {
-    const waiting = this.#waitingWithoutLimit();
-    for (const node of waiting) {
-      const note = this.#guard.file.calls.explain(this.#scopes.get(node) as GuardedScope);
+  #explain(nodes: readonly Test[]): void {
+    for (const node of nodes) {
+      const scope = this.#scopes.get(node);
+      const note = scope && !node.hookType === !scope.call?.hook && this.#guard.file.calls.explain(scope);
       if (note) warn(`${note.stack}\n`);
     }
+  }
+
+  #giveUp(): void {
+    const waiting = this.#waitingWithoutLimit();
+    this.#explain(waiting);
     warn(
       `haveleaked: nothing is left that could end the wait${this.#guard.failsHang ? ', so the file is ended now' : ''}`,
     );
     if (!this.#guard.failsHang) return;
     failProcess();
-    const error = new Error('Promise resolution is still pending but the event loop has already resolved');
+    const error = new Error(RAN_DRY);
     (waiting[0]?.parentTest ?? waiting[0])?.root.postRun(
       Object.assign(error, {
         code: 'ERR_TEST_FAILURE',
