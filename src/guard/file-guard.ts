@@ -177,7 +177,7 @@ export class FileGuard {
   beginAfterAll(): void {
     const { file } = this;
     if (file.phase === 'testing') file.phase = 'after-all';
-    if (file.held.size > 0) file.lateCode.noteAfterAll(file.held);
+    file.lateCode.noteAfterAll(file.held);
   }
 
   /** For timers of the top level that went off while the runner was idle, before the file could be judged. */

@@ -43,11 +43,16 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
   readonly #codeSeen = new Map<string | undefined, string>();
 
   #runs: number = 0;
+  #hasSeenAfterAll: boolean = false;
 
   constructor(private readonly file: Listener<Who> = {}) {}
 
   isInLastHooks(): boolean {
     return this.file.isInLastHooks?.() === true;
+  }
+
+  hasRunLastHooks(): boolean {
+    return this.#hasSeenAfterAll && this.isInLastHooks();
   }
 
   mayWatch(): boolean {
@@ -100,6 +105,8 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
 
   /** Notes what these scopes have left when an `afterAll` hook begins. */
   noteAfterAll(scopes: ReadonlySet<Scope | undefined>): void {
+    this.#hasSeenAfterAll = true;
+    if (scopes.size === 0) return;
     for (const { serial, trace } of listOpen(undefined, { since: 0, includes: (scope) => scopes.has(scope) }))
       this.#atHooks.set(serial, trace);
     // A loop that the hook stops gets a grace too.

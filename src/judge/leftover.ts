@@ -16,6 +16,8 @@ export interface LateRun {
 export interface Watcher<Who extends Answerer> {
   /** The last hooks have begun, and may be releasing what the tests have left. */
   isInLastHooks(): boolean;
+  /** The same, in a file that has such a hook. */
+  hasRunLastHooks(): boolean;
   noteRun(leftover: Leftover<Who>, run: LateRun): void;
   /** Takes one from the file's budget of runs that are watched for effects. */
   mayWatch(): boolean;

@@ -1,5 +1,6 @@
 import {
   callsBehind,
+  carriedTrace,
   isInPromiseJob,
   isUserland,
   ledger,
@@ -28,7 +29,7 @@ export class Waiters<Who extends Answerer & Scope> implements LateWatch {
 
   constructor(
     readonly scope: Who,
-    private readonly watcher: Pick<Watcher<Who>, 'isInLastHooks'>,
+    private readonly watcher: Pick<Watcher<Who>, 'isInLastHooks' | 'hasRunLastHooks'>,
   ) {}
 
   onRun(): boolean {
@@ -36,7 +37,9 @@ export class Waiters<Who extends Answerer & Scope> implements LateWatch {
   }
 
   wantsEffects(): boolean {
-    this.#wereReleased ||= this.watcher.isInLastHooks() && isInPromiseJob() && this.#harm?.run.during?.type === 'test';
+    // The runner's own work on an effect, such as sending a log, goes on in this scope too.
+    const isWoken = isInPromiseJob() && this.watcher.hasRunLastHooks() && !carriedTrace()?.late;
+    this.#wereReleased ||= isWoken && this.#harm?.run.during?.type === 'test';
     return !this.#harm && !this.watcher.isInLastHooks() && this.#runs++ < MOST_RUNS;
   }
 

@@ -159,7 +159,7 @@ describe.each(runners)('$name', (runner) => {
     const source = (late: string) => `let wake; const nothingYet = () => new Promise((resolve) => (wake = resolve));
       test('forgets', async () => { for (let i = 0; i < 6000; i++) await Promise.resolve().then(nothing).then(nothing); nothingYet().then(${late}); });
       test('neighbour', async () => { wake(); await sleep(5); });`;
-    const harmful = await judge(runner, source('() => touch()'));
+    const harmful = await judge(runner, source("() => console.log('late')"));
     expect(harmful.causes, harmful.output).toEqual(['forgets: promise runs-late']);
     expect((await judge(runner, source('nothing'))).output).toContain('no leaks');
   });

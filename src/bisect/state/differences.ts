@@ -1,3 +1,4 @@
+import { groupBy } from '../../report/group';
 import type { State, Value } from '../protocol';
 
 /** A value that the victim finds otherwise after the culprits than alone. */
@@ -10,6 +11,7 @@ export interface Difference {
 }
 
 const MISSING = 'not there';
+const EACH_FURTHER_SIBLING = 4;
 
 const valueIn = (state: State | undefined, name: string): Value | undefined =>
   state && Object.hasOwn(state, name) ? state[name] : undefined;
@@ -41,8 +43,14 @@ export function differencesOf(
     name.startsWith(outer.name) &&
     /^[.[ ]/.test(name.slice(outer.name.length)) &&
     (outer.alone === MISSING || outer.after === MISSING || /[.[ ]/.test(name.slice(outer.name.length + 1)));
-  return differing
+  const ranked = differing
     .filter((difference) => !lopsided.some((outer) => isPart(difference, outer)))
+    // A value that has changed is likelier than one that is new.
+    .map((difference) => ({ ...difference, rank: difference.rank + (difference.alone === MISSING ? 0.25 : 0) }))
+    .sort((a, b) => a.rank - b.rank);
+  // The members of one object must not push out all else.
+  return groupBy(ranked, ({ name, alone }) => `${name.replace(/(\.[\w$#]+|\[[^\]]*\])$/, '')} ${alone}`)
+    .flatMap((siblings) => siblings.map((one, index) => ({ ...one, rank: one.rank + index * EACH_FURTHER_SIBLING })))
     .sort((a, b) => a.rank - b.rank)
     .map(({ name, alone, after, inside }) => ({ name, alone, after, inside }));
 }
