@@ -12,7 +12,7 @@ function inBand(words: readonly string[]): string[] {
   return words.map((word, index) => (flag.test(word) || isValue(index) ? '--runInBand' : word));
 }
 
-/** No word of the command is dropped. In each runner, the last of two switches wins. */
+/** No value of a flag is left behind to be taken for a file. In each runner, the last of two switches wins. */
 const STEERING: Readonly<Record<string, (words: readonly string[]) => string[]>> = {
   jest: (words) => [
     ...inBand(words),
@@ -34,7 +34,13 @@ const STEERING: Readonly<Record<string, (words: readonly string[]) => string[]>>
     );
     return [...own, '--coverage.enabled=false', `--reporter=${beside('vitest-reporter')}`];
   },
-  mocha: (words) => [...words, '--no-parallel', '--no-bail', '--no-watch', '--exit'],
+  // Mocha would take --no-watch for a flag of Node's.
+  mocha: (words) => [
+    ...words.filter((word) => word !== '-w' && word !== '--watch'),
+    '--no-parallel',
+    '--no-bail',
+    '--exit',
+  ],
 };
 
 const runner = /[\\/]mocha[\\/]lib[\\/]cli[\\/]/.test(program)
