@@ -47,7 +47,9 @@ export function reading<Fn extends (...args: never[]) => unknown>(id: TestId, fn
 /** A message may hold a count or a list that grows with each culprit, so a failure goes by the project's lines that threw it. */
 function identityOf(error: unknown): string {
   const stack = (error as Partial<Error> | undefined)?.stack;
-  const lines = (typeof stack === 'string' ? stack : '').match(/(?<=^\s+at .*)[^\s(]+:\d+:\d+(?=\)?$)/gm) ?? [];
+  // Jest rewrites an error of node:assert into a message that ends with the stack.
+  const lines =
+    (typeof stack === 'string' ? stack : messageOf(error)).match(/(?<=^\s+at .*)[^\s(]+:\d+:\d+(?=\)?$)/gm) ?? [];
   const own = lines.filter((line) => !/^node:|[\\/]node_modules[\\/]/.test(line) && !line.includes(dirname(__dirname)));
   // A file that is loaded anew may get a query.
   return own.map((line) => line.replace(/\?[^:]*/, '')).join() || messageOf(error).replace(/[0-9a-f-]{8,}|\d+/g, '#');
