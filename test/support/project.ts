@@ -24,6 +24,9 @@ export interface Outcome {
 export class Project {
   readonly dir = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'haveleaked-test-')));
 
+  /** How many milliseconds a command may take. */
+  timeLimit = 110_000;
+
   constructor(files: Record<string, string | Buffer> = {}, { linked = true } = {}) {
     this.write({ 'package.json': '{ "private": true }', ...files });
     if (!linked) return;
@@ -61,7 +64,7 @@ export class Project {
   }
 
   /** Starts a command in a process group of its own, which is ended when the command is. */
-  start(command: string, args: string[], env: NodeJS.ProcessEnv = {}, timeLimit = 110_000) {
+  start(command: string, args: string[], env: NodeJS.ProcessEnv = {}, timeLimit = this.timeLimit) {
     const inherited = Object.entries(process.env).filter(
       ([name]) => !/^(HAVELEAKED_|VITEST|NODE_OPTIONS|NODE_ENV|FORCE_|GITHUB_|DOCKER_|KUBE|npm_(?!config))/.test(name),
     );

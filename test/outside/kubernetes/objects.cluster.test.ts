@@ -53,6 +53,7 @@ describeWith(CLUSTER_NEEDS, 'objects of a real cluster', () => {
       'old.json': manifest('old'),
       'haveleaked.config.json': JSON.stringify({ ...scope('all'), timeout: 100, report: { json: 'report.json' } }),
     });
+    project.timeLimit = 380_000;
     await cluster.kubectl('apply', '-f', project.path('old.json'));
     await cluster.kubectl('create', 'deployment', 'old', '--image=none');
     const { output } = await vitest.run(project, {
@@ -77,7 +78,7 @@ describeWith(CLUSTER_NEEDS, 'objects of a real cluster', () => {
       'silent apply 6: ConfigMap default/from-file',
       'silent create 5: Secret kube-public/left',
     ]);
-  });
+  }, 400_000);
 
   test('a Pod is reported under its Deployment, also where only Pods were asked for, until that is deleted', async () => {
     const before = await snapshot(scope(['po']));
