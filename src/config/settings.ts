@@ -89,6 +89,9 @@ export class SuiteSettings<Suite extends object> {
   }
 
   of(suite: Suite): Settings {
+    // node:test asks for each test, and a file must not collect a guard for each.
+    const parent = this.#layers.has(suite) ? undefined : this.parentOf(suite);
+    if (parent) return this.of(parent);
     let settings = this.#resolved.get(suite);
     if (!settings) {
       const layers: GuardOptions[] = [];
