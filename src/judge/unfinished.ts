@@ -58,7 +58,7 @@ function statementAt({ file, line }: Frame): string[] {
   return lines.slice(0, Math.max(0, end) + 1);
 }
 
-function describe({ calls, own }: Chain, scope: Scope): Waiting {
+function describe({ own }: Chain, scope: Scope): Waiting {
   const frames = framesOf(own);
   const [frame] = frames as [Frame];
   const statement = statementAt(frame);
@@ -71,7 +71,7 @@ function describe({ calls, own }: Chain, scope: Scope): Waiting {
       ({ file, line }) => file === frame.file && line >= frame.line && line < frame.line + statement.length,
     );
   };
-  const wait: StuckWait = { scope, source, calls, hasMade };
+  const wait: StuckWait = { scope, source, hasMade };
   const waitsFor = [...new Set(KINDS.flatMap((kind) => kind.explainWait?.(wait) ?? []))].slice(0, MOST_SHOWN);
   return {
     frames,

@@ -76,7 +76,7 @@ export const unrefHandle = (handle: { unref?(): void }): void => handle.unref?.(
 const DEEP_STACK = 200;
 
 /** The trace of a new handle. */
-export function traceOfHandle({ cause, hook }: Birth): Trace {
+export function traceOfHandle({ cause, hook }: Pick<Birth, 'cause' | 'hook'>): Trace {
   // Outside every scope, only the hop from a lookup leads back to the caller.
   const stray = carriedTrace();
   return noteWaits(traceHere(hook, cause ?? stray?.formerScope?.root ?? stray, DEEP_STACK));

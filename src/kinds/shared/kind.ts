@@ -1,4 +1,4 @@
-import { type Call, type Realm, type Scope, type Selection, type Trace, type Undo } from '../../core';
+import { type Realm, type Scope, type Selection, type Trace, type Undo } from '../../core';
 import type { Nuance, Policy } from '../../model/policy';
 import type { Probe, ProbeRequest } from '../../model/probe';
 import type { Kind, Resource, ResourceKinds } from '../../model/resource';
@@ -27,8 +27,6 @@ export interface StuckWait {
   readonly scope: Scope;
   /** The source of the awaited expression. */
   readonly source: string;
-  /** With the frames of Node and of dependencies, innermost first. */
-  readonly calls: readonly Call[];
   /** Whether the same statement, or with `orFunction` the same function, has made something. */
   hasMade(trace: Trace, orFunction?: boolean): boolean;
 }

@@ -25,6 +25,7 @@ import {
   type Provenance,
   type TrackedRequest,
 } from '../shared';
+import { followFetchPool } from './fetch-pool';
 import { followSockets, hasHungUp, isEnding, SOCKETS } from './follow';
 import { followLoans, releaseOfLoan } from './loans';
 import { collectStdin, followStdin, STDIN } from './stdin';
@@ -156,7 +157,7 @@ export const sockets: KindProbe<'socket'> = {
   placement: { after: 'servers' },
   finds: ['socket'],
   tracked: true,
-  follow: () => undoAll([followSockets(), followStdin(), followLoans()]),
+  follow: () => undoAll([followSockets(), followFetchPool(), followStdin(), followLoans()]),
   explainWait: socketsWaitedFor,
   harm,
   collect(request) {

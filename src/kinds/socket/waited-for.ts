@@ -13,21 +13,18 @@ const hidden = (owner: unknown, name: string): unknown =>
   isObject(owner) ? peek(owner, hiddenKey(owner, name) ?? '') : undefined;
 
 /** The request that node:http or fetch has sent on it, and got no whole answer to. */
-function requestOn(socket: object): { request: unknown; isFetch: boolean } | undefined {
+function requestOn(socket: object): unknown {
   const message = peek(socket, '_httpMessage');
-  if (message) return peek(peek(message, 'res'), 'complete') ? undefined : { request: message, isFetch: false };
+  if (message) return peek(peek(message, 'res'), 'complete') ? undefined : message;
   const client = hidden(socket, 'client');
-  const request = (hidden(client, 'queue') as unknown[] | undefined)?.[Number(hidden(client, 'running index'))];
-  return request ? { request, isFetch: true } : undefined;
+  return (hidden(client, 'queue') as unknown[] | undefined)?.[Number(hidden(client, 'running index'))];
 }
 
 function unanswered(wait: StuckWait, { resource: handle, trace, scope }: Socket): string[] {
   const [socket, peer] = [ownerOf(handle), addressOf(handle, 'getpeername')];
   if (!socket || scope?.exempt) return [];
-  const { request, isFetch } = requestOn(socket) ?? {};
-  // fetch takes a socket from its pool without a sign.
-  const isPooled = isFetch && (wait.calls.some(({ file }) => file.includes('undici')) || /\bfetch\(/.test(wait.source));
-  if (!isPooled && !wait.hasMade(trace, request !== undefined)) return [];
+  const request = requestOn(socket);
+  if (!wait.hasMade(trace, Boolean(request))) return [];
   if (!peer) return socket.connecting === true ? ['a connection that is still being made'] : [];
   if (!request) return [`the connection to ${hostAndPort(peer)}`];
   // A query may hold a secret.
