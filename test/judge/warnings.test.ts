@@ -73,7 +73,8 @@ test('what only warned is a suspect when a later test fails', async () => {
 const CLIENT = `exports.retry = (signal) => void signal.addEventListener('abort', () => {});
 exports.tidy = (signal) => { const stop = () => {}; signal.addEventListener('abort', stop); signal.removeEventListener('abort', stop); };
 exports.send = (link) => void link.on('error', () => {});
-exports.sendOnce = (link) => void link.once('sent', () => {}).emit('sent');`;
+exports.sendOnce = (link) => void link.once('sent', () => {}).emit('sent');
+exports.viaNode = (signal) => require('node:events').addAbortListener(signal, () => {});`;
 
 describe.each(runners)('$name', (runner) => {
   const piles = `const client = require('./client.cjs'), repeat = (count, work) => Array.from({ length: count }, work);
@@ -96,6 +97,16 @@ describe.each(runners)('$name', (runner) => {
     expect(run.report.causes.map(({ location }: any) => location.line).sort()).toEqual([1, 10, 3]);
     expect(run.output).toContain('for which Node printed MaxListenersExceededWarning');
     expect((await judgeFile(runner, piles, {}, { files, entry: 'auto' })).report.causes).toEqual([]);
+  });
+
+  test("one listener left on the caller's signal is enough, also by addAbortListener", async () => {
+    const source = `const { viaNode } = require('./client.cjs'), dispose = (listener) => listener[Symbol.dispose]();
+    test('one of two', () => { const { signal } = new AbortController(); dispose(viaNode(signal)); viaNode(signal); });
+    test('ok: disposed', () => dispose(viaNode(new AbortController().signal)));
+    test("ok: Node's own", () => void require('node:stream').addAbortSignal(new AbortController().signal, new (require('node:stream').PassThrough)()));`;
+    const run = await judgeFile(runner, source, {}, { files });
+    expect(run.warnings, run.output).toEqual(['one of two: listener piles-up']);
+    expect(run.report.causes[0].location).toMatchObject({ file: 'client.cjs', line: 5 });
   });
 });
 

@@ -5,7 +5,9 @@ import { nameOfClass } from '../../model/peek';
 const GLANCE_DEPTH = 4;
 
 const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
-  /^node:(events|domain|diagnostics_channel|internal\/(event_target|streams\/readable))$/.test(file) ||
+  /^node:(events|domain|diagnostics_channel|internal\/(event_target|events\/abort_listener|streams\/readable))$/.test(
+    file,
+  ) ||
   (role !== 'project' &&
     /^(\w+\.)?(on|once|addListener|addEventListener|prependListener|prependOnceListener)$/.test(name));
 

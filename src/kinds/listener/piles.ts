@@ -49,7 +49,8 @@ export class Pile {
 
   get isWhole(): boolean {
     const target = this.target ?? this.#weak?.deref();
-    if (target && this.countOn) this.#isWhole &&= this.countOn(target) >= this.size;
+    // One is enough on a caller's signal, however many others came off.
+    if (target && this.countOn) this.#isWhole &&= this.countOn(target) >= (this.sign === 'signal' ? 1 : this.size);
     return this.#isWhole;
   }
 
