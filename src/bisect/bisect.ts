@@ -26,6 +26,7 @@ function assertGuarded({ tests, output }: Trial): void {
   );
 }
 
+/** Throws if there is none. */
 function named(tests: readonly RanTest[], wanted: string): RanTest[] {
   const ways = [
     (name: string) => name === wanted,
@@ -52,6 +53,7 @@ export async function bisect(
   const { projects } = await trials.run({ tests: [] });
   if (projects.length < 2)
     throw new UsageError('the command runs a test more than once, so give bisect one that runs each once');
+  if (options.test !== undefined) named(first.tests, options.test);
   let fails = false;
   for (const project of projects) {
     say(printable(`running the project ${project} by itself`));

@@ -51,7 +51,7 @@ export type Event =
     }
   | { readonly type: 'ended'; readonly test: TestId; readonly failure?: string; readonly skipped?: boolean }
   | { readonly type: 'state'; readonly state: State }
-  | { readonly type: 'loaded'; readonly runner: string }
+  | { readonly type: 'loaded'; readonly runner: string; readonly pid: number }
   | { readonly type: 'projects'; readonly names: readonly string[] }
   | { readonly type: 'shared-hooks'; readonly file: string };
 
@@ -74,6 +74,10 @@ export const plannedFiles = (): string[] => [...new Set(readPlan().tests?.map(({
 export function tell(event: Event): void {
   append(join(folder, `${worker}.events`), `${JSON.stringify(event)}\n`);
 }
+
+/** A worker gives the id of its runner's main process, so that two calls of one runner can be told apart. */
+export const tellLoaded = (runner: string): void =>
+  tell({ type: 'loaded', runner, pid: process.send || process.env.NODE_TEST_CONTEXT ? process.ppid : process.pid });
 
 let sittings = 0;
 

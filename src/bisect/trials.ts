@@ -26,7 +26,7 @@ export interface Trial {
   readonly hasRepeats: boolean;
   /** Known only of a planned run. */
   readonly projects: readonly string[];
-  /** The runners that loaded the guard. */
+  /** The runners that loaded the guard, once for each time that one was called. */
   readonly runners: readonly string[];
   readonly state: State | undefined;
   readonly explanations: readonly Explanation[];
@@ -132,6 +132,7 @@ export class Trials {
     const events = readEvents(folder);
     const endings = new Map<string, { readonly failure?: string; readonly skipped?: boolean }>();
     for (const event of events) if (event.type === 'ended') endings.set(keyOf(event.test), event);
+    const loads = events.filter((event) => event.type === 'loaded');
     const began = events.filter((event) => event.type === 'began').sort((a, b) => a.at - b.at);
     // A test that is tried again begins again.
     const starts = groupBy(began, ({ test }) => keyOf(test));
@@ -147,7 +148,7 @@ export class Trials {
       tests: fileByFile(tests),
       hasRepeats: starts.some((all) => all.some(({ sitting }) => sitting !== all[0].sitting)),
       projects: events.flatMap((event) => (event.type === 'projects' ? event.names : [])),
-      runners: events.flatMap((event) => (event.type === 'loaded' ? event.runner : [])),
+      runners: groupBy(loads, ({ runner, pid }) => `${runner} ${pid}`).map(([{ runner }]) => runner),
       state: events.find((event) => event.type === 'state')?.state,
       explanations,
     };

@@ -160,16 +160,21 @@ function filtersOf(flags: Flags): Filter[] {
   });
 }
 
+/** A flag that is quietly without effect would look like a check that passed. */
+export function refuseIdleFlags({ containers, kubernetes, ...flags }: Flags): void {
+  if (!containers && (flags.engine ?? flags.endpoint ?? flags.containerdNamespace))
+    throw new UsageError('--engine, --endpoint and --containerd-namespace need --containers');
+  if (!kubernetes && (flags.kubeconfig ?? flags.context))
+    throw new UsageError('--kubeconfig and --context need --kubernetes');
+  if (!kubernetes && flags.kubernetesName) throw new UsageError('--kubernetes-name needs --kubernetes');
+  if (flags.label && !containers && !kubernetes) throw new UsageError('--label needs --containers or --kubernetes');
+}
+
 function scopeOf(flags: Flags, base: SnapshotOptions): SnapshotOptions {
   const { label, timeout } = flags;
   const containers = Boolean(flags.containers ?? base.containers);
   const kubernetes = Boolean(flags.kubernetes ?? base.kubernetes);
-  // A flag that is quietly without effect would look like a check that passed.
-  if (!containers && (flags.engine ?? flags.endpoint ?? flags.containerdNamespace))
-    throw new UsageError('--engine, --endpoint and --containerd-namespace need --containers');
-  if (!kubernetes && (flags.kubeconfig ?? flags.context ?? flags.kubernetesName))
-    throw new UsageError('--kubeconfig, --context and --kubernetes-name need --kubernetes');
-  if (label && !containers && !kubernetes) throw new UsageError('--label needs --containers or --kubernetes');
+  refuseIdleFlags({ ...flags, containers, kubernetes });
   const scope = {
     containers: containers && {
       ...optionsOf(base.containers),

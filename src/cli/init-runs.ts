@@ -67,13 +67,13 @@ interface TestRun {
 async function runTests(manager: string, { folder }: Package, env: object, limit?: AbortSignal): Promise<TestRun> {
   let output = '';
   const start = performance.now();
-  // Runners do not watch under CI.
   const kill = new AbortController();
   const signal = AbortSignal.any([kill.signal, limit ?? []].flat());
   const code = await unlessStopped(
     () =>
       runCommand(
         [manager, 'test'],
+        // Runners do not watch under CI.
         { ...process.env, CI: 'true', ...env },
         { cwd: folder, signal, onOutput: (text) => (output += text) },
       ),

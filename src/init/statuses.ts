@@ -12,7 +12,7 @@ export interface ScriptStatus {
 }
 
 export interface Sighting {
-  /** Those that loaded the guard. */
+  /** Those that loaded the guard, once for each call. */
   readonly runners: readonly string[];
   /** How the script ended, if it failed. */
   readonly failure?: string | undefined;
@@ -68,10 +68,14 @@ async function statusesOf(
     if (objection) return `not guarded: ${objection}${runner ? `; ${LINES[runner]}` : ''}`;
     if (!runner || !seen)
       return 'not guarded, as far as init saw: its config has the line, but init does not run this script';
-    if (seen.runners.includes(runner)) return 'guarded';
+    const loads = seen.runners.filter((other) => other === runner).length;
+    const times = calls.filter((call) => call.runner === runner).length;
+    if (loads >= times) return 'guarded';
     const why = seen.failure
       ? `the script failed before it loaded the guard (${seen.failure})`
-      : 'the script ran, and never loaded the guard';
+      : loads > 0
+        ? `only ${loads} of the script's ${times} calls of it loaded the guard`
+        : 'the script ran, and never loaded the guard';
     return `not guarded: ${why}; ${LINES[runner]}`;
   });
 }

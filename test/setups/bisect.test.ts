@@ -129,6 +129,10 @@ test.each([vitest, jest])(
       code: 2,
       stderr: expect.stringContaining('@plain'),
     });
+    expect(await project.node(argsOf(runner, ['--test', 'misspelt']))).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("no test that ran is named 'misspelt'"),
+    });
   },
 );
 

@@ -70,6 +70,15 @@ test.each([
   expect(stdout, output).toMatch(/^test +jest +not guarded: .*haveleaked\/jest\/recommended/m);
 });
 
+test('a runner that a script calls twice must load the guard both times', async () => {
+  const statusOf = async (script: string) => {
+    const files = { 'jest.config.js': 'module.exports = {};', 'a.test.js': LEAK };
+    return (await projectWith({ test: script }, files).run(INIT)).stdout;
+  };
+  expect(await statusOf('jest a.test && jest a.test')).toMatch(/^test +jest +guarded\ntest +jest +guarded$/m);
+  expect(await statusOf('jest a.test || jest a.test')).toContain("not guarded: only 1 of the script's 2 calls");
+});
+
 test('lists only test scripts, and runs none that does more than test', async () => {
   const scripts = {
     test: 'jest',

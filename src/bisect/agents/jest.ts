@@ -1,10 +1,10 @@
 import { circusState, makeHook, type Block, type Test } from '../../runners/jest/circus';
-import { beginSitting, readPlan, tell, tellBegan, type TestId } from '../protocol';
+import { beginSitting, readPlan, tellLoaded, tellBegan, type TestId } from '../protocol';
 import { arranged, isPlanned, reading, tellEnded } from './arrange';
 
 /** Call it before the guard adds its own hooks. */
 export function attachJest(sandbox: object, file: string): void {
-  tell({ type: 'loaded', runner: 'jest' });
+  tellLoaded('jest');
   beginSitting();
   const state = circusState(sandbox);
   const root = state.rootDescribeBlock;

@@ -1,6 +1,6 @@
 import { patchMethod } from '../../core';
 import { mochaPrototype, type Runnable, type Suite } from '../../runners/mocha/api';
-import { plannedFiles, readPlan, tell, tellBegan, type TestId } from '../protocol';
+import { plannedFiles, readPlan, tell, tellLoaded, tellBegan, type TestId } from '../protocol';
 import { arranged, isPlanned, reading, tellEnded } from './arrange';
 
 interface Mocha {
@@ -55,7 +55,7 @@ function listen(runner: NodeJS.EventEmitter, ids: Map<Runnable | Suite, TestId>)
 }
 
 export function attachMocha(): void {
-  tell({ type: 'loaded', runner: 'mocha' });
+  tellLoaded('mocha');
   const prototype = mochaPrototype() ?? {};
   patchMethod('bisect', prototype, 'loadFilesAsync', (load, receiver, args) => {
     const [mocha, { dispensable = [], isProbe }, planned] = [receiver as Mocha, readPlan(), plannedFiles()];

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { realpathSync, writeFileSync } from 'node:fs';
 import { onNextNodeTest, patchMethod } from '../../core';
 import { nameOf, type Test } from '../../runners/node-test/api';
-import { leadFile, plannedFiles, tell, tellBegan, type TestId } from '../protocol';
+import { leadFile, plannedFiles, tellLoaded, tellBegan, type TestId } from '../protocol';
 import { isPlanned, rankOf, reading, tellEnded } from './arrange';
 
 type Node = Test & { fn: () => unknown; readonly subtests: Node[]; readonly filtered?: boolean };
@@ -76,7 +76,7 @@ function runPlannedFiles(): never {
 }
 
 export function attachNodeTest(): void {
-  tell({ type: 'loaded', runner: 'node:test' });
+  tellLoaded('node:test');
   const isChild = process.env.NODE_TEST_CONTEXT !== undefined;
   const entry = isChild || !process.execArgv.includes('--test') ? realpathSync(process.argv[1] ?? '.') : undefined;
   if (isChild && isPlanned() && !process.env[IS_LED]) runPlannedFiles();

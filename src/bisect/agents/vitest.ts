@@ -1,5 +1,5 @@
 import { afterCalls, beforeCalls } from '../../core';
-import { beginSitting, readPlan, tell, tellBegan, type TestId } from '../protocol';
+import { beginSitting, readPlan, tell, tellLoaded, tellBegan, type TestId } from '../protocol';
 import { followModuleMocks, moduleMocksFor } from '../state/module-mocks';
 import { readReach } from '../state/reach';
 import { arranged, isPlanned, isRead, tellEnded } from './arrange';
@@ -38,7 +38,7 @@ function tellResult(test: Task): void {
 /** The guard's own patches stand on the instance, and call these. */
 export function attachVitest(vitest: VitestRunnerClass): void {
   const { prototype } = vitest;
-  tell({ type: 'loaded', runner: 'vitest' });
+  tellLoaded('vitest');
   followModuleMocks();
   if (patched.has(prototype)) return;
   patched.add(prototype);

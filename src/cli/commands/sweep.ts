@@ -7,7 +7,7 @@ import { writeTo } from '../../report/warn';
 import { abandonedInCluster, abandonedInEngine, type Sweep } from '../../run/clean-up/abandoned';
 import { parseDuration } from '../duration';
 import { EXIT, exitWith } from '../exit';
-import { addClusterFlags, addEngineFlags, clusterOptions, engineOptions, type Flags } from '../flags';
+import { addClusterFlags, addEngineFlags, clusterOptions, engineOptions, refuseIdleFlags, type Flags } from '../flags';
 import { say } from '../verdict';
 
 /** Lists them, or removes them, and gives the exit code. */
@@ -38,10 +38,7 @@ async function carryOut({ place, nouns, abandoned }: Sweep, removes: boolean): P
 async function sweep(flags: Flags & { olderThan: number; yes?: boolean }): Promise<number> {
   const { containers, kubernetes, olderThan, yes = false } = flags;
   if (!containers && !kubernetes) throw new UsageError('say what to sweep, with --containers or --kubernetes');
-  if (!containers && (flags.engine ?? flags.endpoint ?? flags.containerdNamespace))
-    throw new UsageError('--engine, --endpoint and --containerd-namespace need --containers');
-  if (!kubernetes && (flags.kubeconfig ?? flags.context))
-    throw new UsageError('--kubeconfig and --context need --kubernetes');
+  refuseIdleFlags(flags);
   const config = loadConfig(process.cwd(), flags.config);
   const sweeps = await Promise.all([
     ...(containers ? [abandonedInEngine({ ...optionsOf(config.containers), ...engineOptions(flags) }, olderThan)] : []),
