@@ -179,7 +179,7 @@ export class Outcomes {
       withoutParts([...answered, ...unblamed]).some((resource) => unblamed.includes(resource))
     ) {
       this.#say(
-        'new containers or namespaces that no test could be blamed for were not judged; that takes the run set-up (see docs/adopting.md)',
+        'new containers or namespaces that no test could be blamed for were not judged; that takes the run set-up (see docs/runners.md)',
       );
     }
     if (this.#updating) return undefined;
@@ -259,7 +259,7 @@ export class Outcomes {
     if (stale.length > 0) warn(describeStale(stale));
     if (this.#updating && known > 0) warn(`haveleaked: recorded ${known} known ${known === 1 ? 'leak' : 'leaks'}`);
     if (this.config.report)
-      warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/adopting.md)");
+      warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/runners.md)");
   }
 
   #printWarnings(): void {

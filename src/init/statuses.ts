@@ -56,7 +56,7 @@ async function statusesOf(
   const objections = calls.map((call) =>
     call.runner
       ? adoption.objectionTo(pack, call)
-      : (ADVICE[call.program] ?? 'there is no guard for it; see docs/other-runners.md'),
+      : (ADVICE[call.program] ?? 'there is no guard for it; see docs/runners.md'),
   );
   // A tool without the guard would run all its tests.
   const seen =

@@ -7,13 +7,14 @@ import { expectPageToRun, filesIn, PAGES, readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';
 import { jest } from '../support/runners';
 
-// The system and cluster tests run the first three, the set-up tests the next two, and the test below the last.
+// The system and cluster tests run the first three, the set-up tests the next, and the tests below the rest.
 const RUN_ELSEWHERE = [
   'docs/containers.md',
   'docs/namespaces.md',
   'docs/kubernetes.md',
-  'docs/other-runners.md',
   'docs/recipes.md',
+  'docs/runners.md',
+  'docs/toolkit.md',
   'docs/leaks.md',
 ];
 
@@ -23,6 +24,15 @@ test.each(PAGES.filter((page) => !RUN_ELSEWHERE.includes(page) && Object.keys(fi
     await expectPageToRun(page);
   },
 );
+
+// The set-up tests run the section on other runners, and the system tests that on the script harness.
+test.each([
+  'runners.md#Vitest',
+  'runners.md#Jest',
+  'runners.md#One file, one block, one test',
+  'toolkit.md#Matchers',
+  'toolkit.md#The test context',
+])('the examples of %s run', (section) => expectPageToRun(`docs/${section}`));
 
 test("each rule's example breaks that rule, and its fixed version breaks none", async () => {
   const files = filesIn('docs/leaks.md');
@@ -44,15 +54,24 @@ test("each rule's example breaks that rule, and its fixed version breaks none", 
 });
 
 test('the outline example is a valid outline', () => {
-  const outline = /```text\n([^]*?)```/.exec(readPage('docs/outlines.md'))![1]!;
+  const outline = /```text\n([^]*?)```/.exec(readPage('docs/toolkit.md#Outlines'))![1]!;
   expect(formatOutline(parseOutline(outline, 'page'))).toBe(outline);
 });
 
-test('every link leads to a file, and the README lists every page', () => {
+const anchorsOf = (page: string) =>
+  [...readPage(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading!
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+test('every link leads to a file and a heading, and the README lists every page', () => {
   const broken = PAGES.flatMap((page) =>
-    [...readPage(page).matchAll(/\]\((?!http)([^)#]+)/g)]
-      .map(([, target]) => path.join(root, page, '..', target!))
-      .filter((file) => !fs.existsSync(file)),
+    [...readPage(page).matchAll(/\]\((?!http)([^)#]*)#?([^)]*)/g)].flatMap(([link, target, anchor]) => {
+      const file = target ? path.join(page, '..', target) : page;
+      return fs.existsSync(path.join(root, file)) && (!anchor || anchorsOf(file).includes(anchor)) ? [] : page + link;
+    }),
   );
   expect(broken).toEqual([]);
   expect(PAGES.slice(1).filter((page) => !readPage('README.md').includes(`(${page})`))).toEqual([]);

@@ -3,7 +3,7 @@ import { filesIn } from '../support/docs';
 import { installed } from '../support/packed';
 import type { Project } from '../support/project';
 
-const RECIPES = filesIn('docs/other-runners.md');
+const RECIPES = filesIn('docs/runners.md#Other runners');
 let project: Project;
 
 beforeAll(async () => {

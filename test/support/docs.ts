@@ -4,7 +4,13 @@ import { expect } from 'vitest';
 import { Project, root } from './project';
 
 export const PAGES = ['README.md', ...fs.readdirSync(path.join(root, 'docs')).map((name) => `docs/${name}`)];
-export const readPage = (page: string) => fs.readFileSync(path.join(root, page), 'utf8');
+
+/** A whole page, or one section of it, as in `docs/runners.md#Jest`. */
+export function readPage(page: string) {
+  const [file, heading] = page.split('#');
+  const text = fs.readFileSync(path.join(root, file!), 'utf8');
+  return heading ? text.split(/^## /m).find((section) => section.startsWith(`${heading}\n`))! : text;
+}
 
 /** The code blocks of a page. Each begins with a comment that names its file. */
 export function filesIn(page: string) {
@@ -28,18 +34,9 @@ export async function expectPageToRun(page: string, env = {}) {
   // The README shows the hooks alone.
   if (page === 'README.md') project.write({ 'leaks.test.mjs': files['leaks.test.mjs'] + CLEAN_TEST });
   if (!Object.keys(files).some(isTest)) project.write({ 'clean.test.js': CLEAN_TEST });
-  const command = {
-    'docs/jest.md': ['node_modules/jest/bin/jest.js'],
-    'docs/mocha.md': [
-      'node_modules/mocha/bin/mocha.js',
-      '--require',
-      project.path('node_modules/haveleaked/dist/entries/mocha/recommended.js'),
-      '*.test.*js',
-    ],
-    'docs/node-test.md': ['--import', 'haveleaked/node-test/recommended', '--test'],
-  }[page];
+  const command = 'jest.config.js' in files ? ['node_modules/jest/bin/jest.js'] : VITEST;
   const scripts = Object.keys(files).filter((name) => !isTest(name) && !/config|probes\//.test(name));
-  for (const args of [command ?? VITEST, ...scripts.map((name) => [name])]) {
+  for (const args of [command, ...scripts.map((name) => [name])]) {
     const { code, output } = await project.node(args, env);
     expect(code, output).toBe(0);
   }

@@ -297,8 +297,9 @@ describeWith([...DOCKER_NEEDS, 'docker-compose'], 'docker', () => {
     expect((await ended).code).toBe(0);
   });
 
-  test.each(['docs/containers.md', 'docs/namespaces.md'])('the examples of %s run', (page) =>
-    expectPageToRun(page, docker.env),
+  test.each(['docs/containers.md', 'docs/namespaces.md', 'docs/toolkit.md#The script harness'])(
+    'the examples of %s run',
+    (page) => expectPageToRun(page, docker.env),
   );
 
   test.each([
