@@ -7,7 +7,7 @@ import { recordFault, safely } from './faults';
 import { patchMethod, type Undo } from './patch';
 import { apart, evaluateApart, type Boundary } from './stacks';
 import { stamp, stampPromise, takePromiseStamp, traceOf } from './stamp';
-import type { Trace } from './trace';
+import { DETECTOR, type Trace } from './trace';
 
 // The only file that talks to async_hooks and to V8's promise hooks. An error thrown in either ends the process.
 
@@ -41,6 +41,7 @@ const callbackObservers = new Set<CallbackObserver>();
 let recorder: PromiseRecorder | undefined;
 let stopPromiseHooks: Undo | undefined;
 let isJob = false;
+let callbacksRun = 0;
 /** Without frames: what each callback that is under way has interrupted. */
 const interrupted: (number | Trace | undefined)[] = [];
 let beforeJob: Trace | undefined;
@@ -59,6 +60,9 @@ export function observeCallbacks(observer: CallbackObserver): Undo {
 /** Whether the running callback is a promise's. */
 export const isInPromiseJob = (): boolean => isJob;
 
+/** How many callbacks have run that are not our own. While it stays the same, no code but ours has run. */
+export const countCallbacks = (): number => callbacksRun;
+
 function onResource(_asyncId: number, type: string, triggerAsyncId: number, resource: object): void {
   if (type === 'PROMISE') return;
   try {
@@ -76,6 +80,7 @@ function onResource(_asyncId: number, type: string, triggerAsyncId: number, reso
 export function announceCallback(subject: object, own: Trace | undefined): Trace | undefined {
   let trace = own;
   isJob = false;
+  if (own?.scope !== DETECTOR) callbacksRun++;
   try {
     for (const observer of callbackObservers) trace = observer(subject, own) ?? trace;
   } catch (error) {

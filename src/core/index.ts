@@ -22,6 +22,7 @@ export { attempt, Fault, hasFault, noteBlindSpot, safely, takeBlindSpots, throwI
 export { collectGarbage } from './garbage';
 export {
   announceCallback,
+  countCallbacks,
   followPromises,
   followResources,
   isInPromiseJob,

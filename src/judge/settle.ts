@@ -1,4 +1,4 @@
-import { ledger, now, type Selection } from '../core';
+import { countCallbacks, ledger, now, type Selection } from '../core';
 import { defaults } from '../eventually/defaults';
 import { Pacer } from '../eventually/pacer';
 import { GRACE, JOBS } from '../kinds';
@@ -6,7 +6,6 @@ import { isReported } from '../model/policy';
 import type { SnapshotOptions } from '../model/probe';
 import type { Resource } from '../model/resource';
 import { isShort, resourcesOf, type Answerer, type Finding } from './findings';
-import { standstillTest } from './standstill';
 import { isInGrace, isLeaving, waitFor, waitingOf } from './waiting';
 
 /** One look at what is there, and what was made of it. */
@@ -50,12 +49,12 @@ const LONGEST_GRACE = 30_000;
 
 const isEndless = ({ resource }: Finding): boolean => resource.kind === 'timer' && resource.type === 'interval';
 
+/** Only code can end it, unlike a process or a container. */
+const endsByCode = ({ resource: { kind } }: Finding): boolean => kind === 'timer' || kind === 'listener';
+
 /** Says whether there is one. */
-async function waitForNextLook(pacer: Pacer, findings: readonly Finding[], signal?: AbortSignal): Promise<boolean> {
-  const hasStoodStill = standstillTest(findings);
-  while (!signal?.aborted && (await pacer.next(signal)) && !signal?.aborted) if (!hasStoodStill()) return true;
-  return false;
-}
+const waitForNextLook = async (pacer: Pacer, signal?: AbortSignal): Promise<boolean> =>
+  !signal?.aborted && (await pacer.next(signal)) && !signal?.aborted;
 
 /** The one loop that waits and judges: it looks until nothing is worth waiting for, or time is up. Call it in the detector's scope. */
 export async function settle<Who extends Answerer, Seen extends Round<Who>>(
@@ -67,8 +66,10 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
   // The whole timeout would let code run that never does without the guard, which warn mode must not.
   const mayWait = ({ scope, facts }: Finding<Who>): boolean =>
     !scope.neverWaits || plan.inBackground !== undefined || !waitingOf(scope).goesByClock || facts.isClosing === true;
+  let seen = await plan.look(true);
+  /** The count when the latest look began. The first may have come in the middle of a callback. */
+  let callbacks: number | undefined;
   for (let looks = 1; ; looks++) {
-    const seen = await plan.look(looks === 1);
     const reported = seen.findings.filter(({ level }) => isReported(level));
     const fresh = new Set(plan.withoutKnown?.(reported) ?? reported);
     // What would go by itself must not use up the entry of a leak that looks like it.
@@ -99,7 +100,14 @@ export async function settle<Who extends Answerer, Seen extends Round<Who>>(
       countsTimers ? LONGEST_GRACE : 0,
     );
     if (unsettled.length > 0) plan.onWaiting?.(unsettled, pacer.elapsed);
-    if (unsettled.length > 0 && (await waitForNextLook(pacer, seen.findings, plan.inBackground))) continue;
+    if (unsettled.length > 0 && (await waitForNextLook(pacer, plan.inBackground))) {
+      // Describing many things is slow, and gives the same answer until some code has run.
+      const hasStoodStill = countCallbacks() === callbacks && seen.findings.every(endsByCode);
+      if (hasStoodStill && pacer.lastLookAt < pacer.timeout) continue;
+      callbacks = countCallbacks();
+      seen = await plan.look(false);
+      continue;
+    }
 
     const cutShort = new Set(seen.findings.filter((finding) => !mayWait(finding) && isPassing(finding)));
     const findings = seen.findings.filter((finding) => !cutShort.has(finding));

@@ -55,7 +55,7 @@ export {
   worldChanges,
   type World,
 } from './state';
-export { beginGrace, GRACE, isShortTimer, nextTimeLimit, TIMERS, watchTimeLimits } from './timer';
+export { beginGrace, GRACE, isShortTimer, nextTimeLimit, watchTimeLimits } from './timer';
 export {
   adoptRealm,
   followGlobalSetUp,

@@ -1,10 +1,12 @@
 import {
   beforeCalls,
+  captureStack,
   carriedTrace,
   EVERYTHING,
   ledger,
   listOpen,
   observeBirths,
+  parseStack,
   patchBinding,
   traceHere,
   traceOf,
@@ -40,10 +42,17 @@ export const DIRECTORIES: Family<object> = { isOpen: (handle) => handleDetails.g
 /** Also for a descriptor that was closed without `fs`, say by a socket that took it over. */
 export const forgetDescriptor = (fd: number): void => void open.delete(fd);
 
+/** Node's own `readFileSync` and the like close what they open. Module loaders call them thousands of times. */
+function isClosedAtOnce(wrapper: Boundary): boolean {
+  const [, caller] = parseStack(captureStack(2, wrapper));
+  return caller?.file === 'node:fs' && /^(read|write)FileSync$/.test(caller.name ?? '');
+}
+
 const onOpen =
   (family: Family<OpenFile>) =>
   ([path, flags, , request]: unknown[], wrapper: Boundary) =>
   (result: unknown): void => {
+    if (typeof result === 'number' && isClosedAtOnce(wrapper)) return;
     const trace = (isObject(request) && traceOf(request)) || traceHere(wrapper);
     whenDone<number | OpenFile>(result, request, (opened) => {
       const file = typeof opened === 'number' ? { fd: opened } : opened;

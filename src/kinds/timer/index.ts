@@ -1,4 +1,3 @@
-export { TIMERS } from './follow';
 export { beginGrace, GRACE } from './grace';
 export { isShortTimer } from './harm';
 export { nextTimeLimit, watchTimeLimits } from './runner-timers';
