@@ -52,8 +52,26 @@ describe.each(runners)('$name', (runner) => {
       expect(run.failed).toEqual(Object.keys(byTest).sort());
       expect(run.output).toMatch(/"event" did not finish\. It was waiting at:/);
       expect(run.output).not.toContain('no leaks');
+      expect(run.output).toMatch(/Exceeded timeout of 700 ms|timed out (in|after) 700ms|of 700ms exceeded/);
     },
   );
+
+  test('a fetch on a pooled connection is named, and so is the connection that holds server.close()', async () => {
+    const run = await judgeFile(
+      runner,
+      `${limited} const server = require('node:http').createServer((request, response) => request.url === '/' && response.end());
+      beforeAll(() => once(server.listen(0, '127.0.0.1'), 'listening')); afterAll(() => server.closeAllConnections());
+      const get = async (path) => (await fetch('http://127.0.0.1:' + server.address().port + path)).text();
+      test('warms up', async () => { await get('/'); await sleep(20); });
+      limited('fetch', async () => { await get('/never'); });
+      limited('close', async () => { await new Promise((resolve) => server.close(resolve)); });`,
+    );
+    const waitsFor = run.report.unfinished.map(({ waits }: any) => waits[0].waitsFor.join());
+    expect(waitsFor.sort(), run.output).toEqual([
+      expect.stringMatching(/^GET \/never to 127\.0\.0\.1:\d+, which has not been answered$/),
+      expect.stringMatching(/^server\.close\(\), which is held by 1 connection: opened at a\.test\.m?js:4$/),
+    ]);
+  });
 
   if (runner !== vitest)
     test('a test that takes done gets what it left open, and no guessed line', async () => {
@@ -118,6 +136,14 @@ test('a hook that times out is named as one', async () => {
     "beforeEach(async () => { await new Promise(nothing); }, 200); test('reads', nothing);",
   );
   expect(run.output).toMatch(/The beforeEach hook of "reads" did not finish\. It was waiting at:\s+a\.test\.js:2:/);
+});
+
+test('Jest keeps its own message for an afterAll hook that times out', async () => {
+  const run = await judgeFile(
+    jest,
+    "afterAll(async () => { await new Promise(nothing); }, 200); test('reads', nothing);",
+  );
+  expect(run.output).toContain('Exceeded timeout of 200 ms for a hook');
 });
 
 test('node:test gets the same answer when the event loop runs dry', async () => {

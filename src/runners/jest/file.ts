@@ -29,6 +29,9 @@ function hasAfterAll({ hooks, parent }: Block): boolean {
 const firstTestIn = ({ children }: Block): Test | undefined =>
   children.map((child) => (child.type === 'test' ? child : firstTestIn(child))).find(Boolean);
 
+/** Jest keeps a failure beside a second error that gets its message later. Reading that one's stack now would lose it. */
+const tidyFailure = (failure: unknown): void => removeOwnFrames([failure].flat()[0]);
+
 /** One test file under Jest. */
 export class JestFile {
   readonly #guard: FileGuard;
@@ -195,7 +198,7 @@ export class JestFile {
 
   #end(test: Test | null | undefined, failed: boolean = Boolean(test?.errors.length)): void | Promise<void> {
     if (!test) return;
-    test.errors.flat().forEach(removeOwnFrames);
+    test.errors.forEach(tidyFailure);
     const guard = this.#running.get(test);
     if (test.concurrent) this.#timeouts.explain(guard?.scope, test);
     else this.#timeouts.noteNext(undefined, test);
@@ -224,7 +227,7 @@ export class JestFile {
     };
     // Jest prints an error's message and its stack, and the stack of a report is the same text.
     const errors = await this.#guard.finish(inventory);
-    [this.state.unhandledErrors, ...this.#all.map((test) => test.errors)].flat(2).forEach(removeOwnFrames);
+    [this.state.unhandledErrors, ...this.#all.map((test) => test.errors)].flat().forEach(tidyFailure);
     this.state.unhandledErrors.push(
       ...errors.map((error) =>
         error instanceof LeakError ? Object.assign(error, { stack: error.message, message: '' }) : error,
