@@ -19,6 +19,20 @@ test('a Vitest that is too old is named, and off does nothing', async () => {
   expect((await project.node(VITEST, { HAVELEAKED_MODE: 'off' })).code).toBe(0);
 });
 
+test('a package of a workspace is guarded on its own Vitest, though the root has a later one', async () => {
+  using project = await installed(
+    {
+      'package.json': JSON.stringify({ workspaces: ['older'] }),
+      'older/package.json': JSON.stringify({ name: 'older', devDependencies: { vitest: '~4.0' } }),
+      'older/a.test.mjs': "import { test } from 'vitest'; test('leaks', () => { setInterval(() => {}, 100); });",
+      'older/vitest.config.mjs': "export default { test: { setupFiles: ['haveleaked/vitest/recommended'] } };",
+    },
+    'vitest@~4.1',
+  );
+  const { output } = await project.node(['older/node_modules/vitest/vitest.mjs', 'run', '--root', 'older']);
+  expect(output).toContain('1 resource leaked by "leaks"');
+});
+
 describeWith(['chromium'], 'browser mode', () => {
   test('is not checked, and the run says so, with or without the run set-up', async () => {
     using project = await installed(

@@ -34,9 +34,15 @@ async function olderRunner(version: string): Promise<VitestApi['TestRunner']> {
   return { prototype, getCurrentSuite, getSuiteHooks, getTestFn, isOlder: true } as VitestApi['TestRunner'];
 }
 
+/** In a workspace, the copy of Vitest beside this package may not be the one that runs the project. */
+function runningVersion(load: NodeJS.Require): string {
+  const { root } = (Reflect.get(globalThis, '__vitest_worker__') as { config: { root: string } }).config;
+  const paths = [root, ...(load.resolve.paths('vitest') ?? [])];
+  return (load(load.resolve('vitest/package.json', { paths })) as { version: string }).version;
+}
+
 const own = vitest as unknown as VitestApi;
-const version =
-  require && !own.TestRunner ? (require('vitest/package.json') as { version: string }).version : undefined;
+const version = require && !own.TestRunner ? runningVersion(require) : undefined;
 const api: VitestApi = version ? { ...own, version, TestRunner: await olderRunner(version) } : own;
 
 adapter?.addMatcher(api);
