@@ -1,5 +1,5 @@
-import { dirname, join, pathToFileURL, sep, types } from '../model/builtins';
-import { peek } from '../model/peek';
+import { dirname, join, pathToFileURL, sep } from '../model/builtins';
+import { ownDescriptor, peek, sourceOf } from '../model/peek';
 
 // This file is built into dist/lib. With source maps on, a stack names the sources instead.
 const PACKAGE = dirname(dirname(__dirname));
@@ -10,12 +10,17 @@ const OWN_FOLDERS = (PACKAGE.includes('node_modules') ? ['dist', 'src'] : ['dist
 const isOwnFrame = (line: string): boolean =>
   /^\s+at /.test(line) && OWN_FOLDERS.some((folder) => line.includes(folder));
 
+/** From Node 22 on, a stack is an accessor of V8's, also on a failure that is no real error, as Chai's is not. */
+function stackOf(failure: unknown): unknown {
+  const getter = ownDescriptor(failure, 'stack')?.get;
+  return getter && sourceOf(getter).includes('[native code]') ? getter.call(failure) : peek(failure, 'stack');
+}
+
 /** Takes the guard's frames out of a test's own failure and its causes, so that it reads as it does without the guard. */
 export function removeOwnFrames(failure: unknown): void {
   const errors = new Set([failure]);
   for (const error of errors) {
-    // From Node 22 on, the stack of an error is an accessor of V8's.
-    const stack = types.isNativeError(error) ? error.stack : peek(error, 'stack');
+    const stack = stackOf(error);
     const lines = typeof stack === 'string' ? stack.split('\n') : [];
     if (lines.some(isOwnFrame))
       Reflect.set(error as object, 'stack', lines.filter((line) => !isOwnFrame(line)).join('\n'));

@@ -143,3 +143,17 @@ test.concurrent.each([
   expect(run.output).toMatch(/^(?![^]*the tests are over)[^]*dropped[^]*haveleaked: no leaks/);
   expect(run.code).toBe(0);
 });
+
+test("Mocha prints no frame of the guard, also for a failure that is no real error, as Chai's is not", async () => {
+  using project = new Project({
+    'a.test.js': `it('real', async () => { await null; throw new Error('own'); });
+      it('made', async () => { await null; const made = Object.create(Error.prototype); made.message = 'own'; Error.captureStackTrace(made); throw made; });`,
+  });
+  const { output } = await project.node([
+    'node_modules/mocha/bin/mocha.js',
+    '--require=./node_modules/haveleaked/dist/entries/mocha/recommended.js',
+    'a.test.js',
+  ]);
+  expect(output).toMatch(/a\.test\.js:1:[^]*a\.test\.js:2:/);
+  expect(output).not.toContain('node_modules/haveleaked/');
+});
