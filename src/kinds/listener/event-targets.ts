@@ -48,21 +48,22 @@ export const storeOfEntries = (
     ),
 });
 
-function linksOf({ target, event }: Subscription): Link[] {
-  const links: Link[] = [];
-  const root = (Reflect.get(target, EVENTS ?? '') as Map<unknown, Link> | undefined)?.get(event);
-  for (let link = root?.next; link; link = link.next) links.push(link);
-  return links;
+const firstLink = ({ target, event }: Subscription): Link | undefined =>
+  (Reflect.get(target, EVENTS ?? '') as Map<unknown, Link> | undefined)?.get(event)?.next;
+
+function findLink(subscription: Subscription): Link | undefined {
+  let link = firstLink(subscription);
+  while (link && (link.listener !== subscription.listener || link.capture !== subscription.captures)) link = link.next;
+  return link;
 }
 
-const store = storeOfEntries(
-  'target',
-  (subscription) =>
-    linksOf(subscription).find(
-      ({ listener, capture }) => listener === subscription.listener && capture === subscription.captures,
-    ),
-  (subscription) => linksOf(subscription).map(({ listener }) => listener),
-);
+function listListeners(subscription: Subscription): object[] {
+  const listeners: object[] = [];
+  for (let link = firstLink(subscription); link; link = link.next) listeners.push(link.listener);
+  return listeners;
+}
+
+const store = storeOfEntries('target', findLink, listListeners);
 
 /** Reads the arguments of `addEventListener` or `removeEventListener`. */
 export function subscriptionIn(

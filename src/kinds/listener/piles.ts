@@ -143,20 +143,24 @@ export function noteComing(subscription: Subscription, boundary: Boundary, name?
   if (!isFollowing || !isInTest(scope)) return;
   safely(() => {
     const { target, event, listener, store } = subscription;
+    const keyOf = (): string => `${String(event)} ${codeOf(listener)}`;
+    // A target ignores a listener that it has already.
+    const isIgnored = (): boolean =>
+      store.api !== 'emitter' && store.api !== 'process' && store.count(subscription) > 0;
+    // This comes first, as listing the others for each of thousands would take quadratic time.
+    if (known.get(target)?.has(keyOf())) {
+      const pile = known.get(target)?.get(keyOf());
+      if (pile && !isIgnored()) pile.size++;
+      return;
+    }
     const others = store.list?.(subscription) ?? [];
     const isSignal = event === 'abort' && isMadeIn(scope?.owner?.file, target);
-    if (!isSignal && others.length + 1 < SMALLEST_PILE) return;
-    // A target ignores a listener that it has already.
-    if (store.api !== 'emitter' && store.api !== 'process' && store.count(subscription) > 0) return;
+    if ((!isSignal && others.length + 1 < SMALLEST_PILE) || isIgnored()) return;
     const [byCode, code] = [known.get(target) ?? new Map<string, Pile | undefined>(), codeOf(listener)];
-    const key = `${String(event)} ${code}`;
-    const pile = byCode.get(key);
-    if (pile) pile.size++;
-    if (byCode.has(key)) return;
     const size = others.filter((other) => codeOf(unwrapped(other)) === code).length + 1;
     if (!isSignal && size < SMALLEST_PILE) return;
     const on = name || (isProcess(target) ? 'process' : nameOfClass(target) || 'emitter');
-    known.set(target, byCode.set(key, pileOf(subscription, on, size, isSignal ? 'signal' : 'many', boundary)));
+    known.set(target, byCode.set(keyOf(), pileOf(subscription, on, size, isSignal ? 'signal' : 'many', boundary)));
   });
 }
 
