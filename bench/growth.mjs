@@ -13,6 +13,13 @@ const WORKLOADS = {
       for (const listener of listeners) bus.on('news', listener);
       for (const listener of listeners) bus.off('news', listener);`,
     ),
+  'Listeners on one signal': (size) =>
+    times(
+      1,
+      `const { signal } = new AbortController(), listeners = Array.from({ length: ${size} }, (_, index) => () => index);
+      for (const listener of listeners) signal.addEventListener('abort', listener);
+      for (const listener of listeners) signal.removeEventListener('abort', listener);`,
+    ),
   'Tests that leak': (size) => times(size, 'setInterval(() => {}, 1e6);'),
   'Tests that fail, after one that left suspects': (size) =>
     times(1, "bus.on('news', () => {}); process.env.REGION = 'north';") +

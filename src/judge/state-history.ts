@@ -13,6 +13,9 @@ export interface LeftState {
 const FREE_READINGS = 3;
 const FREE_GLANCES = 50;
 const SHARE_OF_TIME = 0.003;
+// A failure is worth more. But where each of many failing tests adds to the world, reading it each time is quadratic.
+const FREE_FAILURES = 50;
+const SHARE_FOR_FAILURES = 0.25;
 
 /** Without isolation, what one file leaves is there for the next. */
 const leftByRealm = new WeakMap<object, Map<string, LeftState & { readonly before: unknown }>>();
@@ -26,6 +29,7 @@ export class StateHistory {
   #unread: Scope[] = [];
   #readings: number = 0;
   #spent: number = 0;
+  #failures: number = 0;
   #glances: number = 0;
   #glance: readonly unknown[] = [];
 
@@ -43,9 +47,12 @@ export class StateHistory {
     this.#readIfAffordable();
   }
 
-  /** What earlier tests had left when the running one began, latest first. */
+  /** What earlier tests had left when the running one began, latest first. It gives nothing that may be out of date. */
   stillChanged(): LeftState[] {
-    if (this.#unread.length > 0) this.#read();
+    if (this.#unread.length > 0) {
+      if (++this.#failures > FREE_FAILURES && !this.#isWithin(SHARE_FOR_FAILURES)) return [];
+      this.#read();
+    }
     return [...this.#left.values()].reverse();
   }
 
@@ -53,8 +60,11 @@ export class StateHistory {
     const glance = this.#glances++ < FREE_GLANCES ? glanceAtWorld() : this.#glance;
     const hasChanged = glance.some((value, index) => value !== this.#glance[index]);
     this.#glance = glance;
-    if (hasChanged || this.#readings < FREE_READINGS || this.#spent < (now() - this.#began) * SHARE_OF_TIME)
-      this.#read();
+    if (hasChanged || this.#readings < FREE_READINGS || this.#isWithin(SHARE_OF_TIME)) this.#read();
+  }
+
+  #isWithin(share: number): boolean {
+    return this.#spent < (now() - this.#began) * share;
   }
 
   #read(): void {
