@@ -61,7 +61,8 @@ function tableOf(all: readonly Difference[]): string[] {
     { name: 'what differs when it starts', alone: 'alone', after: 'after' },
     ...differences.map((row) => ({ ...row, name: `  ${row.name}` })),
   ];
-  const width = (key: 'name' | 'alone'): number => Math.min(70, Math.max(...rows.map((row) => row[key].length)));
+  const width = (key: 'name' | 'alone'): number =>
+    Math.min(key === 'name' ? 100 : 70, Math.max(...rows.map((row) => row[key].length)));
   return rows
     .map(
       ({ name, alone, after }) =>

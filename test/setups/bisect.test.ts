@@ -221,6 +221,26 @@ test.each([vitest, jest])(
   },
 );
 
+test.each([vitest, jest])('$name: a spy that is left on the document or on a prototype is a row', async (runner) => {
+  const mock = runner === vitest ? 'vi' : 'jest';
+  using project = projectOf(runner, {
+    a: `test('soils', () => { ${mock}.spyOn(document, 'querySelector').mockImplementation(${mock}.fn().mockReturnValue(null)); ${mock}.spyOn(Element.prototype, 'matches').mockReturnValue(false); });
+    test('victim', () => { assert.ok(document.querySelector('body')); });`,
+  });
+  project.write({
+    'vitest.config.mjs': CONFIGS['vitest.config.mjs'].replace('globals', "environment: 'jsdom', globals"),
+    'jest.config.json': CONFIGS['jest.config.json'].replace('{', '{ "testEnvironment": "jsdom",'),
+  });
+  const { findings, stdout } = await bisect(runner, project);
+  const rows = [
+    { name: 'spy on globalThis.document.querySelector', alone: 'not there', after: 'a mock that returns null' },
+    { name: 'spy on globalThis.Element.prototype.matches', alone: 'not there', after: 'a mock that returns false' },
+  ];
+  // On Node 20, Jest's sandbox does not list the classes among its globals.
+  const listed = runner === jest && parseInt(process.versions.node) < 22 ? 1 : 2;
+  expect(findings[0].differences.slice(0, listed), stdout).toEqual(rows.slice(0, listed));
+});
+
 test.each([
   ['a', 'still holds'],
   ['c', 'comes too late'],

@@ -26,7 +26,7 @@ export class Ranking {
 
   /** By how near the test is to the first and the last name of a path. */
   rankOf(path: string, isOfDependency: boolean): number {
-    const names = namesIn(path.replace(/^.*? {2}/, '').replace(/\.get\(.*?\)/g, '')).filter(
+    const names = namesIn(path.replace(/^(spy on )?(.*? {2})?/, '').replace(/\.get\(.*?\)/g, '')).filter(
       (name) => !COMMON.test(name),
     );
     const [first = UNNAMED, last = UNNAMED] = [names[0], names.at(-1)].map((name) => this.#distances.get(name ?? ''));

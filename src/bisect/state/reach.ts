@@ -77,6 +77,7 @@ class Walk {
       // One mock may be reached in many ways.
       if (isNew || !isMock(value)) found.push([path, wordsFor(value, this.inspector), inside]);
       if (isNew && isMock(value)) found.push([`${path}.mock.calls`, { text: callsOf(value) }, undefined]);
+      if (isNew && !isMock(value)) this.#addSpies(path, value);
       if (!isNew || (depth >= DEEPEST && !isMock(value))) continue;
       this.#seen.add(value);
       this.#inside = inside;
@@ -89,6 +90,15 @@ class Walk {
         return [path, { ...words, rank, inside }];
       }),
     );
+  }
+
+  /** The nodes of a DOM and the prototypes of classes are not opened, but a spy that is left on one matters. */
+  #addSpies(path: string, object: object): void {
+    const [name, holder] = holderOf(object, 'nodeType')
+      ? [path, object]
+      : [`${path}.prototype`, peek(object, 'prototype')];
+    for (const key of isObject(holder) && !types.isProxy(holder) ? Object.getOwnPropertyNames(holder) : [])
+      if (isMock(peek(holder, key))) this.add(`spy on ${member(name, key)}`, peek(holder, key), DEEPEST);
   }
 
   /** An object is a dependency's if its class is, or its first function. */

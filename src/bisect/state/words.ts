@@ -34,6 +34,7 @@ const inShort = (text: string, most: number = LONGEST): Words => ({
 function behaviourOf(mock: Mock, inspector: Inspector): Words {
   const implementation = mock.getMockImplementation?.();
   if (typeof implementation !== 'function') return { text: 'a mock with no behaviour set' };
+  if (isMock(implementation)) return behaviourOf(implementation, inspector);
   const { file, scopes } = inspector.closureOf(implementation, (one) =>
     /[\\/](jest-mock|@vitest[\\/]spy)[\\/]/.test(one),
   );
