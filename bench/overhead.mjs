@@ -1,4 +1,4 @@
-import { fileURLToPath } from 'node:url';
+import { readFileSync } from 'node:fs';
 import { ESM, guardedVitest, median, printTable, runJest, runNode, runVitest } from './support.mjs';
 
 const times = (count, body) => `for (let n = 0; n < ${count}; n++) test('test ' + n, async () => { ${body} });`;
@@ -33,9 +33,15 @@ const WORKLOADS = {
   },
 };
 
+// Under a DOM, Vite serves no set-up file from outside the project, so each project gets a copy.
+const FLOOR = './floor.cjs';
+
 /** The workload's files, of which the first is `a.test`. */
 const filesOf = ({ source, copies = 1 }, ending, head = '') =>
-  Object.fromEntries(Array.from({ length: copies }, (_, index) => [`a${index || ''}.test.${ending}`, head + source]));
+  Object.fromEntries([
+    [FLOOR, readFileSync(new URL(FLOOR, import.meta.url))],
+    ...Array.from({ length: copies }, (_, index) => [`a${index || ''}.test.${ending}`, head + source]),
+  ]);
 
 const inVitest = (config) => (workload) =>
   runVitest(
@@ -57,8 +63,6 @@ const inMocha = (flags) => (workload) =>
   ]);
 const inNodeTest = (flags) => (workload) =>
   runNode(filesOf(workload, 'js', "const { test } = require('node:test');"), [...flags, '--test']);
-
-const FLOOR = fileURLToPath(new URL('floor.cjs', import.meta.url));
 
 const RUNNERS = {
   Vitest: {
