@@ -34,3 +34,7 @@ export const sourceOf = (fn: unknown): string => (typeof fn === 'function' ? Fun
 /** A symbol under which a platform keeps something to itself. */
 export const hiddenKey = (sample: object, description: string): symbol | undefined =>
   Object.getOwnPropertySymbols(sample).find((symbol) => symbol.description === description);
+
+/** What a platform keeps under such a symbol. */
+export const peekHidden = (owner: unknown, description: string): unknown =>
+  isObject(owner) ? peek(owner, hiddenKey(owner, description) ?? '') : undefined;

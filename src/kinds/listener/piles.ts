@@ -15,7 +15,7 @@ import {
   type Trace,
   type Undo,
 } from '../../core';
-import { hiddenKey, isObject, nameOfClass, nameOfFunction, peek, sourceOf } from '../../model/peek';
+import { isObject, nameOfClass, nameOfFunction, peek, peekHidden, sourceOf } from '../../model/peek';
 import type { Resource } from '../../model/resource';
 import { describeEach, unwrapped, type TrackedRequest } from '../shared';
 import { visitingTest } from './births';
@@ -131,7 +131,7 @@ function pileOf(
 const counter =
   (place: Omit<Subscription, 'target' | 'listener'>, code: string, sign: 'many' | 'signal') =>
   (target: object): number =>
-    sign === 'signal' && peek(target, hiddenKey(target, 'kAborted') ?? '') === true
+    sign === 'signal' && peekHidden(target, 'kAborted') === true
       ? 0
       : (place.store.list?.({ ...place, target, listener: target }) ?? []).filter(
           (other) => codeOf(unwrapped(other)) === code,
@@ -148,19 +148,21 @@ export function noteComing(subscription: Subscription, boundary: Boundary, name?
     const isIgnored = (): boolean =>
       store.api !== 'emitter' && store.api !== 'process' && store.count(subscription) > 0;
     // This comes first, as listing the others for each of thousands would take quadratic time.
-    if (known.get(target)?.has(keyOf())) {
-      const pile = known.get(target)?.get(keyOf());
+    const byCode = known.get(target);
+    if (byCode?.has(keyOf())) {
+      const pile = byCode.get(keyOf());
       if (pile && !isIgnored()) pile.size++;
       return;
     }
     const others = store.list?.(subscription) ?? [];
     const isSignal = event === 'abort' && isMadeIn(scope?.owner?.file, target);
     if ((!isSignal && others.length + 1 < SMALLEST_PILE) || isIgnored()) return;
-    const [byCode, code] = [known.get(target) ?? new Map<string, Pile | undefined>(), codeOf(listener)];
+    const code = codeOf(listener);
     const size = others.filter((other) => codeOf(unwrapped(other)) === code).length + 1;
     if (!isSignal && size < SMALLEST_PILE) return;
     const on = name || (isProcess(target) ? 'process' : nameOfClass(target) || 'emitter');
-    known.set(target, byCode.set(keyOf(), pileOf(subscription, on, size, isSignal ? 'signal' : 'many', boundary)));
+    const pile = pileOf(subscription, on, size, isSignal ? 'signal' : 'many', boundary);
+    known.set(target, (byCode ?? new Map<string, Pile | undefined>()).set(keyOf(), pile));
   });
 }
 

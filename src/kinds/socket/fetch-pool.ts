@@ -1,5 +1,5 @@
 import { currentTrace, ledger, listenTo, traceOf, type Boundary, type Undo } from '../../core';
-import { hiddenKey, peek } from '../../model/peek';
+import { peek, peekHidden } from '../../model/peek';
 import { traceOfHandle, type NetworkHandle } from '../shared';
 import { SOCKETS } from './follow';
 
@@ -9,7 +9,7 @@ const hasServed = new WeakSet<object>();
 
 /** A socket that serves another request is that request's from now on. */
 function onRequest({ socket }: { readonly socket: object }, hook: Boundary): void {
-  const outer = peek(socket, hiddenKey(socket, 'kHandle') ?? '');
+  const outer = peekHidden(socket, 'kHandle');
   // TLS wraps the handle that was followed.
   const handle = (peek(outer, '_parent') ?? outer) as NetworkHandle | undefined;
   const [cause, earlier] = [currentTrace(), handle && traceOf(handle)];

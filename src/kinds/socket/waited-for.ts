@@ -1,5 +1,5 @@
 import { EVERYTHING, listOpen, type Tracked } from '../../core';
-import { hiddenKey, isObject, peek } from '../../model/peek';
+import { peek, peekHidden } from '../../model/peek';
 import { count } from '../../model/text';
 import { addressOf, handleDetails, hostAndPort, ownerOf, placeOf, type NetworkHandle, type StuckWait } from '../shared';
 import { SOCKETS } from './follow';
@@ -9,15 +9,12 @@ type Socket = Tracked<NetworkHandle>;
 
 const MOST_NAMED = 3;
 
-const hidden = (owner: unknown, name: string): unknown =>
-  isObject(owner) ? peek(owner, hiddenKey(owner, name) ?? '') : undefined;
-
 /** The request that node:http or fetch has sent on it, and got no whole answer to. */
 function requestOn(socket: object): unknown {
   const message = peek(socket, '_httpMessage');
   if (message) return peek(peek(message, 'res'), 'complete') ? undefined : message;
-  const client = hidden(socket, 'client');
-  return (hidden(client, 'queue') as unknown[] | undefined)?.[Number(hidden(client, 'running index'))];
+  const client = peekHidden(socket, 'client');
+  return (peekHidden(client, 'queue') as unknown[] | undefined)?.[Number(peekHidden(client, 'running index'))];
 }
 
 function unanswered(wait: StuckWait, { resource: handle, trace, scope }: Socket): string[] {

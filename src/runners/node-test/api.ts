@@ -2,7 +2,6 @@ import { process } from '../../model/builtins';
 import type { UserFunction } from '../wrap';
 
 // The part of node:test's internal Test class that the adapter uses. Suites, hooks and the root are Tests too.
-// Its public hooks would not do: none comes after `t.after`, and none tells concurrent tests apart.
 // Its public hooks cannot come after `t.after()`, nor tell concurrent tests' code apart.
 
 export interface ResolvedOptions {
