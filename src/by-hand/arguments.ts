@@ -1,5 +1,7 @@
+import { GRACE, provenanceOf } from '../kinds';
 import { brief, UsageError } from '../model/errors';
 import { isThenable } from '../model/matcher';
+import type { Resource } from '../model/resource';
 import type { CallSite } from './call-site';
 import { isSnapshot, type TakenSnapshot } from './snapshot';
 
@@ -40,6 +42,12 @@ export const describeMistake = (value: unknown): string =>
 
 export const JUST_TAKEN = 'one that the check has only just taken, which can show no leak';
 
+/** Whether a snapshot happens to catch such a thing depends on the machine's load, so it must decide nothing. */
+function isFleeting(resource: Resource): boolean {
+  const { due = Infinity, isClosing = false } = provenanceOf(resource) ?? {};
+  return isClosing || (resource.kind === 'timer' && resource.type !== 'interval' && due <= GRACE);
+}
+
 export interface SortedArguments {
   /** The snapshot that shows how things are after the code under test, if there is one. */
   readonly current?: TakenSnapshot;
@@ -57,11 +65,11 @@ export function sortArguments(check: CallSite, args: readonly unknown[], isPolle
     isPolled || (isNewest && isTakenByCaller(first, check)) ? first : args.find((one) => isTakenInside(one, check));
   if (current && !args.some((one) => isSnapshot(one) && one !== current)) {
     // As a mere try of the tracking, it hides nothing.
-    const mayHide = current.size > 0 || check.name === 'toHaveLeaked' || check.follows(IN_AFTER_HOOK);
+    const mayHide = ![...current].every(isFleeting) || check.name === 'toHaveLeaked' || check.follows(IN_AFTER_HOOK);
     if (mayHide) throw noBaseline(check.name, JUST_TAKEN);
     return { note: `${check.describe()} can show no leak, as it has only just taken its baseline; ${RECIPE}` };
   }
-  const hides = !current && isNewest && [...first].some(({ id }) => !older.some((other) => other.has(id)));
+  const hides = !current && isNewest && [...first].some((one) => !isFleeting(one) && !older.some((other) => other.has(one.id)));
   const note = (): string =>
     `${check.describe()} takes all its snapshots for baselines, so what was made between them is not judged; to judge a new snapshot, take it in the function that checks`;
   return { current, note: hides ? note() : undefined };

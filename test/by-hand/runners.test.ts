@@ -45,6 +45,18 @@ describe.each(HASTY.map(([runner, args]) => [runner.name, runner, args] as const
   });
 });
 
+test('a baseline that is taken too late warns, whether or not it has caught a short timer', async () => {
+  const body = (start: string) => `await hl.snapshot(); ${start} await hl.verifyNoLeaks(await hl.snapshot());`;
+  const { failed, output } = await runFile(
+    mocha,
+    `test('short', async () => { ${body('setTimeout(() => {}, 45);')} });
+    test('quick loop', async () => { ${body('setInterval(() => {}, 45);')} });`,
+    { auto: false, args: ['--exit'] },
+  );
+  expect(failed, output).toEqual(['quick loop']);
+  expect(output).toMatch(/a\.test\.js:\d can show no leak, as it has only just taken its baseline/);
+});
+
 test('the leaks of a findLeaks whose result is dropped are shown', async () => {
   const source = suite('afterEach(() => hl.findLeaks(baseline, { timeout: 0 }));', LEAK);
   const { output } = await runFile(mocha, source, { auto: false, args: ['--exit'] });

@@ -308,7 +308,8 @@ describe.each(setups([vitest, jest]))('%s', (_, plain, entry) => {
       runner,
       `
       test('leaks', () => { window.setInterval(() => {}, 5000); });
-      test('clean', async () => { document.body.innerHTML = '<p>'; await new Promise((done) => requestAnimationFrame(done)); await hl.verifyNoLeaks(await hl.snapshot()); });`,
+      test('clean', async () => { const before = await hl.snapshot(); document.body.innerHTML = '<p>';
+        await new Promise((done) => requestAnimationFrame(done)); await hl.verifyNoLeaks(before); });`,
       { config: plain === vitest ? { environment } : { testEnvironment: environment } },
     );
     expect(run.failed, run.output).toEqual(['leaks']);
