@@ -60,8 +60,7 @@ function buildLibrary() {
       format: 'cjs',
       strict: true,
       minifyInternalExports: false,
-
-      sourcemap: true,
+      // No source maps: Jest would parse ours anew for each test file that logs, since a stack then has a frame of ours.
       comments: false,
       chunkFileNames: 'lib/[name].js',
       paths: Object.fromEntries(VENDORED.map((name) => [name, `../vendor/${name}.js`])),

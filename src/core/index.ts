@@ -36,7 +36,6 @@ export {
   type Birth,
   type PromiseRecorder,
 } from './hooks';
-export { inlineMapOf } from './inline-maps';
 export { callLeftover, followLateCode, lateWatch, noteEffect, watchWaiters } from './late';
 export { EVERYTHING, hasOpen, ledger, listOpen, type Family, type Selection, type Tracked } from './ledger';
 export { onExit } from './on-exit';
@@ -63,9 +62,10 @@ export {
   type Method,
   type Undo,
 } from './patch';
+export { inlineMapOf } from './read-maps';
 export { allRealms, isProcess, processOf, setSandbox, testsEnvironment, testsRealm, type Realm } from './realms';
 export { letGoOfStacks, limitRetention, locateWaits, noteWaits, whenLettingGo } from './retention';
-export { forgetPositions, hasLoaderThread, rememberFormatter, setWrapperLength } from './source-maps';
+export { compiledModules, forgetPositions, hasLoaderThread, rememberFormatter } from './source-maps';
 export { captureStack, retention, stackOfError, type Boundary, type RawStack } from './stacks';
 export { Identity, stamp, traceOf } from './stamp';
 export { followTicks, lendStackToTicks, observeTicks, letTicksFinish } from './ticks';

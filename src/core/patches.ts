@@ -24,7 +24,7 @@ export const PATCHES = {
   'fs.mkdtemp': '`changes-state` for temporary folders.',
   'effects of late code': '`runs-late`. It is in place only while late code runs.',
   'life cycle of a runner': 'The guard itself, to know whose code runs and to fail a test.',
-  'columns of Jest 29': 'The right column on the first line of a module.',
+  'modules of Jest': 'The right line and column. It finds the source maps, and what Jest 29 wraps a module in.',
   'end of a run': 'The summary after Ctrl-C, `retains` in a worker of Jest, and a check by hand that nobody awaits.',
   bisect: '`haveleaked bisect`, to choose and order tests. No other run has it.',
 } as const;

@@ -1,10 +1,9 @@
 import type * as SourceMapSupport from 'source-map-support';
 import { findSourceMap, type SourceMap } from 'node:module';
-
-import { existsSync, fileURLToPath, moduleLoadList, withOriginals } from '../model/builtins';
+import { existsSync, fileURLToPath, moduleLoadList, readFileSync, withOriginals } from '../model/builtins';
 import type { Call } from './calls';
 import { runAsDetector } from './context';
-import { inlineMapOf } from './inline-maps';
+import { inlineMapOf, parseMap } from './read-maps';
 import { allRealms, type Realm } from './realms';
 
 export interface Position {
@@ -21,7 +20,7 @@ const NEEDS_COMPILING = /\.([cm]?ts|[jt]sx)$/;
 
 const runnerFormatters = new WeakMap<Realm, Formatter | undefined>();
 let positions = new WeakMap<Call, Position>();
-const inlineMaps = new Map<string, SourceMap | undefined>();
+const maps = new Map<string, SourceMap | undefined>();
 
 /** Keeps the runner's stack formatter, which knows the maps of code compiled in memory, in case a test replaces it. */
 export function rememberFormatter(realm: Realm): void {
@@ -29,27 +28,31 @@ export function rememberFormatter(realm: Realm): void {
   forgetPositions();
 }
 
-let wrapperLength = 0;
-
-/** For a runner that puts the start of a function before the first line of each module. */
-export function setWrapperLength(length: number): void {
-  wrapperLength = length;
-}
+/** What a runner that compiles modules itself can tell of them. */
+export const compiledModules = {
+  /** The length of what it puts before the first line of each. */
+  wrapperLength: 0,
+  /** By script, the file that has its map. */
+  mapFiles: new Map() as ReadonlyMap<string, string>,
+};
 
 /** A file may be compiled differently the next time that it runs. */
 export function forgetPositions(): void {
   positions = new WeakMap();
-  inlineMaps.clear();
+  maps.clear();
 }
 
 /** The position in the original source. The first map that applies is the only one. */
 export function originalPosition(call: Call): Position {
   let position = positions.get(call);
   if (!position) {
+    const { wrapperLength } = compiledModules;
     const isShifted = wrapperLength > 0 && call.line === 1 && call.column > wrapperLength;
     const unwrapped = isShifted ? { ...call, column: call.column - wrapperLength } : call;
     position = runAsDetector(() =>
       withOriginals(() => {
+        // A formatter would give the same, but takes several times as long to read the map.
+        if (compiledModules.mapFiles.has(call.script)) return attempt(fromMapFile, unwrapped) ?? unwrapped;
         const mapped = attempt(byRunner, call);
         // Without a map, the runner's formatter takes off a wrapper of another length.
         if (mapped && !(isShifted && mapped.line === 1)) return mapped;
@@ -129,13 +132,18 @@ function entryOf(map: SourceMap | undefined, { line, column }: Call): Position |
     : undefined;
 }
 
+function byOwnReading(call: Call, read: (script: string) => SourceMap | undefined): Position | undefined {
+  if (!maps.has(call.script)) maps.set(call.script, read(call.script));
+  return entryOf(maps.get(call.script), call);
+}
+
+const fromMapFile = (call: Call): Position | undefined =>
+  byOwnReading(call, (script) => parseMap(readFileSync(compiledModules.mapFiles.get(script) ?? '', 'utf8'), script));
+
 function fromDisk(call: Call): Position | undefined {
   const { file, line, column } = call;
   // Vite deletes its bundled config, and a loader such as ts-node's compiles in memory.
-  if (!existsSync(file) || (NEEDS_COMPILING.test(file) && hasLoaderThread())) {
-    if (!inlineMaps.has(call.script)) inlineMaps.set(call.script, inlineMapOf(call.script));
-    return entryOf(inlineMaps.get(call.script), call);
-  }
+  if (!existsSync(file) || (NEEDS_COMPILING.test(file) && hasLoaderThread())) return byOwnReading(call, inlineMapOf);
   const { mapSourcePosition } = require('source-map-support') as typeof SourceMapSupport;
   const mapped = mapSourcePosition({ source: file, line, column: column - 1 });
   return { file: mapped.source, line: mapped.line, column: mapped.column + 1 };

@@ -1,11 +1,9 @@
-import { dirname, join, pathToFileURL, sep } from '../model/builtins';
+import { dirname, pathToFileURL, sep } from '../model/builtins';
 import { ownDescriptor, peek, sourceOf } from '../model/peek';
 
-// This file is built into dist/lib. With source maps on, a stack names the sources instead.
-const PACKAGE = dirname(dirname(__dirname));
-const OWN_FOLDERS = (PACKAGE.includes('node_modules') ? ['dist', 'src'] : ['dist'])
-  .map((name) => join(PACKAGE, name) + sep)
-  .flatMap((folder) => [folder, pathToFileURL(folder).href]);
+// This file is built into dist/lib.
+const DIST = dirname(__dirname) + sep;
+const OWN_FOLDERS = [DIST, pathToFileURL(DIST).href];
 
 const isOwnFrame = (line: string): boolean =>
   /^\s+at /.test(line) && OWN_FOLDERS.some((folder) => line.includes(folder));

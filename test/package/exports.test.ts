@@ -72,3 +72,13 @@ test.each(Object.entries(PUBLIC))(
     }
   },
 );
+
+// A formatter of stacks would parse the map whenever a test logs, and Jest's does so anew for each file.
+test('no chunk of the library points to a source map', () => {
+  const lib = path.join(root, 'dist/lib');
+  const pointing = fs
+    .readdirSync(lib)
+    .filter((name) => /^\/\/# sourceMappingURL=/m.test(fs.readFileSync(path.join(lib, name), 'utf8')));
+  expect(fs.readdirSync(lib)).toContain('tracking.js');
+  expect(pointing).toEqual([]);
+});

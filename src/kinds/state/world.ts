@@ -55,7 +55,8 @@ function readEnvironment(realm: object, reading: Reading): void {
   if (realm !== globalThis && !firstEnvironments.has(realm)) firstEnvironments.set(realm, env);
   reading.push(ENVIRONMENT, '', env);
   const isRunners = env === realEnvironment || env === firstEnvironments.get(realm);
-  for (const name of isRunners || !types.isProxy(env) ? Object.keys(env) : [])
+  // Unlike `Object.keys`, this does not ask the system about each variable.
+  for (const name of isRunners || !types.isProxy(env) ? Object.getOwnPropertyNames(env) : [])
     reading.push(
       'env:',
       name,

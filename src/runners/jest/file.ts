@@ -13,7 +13,8 @@ import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { checkAfterEachFile } from './after-file';
 import { makeHook, type Block, type EventHandler, type Hook, type State, type Test } from './circus';
-import { jestWatchers, measureModuleWrapper } from './mocks';
+import { jestWatchers } from './mocks';
+import { followCompiling } from './modules';
 import { Timeouts } from './timeouts';
 
 function nameOf({ name, parent }: Block | Test): string {
@@ -62,7 +63,7 @@ export class JestFile {
       watchers: jestWatchers(tools),
     });
     this.#timeouts = new Timeouts(state, (scope) => this.#guard.file.calls.explain(scope));
-    measureModuleWrapper();
+    followCompiling();
     const root = state.rootDescribeBlock;
     root.hooks.unshift(makeHook('beforeAll', root, () => this.#start()));
     this.#endIfNothingRuns();

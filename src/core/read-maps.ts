@@ -1,6 +1,14 @@
 import { SourceMap, type SourceMapPayload } from 'node:module';
 import { dirname, fileURLToPath, JSON, process, resolve } from '../model/builtins';
 
+/** The map of a script, with the full path of each source. */
+export function parseMap(text: string, script: string): SourceMap {
+  const payload = JSON.parse(text) as SourceMapPayload;
+  const toPath = (place: string): string => (place.startsWith('file://') ? fileURLToPath(place) : place);
+  const root = resolve(dirname(toPath(script)), toPath(payload.sourceRoot || '.'));
+  return new SourceMap({ ...payload, sources: payload.sources.map((source) => resolve(root, toPath(source))) });
+}
+
 /** The inline map of a module as V8 has it, for one whose code is not on disk. Asking takes milliseconds. */
 export function inlineMapOf(script: string): SourceMap | undefined {
   if (!script.startsWith('file://')) return undefined;
@@ -15,9 +23,5 @@ export function inlineMapOf(script: string): SourceMap | undefined {
   } finally {
     session.disconnect();
   }
-  if (!inline) return undefined;
-  const payload = JSON.parse(Buffer.from(inline, 'base64').toString()) as SourceMapPayload;
-  const toPath = (place: string): string => (place.startsWith('file://') ? fileURLToPath(place) : place);
-  const root = resolve(dirname(toPath(script)), toPath(payload.sourceRoot || '.'));
-  return new SourceMap({ ...payload, sources: payload.sources.map((source) => resolve(root, toPath(source))) });
+  return inline ? parseMap(Buffer.from(inline, 'base64').toString(), script) : undefined;
 }
