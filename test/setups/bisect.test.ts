@@ -241,6 +241,15 @@ test.each([vitest, jest])('$name: a spy that is left on the document or on a pro
   expect(findings[0].differences.slice(0, listed), stdout).toEqual(rows.slice(0, listed));
 });
 
+test('a mock that is its own implementation is a row', async () => {
+  using project = projectOf(jest, {
+    a: `test('soils', () => { globalThis.load = jest.fn(); load.mockImplementation(load); });
+    test('victim', () => { assert.equal(globalThis.load, undefined); });`,
+  });
+  const { findings, stdout } = await bisect(jest, project);
+  expect(findings[0].differences[0], stdout).toMatchObject({ after: 'a mock that calls itself' });
+});
+
 test.each([
   ['a', 'still holds'],
   ['c', 'comes too late'],

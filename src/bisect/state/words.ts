@@ -32,9 +32,12 @@ const inShort = (text: string, most: number = LONGEST): Words => ({
 
 /** What `mockRejectedValue` and its kin set is a function of the runner's, which has the value in its closure. */
 function behaviourOf(mock: Mock, inspector: Inspector): Words {
-  const implementation = mock.getMockImplementation?.();
+  // One mock may stand in for another, or by mistake for itself.
+  const chain = new Set<unknown>([mock]);
+  for (const link of chain) if (isMock(link)) chain.add(link.getMockImplementation?.());
+  const implementation = [...chain].at(-1);
   if (typeof implementation !== 'function') return { text: 'a mock with no behaviour set' };
-  if (isMock(implementation)) return behaviourOf(implementation, inspector);
+  if (isMock(implementation)) return { text: 'a mock that calls itself' };
   const { file, scopes } = inspector.closureOf(implementation, (one) =>
     /[\\/](jest-mock|@vitest[\\/]spy)[\\/]/.test(one),
   );
