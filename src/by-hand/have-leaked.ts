@@ -4,8 +4,8 @@ import {
   findingsOf,
   isLeaving,
   LeakError,
-  needsBaseline,
   NO_RUNNER,
+  probesNeedingBaseline,
   resourcesOf,
   type Answerer,
   type Finding,
@@ -156,7 +156,7 @@ export class LeakMatcher implements Matcher<Snapshot> {
       ...(latest?.leaks ?? []).filter((leak) => keyed.has(leak.id)),
     ];
     if (leaks.length > 0) return new LeakError(leaks);
-    if (!latest && needsBaseline(options)) throw endedTooSoon();
+    if (!latest && probesNeedingBaseline(options).length > 0) throw endedTooSoon();
     return undefined;
   }
 

@@ -1,4 +1,5 @@
 import { toFilter, type FilterLike } from '../filters/filter';
+import { UsageError } from '../model/errors';
 import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
 import { aBoolean, aDuration, aText, listOf, oneOf, rule, shape, type Rule } from '../model/validate';
 
@@ -50,7 +51,12 @@ const GUARD_RULES: Readonly<Record<string, Rule>> = {
   ...SNAPSHOT_OPTION_RULES,
 };
 
-export const guardOptions: Rule = shape(GUARD_RULES);
+/** Refuses a bad call of `guardLeaks()`. `hasStarted` says that the tests are already running. */
+export function checkGuardCall(options: GuardOptions, hasStarted: boolean = false): void {
+  shape(GUARD_RULES)(options, 'the options of guardLeaks()');
+  if (hasStarted)
+    throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+}
 
 export const aConfig: Rule = shape({
   ...GUARD_RULES,

@@ -5,7 +5,7 @@ import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
 import type { Filter } from '../model/resource';
 import type { PresetName } from '../model/rules';
 import { merged, oneOf } from '../model/validate';
-import { aMode, guardOptions, type GuardOptions, type Mode } from './options';
+import { aMode, type GuardOptions, type Mode } from './options';
 
 /** The options in force for one test or hook. */
 export interface Settings {
@@ -83,7 +83,6 @@ export class SuiteSettings<Suite extends object> {
   /** `preset` is that of the entry that calls. */
   guard(suite: Suite, options: GuardOptions, preset?: PresetName): void {
     this.#preset = preset ?? this.#preset;
-    guardOptions(options, 'the options of guardLeaks()');
     this.#layers.set(suite, [...(this.#layers.get(suite) ?? []), options]);
     this.#resolved = new WeakMap();
   }

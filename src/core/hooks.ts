@@ -4,7 +4,7 @@ import { promiseHooks } from 'node:v8';
 import { types } from '../model/builtins';
 import { carriedTrace, carry, context, currentTrace, hasFrames, switchTo } from './context';
 import { recordFault, safely } from './faults';
-import { patchMethod, type Undo } from './patch';
+import { enrol, patchMethod, type Undo } from './patch';
 import { apart, evaluateApart, type Boundary } from './stacks';
 import { stamp, stampPromise, takePromiseStamp, traceOf } from './stamp';
 import { DETECTOR, type Trace } from './trace';
@@ -52,10 +52,7 @@ export function observeBirths<T extends object>(types: readonly string[], observ
   return () => types.forEach((type) => birthObservers.delete(type));
 }
 
-export function observeCallbacks(observer: CallbackObserver): Undo {
-  callbackObservers.add(observer);
-  return () => callbackObservers.delete(observer);
-}
+export const observeCallbacks = (observer: CallbackObserver): Undo => enrol(callbackObservers, observer);
 
 /** Whether the running callback is a promise's. */
 export const isInPromiseJob = (): boolean => isJob;

@@ -37,14 +37,16 @@ export {
   type PromiseRecorder,
 } from './hooks';
 export { callLeftover, followLateCode, lateWatch, noteEffect, watchWaiters } from './late';
-export { EVERYTHING, hasOpen, ledger, listOpen, type Family, type Selection, type Tracked } from './ledger';
+export { EVERYTHING, hasOpen, ledger, listOpen, madeBy, type Family, type Selection, type Tracked } from './ledger';
 export { onExit } from './on-exit';
 export {
+  callsAbove,
   callsBehind,
   dependencyCalled,
   framesOf,
   isDependencys,
   madeByRunner,
+  madeInRunners,
   madeWhileLoading,
   MODULE_LOADERS,
   passesThrough,
@@ -55,6 +57,7 @@ export {
   afterCalls,
   assigning,
   beforeCalls,
+  enrol,
   patchMethod,
   patchProperty,
   undoAll,

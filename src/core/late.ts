@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { carriedTrace, context, runWith } from './context';
 import { safely } from './faults';
 import { isInPromiseJob, observeCallbacks } from './hooks';
-import { undoAll, type Undo } from './patch';
+import { enrol, undoAll, type Undo } from './patch';
 import { captureStack, type Boundary } from './stacks';
 import type { Effect, LateWatch, Scope, Trace } from './trace';
 
@@ -46,7 +46,6 @@ export function callLeftover<T>(trace: Trace, byScope: Scope | undefined, call: 
 /** `onTurn` is called as each turn of the event loop begins. */
 export function followLateCode(onTurn: () => void): Undo {
   const inherit = (trace: Trace): void => void (trace.late ??= lateWatch());
-  context.annotators.add(inherit);
   const stop = observeCallbacks((subject, trace) => {
     const isNewTurn = !isPartOfTurn(subject);
     if (isNewTurn) turn = void onTurn();
@@ -57,5 +56,5 @@ export function followLateCode(onTurn: () => void): Undo {
     if (isNewTurn && trace.late.onRun(trace, undefined)) turn = trace.late;
     return undefined;
   });
-  return undoAll([stop, () => context.annotators.delete(inherit), () => (turn = undefined)]);
+  return undoAll([stop, enrol(context.annotators, inherit), () => (turn = undefined)]);
 }

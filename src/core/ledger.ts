@@ -40,6 +40,10 @@ interface Entry {
 }
 
 export const EVERYTHING: Selection = { since: 0, includes: () => true };
+export const madeBy = (maker: Scope | undefined, since: number = 0): Selection => ({
+  since,
+  includes: (scope) => scope === maker,
+});
 const SMALLEST_SWEEP = 256;
 
 const resourceOf = ({ strong, weak }: Entry): object | undefined => strong ?? weak?.deref();
@@ -160,7 +164,7 @@ export class Ledger {
   }
 
   /** The open resources of one family, or of all, oldest first. */
-  listOpen<T extends object>(family: Family<T> | undefined, selection: Selection): Tracked<T>[] {
+  listOpen<T extends object>(family?: Family<T>, selection: Selection = EVERYTHING): Tracked<T>[] {
     return this.#list('isOpen', family, selection);
   }
 

@@ -7,20 +7,22 @@ import type { Trace } from './trace';
 
 const MOST_FRAMES = 40;
 
+const isProjects = ({ role }: Call): boolean => role === 'project';
+
 /** The calls outside Node that led to a resource, followed back through async hops as far as the project. */
 export function callsBehind(trace: Trace): Call[] {
   const found: Call[] = [];
   for (const link of trace.chain()) {
     found.push(...userland(link));
-    const index = found.findIndex(({ role }) => role === 'project');
+    const index = found.findIndex(isProjects);
     const nearest = found[index];
     if (!nearest) continue;
     if (nearest.isAsync && index > 0) found[index] = startingCall(link, nearest) ?? nearest;
     return found;
   }
 
-  const waiter = trace.waits?.flatMap(({ calls }) => calls).find(({ role }) => role === 'project');
-  const standIn = waiter ?? trace.scope?.lastResort?.calls.find(({ role }) => role === 'project');
+  const waiter = trace.waits?.flatMap(({ calls }) => calls).find(isProjects);
+  const standIn = waiter ?? trace.scope?.lastResort?.calls.find(isProjects);
   return standIn && found.length > 0 ? [...found, standIn] : found;
 }
 
@@ -56,10 +58,8 @@ export function madeWhileLoading(trace: Trace): boolean {
 }
 
 /** The dependency that project code called. */
-export function dependencyCalled(calls: readonly Call[]): string | undefined {
-  const end = calls.findIndex(({ role }) => role !== 'dependency');
-  return calls[(end < 0 ? calls.length : end) - 1]?.package;
-}
+export const dependencyCalled = (calls: readonly Call[]): string | undefined =>
+  callsAbove(calls, ({ role }) => role !== 'dependency').at(-1)?.package;
 
 /** The calls by which the test itself led to a resource, unless `calls` has them. */
 export function testsOwnCalls(trace: Trace, calls: readonly Call[]): Call[] {
@@ -67,7 +67,7 @@ export function testsOwnCalls(trace: Trace, calls: readonly Call[]): Call[] {
   if (calls.some((call) => call.file === file)) return [];
   let earliest: Call[] = [];
   for (const link of trace.chain()) {
-    const projects = userland(link).filter(({ role }) => role === 'project');
+    const projects = userland(link).filter(isProjects);
     const own = projects.filter((call) => call.file === file);
     if (own.length > 0) return own;
     if (projects.length > 0) earliest = projects;
@@ -79,7 +79,7 @@ export function testsOwnCalls(trace: Trace, calls: readonly Call[]): Call[] {
 export function framesOf(calls: readonly Call[], mapped: boolean = true): Frame[] {
   const shown = calls.filter(({ role }) => role !== 'runner');
   // A long way through dependencies loses its middle, never the project's line.
-  const excess = shown.findIndex(({ role }) => role === 'project') - MOST_FRAMES / 2;
+  const excess = shown.findIndex(isProjects) - MOST_FRAMES / 2;
   if (excess > 0) shown.splice(MOST_FRAMES / 4, excess);
   return shown.slice(0, MOST_FRAMES).map((call) => toFrame(call, mapped));
 }
@@ -97,8 +97,18 @@ function toFrame(call: Call, mapped: boolean): Frame {
 export const isDependencys = (calls: readonly Call[]): boolean =>
   calls.find((call) => !isBrowser(call.package))?.role === 'dependency';
 
-/** Whether the resource's own stack passes through one of Node's modules. */
-export function passesThrough({ calls }: Trace, module: RegExp): boolean {
-  const end = calls.findIndex(({ role }) => role === 'project');
-  return calls.slice(0, end < 0 ? undefined : end).some(({ file }) => module.test(file));
+/** The calls on top of the first that fits, or all of them if none does. */
+export function callsAbove(calls: readonly Call[], fits: (call: Call) => boolean = isProjects): readonly Call[] {
+  const end = calls.findIndex(fits);
+  return end < 0 ? calls : calls.slice(0, end);
 }
+
+/** Whether the resource's own stack passes through one of Node's modules. */
+export const passesThrough = ({ calls }: Pick<Trace, 'calls'>, module: RegExp): boolean =>
+  callsAbove(calls).some(({ file }) => module.test(file));
+
+/** Whether a function of the runner's with such a name has led to it, as one that sets up a fixture does. */
+export const madeInRunners = (trace: Trace, functionName: RegExp): boolean =>
+  [...trace.chain()].some(({ calls }) =>
+    calls.some(({ role, name }) => role === 'runner' && functionName.test(name ?? '')),
+  );

@@ -2,6 +2,7 @@ import { isBrowser } from '../libraries';
 import { JSON, readFileSync } from '../model/builtins';
 import type { Call } from './calls';
 import { runAsDetector } from './context';
+import { callsAbove } from './origin';
 
 const LISTS = ['dependencies', 'optionalDependencies', 'peerDependencies', 'peerDependenciesMeta'];
 
@@ -34,12 +35,10 @@ function uses({ file, package: name = '' }: Call, others: ReadonlySet<string>): 
  * merely called back into another, as React does into a library's hook, is not among them.
  */
 export function owningPackages(calls: readonly Call[]): string[] {
-  const end = calls.findIndex(({ role }) => role !== 'dependency');
-  const inside = calls.slice(0, end < 0 ? undefined : end);
+  const inside = callsAbove(calls, ({ role }) => role !== 'dependency');
+  const libraries = inside.filter((one) => !isBrowser(one.package));
   const owners = new Set<string>();
-  for (const call of inside.some((one) => !isBrowser(one.package))
-    ? inside.filter((one) => !isBrowser(one.package))
-    : inside)
+  for (const call of libraries.length > 0 ? libraries : inside)
     if (call.package && !owners.has(call.package) && (owners.size === 0 || uses(call, owners)))
       owners.add(call.package);
   return [...owners].reverse();

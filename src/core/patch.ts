@@ -15,6 +15,12 @@ export const undoAll =
   () =>
     undos.toReversed().forEach((undo) => undo?.());
 
+/** Puts an observer in a set, until that is undone. */
+export function enrol<T>(observers: Set<T>, observer: T): Undo {
+  observers.add(observer);
+  return () => observers.delete(observer);
+}
+
 /** Defines a property until it is undone. If someone has replaced it meanwhile, theirs stays. */
 export function patchProperty(
   _why: PatchName,

@@ -1,8 +1,8 @@
 import { process, queueMicrotask } from '../model/builtins';
 import { context, runAsDetector } from './context';
 import { safely } from './faults';
-import { EVERYTHING, ledger, listOpen } from './ledger';
-import type { Undo } from './patch';
+import { ledger, listOpen } from './ledger';
+import { enrol, type Undo } from './patch';
 import { retention } from './stacks';
 import type { Scope, Trace } from './trace';
 import { Wait } from './waits';
@@ -14,10 +14,7 @@ const MOST_WAITS_FOR_A_LINE = 16;
 const holders = new Set<() => void>();
 
 /** For a part that holds stacks or promises beside the ledger. */
-export function whenLettingGo(letGo: () => void): Undo {
-  holders.add(letGo);
-  return () => holders.delete(letGo);
-}
+export const whenLettingGo = (letGo: () => void): Undo => enrol(holders, letGo);
 
 const latestWaits = (scope: Scope | undefined, most: number = MOST_WAITS_FOR_A_LINE): Wait[] =>
   scope?.waits?.size ? scope.waits.list().slice(0, most) : [];
@@ -49,7 +46,7 @@ function letGoOfWaits(): void {
 /** Makes all that is tracked let go of the user's objects. */
 export function letGoOfStacks(): void {
   ledger.sweep(0);
-  for (const { trace } of listOpen(undefined, EVERYTHING)) trace.letGo();
+  for (const { trace } of listOpen()) trace.letGo();
   letGoOfWaits();
 }
 

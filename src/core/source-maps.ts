@@ -52,7 +52,8 @@ export function originalPosition(call: Call): Position {
     position = runAsDetector(() =>
       withOriginals(() => {
         // A formatter would give the same, but takes several times as long to read the map.
-        if (compiledModules.mapFiles.has(call.script)) return attempt(fromMapFile, unwrapped) ?? unwrapped;
+        const direct = compiledModules.mapFiles.has(call.script) && attempt(fromMapFile, unwrapped);
+        if (direct) return direct;
         const mapped = attempt(byRunner, call);
         // Without a map, the runner's formatter takes off a wrapper of another length.
         if (mapped && !(isShifted && mapped.line === 1)) return mapped;

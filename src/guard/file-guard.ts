@@ -7,6 +7,7 @@ import {
   forgetPositions,
   ledger,
   listOpen,
+  madeBy,
   onExit,
   runAsDetector,
   safely,
@@ -14,7 +15,7 @@ import {
   Trace,
   type Undo,
 } from '../core';
-import { followLateWork, shieldRunner } from '../judge';
+import { followLateWork, probesNeedingBaseline, shieldRunner } from '../judge';
 import {
   announceOwner,
   containerRequests,
@@ -36,13 +37,12 @@ import type { Inventory } from '../known-leaks/known-leaks';
 import { dirname, liveProcess } from '../model/builtins';
 import { saveCompiledCode } from '../model/chunks';
 import type { Resource } from '../model/resource';
-import { displayPath, printable } from '../model/text';
 import { warn } from '../report/warn';
 import { FileCheck } from './file-check';
 import { GuardedFile, type RunnerTraits } from './guarded-file';
 import { GuardedScope } from './guarded-scope';
 import type { Ending } from './outcomes';
-import { runFolder, tellRun } from './results';
+import { tellRun } from './results';
 import { TestGuard } from './test-guard';
 import { type CallDetails } from './user-calls';
 
@@ -124,7 +124,7 @@ export class FileGuard {
     // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
     Object.assign(this.#loading, { scope: undefined, formerScope: topLevel });
     Object.assign(topLevel, { spareStacks: 0, waits: undefined });
-    disownRunnersPromises({ since: file.since, includes: (scope) => scope === topLevel });
+    disownRunnersPromises(madeBy(topLevel, file.since));
     if (context.fallback !== this.#loading) return;
     context.fallback = undefined;
     carry(undefined);
@@ -227,12 +227,13 @@ export class FileGuard {
 
   // Before the last hooks, what is open may have been about to be released, so only those let it be judged.
   #judgeAtExit(): void {
-    const { outcomes, topLevel, path, phase } = this.file;
+    const { outcomes, topLevel, phase } = this.file;
     if (phase === 'testing') {
       const test = [...this.#running].at(-1)?.scope.owner?.test;
-      const why = `the process exited ${test === undefined ? 'before its last check' : `during "${test}"`}`;
-      if (!runFolder()) warn(`haveleaked: ${printable(`${displayPath(path ?? 'the run')} was not judged: ${why}`)}`);
-      return this.leave({ status: 'not-judged', why });
+      outcomes.noteIncomplete(
+        `the process exited ${test === undefined ? 'before its last check' : `during "${test}"`}`,
+      );
+      return this.leave({ status: 'judged' });
     }
     let error: Error | undefined;
     try {
@@ -257,8 +258,7 @@ export class FileGuard {
     const { topLevel, since, outcomes } = this.file;
     this.leave({ status: 'left-out' });
     topLevel.recordsPromises = false;
-    if (listOpen(undefined, { since, includes: (scope) => scope === topLevel }).length > 0)
-      outcomes.leakers.add(topLevel);
+    if (listOpen(undefined, madeBy(topLevel, since)).length > 0) outcomes.leakers.add(topLevel);
     return this.release();
   }
 
@@ -300,8 +300,11 @@ export class FileGuard {
   #prepare(settings: Settings): Promise<void> {
     this.#activate(settings);
     return runAsDetector(async () => {
-      const baseline = settings.mode === 'off' ? undefined : this.file.baselines.takeFirst(settings.options);
-      if (!baseline) return;
+      const { baselines } = this.file;
+      const probes = settings.mode === 'off' ? [] : probesNeedingBaseline(settings.options);
+      const unasked = probes.filter(({ name }) => !baselines.first.has(name));
+      if (unasked.length === 0) return;
+      const baseline = baselines.take(unasked, settings.options);
       this.#fileCheck.pendingBaselines.push(baseline);
       // Its failure is the verdict at the end of the file.
       await baseline.catch(() => {});

@@ -8,12 +8,15 @@ import type { Resource } from '../model/resource';
 import { count } from '../model/text';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
+import { deliver } from './deliver';
 import { runFolder, tellRun } from './results';
 
 // Unless the rule is set, nothing is collected until this many finished files are alive, and the heap has grown by this much.
 const SEVERAL = 3;
 const MANY = 25;
 const GROWTH = 40e6;
+
+const say = (note: string): void => deliver({ notes: [note] });
 
 /** The sandboxes of the files that this process has run, under the rule `retains`. It holds none of them. */
 export class FinishedFiles {
@@ -89,9 +92,7 @@ export class FinishedFiles {
       if (this.#keepAlive() === 0) return [];
       if (this.#hasTakenSnapshot) {
         this.#finished = [];
-        this.#say(
-          'more finished files are still in memory; a worker takes one snapshot, so what holds those was not read',
-        );
+        say('more finished files are still in memory; a worker takes one snapshot, so what holds those was not read');
         return [];
       }
       this.#hasTakenSnapshot = true;
@@ -99,7 +100,7 @@ export class FinishedFiles {
       const { files, unread } = await explainRetained(heap, this.#finished, this.#running);
       this.#finished = [];
       if (unread > 0)
-        this.#say(
+        say(
           `${count(unread, 'finished file is', 'finished files are')} still in memory, and could not be found in the heap snapshot`,
         );
       return files.map((file) => ({
@@ -111,7 +112,7 @@ export class FinishedFiles {
   }
 
   #concludeWithoutPath(error: unknown): Error | undefined {
-    this.#say(
+    say(
       `what holds the finished files is not known, as ${error instanceof CheckError ? error.reason : messageOf(error)}`,
     );
     const evidence = `is still in memory, and the heap has grown by ${Math.round(this.#grownBy() / 1e6)} MB`;
@@ -132,11 +133,6 @@ export class FinishedFiles {
     if (runFolder()) return void tellRun({ leaks: tallyLeaks(retained, fails) });
     const error = new LeakError(retained, { showOwners: true });
     return fails ? error : void warn(`haveleaked warning: ${error.message}\n`);
-  }
-
-  #say(note: string): void {
-    if (runFolder()) tellRun({ notes: [note] });
-    else warn(`haveleaked: ${note}`);
   }
 }
 

@@ -3,10 +3,8 @@ import { isUpdating } from '../config/settings';
 import { Fault } from '../core';
 import { isWarning, LeakError, oneForEachTree, resourcesOf, waitingOf, type CheckResult, type Finding } from '../judge';
 import { provenanceOf, UNATTRIBUTED } from '../kinds';
-import { describeStale } from '../known-leaks/file';
 import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
 import { existsSync } from '../model/builtins';
-import { CONTAINERS_ARE_OFF } from '../model/container';
 import { CheckError, UsageError } from '../model/errors';
 import type { FileStatus } from '../model/file-status';
 import { isReported } from '../model/policy';
@@ -15,14 +13,14 @@ import type { Suspect } from '../model/suspect';
 import { count, displayPath, printable } from '../model/text';
 import { type Unfinished } from '../model/unfinished';
 import { ownerName } from '../report/format';
-import { causesOf, tallyLeaks, tallyWarnings, type Tally } from '../report/summary';
+import { tallyLeaks, tallyWarnings } from '../report/summary';
 import { formatExplanation } from '../report/suspects';
 import { formatUnfinished } from '../report/unfinished';
 import { warn } from '../report/warn';
-import { formatWarnings } from '../report/warnings';
+import { deliver } from './deliver';
 import type { GuardedScope } from './guarded-scope';
 import { OnRecord } from './on-record';
-import { addUpdate, emptyResults, runFolder, saveResults, tellRun, type Results } from './results';
+import { addUpdate, emptyResults, runFolder, tellRun, type Results } from './results';
 import { TimelineRecorder } from './timeline-recorder';
 
 export type Ending =
@@ -43,8 +41,6 @@ export class Outcomes {
   /** What was counted or warned of, and may be found again at the end of the file. */
   readonly #warned = new Set<string>();
   readonly #onRecord = new OnRecord();
-  /** Those that are still to be printed, where there is no summary. */
-  #warnings: Tally[] = [];
   readonly #shown = new Map<string, string>();
   readonly #said = new Set<string>();
   #updating: boolean = false;
@@ -80,10 +76,13 @@ export class Outcomes {
 
   /** Ends the file without its last check, and hands the run what there is. */
   leave(ending: Ending): void {
-    const folder = runFolder();
     this.#results.files = this.#endFiles(ending.status === 'judged' ? this.#ending : ending);
-    if (folder) this.#save(folder);
-    else this.#printWarnings();
+    this.#deliver();
+  }
+
+  #deliver(): void {
+    deliver(this.#results);
+    this.#results = emptyResults();
   }
 
   /** Gives the note to show beside a test's own failure. */
@@ -106,8 +105,7 @@ export class Outcomes {
   }
 
   noteContainerMade(): void {
-    if (runFolder()) this.#results.madeContainer = true;
-    else this.#say(CONTAINERS_ARE_OFF);
+    this.#results.madeContainer = true;
   }
 
   /** For a file in which something was seen that could not be judged. */
@@ -129,15 +127,9 @@ export class Outcomes {
 
   conclude(result: CheckResult<GuardedScope>, judged: GuardedScope): Error | undefined {
     const error = this.#verdict(result, judged);
-    const folder = runFolder();
     // An interrupted run never gets to the end of the file, and still has to clean up.
-    if (folder && result.answered.length > 0) this.#save(folder);
+    if (runFolder() && result.answered.length > 0) this.#deliver();
     return error;
-  }
-
-  #save(folder: string): void {
-    saveResults(folder, this.#results);
-    this.#results = emptyResults();
   }
 
   #verdict(
@@ -196,21 +188,16 @@ export class Outcomes {
     };
     this.#timeline?.noteLeaks(fresh);
     const failures = fresh.filter(({ scope, level }) => scope.settings.mode === 'fail' && level === 'fail');
-    const warnings = tallyWarnings(resourcesOf(fresh.filter(isWarning)));
     const letPass = fresh.filter(
       (one) => !isWarning(one) && (one.scope.settings.mode === 'warn' || one.level === 'warn'),
     );
+    this.#results.leaks.push(
+      ...tallyLeaks(resourcesOf(failures), true),
+      ...tallyLeaks(resourcesOf(letPass), false),
+      ...tallyWarnings(resourcesOf(fresh.filter(isWarning))),
+    );
     // The summary has them, where there is one.
-    if (runFolder()) {
-      this.#results.leaks.push(
-        ...tallyLeaks(resourcesOf(failures), true),
-        ...tallyLeaks(resourcesOf(letPass), false),
-        ...warnings,
-      );
-    } else {
-      this.#warnings.push(...warnings);
-      if (letPass.length > 0) warn(`haveleaked warning: ${report(letPass).message}\n`);
-    }
+    if (letPass.length > 0 && !runFolder()) warn(`haveleaked warning: ${report(letPass).message}\n`);
     return failures.length > 0 ? report(failures) : undefined;
   }
 
@@ -231,8 +218,8 @@ export class Outcomes {
     if (leaks.length === 0) return undefined;
     const error = new LeakError(leaks, { showOwners: true });
     this.#results.known -= leaks.length;
-    if (runFolder()) this.#results.leaks.push(...tallyLeaks(leaks, fails));
-    else if (!fails) warn(`haveleaked warning: ${error.message}\n`);
+    this.#results.leaks.push(...tallyLeaks(leaks, fails));
+    if (!fails && !runFolder()) warn(`haveleaked warning: ${error.message}\n`);
     return fails ? error : undefined;
   }
 
@@ -244,29 +231,15 @@ export class Outcomes {
       this.#results.timelines = this.#timeline?.timelines() ?? [];
       if (this.#updating && this.#known) addUpdate(this.#results, await this.#known.update(coverage));
       else this.#results.stale = this.#known?.stale(coverage) ?? [];
-      const folder = runFolder();
-      if (folder) this.#save(folder);
-      else this.#sayWithoutRun();
+      if (!runFolder() && this.#updating && this.#results.known > 0)
+        this.#say(`recorded ${count(this.#results.known, 'known leak')}`);
+      if (!runFolder() && this.config.report)
+        this.#say("no report file was written: 'report' needs the run set-up (see docs/runners.md)");
+      this.#deliver();
       return undefined;
     } catch (error) {
       return error instanceof UsageError ? error : void warn(new Fault(error).message);
     }
-  }
-
-  #sayWithoutRun(): void {
-    const { stale, known } = this.#results;
-    this.#printWarnings();
-    if (stale.length > 0) warn(describeStale(stale));
-    if (this.#updating && known > 0) warn(`haveleaked: recorded ${known} known ${known === 1 ? 'leak' : 'leaks'}`);
-    if (this.config.report)
-      warn("haveleaked: no report file was written: 'report' needs the run set-up (see docs/runners.md)");
-  }
-
-  #printWarnings(): void {
-    const causes = causesOf({ leaks: this.#warnings });
-    this.#warnings = [];
-    if (causes.length > 0)
-      warn(`haveleaked: ${count(causes.length, 'warning')}\n\n${formatWarnings(causes).join('\n\n')}\n`);
   }
 
   #noteAnswered(answered: readonly Resource[], found: readonly Finding<GuardedScope>[]): void {
@@ -280,9 +253,7 @@ export class Outcomes {
   }
 
   #say(note: string): void {
-    if (this.#said.has(note)) return;
+    if (!this.#said.has(note)) this.#results.notes.push(note);
     this.#said.add(note);
-    if (runFolder()) this.#results.notes.push(note);
-    else warn(`haveleaked: ${note}`);
   }
 }

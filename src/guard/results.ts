@@ -108,7 +108,11 @@ export const forgetRunFolder = (): void => (knownFolder = undefined);
 let saved = 0;
 let hasComplained = false;
 
-export function saveResults(folder: string, results: Results): void {
+/** Hands a part of the results to the run at once, if there is a run. */
+export function tellRun(part: Partial<Results>): void {
+  const folder = runFolder();
+  if (!folder) return;
+  const results = { ...emptyResults(), ...part };
   const file = join(folder, `${process.pid}-${threadId}-${wallTime()}-${++saved}`);
   try {
     writeFileSync(file, JSON.stringify(results));
@@ -121,12 +125,6 @@ export function saveResults(folder: string, results: Results): void {
     const leaks = results.leaks.flatMap(({ fails, resource }) => (fails ? [] : resource));
     if (leaks.length > 0) warn(`haveleaked warning: ${formatLeaks(leaks, { showOwners: true })}\n`);
   }
-}
-
-/** Hands a part of the results to the run at once, if there is a run. */
-export function tellRun(part: Partial<Results>): void {
-  const folder = runFolder();
-  if (folder) saveResults(folder, { ...emptyResults(), ...part });
 }
 
 function readResults(folder: string): Results[] {

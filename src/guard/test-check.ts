@@ -4,7 +4,7 @@ import {
   enabledProbes,
   isUnchanged,
   letWaitsFinish,
-  needsBaseline,
+  probesNeedingBaseline,
   waitingOf,
   type Baseline,
   type CheckResult,
@@ -54,9 +54,11 @@ export class TestCheck {
     // Where changes are only counted, the end of the file is soon enough.
     if (scope.policy.tracks.stateOfEachTest || file.topLevel.policy.tracks.stateOfEachTest)
       this.#world = attempt(readWorld);
-    if (!scope.isJudged || !needsBaseline(scope.settings.options)) return;
+    const { options } = scope.settings;
+    const probes = scope.isJudged ? probesNeedingBaseline(options) : [];
+    if (probes.length === 0) return;
     this.ready = runAsDetector(() =>
-      file.baselines.take(scope.settings.options)?.then(
+      file.baselines.take(probes, options).then(
         (baseline) => void (this.#baseline = baseline),
         (error: unknown) => void (this.#baselineFailure = { error }),
       ),
@@ -90,10 +92,8 @@ export class TestCheck {
   }
 
   #slowProbes(): NamedProbe[] {
-    const baseline = this.#baseline;
-    if (!baseline) return [];
-    return enabledProbes(this.scope.settings.options).filter((probe) => {
-      const seen = baseline.get(probe.name);
+    return probesNeedingBaseline(this.scope.settings.options).filter((probe) => {
+      const seen = this.#baseline?.get(probe.name);
       return seen && !isUnchanged(probe, seen);
     });
   }

@@ -1,4 +1,4 @@
-import { EVERYTHING, listOpen, now } from '../core';
+import { listOpen, now } from '../core';
 import type { Finding } from '../judge';
 import { JSON } from '../model/builtins';
 import type { Owner } from '../model/resource';
@@ -37,7 +37,7 @@ export class TimelineRecorder {
   /** One for each file that leaked. A leak's bar begins with the test that made it. */
   timelines(): Timeline[] {
     if (this.#bars.size === 0) return [];
-    const open = new Set(listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
+    const open = new Set(listOpen().map(({ serial }) => serial));
     const testsByFile = new Map(
       groupBy(this.#tests, ({ owner }) => owner?.file ?? '').map((tests) => [tests[0].owner?.file, tests]),
     );

@@ -26,19 +26,8 @@ export class Baselines {
   /** For each probe whose last look failed only after a long time, that failure. */
   readonly #hangs = new Map<string, unknown>();
 
-  /** Takes the first look of each probe that has had none. Call it in the detector's scope. */
-  takeFirst(options: SnapshotOptions): Promise<Baseline> | undefined {
-    const selected = enabledProbes(options).filter(({ name, plugin }) => !isTracked(plugin) && !this.first.has(name));
-    return selected.length === 0 ? undefined : this.takeWith(selected, options);
-  }
-
-  /** What is there now, or nothing if no probe needs a baseline. Call it in the detector's scope. */
-  take(options: SnapshotOptions): Promise<Baseline> | undefined {
-    const selected = enabledProbes(options).filter(({ plugin }) => !isTracked(plugin));
-    return selected.length === 0 ? undefined : this.takeWith(selected, options);
-  }
-
-  takeWith(selected: readonly NamedProbe[], options: SnapshotOptions): Promise<Baseline> {
+  /** What these probes see now. Call it in the detector's scope. */
+  take(selected: readonly NamedProbe[], options: SnapshotOptions): Promise<Baseline> {
     return Promise.all(selected.map(async (probe) => [probe.name, await this.#see(probe, options)] as const)).then(
       (seen) => new Map(seen),
     );
@@ -83,21 +72,15 @@ export class Baselines {
   }
 }
 
-const answers = new WeakMap<SnapshotOptions, { readonly registered: unknown; readonly isNeeded: boolean }>();
+const answers = new WeakMap<SnapshotOptions, { readonly registered: unknown; readonly needing: NamedProbe[] }>();
 
 /** It is asked before every test, so the answer is kept until a probe is registered. */
-export function needsBaseline(options: SnapshotOptions): boolean {
-  let answer = answers.get(options);
-  if (answer?.registered !== probes.entries()) {
-    answers.set(
-      options,
-      (answer = {
-        registered: probes.entries(),
-        isNeeded: enabledProbes(options).some(({ plugin }) => !isTracked(plugin)),
-      }),
-    );
-  }
-  return answer.isNeeded;
+export function probesNeedingBaseline(options: SnapshotOptions): readonly NamedProbe[] {
+  const [registered, answer] = [probes.entries(), answers.get(options)];
+  if (answer?.registered === registered) return answer.needing;
+  const needing = enabledProbes(options).filter(({ plugin }) => !isTracked(plugin));
+  answers.set(options, { registered, needing });
+  return needing;
 }
 
 export function isUnchanged({ plugin }: NamedProbe, { activity }: Pick<Seen, 'activity'>): boolean {

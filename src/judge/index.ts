@@ -1,4 +1,4 @@
-export { Baselines, isUnchanged, needsBaseline, type Baseline } from './baselines';
+export { Baselines, isUnchanged, probesNeedingBaseline, type Baseline } from './baselines';
 export { check, checkAtOnce, type CheckResult } from './check';
 export { watchDomUse } from './effects/dom-use';
 export { followLateWork, shieldRunner, type RunnerWatchers } from './effects/effects';

@@ -1,7 +1,6 @@
 import {
   callsBehind,
   dependencyCalled,
-  EVERYTHING,
   isDependencys,
   listOpen,
   testsOwnCalls,
@@ -140,7 +139,7 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
 
   /** What a hook released was shared on purpose, and so was its housekeeping. */
   #sharedFamilies(all: readonly Leftover<Who>[], leaving: readonly Finding[]): Set<string> {
-    const open = new Set(listOpen(undefined, EVERYTHING).map(({ serial }) => serial));
+    const open = new Set(listOpen().map(({ serial }) => serial));
     // Warn mode does not wait to see these go.
     for (const { facts } of leaving) open.delete(facts.serial ?? 0);
     const wentOff = new Set(

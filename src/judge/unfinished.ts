@@ -4,6 +4,7 @@ import {
   isHelper,
   leadsToRunner,
   learnHelpers,
+  madeBy,
   positionKey,
   Wait,
   type Call,
@@ -85,8 +86,7 @@ function describe({ own }: Chain, scope: Scope): Waiting {
 
 /** What a scope has started, and the functions of its own that wait where the runner is not seen to wait for them. */
 function stillOpen(scope: Scope, others: readonly Wait[]): Unfinished['open'] {
-  const selection = { since: 0, includes: (other: Scope | undefined) => other === scope };
-  const { resources } = lookAtOnce({ options: {}, selection, thorough: false, wide: true });
+  const { resources } = lookAtOnce({ options: {}, selection: madeBy(scope), thorough: false, wide: true });
   const open = withoutParts(resources)
     .filter(({ kind }) => kind !== 'state')
     .slice(0, MOST_SHOWN * 2);

@@ -91,6 +91,9 @@ export const formsOfImage = (image: string): string[] =>
     name.replace(/(:[^/@]+)?(@.*)?$/, ''),
   ]);
 
+/** What evidence calls an image. */
+export const imageKey = (name: string): string => `image ${canonicalImage(name)}`;
+
 /** One name for all ways to write the same tag. */
 export const canonicalImage = (image: string): string =>
   image.replace(/^(localhost|docker\.io)\/(library\/)?/, '').replace(/:latest$/, '');

@@ -31,6 +31,9 @@ export const nameOfClass = (instance: unknown): string => nameOfFunction(peek(in
 /** The text of a function, whatever its own `toString` says. Anything else gives an empty string. */
 export const sourceOf = (fn: unknown): string => (typeof fn === 'function' ? Function.prototype.toString.call(fn) : '');
 
+/** Whether it is a built-in or a bound function, whose text says nothing. */
+export const isNative = (fn: unknown): boolean => sourceOf(fn).includes('[native code]');
+
 /** A symbol under which a platform keeps something to itself. */
 export const hiddenKey = (sample: object, description: string): symbol | undefined =>
   Object.getOwnPropertySymbols(sample).find((symbol) => symbol.description === description);

@@ -107,7 +107,7 @@ export class Run {
   async #takeBaseline(): Promise<Baseline> {
     const { options, mode } = this.#settings;
     const look = (probe: NamedProbe): Promise<Baseline | []> =>
-      new Baselines().takeWith([probe], options).catch((error: unknown) => {
+      new Baselines().take([probe], options).catch((error: unknown) => {
         if (mode !== 'warn' || !(error instanceof CheckError)) throw error;
         this.#unchecked.push(error.message);
         return [];

@@ -1,5 +1,5 @@
 import { dirname, pathToFileURL, sep } from '../model/builtins';
-import { ownDescriptor, peek, sourceOf } from '../model/peek';
+import { isNative, ownDescriptor, peek } from '../model/peek';
 
 // This file is built into dist/lib.
 const DIST = dirname(__dirname) + sep;
@@ -11,7 +11,7 @@ const isOwnFrame = (line: string): boolean =>
 /** From Node 22 on, a stack is an accessor of V8's, also on a failure that is no real error, as Chai's is not. */
 function stackOf(failure: unknown): unknown {
   const getter = ownDescriptor(failure, 'stack')?.get;
-  return getter && sourceOf(getter).includes('[native code]') ? getter.call(failure) : peek(failure, 'stack');
+  return getter && isNative(getter) ? getter.call(failure) : peek(failure, 'stack');
 }
 
 /** Takes the guard's frames out of a test's own failure and its causes, so that it reads as it does without the guard. */

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { runAsDetector, testsRealm } from '../../core';
 import { CLOCK, hasFakeClock, isUnread, readWorld } from '../../kinds';
 import { digest } from '../../model/digest';
-import { holderOf, isObject, ownDescriptor, peek, sourceOf } from '../../model/peek';
+import { holderOf, isNative, isObject, ownDescriptor, peek, sourceOf } from '../../model/peek';
 import { displayPath, shorten } from '../../model/text';
 import type { State, Value } from '../protocol';
 import { Inspector } from './inspector';
@@ -110,9 +110,7 @@ class Walk {
         .map((key) => peek(object, key)),
       peek(object, 'constructor'),
     ];
-    const fn = members.find(
-      (one) => typeof one === 'function' && !isMock(one) && !sourceOf(one).includes('[native code]'),
-    );
+    const fn = members.find((one) => typeof one === 'function' && !isMock(one) && !isNative(one));
     if (!fn || this.#inspections++ >= MOST_INSPECTIONS) return;
     const { file } = this.inspector.closureOf(fn, () => false);
     this.#inside = isProjects(file) ? undefined : (PACKAGE.exec(file)?.[1] ?? this.#inside);

@@ -18,7 +18,7 @@ async function snapshot(flags: Flags & { out: string }): Promise<number> {
   );
   if (probes.length === 0)
     throw new UsageError('there is nothing to check; add --containers, --namespaces or --kubernetes');
-  const baseline = await new Baselines().takeWith(probes, settings.options);
+  const baseline = await new Baselines().take(probes, settings.options);
   writeSnapshotFile(flags.out, { options: settings.options, baseline });
   say(
     printable(

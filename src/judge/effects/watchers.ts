@@ -4,6 +4,7 @@ import {
   noteEffect,
   observeBirths,
   parseStack,
+  passesThrough,
   patchBinding,
   testsRealm,
   undoAll,
@@ -63,10 +64,5 @@ export const watchInputOutput: EffectWatcher = () => {
 };
 
 /** Node reads a module's file on the way to loading it. */
-export function describeEffect({ kind, text, stack }: Effect): string {
-  const calls = kind === 'io' && stack ? parseStack(stack) : [];
-  const project = calls.findIndex(({ role }) => role === 'project');
-  return calls.slice(0, project < 0 ? undefined : project).some(({ file }) => MODULE_LOADERS.test(file))
-    ? 'loaded a module'
-    : text;
-}
+export const describeEffect = ({ kind, text, stack }: Effect): string =>
+  kind === 'io' && stack && passesThrough({ calls: parseStack(stack) }, MODULE_LOADERS) ? 'loaded a module' : text;

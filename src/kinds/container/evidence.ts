@@ -1,4 +1,4 @@
-import { canonicalImage, type EngineInfo } from '../../model/container';
+import { imageKey, type EngineInfo } from '../../model/container';
 import type { Labels } from '../../model/labels';
 import type { SimpleCommand } from '../../model/shell';
 import { isSameEndpoint, withoutPassword } from '../../outside/containers/address';
@@ -59,7 +59,6 @@ function imagesInCall(path: string): string[] {
 
 const imagesLoadedBy = ({ body }: Command): string[] =>
   [...body.matchAll(/^Loaded image: (\S+)/gm)].map(([, name = '']) => name);
-const imageKey = (name: string): string => `image ${canonicalImage(name)}`;
 
 function namesInCall({ path, body }: ApiCall): string[] {
   if (IMAGE_CALLS.test(path)) return imagesInCall(path).map(imageKey);

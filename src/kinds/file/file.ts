@@ -1,10 +1,10 @@
 import { isMainThread } from 'node:worker_threads';
-import { EVERYTHING, listOpen, madeWhileLoading, undoAll, type Trace } from '../../core';
+import { listOpen, madeWhileLoading, undoAll, type Trace } from '../../core';
 import type { Resource } from '../../model/resource';
 import { printable } from '../../model/text';
 import { descriptorType } from '../../outside/linux/descriptors';
 import { SERVERS } from '../server';
-import { build, collectFamily, idle, type Details, type KindProbe, type TrackedRequest } from '../shared';
+import { build, describeEach, idle, type Details, type KindProbe, type TrackedRequest } from '../shared';
 import { SOCKETS } from '../socket';
 import {
   DESCRIPTORS,
@@ -57,7 +57,7 @@ function collectDescriptors(request: TrackedRequest): Resource[] {
     if (!own) forgetDescriptor(fd);
     return own;
   };
-  return collectFamily(
+  return describeEach(
     request,
     DESCRIPTORS,
     'file',
@@ -71,10 +71,10 @@ function collectDescriptors(request: TrackedRequest): Resource[] {
 
 /** A `Dir` does not tell its descriptor, so the open ones are paired in order with the directories that nothing else accounts for. */
 function pairDirectories(): Map<object, ForeignDescriptor | undefined> {
-  const handles = listOpen(DIRECTORIES, EVERYTHING);
+  const handles = listOpen(DIRECTORIES);
   const spare =
     handles.length > 0
-      ? listOpen(FOREIGN_DESCRIPTORS, EVERYTHING).filter(
+      ? listOpen(FOREIGN_DESCRIPTORS).filter(
           ({ resource }) => !resource.mayBeAWorkers && descriptorType(resource.fd) === 'directory',
         )
       : [];
@@ -120,10 +120,10 @@ export const files: KindProbe<'file'> = {
     const directories = pairDirectories();
     return [
       ...collectDescriptors(request),
-      ...collectFamily(request, FILE_HANDLES, 'file', ({ resource: file }) =>
+      ...describeEach(request, FILE_HANDLES, 'file', ({ resource: file }) =>
         describe('FileHandle of', file.fd, openings.get(file)?.path, 'await handle.close()'),
       ),
-      ...collectFamily(request, DIRECTORIES, 'file', ({ resource }) => {
+      ...describeEach(request, DIRECTORIES, 'file', ({ resource }) => {
         const descriptor = directories.get(resource);
         return describe('open directory', descriptor?.fd, descriptor?.target, 'await dir.close()');
       }),

@@ -2,7 +2,6 @@ import {
   beforeCalls,
   captureStack,
   carriedTrace,
-  EVERYTHING,
   ledger,
   listOpen,
   observeBirths,
@@ -66,7 +65,7 @@ function onDirectory(birth: Birth): void {
   // An asynchronous opendir() makes its handle outside any callback, while its request is still alive.
   const opens = ({ trace }: Tracked<object>): boolean =>
     trace.calls.some(({ file, name }) => file === 'node:internal/fs/dir' && name === 'opendir');
-  const request = carriedTrace()?.scope ? undefined : listOpen(REQUESTS, EVERYTHING).find(opens);
+  const request = carriedTrace()?.scope ? undefined : listOpen(REQUESTS).find(opens);
   const known = trackHandle(DIRECTORIES, birth, request?.trace);
   noteNativeCode();
   beforeCalls('a new handle', birth.resource, 'close', () => (known.closed = true));

@@ -1,5 +1,5 @@
 import { isMainThread } from 'node:worker_threads';
-import { EVERYTHING, hasLoaderThread, ledger, listOpen, safely, Trace, type Family, type Scope } from '../../core';
+import { hasLoaderThread, ledger, listOpen, safely, Trace, type Family, type Scope } from '../../core';
 import { DescriptorTable } from '../../outside/linux/descriptors';
 import { SERVERS } from '../server';
 import { SOCKETS } from '../socket';
@@ -48,7 +48,7 @@ export function noteOwnDescriptor(fd: number): number {
 export function knownDescriptors(
   families: Family<{ fd?: number }>[] = [SERVERS, SOCKETS, FILE_HANDLES, DESCRIPTORS],
 ): Set<number | undefined> {
-  return new Set(families.flatMap((family) => listOpen(family, EVERYTHING)).map(({ resource }) => resource.fd));
+  return new Set(families.flatMap((family) => listOpen(family)).map(({ resource }) => resource.fd));
 }
 
 /**
@@ -73,7 +73,7 @@ function scan(table: DescriptorTable, scope: Scope | undefined): void {
     seen.set(fd, descriptor);
     if (RUNTIME_TARGETS.test(target) || (known ??= knownDescriptors()).has(fd)) continue;
     if (target.startsWith('socket:') && hasLoaderThread()) continue;
-    descriptor.mayBeAWorkers = threadsRun ??= listOpen(WORKERS, EVERYTHING).length > 0;
+    descriptor.mayBeAWorkers = threadsRun ??= listOpen(WORKERS).length > 0;
     if (!threadsRun || hasSqlite()) ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
   }
 }

@@ -1,4 +1,4 @@
-import { ledger, listOpen, patchMethod, runWith, Scope, undoAll, type Around, type Undo } from '../../core';
+import { ledger, listOpen, madeBy, patchMethod, runWith, Scope, undoAll, type Around, type Undo } from '../../core';
 import { types } from '../../model/builtins';
 import { holderOf, nameOfClass } from '../../model/peek';
 import { noteIfRoot, readGlobal } from '../shared';
@@ -67,7 +67,7 @@ export function followDomListeners(realm: object, document: Document, { window, 
 export function seesListeners(realm: object, document: Document): boolean {
   const scope = new Scope('test');
   const { Event } = realm as typeof globalThis;
-  const selection = { since: ledger.latestSerial(), includes: (other: Scope | undefined) => other === scope };
+  const selection = madeBy(scope, ledger.latestSerial());
   return ([document, realm] as EventTarget[]).every((target) => {
     let wasCalled = false;
     runWith(scope.root, () => target.addEventListener(SAMPLE_EVENT, () => {}, { once: true }));

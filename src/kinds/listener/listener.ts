@@ -13,7 +13,7 @@ import {
 import { isBrowser } from '../../libraries';
 import { literal } from '../../model/text';
 import {
-  collectFamily,
+  describeEach,
   documentOf,
   followComponents,
   idle,
@@ -132,7 +132,7 @@ export const listeners: KindProbe<'listener'> = {
   explainWait: eventWaitedFor,
   collect(request) {
     return [
-      ...collectFamily(request, LISTENERS, 'listener', (tracked, calls) => describe(request.wide, tracked, calls)),
+      ...describeEach(request, LISTENERS, 'listener', (tracked, calls) => describe(request.wide, tracked, calls)),
       // A pile may grow from test to test, so it is judged with the file.
       ...(request.wide && request.thorough ? collectPiles(request) : []),
     ];

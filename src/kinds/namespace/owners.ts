@@ -1,4 +1,4 @@
-import { EVERYTHING, listOpen } from '../../core';
+import { listOpen } from '../../core';
 import { basename, process, resolve } from '../../model/builtins';
 import type { Holder } from '../../model/namespace';
 import type { Resource } from '../../model/resource';
@@ -57,7 +57,7 @@ export class NamespaceOwners {
     shareEvidence(evidenceSoFar);
     const deeds = nameMatcher.resolve(evidenceSoFar(), subjects);
     this.#byPath = new Map(subjects.map(({ id, path }) => [path, deeds.get(id)]));
-    const spawns = new Map(listOpen(SPAWNS, EVERYTHING).map((spawn) => [spawn.resource.number, spawn]));
+    const spawns = new Map(listOpen(SPAWNS).map((spawn) => [spawn.resource.number, spawn]));
     for (const { pid, maker } of spawns.size > 0 ? scanDescendants() : []) {
       const spawn = spawns.get(maker);
       if (spawn) this.#byPid.set(pid, spawn);

@@ -1,5 +1,5 @@
 import { isDependencys, observeBirths, passesThrough, type Call, type Family, type Tracked } from '../../core';
-import { collectFamily, holding, idle, trackHandle, unrefHandle, type Details, type KindProbe } from '../shared';
+import { describeEach, holding, idle, trackHandle, unrefHandle, type Details, type KindProbe } from '../shared';
 
 interface Port {
   hasRef(): boolean;
@@ -23,7 +23,7 @@ export const ports: KindProbe<'port'> = {
   tracked: true,
   follow: () => observeBirths<Port>(['MESSAGEPORT'], (birth) => trackHandle(PORTS, birth)),
   // A listener refs its port.
-  collect: (request) => collectFamily(request, PORTS, 'port', describe, (port) => port.hasRef()),
+  collect: (request) => describeEach(request, PORTS, 'port', describe, (port) => port.hasRef()),
   // A dependency's channel can only keep a process alive, which does no harm where the runner ends that process.
   harm: (_, facts, circumstances) =>
     circumstances.surroundings.endsWorkers && isDependencys(facts.calls ?? [])

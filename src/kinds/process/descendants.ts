@@ -1,5 +1,5 @@
 import { isMainThread } from 'node:worker_threads';
-import { EVERYTHING, listOpen, runAsDetector } from '../../core';
+import { listOpen, runAsDetector } from '../../core';
 import { process } from '../../model/builtins';
 import { CheckError, messageOf } from '../../model/errors';
 import { ProcessScanner, type Descendant } from '../../outside/linux/process-scanner';
@@ -38,7 +38,7 @@ export function resetDescendants(): void {
 /** The live descendants, each with the number of its spawn. */
 export function scanDescendants(): Descendant<number>[] {
   if (scanner instanceof CheckError) throw scanner;
-  const spawns = listOpen(SPAWNS, EVERYTHING)
+  const spawns = listOpen(SPAWNS)
     .map(({ resource }) => resource)
     .filter(runningChild);
   children = new Map(spawns.map(({ child, number }) => [child?.deref()?.pid, number]));

@@ -3,6 +3,7 @@ import {
   afterCalls,
   beforeCalls,
   currentScope,
+  enrol,
   ledger,
   observeBirths,
   patchBinding,
@@ -51,10 +52,7 @@ const observers = new Set<SpawnObserver>();
 const signallers = new WeakSet<Scope>();
 let lastNumber = 0;
 
-export function whenSpawning(observer: SpawnObserver): Undo {
-  observers.add(observer);
-  return () => observers.delete(observer);
-}
+export const whenSpawning = (observer: SpawnObserver): Undo => enrol(observers, observer);
 
 /** Whether a scope has sent a signal, so that its processes may be on their way out. */
 export const hasSignalled = (scope: Scope | undefined): boolean => scope !== undefined && signallers.has(scope);

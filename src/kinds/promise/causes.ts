@@ -1,5 +1,5 @@
-import { dependencyCalled, framesOf, isUserland, positionKey, type Call } from '../../core';
-import { nameOfFunction, sourceOf } from '../../model/peek';
+import { callsAbove, dependencyCalled, framesOf, isUserland, positionKey, type Call } from '../../core';
+import { isNative, nameOfFunction } from '../../model/peek';
 import { siteOf, type Resource } from '../../model/resource';
 import { displayPath, printable } from '../../model/text';
 import { eventsOf, listenersOf, provenanceOf } from '../shared';
@@ -24,9 +24,7 @@ export function causeOf(node: PromiseNode): readonly Call[] {
 
 /** What a promise waits for, in the user's words. */
 export function describeCause(cause: readonly Call[]): string {
-  const project = cause.findIndex(({ role }) => role === 'project');
-  const above = cause.slice(0, project < 0 ? undefined : project);
-  const called = above.findLast(
+  const called = callsAbove(cause).findLast(
     ({ role, file }) => role === 'dependency' || (role === 'node' && !file.includes('promise_hooks')),
   );
   if (called?.role === 'dependency')
@@ -45,7 +43,7 @@ function hasWaiter(emitter: NodeJS.EventEmitter | undefined, cause: readonly Cal
     if (usesNode(/^node:events/)) return name === 'resolver';
     if (usesNode(/^node:internal\/streams/)) return name === 'next' || name === 'onfinish';
     // A promise's own resolve function.
-    return name === '' && sourceOf(listener).includes('[native code]');
+    return name === '' && isNative(listener);
   };
   return eventsOf(emitter).some((event) => listenersOf(emitter, event).some(isWaiter));
 }

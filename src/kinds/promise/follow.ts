@@ -2,6 +2,7 @@ import {
   allRealms,
   context,
   currentTrace,
+  enrol,
   EVERYTHING,
   findAwaiters,
   isUserland,
@@ -55,12 +56,11 @@ export function recordPromises(): Undo {
       runAsDetector(() => queueMicrotask(() => safely(() => (locateAwaits(records), readStacks()))));
   }
   const nest = (trace: Trace, cause: Trace): void => void trace.nestIn(promiseRecords.enclosingCall(cause));
-  context.annotators.add(nest);
   return undoAll([
     ...allRealms().map(watchThen),
     whenLettingGo(letGo),
     setPromiseRecorder(promiseRecords),
-    () => context.annotators.delete(nest),
+    enrol(context.annotators, nest),
     () => promiseRecords.forget(promiseRecords.listPending(EVERYTHING)),
   ]);
 }

@@ -1,4 +1,5 @@
 import {
+  callsAbove,
   carriedTrace,
   collectGarbage,
   listOpen,
@@ -14,7 +15,7 @@ import {
 import type { Resource } from '../../model/resource';
 import { literal } from '../../model/text';
 import {
-  collectFamily,
+  describeEach,
   handleDetails,
   holding,
   idle,
@@ -53,8 +54,8 @@ function needsCollecting({ selection }: TrackedRequest): boolean {
 
 function operation({ calls }: Trace, type: string | undefined): string {
   const module = type?.startsWith('FS') ? /^node:(internal\/)?fs\b/ : /^node:(internal\/)?dns\b/;
-  const end = calls.findIndex(({ role }) => role === 'project' || role === 'dependency');
-  const name = calls.slice(0, end < 0 ? undefined : end).findLast(({ file, name }) => module.test(file) && name)?.name;
+  const above = callsAbove(calls, ({ role }) => role === 'project' || role === 'dependency');
+  const name = above.findLast(({ file, name }) => module.test(file) && name)?.name;
   return `${type?.startsWith('FS') ? 'fs' : 'dns'}${name ? `.${name}()` : ' operation'}`;
 }
 
@@ -76,7 +77,7 @@ export const requests: KindProbe<'request'> = {
 };
 
 function describeAll(request: TrackedRequest): Resource[] {
-  const found = collectFamily(request, REQUESTS, 'request', ({ resource, trace }, calls) => {
+  const found = describeEach(request, REQUESTS, 'request', ({ resource, trace }, calls) => {
     if (calls.length === 0 && trace.scope?.type !== 'test') return undefined;
     // Node keeps the request that read a file-backed Blob, for the next.
     if (handleDetails.get(resource)?.type === 'FSREQCALLBACK' && !('oncomplete' in resource)) return undefined;
@@ -89,7 +90,7 @@ function describeAll(request: TrackedRequest): Resource[] {
     found,
     [...firstSeen.keys()].map((serial) => `request:${serial}`),
   );
-  const imports = collectFamily(request, IMPORTS, 'request', ({ resource: { specifier } }) => ({
+  const imports = describeEach(request, IMPORTS, 'request', ({ resource: { specifier } }) => ({
     state: 'pending',
     description: `import(${literal(specifier)})`,
     fix: 'await it, or call `await vi.dynamicImportSettled()` before the test ends',

@@ -2,7 +2,7 @@ import { observeBirths, type Birth, type Family, type Tracked } from '../../core
 import { printable } from '../../model/text';
 import {
   addressOf,
-  collectFamily,
+  describeEach,
   handleDetails,
   holding,
   hostAndPort,
@@ -55,6 +55,6 @@ export const servers: KindProbe<'server'> = {
   finds: ['server'],
   tracked: true,
   follow: () => observeBirths(['TCPSERVERWRAP', 'PIPESERVERWRAP'], onBirth),
-  collect: (request) => collectFamily(request, SERVERS, 'server', describe),
+  collect: (request) => describeEach(request, SERVERS, 'server', describe),
   harm: (_, facts, circumstances) => holding('keeps its address', facts, circumstances),
 };

@@ -75,24 +75,15 @@ export function finished(
   return copy;
 }
 
-/** Describes each open resource of one family. `describe` gives nothing for one that is no leak. */
-export function collectFamily<T extends object, K extends Kind>(
-  request: FamilyRequest,
-  family: Family<T>,
-  kind: K,
-  describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
-  isCandidate: (resource: T) => boolean = () => true,
-): Resource[] {
-  return describeEach(request, listOpen(family, request.selection), kind, describe, isCandidate);
-}
-
+/** Describes what is open of one family, or what a list has. `describe` gives nothing for one that is no leak. */
 export function describeEach<T extends object, K extends Kind>(
   request: FamilyRequest,
-  open: readonly Tracked<T>[],
+  source: Family<T> | readonly Tracked<T>[],
   kind: K,
   describe: (tracked: Tracked<T>, calls: readonly Call[]) => Details<K> | undefined,
   isCandidate: (resource: T) => boolean = () => true,
 ): Resource[] {
+  const open = 'isOpen' in source ? listOpen(source, request.selection) : source;
   return open.flatMap((tracked) => {
     const id = `${kind}:${tracked.serial}`;
     const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked, request);

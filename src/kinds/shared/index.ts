@@ -2,7 +2,6 @@ export { noteOutwardActivity, outwardActivity } from './activity';
 export { followComponents, mountedTrees, noteIfRoot, wayToUnmount } from './components';
 export {
   build,
-  collectFamily,
   describeEach,
   finished,
   foundAtSameLine,

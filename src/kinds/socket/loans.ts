@@ -1,6 +1,5 @@
 import {
   beforeCalls,
-  EVERYTHING,
   ledger,
   listOpen,
   patchMethod,
@@ -75,7 +74,7 @@ const whatToDo = (lending: Lending, trace: Trace): string =>
 
 /** The fix for a pool's socket, if its client is out. Ending the pool would wait for ever. */
 export function releaseOfLoan(socket: object): string | undefined {
-  const loan = listOpen(LOANS, EVERYTHING).find(
+  const loan = listOpen(LOANS).find(
     ({ resource: { client, lending } }) => lending.socket.reduce(peek, client as unknown) === socket,
   );
   return loan && whatToDo(loan.resource.lending, loan.trace);
@@ -83,7 +82,7 @@ export function releaseOfLoan(socket: object): string | undefined {
 
 /** The clients that a pool is waiting for, as it ends or has none left to lend. */
 export const loansWaitedFor = (): string[] =>
-  listOpen(LOANS, EVERYTHING)
+  listOpen(LOANS)
     .filter(
       ({ resource: { pool, lending } }) =>
         peek(pool, lending.isEnding) === true || (peek(pool, lending.queue) as unknown[]).length > 0,

@@ -1,4 +1,4 @@
-import { EVERYTHING, listOpen, passesThrough, undoAll, type Call, type Tracked } from '../../core';
+import { listOpen, passesThrough, undoAll, type Call, type Tracked } from '../../core';
 import { process } from '../../model/builtins';
 import { peek } from '../../model/peek';
 import type { ResourceKinds } from '../../model/resource';
@@ -6,7 +6,7 @@ import { printable } from '../../model/text';
 import { SERVERS } from '../server';
 import {
   addressOf,
-  collectFamily,
+  describeEach,
   foundAtSameLine,
   handleDetails,
   hasRef,
@@ -60,7 +60,7 @@ function portPair(handle: NetworkHandle, direction: 'outward' | 'inward'): strin
 
 /** The connections that this thread opened, by their two ports. */
 function ownClients({ onlyKeepingAlive }: TrackedRequest): Set<string | undefined> {
-  const clients = listOpen(SOCKETS, EVERYTHING).filter(
+  const clients = listOpen(SOCKETS).filter(
     ({ resource }) => !handleDetails.get(resource)?.acceptedBy && (!onlyKeepingAlive || hasRef(resource)),
   );
   return new Set(clients.flatMap(({ resource }) => portPair(resource, 'outward') ?? []));
@@ -106,7 +106,7 @@ function describeStream(
   const relation = acceptedBy ? 'connection accepted' : connecting ? 'connecting' : 'connected';
   const server = acceptedBy?.deref();
   const fix = acceptedBy ? releaseOfAccepted(socket) : releaseOfLoan(socket);
-  const listening = server && listOpen(SERVERS, EVERYTHING).find(({ resource }) => resource === server);
+  const listening = server && listOpen(SERVERS).find(({ resource }) => resource === server);
   return {
     state: connecting ? 'connecting' : 'connected',
     protocol,
@@ -168,7 +168,7 @@ export const sockets: KindProbe<'socket'> = {
       (clients ??= ownClients(request)).has(portPair(handle, 'inward'));
     return [
       ...collectStdin(request),
-      ...collectFamily(
+      ...describeEach(
         request,
         SOCKETS,
         'socket',

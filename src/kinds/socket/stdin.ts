@@ -1,7 +1,7 @@
 import { after, ledger, observeTicks, type Family, type Undo } from '../../core';
 import { peek } from '../../model/peek';
 import type { Resource } from '../../model/resource';
-import { collectFamily, type HandleOwner, type NativeHandle, type TrackedRequest } from '../shared';
+import { describeEach, type HandleOwner, type NativeHandle, type TrackedRequest } from '../shared';
 
 // Standard input is opened once and for all, so what a test leaves is that it is being read.
 
@@ -35,4 +35,4 @@ export const STDIN = { state: 'connected', protocol: 'stdin', description: 'stan
 export const PAUSE_STDIN = 'process.stdin.pause(), or close the readline interface';
 
 export const collectStdin = (request: TrackedRequest): Resource[] =>
-  collectFamily(request, READINGS, 'socket', () => ({ ...STDIN, facts: { release: PAUSE_STDIN } }));
+  describeEach(request, READINGS, 'socket', () => ({ ...STDIN, facts: { release: PAUSE_STDIN } }));

@@ -1,4 +1,4 @@
-import { EVERYTHING, listOpen, type Tracked } from '../../core';
+import { listOpen, type Tracked } from '../../core';
 import { peek, peekHidden } from '../../model/peek';
 import { count } from '../../model/text';
 import { addressOf, handleDetails, hostAndPort, ownerOf, placeOf, type NetworkHandle, type StuckWait } from '../shared';
@@ -43,7 +43,7 @@ function holdingServer(accepted: readonly Socket[], opened: readonly Socket[]): 
 }
 
 export function socketsWaitedFor(wait: StuckWait): string[] {
-  const all = listOpen(SOCKETS, EVERYTHING).filter(({ resource }) => handleDetails.get(resource)?.type !== 'UDPWRAP');
+  const all = listOpen(SOCKETS).filter(({ resource }) => handleDetails.get(resource)?.type !== 'UDPWRAP');
   const accepted = all.filter(({ resource }) => handleDetails.get(resource)?.acceptedBy);
   const opened = all.filter(({ resource }) => !handleDetails.get(resource)?.acceptedBy);
   return [

@@ -1,9 +1,9 @@
-import { framesOf, ledger, listOpen, madeWhileLoading, type Call, type Selection, type Tracked } from '../../core';
+import { framesOf, ledger, madeWhileLoading, type Call, type Family, type Selection, type Tracked } from '../../core';
 import { isReported, resolvePolicy, SUBTLE } from '../../model/policy';
 import { sourceLines } from '../../model/read-text';
 import type { Resource } from '../../model/resource';
 import { displayPath, printable } from '../../model/text';
-import { collectFamily, describeEach, mockingTool, type Details, type FamilyRequest, type KindProbe } from '../shared';
+import { describeEach, mockingTool, type Details, type FamilyRequest, type KindProbe } from '../shared';
 import { changeCalls, followStateCalls, SPIES, TEMP_FOLDERS, type Spy } from './calls';
 
 const ownByCall = new WeakMap<Call, boolean>();
@@ -49,21 +49,18 @@ export function spiesLeftBy(includes: Selection['includes'], most: number): Reso
 function collectSpies(
   request: FamilyRequest,
   mayReadSource: boolean,
-  spies: Tracked<Spy>[] = listOpen(SPIES, request.selection),
+  spies: Family<Spy> | Tracked<Spy>[] = SPIES,
 ): Resource[] {
   if (changeCalls.runnerRestoresSpies) return [];
   return describeEach(request, spies, 'state', ({ resource: { method }, trace }, calls) => {
     if (madeWhileLoading(trace) || (mayReadSource && isOwnObject(calls))) return undefined;
     const name = String(method);
-    const fix = { vitest: 'vi.restoreAllMocks()', jest: 'jest.restoreAllMocks()', other: 'mock.restoreAll()' }[
-      mockingTool()
-    ];
     return {
       type: 'spy' as const,
       name,
       state: 'changed',
       description: `spy on ${printable(name)} was not restored`,
-      fix,
+      fix: mockingTool().restoreSpies,
     };
   });
 }
@@ -86,7 +83,7 @@ export const state: KindProbe<'state'> = {
     // Where they are only counted, that is not worth a source map.
     const isShown = isReported(resolvePolicy(request.options).levelOf('changes-state', SUBTLE));
     return request.wide
-      ? [...collectSpies(request, isShown), ...collectFamily(request, TEMP_FOLDERS, 'state', describeFolder)]
+      ? [...collectSpies(request, isShown), ...describeEach(request, TEMP_FOLDERS, 'state', describeFolder)]
       : [];
   },
   harm: () => ({ rule: 'changes-state', evidence: 'is left for the next test', isSubtle: true }),

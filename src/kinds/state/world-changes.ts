@@ -57,11 +57,7 @@ function describe(key: string, before: World, now: World): Details<'state'> {
 }
 
 function fakeClock(): Details<'state'> {
-  const fix = {
-    vitest: 'vi.useRealTimers()',
-    jest: 'jest.useRealTimers()',
-    other: 'mock.timers.reset(), or clock.restore()',
-  }[mockingTool()];
+  const fix = mockingTool().restoreClock;
   return { type: 'fake-timers', name: 'fake timers', state: 'changed', description: 'fake timers were left on', fix };
 }
 

@@ -20,7 +20,7 @@ import {
   type Undo,
 } from '../../core';
 import { queueMicrotask } from '../../model/builtins';
-import { sourceOf } from '../../model/peek';
+import { isNative, sourceOf } from '../../model/peek';
 import { unrefHandle } from '../shared';
 import { lengthOf, noteTimerRun, noteTimerSet, type TimerHandle } from './grace';
 import { isRunnersTimer } from './runner-timers';
@@ -66,8 +66,7 @@ function rearmsUntrackedTimer({ _onTimeout: callback }: TimerHandle): boolean {
   if (typeof running._onTimeout !== 'function' || typeof callback !== 'function' || traceOf(running)) return false;
 
   return (
-    running._onTimeout === callback ||
-    (sourceOf(running._onTimeout) === sourceOf(callback) && !sourceOf(callback).includes('[native code]'))
+    running._onTimeout === callback || (sourceOf(running._onTimeout) === sourceOf(callback) && !isNative(callback))
   );
 }
 

@@ -1,8 +1,8 @@
 import { isDependencys, listOpen, passesThrough, positionKey, type Call, type Trace, type Tracked } from '../../core';
 import { libraryOf } from '../../libraries';
-import { sourceOf } from '../../model/peek';
+import { isNative, sourceOf } from '../../model/peek';
 import {
-  collectFamily,
+  describeEach,
   foundAtSameLine,
   keepIdsAcrossRounds,
   type Details,
@@ -28,16 +28,15 @@ const AWAIT_OR_ABORT = 'await the call that waits for it, or abort its wait';
 /** An async function that sleeps needs an `await`, and has no timer at hand to clear. */
 function isSleep(timer: TimerHandle, { scope, calls: own }: Trace, calls: readonly Call[]): boolean {
   const callers = new Set(calls.map(({ functionKey }) => functionKey));
-  const wakes = sourceOf(timer._onTimeout).includes('[native code]') || own.some(({ name }) => name === 'Promise');
+  const wakes = isNative(timer._onTimeout) || own.some(({ name }) => name === 'Promise');
   const sleepers = wakes && scope?.waits?.size ? scope.waits.list().flatMap((wait) => wait.calls.slice(0, 1)) : [];
   return sleepers.some(({ role, functionKey }) => role === 'project' && callers.has(functionKey));
 }
 
 function codeKeyOf(timer: TimerHandle, calls: readonly Call[]): string {
-  const source = sourceOf(timer._onTimeout);
   // A sleep's callback is a promise's resolve function, and jsdom's is its own. What follows then depends on the caller.
-  const isOwnCode = calls[0]?.role === 'project' && !source.includes('[native code]');
-  return [source, ...(isOwnCode ? calls.slice(0, 1) : calls).map(positionKey)].join('\n');
+  const isOwnCode = calls[0]?.role === 'project' && !isNative(timer._onTimeout);
+  return [sourceOf(timer._onTimeout), ...(isOwnCode ? calls.slice(0, 1) : calls).map(positionKey)].join('\n');
 }
 
 function describe(
@@ -102,8 +101,8 @@ export const timers: KindProbe<'timer'> = {
     const counts = (timer: TimerHandle): boolean =>
       request.options.unrefed === true || request.wide === true || timer.hasRef();
     const found = [
-      ...collectFamily(request, TIMERS, 'timer', (timer, calls) => describe(request, timer, calls), counts),
-      ...collectFamily(request, ANIMATION_FRAMES, 'timer', describeFrame),
+      ...describeEach(request, TIMERS, 'timer', (timer, calls) => describe(request, timer, calls), counts),
+      ...describeEach(request, ANIMATION_FRAMES, 'timer', describeFrame),
     ];
     if (found.length > 0)
       keepIdsAcrossRounds(

@@ -1,15 +1,9 @@
-import { EVERYTHING, listOpen, testsRealm } from '../../core';
+import { listOpen, madeBy, testsRealm } from '../../core';
 import { types } from '../../model/builtins';
 import { nameOfFunction, peek } from '../../model/peek';
 import { count } from '../../model/text';
 import { mockingTool, readGlobal, type StuckWait } from '../shared';
 import { TIMERS } from './follow';
-
-const ADVANCES = {
-  vitest: (time: number) => `await vi.advanceTimersByTimeAsync(${time})`,
-  jest: (time: number) => `await jest.advanceTimersByTimeAsync(${time})`,
-  other: (time: number) => `await clock.tickAsync(${time})`,
-};
 
 function onFakeClock(): string[] {
   const setTimeout = readGlobal(testsRealm(), 'setTimeout');
@@ -24,12 +18,12 @@ function onFakeClock(): string[] {
     timers.reduce<number>((first, timer) => Math.min(first, Number(peek(timer, 'callAt'))), Infinity) -
     Number(peek(clock, 'now'));
   return [
-    `the fake clock has ${count(timers.length, 'timer')} that nobody advances; call ${ADVANCES[mockingTool()](due)} before this await`,
+    `the fake clock has ${count(timers.length, 'timer')} that nobody advances; call await ${mockingTool().advanceClock}(${due}) before this await`,
   ];
 }
 
 export function timersWaitedFor(wait: StuckWait): string[] {
-  const own = listOpen(TIMERS, { ...EVERYTHING, includes: (scope) => scope === wait.scope }).filter(
+  const own = listOpen(TIMERS, madeBy(wait.scope)).filter(
     ({ resource: timer, trace }) =>
       timer._idleTimeout !== undefined && !timer._repeat && timer.hasRef() && wait.hasMade(trace),
   );

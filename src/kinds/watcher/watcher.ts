@@ -1,7 +1,7 @@
 import { beforeCalls, observeBirths, type Birth, type Family, type Tracked } from '../../core';
 import { printable } from '../../model/text';
 import {
-  collectFamily,
+  describeEach,
   handleDetails,
   holding,
   isAlive,
@@ -37,7 +37,7 @@ export const watchers: KindProbe<'watcher'> = {
   finds: ['watcher'],
   tracked: true,
   follow: () => observeBirths(['FSEVENTWRAP', 'STATWATCHER'], onBirth),
-  collect: (request) => collectFamily(request, WATCHERS, 'watcher', describe),
+  collect: (request) => describeEach(request, WATCHERS, 'watcher', describe),
   harm: (_, facts, circumstances) => ({
     ...holding('is still watching', facts, circumstances),
     mildest: facts.keepsAlive === false ? 'count' : undefined,

@@ -10,7 +10,7 @@ import {
   type Tracked,
 } from '../../core';
 import {
-  collectFamily,
+  describeEach,
   handleDetails,
   holding,
   IDLE_SERVICE,
@@ -53,7 +53,7 @@ export const workers: KindProbe<'worker'> = {
   finds: ['worker'],
   tracked: true,
   follow: () => listenTo('worker_threads', onWorker),
-  collect: (request) => collectFamily(request, WORKERS, 'worker', describe),
+  collect: (request) => describeEach(request, WORKERS, 'worker', describe),
   harm: (_, facts, circumstances) =>
     isIdleService(facts) ? IDLE_SERVICE : holding('is still running', facts, circumstances),
 };

@@ -1,5 +1,5 @@
 import { resolve } from '../../model/builtins';
-import { canonicalImage, ENGINE_PROGRAMS, type EngineOptions, type EngineType } from '../../model/container';
+import { ENGINE_PROGRAMS, imageKey, type EngineOptions, type EngineType } from '../../model/container';
 import { leadingFlags, type Arguments, type Environment, type SimpleCommand } from '../../model/shell';
 import { composeProject } from './compose-project';
 
@@ -32,8 +32,6 @@ export interface Creation {
 
 type Made = Pick<Creation, 'keys' | 'printsId' | 'unnamed' | 'makesImage'>;
 
-const imageKeys = (names: readonly string[]): string[] => names.map((name) => `image ${canonicalImage(name)}`);
-
 /** A command that makes an image names it last, or with a flag. */
 function byImageCommand(words: readonly string[]): Made | undefined {
   const [verb = '', ...args] = words.slice(/^(images?|i|buildx|builder|container)$/.test(words[0] ?? '') ? 1 : 0);
@@ -41,7 +39,7 @@ function byImageCommand(words: readonly string[]): Made | undefined {
   const tags = args.flatMap((word, index) =>
     /^(-t|--tag)$/.test(args[index - 1] ?? '') ? word : (/^--tag=(.+)/.exec(word)?.[1] ?? []),
   );
-  return { keys: imageKeys(verb === 'build' ? tags : args.slice(-1)), printsId: false, makesImage: true };
+  return { keys: (verb === 'build' ? tags : args.slice(-1)).map(imageKey), printsId: false, makesImage: true };
 }
 
 function byCompose(flags: Arguments, env: Environment, folder: string): Made | undefined {
@@ -71,7 +69,7 @@ function byEngine(program: string, words: readonly string[]): Made | undefined {
   const isUnnamed = names.length === 0 && flags.values('--rm').every((value) => value === 'false');
   return {
     // It pulls an image that is missing.
-    keys: [...names.map((name) => `container ${name}`), ...imageKeys([image])],
+    keys: [...names.map((name) => `container ${name}`), imageKey(image)],
     printsId: isQuiet && program !== 'ctr',
     ...(isUnnamed && !isQuiet && { unnamed: { image, args: command, labels: flags.values('-l', '--label') } }),
   };

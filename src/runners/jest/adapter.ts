@@ -1,7 +1,6 @@
 import { toHaveLeaked } from '../../by-hand';
-import { guardOptions, type GuardOptions } from '../../config/options';
+import { checkGuardCall, type GuardOptions } from '../../config/options';
 import { forgetAll, stopTracking } from '../../kinds';
-import { UsageError } from '../../model/errors';
 import type { PresetName } from '../../model/rules';
 import type { MockingTools } from '../mock-effects';
 import { circusState, eventHandlers, type State } from './circus';
@@ -41,10 +40,8 @@ export function guardBlock(
   options: GuardOptions = {},
   preset?: PresetName,
 ): void {
-  guardOptions(options, 'the options of guardLeaks()');
   const state = circusState(sandbox);
-  if (state.hasStarted)
-    throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+  checkGuardCall(options, state.hasStarted);
   const { testPath } = expect.getState();
   let file = files.get(state);
   if (!file) {

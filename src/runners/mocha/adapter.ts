@@ -1,4 +1,4 @@
-import { guardOptions, type GuardOptions } from '../../config/options';
+import { checkGuardCall, type GuardOptions } from '../../config/options';
 import { beforeCalls, patchMethod, runWith } from '../../core';
 import { process } from '../../model/builtins';
 import { UsageError } from '../../model/errors';
@@ -96,9 +96,7 @@ export function guardEverything(preset: PresetName): void {
 }
 
 export function guardSuite(options: GuardOptions = {}): void {
-  guardOptions(options, 'the options of guardLeaks()');
-  if (running)
-    throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+  checkGuardCall(options, running !== undefined);
   const { describe, suite: tddSuite } = globalThis as Partial<
     Record<'describe' | 'suite', (title: string, fn: () => void) => Suite>
   >;

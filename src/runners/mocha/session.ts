@@ -1,7 +1,7 @@
 import { loadConfig, type LoadedConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings, type Settings } from '../../config/settings';
-import { callsBehind, type Trace } from '../../core';
+import { callsBehind, madeInRunners, type Trace } from '../../core';
 import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
 import { process } from '../../model/builtins';
 import { peek } from '../../model/peek';
@@ -20,11 +20,7 @@ const nameOf = (test: Runnable): string => test.titlePath().join(' > ');
 const hasAfterAll = (suite: Suite | undefined): boolean =>
   suite !== undefined && (suite.getHooks('afterAll').length > 0 || hasAfterAll(suite.parent));
 
-function isGlobalFixture(trace: Trace): boolean {
-  return [...trace.chain()].some(({ calls }) =>
-    calls.some(({ role, name }) => role === 'runner' && /runGlobal(Fixtures|Setup)$/.test(name ?? '')),
-  );
-}
+const isGlobalFixture = (trace: Trace): boolean => madeInRunners(trace, /runGlobal(Fixtures|Setup)$/);
 
 /** Mocha watches files with chokidar, in the process of the tests. */
 function isMochasWatcher(trace: Trace): boolean {

@@ -1,7 +1,7 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
-import { guardOptions, type GuardOptions } from '../../config/options';
+import { checkGuardCall, type GuardOptions } from '../../config/options';
 import { beforeCalls, onExit, onNextNodeTest, patchMethod, runWith } from '../../core';
 import { isTracking } from '../../kinds';
 import { process } from '../../model/builtins';
@@ -93,7 +93,7 @@ export function guardEverything(preset: PresetName): void {
 }
 
 export function guardSuite(options: GuardOptions = {}): void {
-  guardOptions(options, 'the options of guardLeaks()');
+  checkGuardCall(options);
   const guarded = guardedFile();
   if (!isPatched) after(NO_HOOK);
   if (!isPatched) throw unknownVersion();

@@ -1,4 +1,4 @@
-import { after, callsBehind, EVERYTHING, listOpen, madeByRunner, runAsDetector, safely } from '../../core';
+import { after, callsBehind, listOpen, madeByRunner, runAsDetector, safely } from '../../core';
 import { canWake } from '../../kinds';
 import { process } from '../../model/builtins';
 
@@ -8,7 +8,7 @@ import { process } from '../../model/builtins';
 const LOOK_EVERY = 1000;
 
 const canAnythingHappen = (): boolean =>
-  listOpen(undefined, EVERYTHING).some(({ resource, trace }) => canWake(resource) && !madeByRunner(callsBehind(trace)));
+  listOpen().some(({ resource, trace }) => canWake(resource) && !madeByRunner(callsBehind(trace)));
 
 /** Calls back once the loop has run dry, and nothing is left that could end a wait. `isWaiting` is asked for a test without a limit. */
 export function whenStuckForGood(isWaiting: () => boolean, onStuck: () => void): void {

@@ -1,6 +1,6 @@
 import { toHaveLeaked } from '../../by-hand';
 import { loadConfig } from '../../config/load';
-import { guardOptions, type GuardOptions } from '../../config/options';
+import { checkGuardCall, type GuardOptions } from '../../config/options';
 import { resolveSettings } from '../../config/settings';
 import { patchProperty, type Method } from '../../core';
 import { promiseRecords } from '../../kinds';
@@ -92,15 +92,14 @@ export function addMatcher({ expect }: VitestApi): void {
 /** Guards the suite that is being collected. The promise is for the baselines that take time. */
 export function guardSuite(api: VitestApi, options: GuardOptions = {}, preset?: PresetName): Promise<void> | undefined {
   const vitest = api.TestRunner;
-  guardOptions(options, 'the options of guardLeaks()');
   if (!vitest) {
+    checkGuardCall(options);
     if (options.mode === 'off' || resolveSettings(loadConfig()).mode === 'off') return undefined;
     throw new UsageError(`the guard needs Vitest 3.2 or later, and this is ${api.version}`);
   }
   const { suite, file } = vitest.getCurrentSuite();
   let guarded = files.get(file);
-  if (guarded?.hasStarted)
-    throw new UsageError('guardLeaks() belongs at the top of a file or in a describe block, not in a test or hook');
+  checkGuardCall(options, guarded?.hasStarted);
   if (!guarded) {
     const created = (guarded = new VitestFile(vitest, file, api, suite ?? file));
     files.set(file, created);

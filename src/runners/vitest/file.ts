@@ -1,7 +1,7 @@
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { afterCalls, testsRealm, undoAll, type Trace, type Undo } from '../../core';
+import { afterCalls, madeInRunners, testsRealm, undoAll, type Trace, type Undo } from '../../core';
 import { andThen } from '../../eventually/matcher';
 import {
   FileGuard,
@@ -45,13 +45,7 @@ function testsIn(suite: Suite): Test[] {
 }
 
 // Before 4.1 one function makes the fixtures of every scope, so that all of them wait for the end of the file.
-const SHARED_FIXTURE = /^resolve(Scope)?FixtureValue$/;
-
-function isSharedFixture(trace: Trace): boolean {
-  return [...trace.chain()].some(({ calls }) =>
-    calls.some(({ role, name }) => role === 'runner' && SHARED_FIXTURE.test(name ?? '')),
-  );
-}
+const isSharedFixture = (trace: Trace): boolean => madeInRunners(trace, /^resolve(Scope)?FixtureValue$/);
 
 /** One that is still suspended in Vitest's `use()` at the end of the file lives as long as the worker. */
 const isWorkersFixture = (trace: Trace): boolean =>
