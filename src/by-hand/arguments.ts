@@ -69,7 +69,8 @@ export function sortArguments(check: CallSite, args: readonly unknown[], isPolle
     if (mayHide) throw noBaseline(check.name, JUST_TAKEN);
     return { note: `${check.describe()} can show no leak, as it has only just taken its baseline; ${RECIPE}` };
   }
-  const hides = !current && isNewest && [...first].some((one) => !isFleeting(one) && !older.some((other) => other.has(one.id)));
+  const hides =
+    !current && isNewest && [...first].some((one) => !isFleeting(one) && !older.some((other) => other.has(one.id)));
   const note = (): string =>
     `${check.describe()} takes all its snapshots for baselines, so what was made between them is not judged; to judge a new snapshot, take it in the function that checks`;
   return { current, note: hides ? note() : undefined };
