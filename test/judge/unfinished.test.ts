@@ -73,6 +73,21 @@ describe.each(runners)('$name', (runner) => {
     ]);
   });
 
+  test('no line is guessed behind a thenable, or for a promise with several waiters', async () => {
+    const run = await judgeFile(
+      runner,
+      `${limited} let alive; beforeAll(() => { alive = setInterval(nothing, 50); }); afterAll(() => clearInterval(alive));
+      async function stuck() { await new Promise(nothing); }
+      limited('thenable', async () => { const inner = stuck(); await { then: (resolve) => void inner.then(() => resolve()) }; });
+      limited('shared', async () => { const ready = new Promise(nothing); ready.then(nothing); await ready; });`,
+    );
+    const lines = run.report.unfinished.map(({ test, waits }: any) => [
+      test,
+      waits.map(({ frames }: any) => frames[0].line),
+    ]);
+    expect(Object.fromEntries(lines), run.output).toEqual({ thenable: [4], shared: [] });
+  });
+
   if (runner !== vitest)
     test('a test that takes done gets what it left open, and no guessed line', async () => {
       const run = await judgeFile(
