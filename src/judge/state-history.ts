@@ -26,7 +26,9 @@ export const isClock = (resource: Resource): boolean => resource.kind === 'state
 export class StateHistory {
   readonly #left = leftByRealm.get(testsRealm()) ?? new Map<string, LeftState & { readonly before: unknown }>();
   readonly #began: number = now();
-  #unread: Scope[] = [];
+  /** How many tests have ended since the last reading. Only the latest is kept, so that memory stays flat. */
+  #unread: number = 0;
+  #latestUnread: Scope | undefined;
   #readings: number = 0;
   #spent: number = 0;
   #failures: number = 0;
@@ -38,7 +40,8 @@ export class StateHistory {
   }
 
   noteTestEnded(scope: Scope): void {
-    this.#unread.push(scope);
+    this.#unread++;
+    this.#latestUnread = scope;
     this.#readIfAffordable();
   }
 
@@ -49,7 +52,7 @@ export class StateHistory {
 
   /** What earlier tests had left when the running one began, latest first. It gives nothing that may be out of date. */
   stillChanged(): LeftState[] {
-    if (this.#unread.length > 0) {
+    if (this.#unread > 0) {
       if (++this.#failures > FREE_FAILURES && !this.#isWithin(SHARE_FOR_FAILURES)) return [];
       this.#read();
     }
@@ -68,7 +71,7 @@ export class StateHistory {
   }
 
   #read(): void {
-    const [began, before, scope] = [now(), this.world, this.#unread.at(-1)];
+    const [began, before, scope] = [now(), this.world, this.#latestUnread];
     const world = (this.world = readWorld(false, before));
     const mended = [...this.#left].filter(([key, left]) => isSame(key, left.before, world.get(key)));
     // A clock that is real again shows under many keys, of which one is remembered.
@@ -77,10 +80,11 @@ export class StateHistory {
       if (hasMendedClock && CLOCK.test(key)) continue;
       const original = this.#left.has(key) ? this.#left.get(key)?.before : before.get(key);
       this.#left.delete(key);
-      this.#left.set(key, { resource: { ...finished(resource) }, unread: this.#unread.length - 1, before: original });
+      this.#left.set(key, { resource: { ...finished(resource) }, unread: this.#unread - 1, before: original });
     }
     for (const [key] of mended) this.#left.delete(key);
-    this.#unread = [];
+    this.#unread = 0;
+    this.#latestUnread = undefined;
     if (++this.#readings > FREE_READINGS) this.#spent += now() - began;
   }
 }
