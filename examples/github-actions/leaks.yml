@@ -13,7 +13,7 @@ jobs:
   two-steps:
     runs-on: ubuntu-latest
     env:
-      HAVELEAKED_RUN: gh-${{ github.run_id }}-${{ github.run_attempt }}
+      HAVELEAKED_RUN: gh-${{ github.run_id }}-${{ github.run_attempt }}-${{ strategy.job-index }}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4

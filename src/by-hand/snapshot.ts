@@ -4,6 +4,7 @@ import { inspect } from '../model/builtins';
 import { UsageError } from '../model/errors';
 import type { SnapshotOptions } from '../model/probe';
 import { allIdsOf, isAmong, withoutParts, type Resource } from '../model/resource';
+import { published } from '../model/secrets';
 
 /** The resources that were there at one moment. */
 export interface Snapshot extends Iterable<Resource> {
@@ -81,7 +82,7 @@ export class TakenSnapshot implements Snapshot {
   }
 
   toJSON(): readonly Resource[] {
-    return this.#entries;
+    return this.#entries.map(published);
   }
 
   [inspect.custom](): string {

@@ -1,9 +1,9 @@
 import type { LoadedConfig } from '../config/load';
 import type { Resource } from '../model/resource';
-import { count, seconds } from '../model/text';
+import { count, printable, seconds } from '../model/text';
 import { groupBy } from '../report/group';
 import { warn } from '../report/warn';
-import { clean } from '../run/clean-up/clean';
+import { cleanUp, type DoneStep } from '../run/clean-up/clean';
 import { publish } from '../run/publish';
 import type { Run, RunOptions } from '../run/run';
 import { exitCodeFor, onTermination } from './child';
@@ -28,6 +28,11 @@ export function progress(): RunOptions['onWaiting'] {
   };
 }
 
+const VERBS = { left: 'left', planned: 'would remove', removed: 'removed', failed: 'could not remove' };
+
+const sayStep = ({ outcome, resource: { kind, description }, reason }: DoneStep): void =>
+  say(printable(`${VERBS[outcome]} ${kind} ${description}${reason ? `: ${reason}` : ''}`));
+
 /** Ends the run, cleans up if asked to, and gives the exit code. */
 export async function conclude(
   run: Run,
@@ -45,8 +50,8 @@ export async function conclude(
   try {
     const { outcome, leftovers, summary } = await run.end();
     publish(summary, config.report);
-    const cleaned = !which || (await clean(leftovers, config, { which, dryRun }, say));
-    return cleaned ? EXIT[outcome] : EXIT.unchecked;
+    const steps = which ? await cleanUp(leftovers, config, { which, dryRun }, sayStep) : [];
+    return steps.some((step) => step.outcome === 'failed') ? EXIT.unchecked : EXIT[outcome];
   } finally {
     stopListening();
   }

@@ -38,7 +38,8 @@ export {
 } from './hooks';
 export { callLeftover, followLateCode, lateWatch, noteEffect, watchWaiters } from './late';
 export { EVERYTHING, hasOpen, ledger, listOpen, madeBy, type Family, type Selection, type Tracked } from './ledger';
-export { onExit } from './on-exit';
+export { onSignalWhileIdle } from './idle-signals';
+export { failForcedExit, onExit } from './on-exit';
 export {
   callsAbove,
   callsBehind,

@@ -25,7 +25,9 @@ export const PATCHES = {
   'effects of late code': '`runs-late`. It is in place only while late code runs.',
   'life cycle of a runner': 'The guard itself, to know whose code runs and to fail a test.',
   'modules of Jest': 'The right line and column. It finds the source maps, and what Jest 29 wraps a module in.',
-  'end of a run': 'The summary after Ctrl-C, `retains` in a worker of Jest, and a check by hand that nobody awaits.',
+  'end of a run':
+    'The summary after Ctrl-C, the exit code after a leak, `retains` in a worker of Jest, and a check that nobody awaits.',
+  'waits of V8': 'Under node:test, so that a test which waits on V8 itself is not taken to be stuck.',
   bisect: '`haveleaked bisect`, to choose and order tests. No other run has it.',
 } as const;
 

@@ -1,4 +1,4 @@
-import { formsOfImage } from '../model/container';
+import { composeName, formsOfImage } from '../model/container';
 import type { Filter } from '../model/resource';
 import { textMatcher } from '../model/text';
 import { aPattern } from '../model/validate';
@@ -30,7 +30,9 @@ export function ignoringImage(image: string | RegExp): Filter {
 export function ignoringProject(project: string | RegExp): Filter {
   aPattern(project, 'the argument of ignoringProject()');
   const matches = textMatcher(project);
-  return (resource) => 'project' in resource && matches(resource.project);
+  const isSpellingOf = (name: string | undefined): boolean =>
+    typeof project === 'string' && name !== undefined && composeName(project) === composeName(name);
+  return (resource) => 'project' in resource && (matches(resource.project) || isSpellingOf(resource.project));
 }
 
 /**

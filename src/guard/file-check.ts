@@ -94,7 +94,7 @@ export class FileCheck {
     );
   }
 
-  /** Judges what is open as the process exits. */
+  /** Judges what is open as the process exits. Before the last hooks, only what tests have made counts. */
   runAtOnce(): Error | undefined {
     const { lateCode, outcomes, topLevel } = this.file;
     const result = checkAtOnce<GuardedScope>({
@@ -102,7 +102,10 @@ export class FileCheck {
       baseline: undefined,
       request: this.#request({}),
       timeout: topLevel.settings.timeout,
-      blame: (resource, probe) => this.#blame(resource, probe),
+      blame: (resource, probe) => {
+        const scope = this.#blame(resource, probe);
+        return this.file.phase !== 'testing' || scope?.type === 'test' ? scope : undefined;
+      },
     });
     return outcomes.conclude({ ...result, findings: lateCode.withLateRuns(result.findings) }, topLevel);
   }

@@ -4,6 +4,7 @@ import {
   attempt,
   carry,
   context,
+  failForcedExit,
   forgetPositions,
   ledger,
   listOpen,
@@ -37,6 +38,7 @@ import type { Inventory } from '../known-leaks/known-leaks';
 import { dirname, liveProcess } from '../model/builtins';
 import { saveCompiledCode } from '../model/chunks';
 import type { Resource } from '../model/resource';
+import { tellJob } from '../outside/job-record';
 import { warn } from '../report/warn';
 import { FileCheck } from './file-check';
 import { GuardedFile, type RunnerTraits } from './guarded-file';
@@ -120,7 +122,7 @@ export class FileGuard {
     file.phase = 'testing';
     if (file.someGuard(({ policy }) => policy.tracks.widely))
       safely(() => file.suspects.begin((file.world = readWorld(topLevel.policy.tracks.stateOfEachTest))));
-    if (this.#isActive) this.#stopWatchingExit = onExit(() => this.#judgeAtExit());
+    if (this.#isActive) this.#stopWatchingExit = onExit((code) => this.#judgeAtExit(code));
     // The runner's own chain of awaits began while the top level ran, and must not carry that scope on.
     Object.assign(this.#loading, { scope: undefined, formerScope: topLevel });
     Object.assign(topLevel, { spareStacks: 0, waits: undefined });
@@ -225,15 +227,15 @@ export class FileGuard {
     this.file.outcomes.leave(this.#isActive ? ending : { status: 'left-out' });
   }
 
-  // Before the last hooks, what is open may have been about to be released, so only those let it be judged.
-  #judgeAtExit(): void {
+  #judgeAtExit(code: number): void {
     const { outcomes, topLevel, phase } = this.file;
     if (phase === 'testing') {
       const test = [...this.#running].at(-1)?.scope.owner?.test;
       outcomes.noteIncomplete(
         `the process exited ${test === undefined ? 'before its last check' : `during "${test}"`}`,
       );
-      return this.leave({ status: 'judged' });
+      // A test that was interrupted is not to blame, and the run has failed already.
+      if (code !== 0) return this.leave({ status: 'judged' });
     }
     let error: Error | undefined;
     try {
@@ -246,6 +248,7 @@ export class FileGuard {
     if (!error) return;
     warn(`haveleaked: as the process exits, ${error.message}\n`);
     liveProcess.exitCode ||= 1;
+    failForcedExit();
   }
 
   #noteContainers(): void {
@@ -280,7 +283,7 @@ export class FileGuard {
     const { file } = this;
     if (settings.mode === 'off' || file.guards.has(settings)) return;
     if (!this.#isActive) {
-      file.outcomes.prepare();
+      file.outcomes.prepare(file.runner);
       startTracking();
       // The file before this one may have failed to load, and so never have ended.
       narrowTracking();
@@ -328,5 +331,7 @@ function recordProof(evidence: ApiCall | Command): void {
   const { scope } = evidence;
   // Only the test's own check can say whether filters that the run does not know ignore it.
   const proven = scope instanceof GuardedScope && scope.isJudged && !scope.hasLocalFilters ? provenIds(evidence) : [];
-  if (proven.length > 0) tellRun({ proven });
+  if (proven.length === 0) return;
+  tellRun({ proven });
+  tellJob({ proven });
 }

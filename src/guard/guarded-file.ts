@@ -11,6 +11,8 @@ import { UserCalls } from './user-calls';
 export interface RunnerTraits extends Surroundings {
   /** No other process or thread runs tests of this run at the same time. */
   readonly runsOneFileAtATime: boolean;
+  /** The name of the project that runs this file. It is asked for once the file has loaded. */
+  readonly project?: () => string | undefined;
   /** Whether a test made this on behalf of the whole file, as with a file-scoped fixture. */
   readonly isShared?: (trace: Trace) => boolean;
   /** Whether this is torn down only after the last check, as with a global fixture. */

@@ -1,13 +1,11 @@
-import { executionAsyncResource } from 'node:async_hooks';
 import { isMainThread } from 'node:worker_threads';
-import { after, now, runAsDetector, safely, undoAll, type Undo, type UserCall } from '../core';
+import { after, now, onSignalWhileIdle, runAsDetector, safely, undoAll, type Undo, type UserCall } from '../core';
 import { noteOwnDescriptor } from '../kinds';
 import { closeSync, openSync, process } from '../model/builtins';
 import { warn } from '../report/warn';
 import type { GuardedScope } from './guarded-scope';
 
-// With a listener, Ctrl-C cannot stop a test that spins. So there is one only while a call that its runner will not end
-// soon has been waiting for a while, with the event loop turning.
+// Only a call that has been waiting for a while, and that its runner will not end soon, is worth listening for.
 const LOOK_EVERY = 400;
 const SLOW = 800;
 const LONG_LIMIT = 60_000;
@@ -77,8 +75,6 @@ export class InterruptWatch {
       if (note) warn(`\nhaveleaked: ${note}\n`, output);
     };
     const onSignal = (signal: NodeJS.Signals): void => {
-      // A test of a handler emits the event by hand.
-      if (!('onsignal' in executionAsyncResource())) return;
       runAsDetector(speak);
       this.forget(scope);
       if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
@@ -86,11 +82,11 @@ export class InterruptWatch {
     // In a terminal Vitest takes Ctrl-C for a key, and cancels the test.
     const { signal } = scope;
     signal?.addEventListener('abort', speak);
-    for (const name of isMainThread ? SIGNALS : []) process.prependListener(name, onSignal);
+    const stops = isMainThread ? SIGNALS.map((name) => onSignalWhileIdle(name, onSignal)) : [];
     return () =>
       runAsDetector(
         undoAll([
-          ...SIGNALS.map((name) => () => process.off(name, onSignal)),
+          ...stops,
           () => signal?.removeEventListener('abort', speak),
           () => output !== undefined && closeSync(output),
         ]),

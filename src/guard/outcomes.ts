@@ -1,10 +1,11 @@
+import { isMainThread } from 'node:worker_threads';
 import type { LoadedConfig } from '../config/load';
 import { isUpdating } from '../config/settings';
-import { Fault } from '../core';
+import { failForcedExit, Fault, safely } from '../core';
 import { isWarning, LeakError, oneForEachTree, resourcesOf, waitingOf, type CheckResult, type Finding } from '../judge';
 import { provenanceOf, UNATTRIBUTED } from '../kinds';
 import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
-import { existsSync } from '../model/builtins';
+import { existsSync, process } from '../model/builtins';
 import { CheckError, UsageError } from '../model/errors';
 import type { FileStatus } from '../model/file-status';
 import { isReported } from '../model/policy';
@@ -12,8 +13,9 @@ import { allIdsOf, withoutParts, type Resource } from '../model/resource';
 import type { Suspect } from '../model/suspect';
 import { count, displayPath, printable } from '../model/text';
 import { type Unfinished } from '../model/unfinished';
+import { tellJob } from '../outside/job-record';
 import { ownerName } from '../report/format';
-import { tallyLeaks, tallyWarnings } from '../report/summary';
+import { tallyLeaks, tallyWarnings, type Tally } from '../report/summary';
 import { formatExplanation } from '../report/suspects';
 import { formatUnfinished } from '../report/unfinished';
 import { warn } from '../report/warn';
@@ -25,6 +27,12 @@ import { TimelineRecorder } from './timeline-recorder';
 
 export type Ending =
   { readonly status: 'judged' | 'left-out' } | { readonly status: 'not-judged'; readonly why: string };
+
+/** What the known leaks need to know of a runner. */
+interface Runner {
+  readonly runsOneFileAtATime: boolean;
+  readonly project?: () => string | undefined;
+}
 
 const asNote = (message: string): Error =>
   Object.assign(new Error(message), { name: 'haveleaked', stack: `haveleaked: ${message}` });
@@ -38,6 +46,7 @@ export class Outcomes {
   #started: readonly string[] = [];
   /** Nothing, where there is no such file and none is to be written. */
   #known: KnownLeaks | undefined;
+  #runner: Runner | undefined;
   /** What was counted or warned of, and may be found again at the end of the file. */
   readonly #warned = new Set<string>();
   readonly #onRecord = new OnRecord();
@@ -54,10 +63,12 @@ export class Outcomes {
   ) {}
 
   /** Reads the known leaks. A guard that is off never does. */
-  prepare(): void {
+  prepare(runner: Runner): void {
+    this.#runner = runner;
     this.#updating = isUpdating();
     const path = this.config.knownLeaks;
-    if (this.#updating || existsSync(path)) this.#known = new KnownLeaks(path, this.#updating, this.file === undefined);
+    const reader = { sharesModules: this.file === undefined, project: runner.project };
+    if (this.#updating || existsSync(path)) this.#known = new KnownLeaks(path, this.#updating, reader);
   }
 
   /** The start is saved at once, as a crash saves nothing. */
@@ -115,9 +126,10 @@ export class Outcomes {
     if (!runFolder()) warn(`haveleaked: ${printable(`${displayPath(this.file ?? 'the run')} was not judged: ${why}`)}`);
   }
 
-  testRan(scope: GuardedScope): void {
+  testRan(scope: GuardedScope, hasPassed: boolean): void {
     this.#results.tests++;
-    this.#known?.noteRan(scope.owner);
+    if (hasPassed) this.#known?.noteRan(scope.owner);
+    else this.#known?.noteUnchecked(scope.owner);
     this.#timeline?.noteTestEnded(scope);
   }
 
@@ -139,7 +151,7 @@ export class Outcomes {
     const found = oneForEachTree(findings).filter(
       (finding) =>
         isReported(finding.level) &&
-        !this.#warned.has(`${finding.resource.rule} ${finding.resource.id}`) &&
+        (finding.level === 'fail' || !this.#warned.has(`${finding.resource.rule} ${finding.resource.id}`)) &&
         !this.#onRecord.covers(finding),
     );
     const fresh = this.withoutKnown(found);
@@ -152,7 +164,7 @@ export class Outcomes {
       if (level === 'count' || level === 'warn') this.#warned.add(key);
     }
     for (const { scope } of cutShort) this.unjudged.add(scope);
-    const coverTheirTests = this.#known?.noteFound(resourcesOf(found));
+    const coverTheirTests = this.#known?.noteFound(found);
     if (!this.#updating) this.#results.known += found.length - fresh.length;
     const unknown = new Set(this.#updating ? [] : fresh);
     for (const finding of found) {
@@ -161,8 +173,7 @@ export class Outcomes {
       if (!unknown.has(finding) && level === 'fail') this.#onRecord.add(finding);
       this.leakers.add(scope);
     }
-    this.#noteAnswered(answered, found);
-    this.#results.ignored.push(...ignored.map(({ id }) => id));
+    this.#noteAnswered(answered, ignored, found);
     for (const note of notes)
       this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
@@ -198,6 +209,8 @@ export class Outcomes {
     );
     // The summary has them, where there is one.
     if (letPass.length > 0 && !runFolder()) warn(`haveleaked warning: ${report(letPass).message}\n`);
+    // A runner takes the exit of a worker for a crash, but nothing tells it of its own.
+    if (failures.length > 0 && isMainThread && !process.isForked) failForcedExit();
     return failures.length > 0 ? report(failures) : undefined;
   }
 
@@ -214,7 +227,12 @@ export class Outcomes {
 
   /** Call it after the file's last check. */
   settleKnown(fails: boolean): Error | undefined {
-    const leaks = (this.#known?.overdrawn() ?? []).filter(({ id, rule }) => !this.#warned.has(`${rule} ${id}`));
+    const isFailure = ({ id, rule }: Resource): boolean => !this.#warned.has(`${rule} ${id}`);
+    const leaks = (this.#known?.overdrawn() ?? []).filter(isFailure);
+    const othersShareEntries = this.file === undefined && !this.#runner?.runsOneFileAtATime;
+    for (const { occurrence, resource } of othersShareEntries ? (this.#known?.excused() ?? []) : [])
+      if (isFailure(resource) && !leaks.includes(resource))
+        this.#results.excused.push({ occurrence, leak: tallyLeaks([resource], fails)[0] as Tally });
     if (leaks.length === 0) return undefined;
     const error = new LeakError(leaks, { showOwners: true });
     this.#results.known -= leaks.length;
@@ -228,8 +246,9 @@ export class Outcomes {
     try {
       Object.assign(this.#results, { failsHang, files: this.#endFiles(this.#ending) });
       const coverage = { ...inventory, files: inventory.files ?? (this.file === undefined ? [] : [this.file]) };
+      this.#results.projects = [this.#runner?.project?.() ?? ''];
       this.#results.timelines = this.#timeline?.timelines() ?? [];
-      if (this.#updating && this.#known) addUpdate(this.#results, await this.#known.update(coverage));
+      if (this.#updating && this.#known) addUpdate(this.#results, await this.#known.update(coverage, !runFolder()));
       else this.#results.stale = this.#known?.stale(coverage) ?? [];
       if (!runFolder() && this.#updating && this.#results.known > 0)
         this.#say(`recorded ${count(this.#results.known, 'known leak')}`);
@@ -242,14 +261,22 @@ export class Outcomes {
     }
   }
 
-  #noteAnswered(answered: readonly Resource[], found: readonly Finding<GuardedScope>[]): void {
+  #noteAnswered(
+    answered: readonly Resource[],
+    ignored: readonly Resource[],
+    found: readonly Finding<GuardedScope>[],
+  ): void {
+    if (answered.length === 0) return;
     const leaked = new Set(found.map(({ resource }) => resource.id));
-    for (const resource of runFolder() ? answered : []) {
-      this.#results.answered.push(...allIdsOf(resource));
-      if (leaked.has(resource.id)) this.#results.reported.push(resource.id);
-      const toldId = provenanceOf(resource)?.toldId;
-      if (toldId) this.#results.proven.push(toldId);
-    }
+    const testimony = {
+      proven: answered.flatMap((resource) => provenanceOf(resource)?.toldId ?? []),
+      ignored: ignored.map(({ id }) => id),
+    };
+    safely(() => tellJob(testimony));
+    this.#results.answered.push(...answered.flatMap(allIdsOf));
+    this.#results.reported.push(...answered.map(({ id }) => id).filter((id) => leaked.has(id)));
+    this.#results.proven.push(...testimony.proven);
+    this.#results.ignored.push(...testimony.ignored);
   }
 
   #say(note: string): void {

@@ -1,6 +1,7 @@
 import { threadId } from 'node:worker_threads';
+import type { Occurrence } from '../known-leaks/allowance';
 import type { KnownLeak } from '../known-leaks/file';
-import type { Update } from '../known-leaks/update';
+import type { OwnUpdate } from '../known-leaks/known-leaks';
 import { join, JSON, process, readdirSync, readFileSync, renameSync, wallTime, writeFileSync } from '../model/builtins';
 import { CheckError, messageOf } from '../model/errors';
 import type { FileStatus } from '../model/file-status';
@@ -20,6 +21,8 @@ export interface RunnerFacts {
   readonly printsData?: boolean;
   /** The files that had an error outside every test, or after their teardown. */
   readonly troubled?: readonly string[];
+  /** Some project of the workspace did not run. */
+  readonly isPartial?: boolean;
   /** What it has itself said of leaks. */
   readonly complaints?: readonly string[];
 }
@@ -57,6 +60,12 @@ export interface Results {
   /** What an update wrote to the known-leaks file, and what it took out. */
   recorded: KnownLeak[];
   dropped: KnownLeak[];
+  /** What an update left alone, as it may be another project's. */
+  ofOtherProjects: KnownLeak[];
+  /** The projects that took part in an update. One without a name is the empty string. */
+  projects: string[];
+  /** What entries have excused, where several processes draw on the same ones. */
+  excused: { occurrence: Occurrence; leak: Tally }[];
   timelines: Timeline[];
   notes: string[];
   errors: { message: string; fails: boolean }[];
@@ -84,12 +93,16 @@ export const emptyResults = (): Results => ({
   stale: [],
   recorded: [],
   dropped: [],
+  ofOtherProjects: [],
+  projects: [],
+  excused: [],
   timelines: [],
   notes: [],
   errors: [],
 });
 
-export function addUpdate(results: Results, { total, recorded, dropped }: Update & { readonly total: number }): void {
+export function addUpdate(results: Results, { total, recorded, dropped, ofOthers }: OwnUpdate): void {
+  results.ofOtherProjects = results.ofOtherProjects.concat(ofOthers);
   results.known += total;
   results.recorded = results.recorded.concat(recorded);
   results.dropped = results.dropped.concat(dropped);

@@ -82,7 +82,7 @@ export class TestGuard {
   }
 
   #finishCheck(status: TestStatus): Verdict {
-    if (status !== 'skipped' && this.scope.isJudged) this.file.outcomes.testRan(this.scope);
+    if (status !== 'skipped' && this.scope.isJudged) this.file.outcomes.testRan(this.scope, status === 'passed');
     safely(() => this.file.suspects.noteTestEnded(this.scope, this.check.wasAlone));
     this.scope.phase = 'ending';
     const verdict = attempt(() => this.check.run());

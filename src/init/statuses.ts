@@ -18,8 +18,8 @@ export interface Sighting {
   readonly failure?: string | undefined;
 }
 
-/** Runs a script without its tests. */
-export type Probe = (pack: Package, script: string) => Promise<Sighting>;
+/** Runs a script without its tests. Gives nothing if the user does not allow that. */
+export type Probe = (pack: Package, script: string) => Promise<Sighting | undefined>;
 
 const LINES: Readonly<Record<RunnerName, string>> = {
   vitest: "add test.setupFiles: ['haveleaked/vitest/recommended'] to the config that it reads",
@@ -34,16 +34,16 @@ const TEST_SCRIPT = /^(tests?|unit|spec|e2e)([:_-]|$)/;
 const NO_TESTS = /build|lint|type|format|install|clean|prepare|report/;
 const NO_TEST_TOOLS = /^(tsc|vue-tsc|tsd|tstyche|eslint|prettier|biome|oxlint|attw|publint|rimraf|rm)\b[^&|;]*$/;
 
-/** `test` is run whatever it does. Of the others, one that does more than call a runner might deploy something. */
-function mayRun({ manifest: { scripts = {} } }: Package, name: string, calls: readonly TestCall[]): boolean {
-  const commands = simpleCommands(['sh', '-c', String(scripts[name])], {}).filter(
-    ({ words }) => words.length > 0 && words[0] !== 'cd',
-  );
-  const isInteractive = /--(inspect|ui\b|open\b)/.test(String(scripts[name]));
-  return (
-    !isInteractive &&
-    (name === 'test' || (commands.length === calls.length && !scripts[`pre${name}`] && !scripts[`post${name}`]))
-  );
+export function onlyCallsRunners({ manifest: { scripts = {} } }: Package, name: string): boolean {
+  const text = String(scripts[name]);
+  const commands = simpleCommands(['sh', '-c', text], {}).filter(({ words }) => words.length > 0 && words[0] !== 'cd');
+  return commands.length === testCallsIn(name, text).length && !scripts[`pre${name}`] && !scripts[`post${name}`];
+}
+
+/** Apart from `test`, a script that does more than call a runner might deploy something, and is not even offered. */
+function isWorthAsking(pack: Package, name: string): boolean {
+  const isInteractive = /--(inspect|ui\b|open\b)/.test(String(pack.manifest.scripts?.[name]));
+  return !isInteractive && (name === 'test' || onlyCallsRunners(pack, name));
 }
 
 async function statusesOf(
@@ -60,14 +60,14 @@ async function statusesOf(
   );
   // A tool without the guard would run all its tests.
   const seen =
-    calls.length > 0 && objections.every((objection) => !objection) && mayRun(pack, name, calls)
+    calls.length > 0 && objections.every((objection) => !objection) && isWorthAsking(pack, name)
       ? await probe(pack, name)
       : undefined;
   return calls.map(({ runner }, index) => {
     const objection = objections[index];
     if (objection) return `not guarded: ${objection}${runner ? `; ${LINES[runner]}` : ''}`;
     if (!runner || !seen)
-      return 'not guarded, as far as init saw: its config has the line, but init does not run this script';
+      return 'not seen: its config has the line, but init has not run this script, and so has not seen the guard load';
     const loads = seen.runners.filter((other) => other === runner).length;
     const times = calls.filter((call) => call.runner === runner).length;
     if (loads >= times) return 'guarded';

@@ -13,4 +13,9 @@ export class LeakError extends Error {
     // The report has the lines that matter; where the check ran is of no use.
     this.stack = `${this.name}: ${this.message}`;
   }
+
+  /** Without this, Vitest prints every property, and `leaks` has whole command lines. */
+  toJSON(): Pick<Error, 'name' | 'message' | 'stack'> {
+    return { name: this.name, message: this.message, stack: this.stack };
+  }
 }

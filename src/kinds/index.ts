@@ -1,7 +1,7 @@
 export { harmOf, isAnythingUnderWay, KINDS } from './all';
 export { containerRequests } from './container';
-export { noteOwnDescriptor, scanDescriptors } from './file';
-export { giveToTest, listenersCaller } from './listener';
+export { hasNativeCode, noteOwnDescriptor, scanDescriptors } from './file';
+export { giveToTest, listenersCaller, listensForSignal } from './listener';
 export {
   announceOwner,
   canTraceProcesses,
@@ -55,7 +55,15 @@ export {
   worldChanges,
   type World,
 } from './state';
-export { beginGrace, GRACE, isShortTimer, nextTimeLimit, watchTimeLimits } from './timer';
+export {
+  beginGrace,
+  followNodesOwnTimers,
+  GRACE,
+  hasNodesOwnTimer,
+  isShortTimer,
+  nextTimeLimit,
+  watchTimeLimits,
+} from './timer';
 export {
   adoptRealm,
   followGlobalSetUp,

@@ -7,11 +7,14 @@ export interface Occurrence {
   readonly entry: KnownLeak;
   /** The same for the leaks of one place in the code. */
   readonly cause: string;
+  /** The line of its test file that led to that place. */
+  readonly caller?: number | undefined;
   /** The dependencies that it was made through. */
   readonly packages?: readonly string[];
 }
 
 const ownerOf = ({ file, test }: KnownLeak): string => JSON.stringify([file, test]);
+const isWarning = ({ seen }: KnownLeak): boolean => seen?.endsWith('warning') === true;
 const clientOf = (entry: KnownLeak): string => ownerOf(entry) + entry.package;
 
 /**
@@ -19,6 +22,7 @@ const clientOf = (entry: KnownLeak): string => ownerOf(entry) + entry.package;
  * on what ran before, so there the package counts, and not the line.
  */
 function isSameThing(entry: KnownLeak, { entry: leak, packages = [] }: Occurrence): boolean {
+  if (isWarning(entry) && !isWarning(leak)) return false;
   // A waiter used to have the line of its wait, and now has that of its effect.
   if (entry.coversTest && entry.kind === 'promise' && ownerOf(entry) === ownerOf(leak)) return true;
   if (entry.package && leak.package)
@@ -34,14 +38,16 @@ function isSameThing(entry: KnownLeak, { entry: leak, packages = [] }: Occurrenc
 const isShared = (entry: KnownLeak): boolean => Boolean(entry.package ?? entry.function) || entry.source !== entry.file;
 
 /** An entry of version 2 counted all the places of one dependency as one. */
-function hasRoom({ places, causes = 0, count = 0, package: name }: KnownLeak, leaks: readonly Occurrence[]): boolean {
+function hasRoom(known: KnownLeak, leaks: readonly Occurrence[]): boolean {
+  const { places = 0, causes = 0, callers = Infinity, count = 0, package: name } = known;
   const distinct = (keyOf: (leak: Occurrence) => string): number => new Set(leaks.map(keyOf)).size;
-  const room = (places ?? 0) + causes;
-  return (
-    leaks.length <= count ||
-    distinct(({ entry, cause }) => ownerOf(entry) + (causes && name && !isBrowser(name) ? '' : cause)) <= room
-  );
+  const countsPlaces = !(causes && name && !isBrowser(name));
+  const placesUsed = distinct(({ entry, cause }) => ownerOf(entry) + (countsPlaces ? cause : ''));
+  return leaks.length <= count || (placesUsed <= places + causes && distinct(callKeyOf) <= callers);
 }
+
+/** The same for the leaks that one line of one test has led to one place. */
+export const callKeyOf = ({ entry, cause, caller }: Occurrence): string => `${ownerOf(entry)} ${cause} ${caller}`;
 
 /** Which leaks the recorded entries excuse. A leak takes an entry of its own test, or else a shared one that has room. */
 export class Allowance {
@@ -59,7 +65,8 @@ export class Allowance {
       const others = this.#bySort.get(this.#sortOf(entry)) ?? [];
       this.#bySort.set(this.#sortOf(entry), others);
       others.push(entry);
-      if (entry.kind === 'socket' && entry.package && !entry.count) this.#clients.add(clientOf(entry));
+      if (entry.kind === 'socket' && entry.package && !entry.count && !isWarning(entry))
+        this.#clients.add(clientOf(entry));
     }
   }
 
@@ -80,10 +87,7 @@ export class Allowance {
       const rivals = (used.get(entry) ?? []).filter((other) => !isOwn || isOwnEntry(entry, other));
       if (!hasRoom(entry, [...rivals, leak])) return false;
       // Of a cause that leaks thousands, one is enough to remember.
-      if (
-        entry.count ||
-        !rivals.some((other) => other.cause === leak.cause && ownerOf(other.entry) === ownerOf(leak.entry))
-      )
+      if (entry.count || !rivals.some((other) => callKeyOf(other) === callKeyOf(leak)))
         used.set(entry, [...(used.get(entry) ?? []), leak]);
       return true;
     };
@@ -99,6 +103,11 @@ export class Allowance {
     return leaks.map(
       ({ entry }, index) => excused[index] || (entry.kind === 'timer' && this.#clients.has(clientOf(entry))),
     );
+  }
+
+  /** One leak for each use of an entry. */
+  excused(): Occurrence[] {
+    return [...this.#used.values()].flat();
   }
 
   /** The leaks that borrowed an entry whose own test then turned out to leak as well. They are new after all. */

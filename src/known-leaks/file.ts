@@ -1,12 +1,14 @@
 import { existsSync, JSON } from '../model/builtins';
 import { count, printable } from '../model/text';
-import { aBoolean, aCount, aString, aText, isRecord, listOf, shape, type Rule } from '../model/validate';
+import { aBoolean, aCount, aString, aText, isRecord, listOf, oneOf, shape, type Rule } from '../model/validate';
 import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
 
 /** One cause of leaks in one test. It has no line, port or absolute path, so that it survives their changing. */
 export interface KnownLeak {
   /** The test file. Missing for what is judged at the end of a whole run. */
   readonly file?: string;
+  /** The project of Vitest or Jest that ran the file, if it has a name. An entry without one holds in every project. */
+  readonly project?: string;
   /** Missing for the file's top level and `beforeAll` hooks. */
   readonly test?: string;
   readonly kind: string;
@@ -17,25 +19,29 @@ export interface KnownLeak {
   readonly function?: string;
   /** The dependency that made it. */
   readonly package?: string;
+  /** `warning` excuses no failure. `late` is for late code, which shows only if later tests run. */
+  readonly seen?: 'warning' | 'late' | 'late warning';
   /** How many places in the code it excuses, whatever number of resources each leaks. */
   readonly causes?: number;
   /** The same, for a dependency. In version 2 these had `causes`, which counted all the places of one test as one. */
   readonly places?: number;
+  /** From how many lines of its test file those places are reached. Before version 5 there was no limit. */
+  readonly callers?: number;
   /** In an entry of version 1: how many resources it excuses. */
   readonly count?: number;
   /** It was recorded in version 3 or earlier, when a test that had leaked was judged no further. It still covers the rest. */
   readonly coversTest?: boolean;
 }
 
-const IDENTITY = ['file', 'test', 'kind', 'what', 'source', 'function', 'package'] as const;
+const IDENTITY = ['file', 'project', 'test', 'kind', 'what', 'source', 'function', 'package', 'seen'] as const;
+const AMOUNTS = ['causes', 'places', 'callers', 'count'] as const;
 export const anEntry: Rule = (value, name) =>
   shape(
     {
       ...Object.fromEntries(IDENTITY.map((key) => [key, aString])),
       kind: aText,
-      causes: aCount,
-      places: aCount,
-      count: aCount,
+      seen: oneOf('warning', 'late', 'late warning'),
+      ...Object.fromEntries(AMOUNTS.map((key) => [key, aCount])),
       coversTest: aBoolean,
     },
     ['kind', ['causes', 'places'].find((key) => isRecord(value) && key in value) ?? 'count'],
@@ -43,7 +49,7 @@ export const anEntry: Rule = (value, name) =>
 
 const FORMAT: FileFormat = {
   name: 'haveleaked-known-leaks',
-  version: 4,
+  version: 5,
   oldestVersion: 1,
   limitInMebibytes: 32,
   // Deleting the last entry by hand leaves a comma.
@@ -63,16 +69,26 @@ export function programName(command: string): string {
   return program.replace(/^.*[\\/]|\.(exe|cmd|bat)$/gi, '');
 }
 
-/** Adds up the entries with one identity. */
-export function tally(entries: Iterable<KnownLeak>, into: Map<string, KnownLeak> = new Map()): Map<string, KnownLeak> {
+type Amount = (typeof AMOUNTS)[number];
+
+function combine(entries: Iterable<KnownLeak>, join: (a: number, b: number) => number): Map<string, KnownLeak> {
+  const all = new Map<string, KnownLeak>();
   for (const entry of entries) {
     const identity = identityOf(entry);
-    const sum = (key: 'causes' | 'places' | 'count'): number | undefined =>
-      (entry[key] ?? 0) + (into.get(identity)?.[key] ?? 0) || undefined;
-    into.set(identity, { ...entry, causes: sum('causes'), places: sum('places'), count: sum('count') });
+    const earlier = all.get(identity);
+    const hasNoLimit = (key: Amount): boolean => key === 'callers' && [entry, earlier].some((one) => one && !one[key]);
+    const amount = (key: Amount): number | undefined =>
+      (!hasNoLimit(key) && join(entry[key] ?? 0, earlier?.[key] ?? 0)) || undefined;
+    all.set(identity, { ...entry, ...Object.fromEntries(AMOUNTS.map((key) => [key, amount(key)])) });
   }
-  return into;
+  return all;
 }
+
+/** Adds up the entries with one identity. */
+export const tally = (entries: Iterable<KnownLeak>): Map<string, KnownLeak> => combine(entries, (a, b) => a + b);
+
+/** For several records of the same tests: each identity gets the most that any has seen. */
+export const largest = (entries: Iterable<KnownLeak>): Map<string, KnownLeak> => combine(entries, Math.max);
 
 export function readKnownLeaks(file: string): KnownLeak[] {
   if (!existsSync(file)) return [];
@@ -85,7 +101,7 @@ export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): voi
   const all = tally(entries);
   const lines = [...all]
     .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, 'causes', 'places', 'count', 'coversTest'])}`);
+    .map(([, entry]) => `\n    ${JSON.stringify(entry, [...IDENTITY, ...AMOUNTS, 'coversTest'])}`);
   writeAtomically(
     file,
     `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,
@@ -93,8 +109,8 @@ export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): voi
 }
 
 export function describeStale(entries: readonly KnownLeak[]): string {
-  const lines = entries.map(({ file, test, kind, what, source }) => {
-    const owner = [file ?? 'the run', test].filter((part) => part !== undefined).join(' > ');
+  const lines = entries.map(({ file, project, test, kind, what, source }) => {
+    const owner = [project, file ?? 'the run', test].filter((part) => part !== undefined).join(' > ');
     return printable(`  ${owner}: ${[kind, what, source && `from ${source}`].filter(Boolean).join(' ')}`);
   });
   const heading = `${count(entries.length, 'known leak no longer matches', 'known leaks no longer match')}; HAVELEAKED_UPDATE=1 removes ${entries.length === 1 ? 'it' : 'them'}`;

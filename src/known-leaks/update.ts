@@ -1,4 +1,4 @@
-import { identityOf, readKnownLeaks, writeKnownLeaks, type KnownLeak } from './file';
+import { identityOf, largest, readKnownLeaks, writeKnownLeaks, type KnownLeak } from './file';
 import { withFileLock } from './file-lock';
 
 /** What a run changes in the known-leaks file. */
@@ -9,7 +9,7 @@ export interface Update {
 
 export async function applyUpdate(path: string, { recorded, dropped }: Update): Promise<void> {
   // Shards may each record what belongs to no test, and that is still one entry.
-  const fresh = new Map(recorded.map((entry) => [identityOf(entry), entry]));
+  const fresh = largest(recorded);
   const replaced = new Set([...fresh.keys(), ...dropped.map(identityOf)]);
   await withFileLock(path, () => {
     const current = readKnownLeaks(path);

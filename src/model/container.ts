@@ -47,6 +47,10 @@ export interface Container {
   readonly volumes?: readonly string[];
   /** @internal In milliseconds since 1970, by the engine's clock. */
   readonly created?: number;
+  /** @internal The id of its image, where the engine tells it. */
+  readonly imageId?: string;
+  /** @internal Its labels, less those that its image has too. Only these say anything about who made it. */
+  readonly ownLabels?: Labels;
   /** @internal Its entry point and arguments, as the engine shows them. */
   readonly command?: string;
 }
@@ -90,6 +94,13 @@ export const formsOfImage = (image: string): string[] =>
     name,
     name.replace(/(:[^/@]+)?(@.*)?$/, ''),
   ]);
+
+/** The name that Compose gives a project which is spelt so. Version 1 keeps a leading `_` or `-`. */
+export const composeName = (name: string): string =>
+  name
+    .toLowerCase()
+    .replace(/[^\w-]/g, '')
+    .replace(/^[_-]+/, '');
 
 /** What evidence calls an image. */
 export const imageKey = (name: string): string => `image ${canonicalImage(name)}`;

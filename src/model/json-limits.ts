@@ -14,7 +14,8 @@ function assertRoom(bytes: number): void {
 }
 
 /** Throws if a file of this size cannot be held as text and as data. */
-export const assertRoomForText = (size: number): void => assertRoom(size * BYTES_PER_CHARACTER);
+export const assertRoomForText = (size: number, bytesPerCharacter: number = BYTES_PER_CHARACTER): void =>
+  assertRoom(size * bytesPerCharacter);
 
 function endOfString(json: string, start: number): number {
   for (let end = start; (end = json.indexOf('"', end + 1)) >= 0;) {

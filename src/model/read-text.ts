@@ -19,13 +19,13 @@ export function encodingOf([first, second]: Uint8Array): 'utf-8' | 'utf-16le' | 
 }
 
 /** The one place that reads files which people edit: UTF-8 or UTF-16, with or without a BOM, any line ending. */
-export function readText(file: string, limitInMebibytes: number): string {
+export function readText(file: string, limitInMebibytes: number, heapPerCharacter?: number): string {
   let bytes: Buffer;
   try {
     const stats = statSync(file);
     if (!stats.isFile()) throw new Error('it is not a file');
     if (stats.size > limitInMebibytes * MEBIBYTE) throw new Error(`it is larger than ${limitInMebibytes} MiB`);
-    assertRoomForText(stats.size);
+    assertRoomForText(stats.size, heapPerCharacter);
     bytes = readFileSync(file);
   } catch (error) {
     throw fileError(file, messageOf(error), error);

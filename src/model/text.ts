@@ -54,10 +54,23 @@ export function displayPath(file: string): string {
   return path.startsWith('../') ? file : path;
 }
 
-/** Matches a whole text, a prefix that ends in `...` or `*`, or a RegExp. */
+/** Stands in a report for what may be a secret. */
+export const OMITTED = '…';
+
+/** Whether `text` is these parts in their order, with anything between them. */
+function hasParts(text: string, [first = '', ...rest]: readonly string[]): boolean {
+  const last = rest.pop() ?? '';
+  let end = text.startsWith(first) ? first.length : Infinity;
+  for (const part of rest) end = text.includes(part, end) ? text.indexOf(part, end) + part.length : Infinity;
+  return text.endsWith(last) && end <= text.length - last.length;
+}
+
+/** Matches a whole text, a prefix that ends in `...` or `*`, a text as a report shows it, or a RegExp. */
 export function textMatcher(pattern: string | RegExp): (text: string | undefined) => boolean {
   // search() ignores lastIndex, which a global RegExp would carry from one call to the next.
   if (typeof pattern !== 'string') return (text) => text !== undefined && text.search(pattern) >= 0;
+  if (pattern.includes(OMITTED))
+    return (text) => text !== undefined && hasParts(text, pattern.replace(/(\.\.\.|\*)$/, OMITTED).split(OMITTED));
   const prefix = /^(.*?)(\.\.\.|\*)$/s.exec(pattern)?.[1];
   return (text) => text === pattern || (prefix !== undefined && text?.startsWith(prefix) === true);
 }

@@ -1,9 +1,11 @@
 import { projectRoot, withoutProjectRoot } from '../model/project-root';
 import { isChangeOfWorld, projectFrame, type Resource } from '../model/resource';
+import { published } from '../model/secrets';
 import { literal, portablePath, printable, shellWord } from '../model/text';
 
 /** The flag of the command line that ignores this resource, where there is one. */
-export function suggestFlag(resource: Resource): string | undefined {
+export function suggestFlag(whole: Resource): string | undefined {
+  const resource = published(whole);
   const [holder] = resource.kind === 'namespace' ? resource.holders : [];
   const flag = (name: string, value: string): string => `--ignore-${name} ${printable(shellWord(value))}`;
   if (resource.kind === 'container' && resource.image) return flag('image', resource.image);
@@ -20,7 +22,8 @@ const fields = (values: Readonly<Record<string, string | undefined>>): string =>
     .join(', ')} }`;
 
 /** The source of the narrowest filter that ignores this resource and survives edits. As a string it works in JSON too. */
-export function suggestFilter(resource: Resource): string {
+export function suggestFilter(whole: Resource): string {
+  const resource = published(whole);
   const { kind, owner } = resource;
   const frame = projectFrame(resource);
   if (frame && !isChangeOfWorld(resource)) {

@@ -1,6 +1,7 @@
 import { JSON } from '../model/builtins';
 import type { Unjudged } from '../model/file-status';
 import type { Owner, Resource } from '../model/resource';
+import { published } from '../model/secrets';
 import type { Shard } from '../model/shard';
 import type { Explanation } from '../model/suspect';
 import { count, displayPath, printable } from '../model/text';
@@ -81,7 +82,7 @@ const ownerKey = ({ owner }: Resource): string => JSON.stringify([owner?.file, o
 
 export function tallyLeaks(leaks: readonly Resource[], fails: boolean): Tally[] {
   return groupBy(leaks, (leak) => causeKey(leak, true) + ownerKey(leak)).map((group) => ({
-    resource: group[0],
+    resource: published(group[0]),
     count: group.length,
     fails,
   }));

@@ -1,4 +1,4 @@
-import { onExit, patchMethod, runAsDetector } from '../core';
+import { failForcedExit, onExit, onSignalWhileIdle, patchMethod, runAsDetector } from '../core';
 import type { Source } from '../judge';
 import { originsOfToldIds } from '../kinds';
 import { join, JSON, liveProcess, process } from '../model/builtins';
@@ -44,7 +44,9 @@ function sumUpInChild(run: Run, root: string | undefined, runner: RunnerRun): bo
 export function sumUpOnEarlyExit(run: Run, root: string | undefined, describe: () => RunnerRun): () => void {
   const speak = (): void => {
     cancel();
-    if (!runAsDetector(() => sumUpInChild(run, root, describe()))) liveProcess.exitCode ||= 1;
+    if (runAsDetector(() => sumUpInChild(run, root, describe()))) return;
+    liveProcess.exitCode ||= 1;
+    failForcedExit();
   };
   const onSignal = (signal: NodeJS.Signals): void => {
     // The other listeners may clean up first. They end the process by exiting, or by sending it the signal again.
@@ -58,10 +60,7 @@ export function sumUpOnEarlyExit(run: Run, root: string | undefined, describe: (
   };
   const undos = [onExit(speak)];
   const cancel = (): void => undos.splice(0).forEach((undo) => undo());
-  // With a listener, Ctrl-C cannot stop a test that spins in this process. That is worth it only for what outlives the process.
-  for (const signal of run.baseline?.size ? SIGNALS : []) {
-    runAsDetector(() => process.prependOnceListener(signal, onSignal));
-    undos.push(() => process.off(signal, onSignal));
-  }
+  // Only what outlives the process is worth reporting after Ctrl-C.
+  if (run.baseline?.size) undos.push(...SIGNALS.map((signal) => onSignalWhileIdle(signal, onSignal)));
   return cancel;
 }

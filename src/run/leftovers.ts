@@ -3,18 +3,12 @@ import type { CheckResult } from '../judge';
 import { finished, provenanceOf } from '../kinds';
 import { isReported } from '../model/policy';
 import type { Filter, Resource } from '../model/resource';
-import { isOwnRun } from '../model/run-id';
+import { currentRunId, isOwnRun, runsAround } from '../model/run-id';
+import type { Job } from '../outside/job-record';
+import { LiveRuns } from '../outside/linux/live-runs';
+import type { Leftover } from './clean-up/plan';
 
-/** Something that the baseline did not hold, and that is still there when the run ends. */
-export interface Leftover {
-  readonly resource: Resource;
-  /** The run or one of its tests reported it. A part of a leak is not one itself. */
-  readonly isLeak: boolean;
-  /** A filter of the run, or of the test that answered for it, ignores it. */
-  readonly isIgnored: boolean;
-  /** There is proof, and not just likelihood, that this run made it. */
-  readonly isProven: boolean;
-}
+const SHARED_ID = "another run on this machine has had the same HAVELEAKED_RUN meanwhile, and it may be that one's";
 
 function idAtItsSource(resource: Resource): string | undefined {
   // containerd's ids have their namespace in front.
@@ -23,22 +17,40 @@ function idAtItsSource(resource: Resource): string | undefined {
   return 'engineId' in resource ? resource.engineId : undefined;
 }
 
+const runOf = (resource: Resource): string | undefined => provenanceOf(resource)?.runValue;
+
+/** Whether a run inside this job is still under way. It was started beside the step that checks, and not by it. */
+function hasLiveSibling(resources: readonly Resource[]): boolean {
+  const [liveRuns, own] = [new LiveRuns(), runsAround(currentRunId())];
+  const inner = resources.map(runOf).filter(isOwnRun).flatMap(runsAround);
+  return inner.some((run) => !own.includes(run) && liveRuns.hasLeader(run));
+}
+
+/** What the baseline did not hold, and is still there when the run ends. `job` is for `check`. */
 export function leftoversOf(
   { findings, added }: CheckResult,
   results: Results,
   filters: readonly Filter[],
+  job?: Job,
 ): Leftover[] {
   const leaked = new Set([
     ...results.reported,
     ...findings.filter(({ level }) => isReported(level)).map(({ resource }) => resource.id),
   ]);
-  const [ignored, proven] = [new Set(results.ignored), new Set<string | undefined>(results.proven)];
+  const ignored = new Set([...results.ignored, ...(job?.ignored ?? [])]);
+  const proven = new Set<string | undefined>([...results.proven, ...(job?.proven ?? [])]);
+  const sharesId = job !== undefined && (job.hasTwin || hasLiveSibling(added));
+
   return added
     .map((draft) => finished(draft))
-    .map((resource) => ({
-      resource,
-      isLeak: leaked.has(resource.id),
-      isIgnored: ignored.has(resource.id) || filters.some((filter) => filter(resource)),
-      isProven: proven.has(idAtItsSource(resource)) || isOwnRun(provenanceOf(resource)?.runValue),
-    }));
+    .map((resource) => {
+      const isProven = proven.has(idAtItsSource(resource)) || isOwnRun(runOf(resource));
+      return {
+        resource,
+        isLeak: leaked.has(resource.id),
+        isIgnored: ignored.has(resource.id) || filters.some((filter) => filter(resource)),
+        isProven: isProven && !sharesId,
+        doubt: isProven && sharesId ? SHARED_ID : undefined,
+      };
+    });
 }

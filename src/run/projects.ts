@@ -17,8 +17,6 @@ export interface RunnerProject {
 /** What a runner says of its run. */
 export interface RunnerRun extends RunnerFacts {
   readonly projects?: readonly RunnerProject[];
-  /** Some project of the workspace did not run, and may be the guarded one. */
-  readonly isPartial?: boolean;
 }
 
 const NOT_REACHED = 'the guard was not loaded for it';

@@ -1,7 +1,14 @@
 import type { LoadedConfig } from '../config/load';
 import { failsHang, isUpdating, resolveSettings, type Settings } from '../config/settings';
 import { EVERYTHING, runAsDetector } from '../core';
-import { addUpdate, collectResults, forgetRunFolder, RUN_FOLDER_VARIABLE, type Results } from '../guard';
+import {
+  addUpdate,
+  collectResults,
+  forgetRunFolder,
+  RUN_FOLDER_VARIABLE,
+  type Results,
+  type RunnerFacts,
+} from '../guard';
 import {
   Baselines,
   check,
@@ -15,6 +22,7 @@ import {
 import { containerRequests, OWN_MARK } from '../kinds';
 import type { KnownLeak } from '../known-leaks/file';
 import { KnownLeaks } from '../known-leaks/known-leaks';
+import { applyUpdate } from '../known-leaks/update';
 import { process, rmSync } from '../model/builtins';
 import { CONTAINERS_ARE_OFF } from '../model/container';
 import { CheckError, messageOf } from '../model/errors';
@@ -22,13 +30,16 @@ import { unjudgedIn } from '../model/file-status';
 import { isReported, resolvePolicy } from '../model/policy';
 import type { NamedProbe } from '../model/probe';
 import { isAmong, type Resource } from '../model/resource';
-import { RUN_VARIABLE, testPartIn } from '../model/run-id';
+import { currentRunId, newRunId, RUN_VARIABLE, testPartIn } from '../model/run-id';
 import { shardOfThisRun } from '../model/shard';
 import { makeTempFolder } from '../model/temp-folder';
 import { count } from '../model/text';
+import type { Job } from '../outside/job-record';
+import { ownProcessKey } from '../outside/linux/live-runs';
 import { groupBy } from '../report/group';
 import { outcomeOf, tallyLeaks, type Summary } from '../report/summary';
-import { leftoversOf, type Leftover } from './leftovers';
+import type { Leftover } from './clean-up/plan';
+import { leftoversOf } from './leftovers';
 import { noteUnguarded, type RunnerRun } from './projects';
 
 export interface RunResult {
@@ -44,6 +55,8 @@ export interface RunOptions {
   readonly processes?: NamedProbe;
   /** A baseline from an earlier process. */
   readonly baseline?: Baseline;
+  /** What the steps since that baseline have recorded. */
+  readonly job?: Job;
   /** Where the workers of that process left their results. */
   readonly folder?: string;
   readonly fromCommandLine?: boolean;
@@ -82,11 +95,10 @@ export class Run {
     // A bad value is refused before the tests run.
     shardOfThisRun();
     this.folder = options.folder ?? makeTempFolder('run');
-    // A job may choose its own id, and so may a guard of this thread that came first. Another test's value is that of an outer run.
-    const chosen = process.env[RUN_VARIABLE];
-    const isOuter = testPartIn(chosen)?.includes(OWN_MARK) === false;
-    if (!options.baseline && (!chosen || isOuter))
-      process.env[RUN_VARIABLE] = process.getBuiltinModule('node:crypto').randomBytes(8).toString('hex');
+    // Runs side by side must not share an id, so each adds its own part to that of the job or run around it.
+    const isStartedByTest = testPartIn(process.env[RUN_VARIABLE])?.includes(OWN_MARK) === false;
+    if (!options.baseline)
+      process.env[RUN_VARIABLE] = newRunId(ownProcessKey(), isStartedByTest ? undefined : currentRunId());
     process.env[RUN_FOLDER_VARIABLE] = this.folder;
   }
 
@@ -139,7 +151,10 @@ export class Run {
       const found = await this.#judge(results).catch((error: unknown) => {
         results.errors.push({ message: messageOf(error), fails: this.#settings.mode === 'fail' });
       });
-      const leftovers = found ? leftoversOf(found, results, this.#settings.filters) : [];
+      await this.#settleKnown(results, facts).catch((error: unknown) => {
+        results.errors.push({ message: messageOf(error), fails: true });
+      });
+      const leftovers = found ? leftoversOf(found, results, this.#settings.filters, this.options.job) : [];
       this.discard();
       const subjects = found ? this.#probes.map(({ name }) => found.sources.get(name)?.label ?? name) : [];
       const checked = [
@@ -177,6 +192,20 @@ export class Run {
     });
   }
 
+  /** What no single process can tell of the known leaks. */
+  async #settleKnown(results: Results, facts: readonly RunnerFacts[]): Promise<void> {
+    const overdrawn = this.#known.withoutRoomForAll(results.excused);
+    results.known -= overdrawn.length;
+    results.leaks.push(...overdrawn.map(({ leak }) => leak));
+    if (!isUpdating()) return;
+
+    const ranAllProjects = facts.some(({ isPartial }) => isPartial === false);
+    const isUnclaimed = ({ project = '' }: KnownLeak): boolean => !results.projects.includes(project);
+    if (ranAllProjects) results.dropped.push(...results.ofOtherProjects.filter(isUnclaimed));
+    // Projects without names take each other's entries for their own, and may have dropped them.
+    await applyUpdate(this.config.knownLeaks, results);
+  }
+
   async #judge(results: Results): Promise<CheckResult> {
     const [settings, known] = [this.#settings, this.#known];
     // The tests are over, so waiting changes no result, and another process does not show that it is closing.
@@ -205,7 +234,7 @@ export class Run {
     const { findings, notes } = result;
     const found = findings.filter(({ level }) => isReported(level));
     const fresh = known.withoutKnown(found);
-    known.noteFound(resourcesOf(found));
+    known.noteFound(found);
     results.notes.push(...notes);
     if (isUpdating()) {
       addUpdate(results, await known.update({ run: true }));

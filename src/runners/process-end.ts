@@ -1,3 +1,4 @@
+import { failForcedExit } from '../core';
 import { tellRun } from '../guard';
 import { liveProcess, process } from '../model/builtins';
 import { CheckError, UsageError } from '../model/errors';
@@ -23,6 +24,7 @@ export function watchAlone(subject: string, fails: boolean, isTornDown: () => bo
 export function failProcess(): void {
   const insist = (): void => void process.once('exit', () => (liveProcess.exitCode ||= 1));
   liveProcess.exitCode ||= 1;
+  failForcedExit();
   insist();
   process.once('beforeExit', insist);
 }

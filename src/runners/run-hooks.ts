@@ -120,11 +120,11 @@ function handOver({ name, root, describe, isTornDown }: RunnerHooks, watches: bo
   const [described, heard] = [describe(), files.length];
   const results = { files, notes: [], errors: [] };
   noteUnguarded(described, results, false, resolveSettings(loadConfig(root)).mode === 'fail');
-  const { shard, printsData, troubled, complaints } = described;
+  const { shard, printsData, troubled, complaints, isPartial } = described;
   tellRun({
     ...results,
     files: files.slice(heard),
-    runners: [{ shard, printsData, troubled, complaints }],
+    runners: [{ shard, printsData, troubled, complaints, isPartial }],
     madeContainer: containerRequests() > 0,
   });
   if (watches) watchAlone(name, failsHang, isTornDown);

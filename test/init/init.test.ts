@@ -152,6 +152,20 @@ test('shows the diff and asks, and an old suite is then green and guarded', asyn
   expect((await project.node(['node_modules/jest/bin/jest.js'])).stderr).toMatch(/1 failed, 1 passed[^]*1 known leak/);
 });
 
+test.each([
+  ['y\nn\nn\n', [], false],
+  ['', ['--yes', '--no-record'], false],
+  ['y\nn\ny\n', [], true],
+])('with the answers %j and %j, a script runs: %s', async (answers, flags, runs) => {
+  const manifest = { scripts: { pretest: 'touch emptied', test: 'node node_modules/jest/bin/jest.js' } };
+  using project = new Project({ 'package.json': JSON.stringify(manifest), 'a.test.js': "test('a', () => {});" });
+  const { child, ended } = project.start(process.execPath, [cli, 'init', ...flags]);
+  child.stdin.end(answers);
+  const { stdout } = await ended;
+  expect(project.has('emptied')).toBe(runs);
+  expect(stdout).toMatch(runs ? /pretest: touch emptied[^]*jest +guarded/ : /has not seen the guard load/);
+});
+
 test('names the test command that failed by itself', async () => {
   using project = new Project({
     'package.json': scripts('node node_modules/jest/bin/jest.js'),

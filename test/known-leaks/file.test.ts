@@ -9,7 +9,7 @@ const VERSION_1 = fs.readFileSync(path.join(root, 'test/fixtures/formats/known-l
 
 /** An older file as this release writes it. */
 const migrated = (text: string) =>
-  text.replace(/"version": \d/, '"version": 4').replace(/(?<=\d)\}/g, ',"coversTest":true}');
+  text.replace(/"version": \d/, '"version": 5').replace(/(?<=\d)\}/g, ',"coversTest":true}');
 
 test.each(Object.entries(SAVED_AS))('version 1 saved with %s opens whole, and is written back sorted', (_, save) => {
   using project = new Project({ 'in.json': save(VERSION_1) });
@@ -17,15 +17,19 @@ test.each(Object.entries(SAVED_AS))('version 1 saved with %s opens whole, and is
   expect(project.read('out.json')).toBe(migrated(VERSION_1));
 });
 
-test.each([2, 3, 4])('version %i opens whole', (version) => {
+test.each([2, 3, 4, 5])('version %i opens whole', (version) => {
   const sample = path.join(root, `test/fixtures/formats/known-leaks-v${version}.json`);
   using project = new Project({}, { linked: false });
   writeKnownLeaks(project.path('out.json'), readKnownLeaks(sample));
-  expect(project.read('out.json')).toBe((version < 4 ? migrated : String)(fs.readFileSync(sample, 'utf8')));
+  expect(project.read('out.json')).toBe(
+    version < 4
+      ? migrated(fs.readFileSync(sample, 'utf8'))
+      : fs.readFileSync(sample, 'utf8').replace('"version": 4', '"version": 5'),
+  );
 });
 
 test.each([
-  [VERSION_1.replace('"version": 1', '"version": 5'), 'format version 5, and this release reads up to 4'],
+  [VERSION_1.replace('"version": 1', '"version": 6'), 'format version 6, and this release reads up to 5'],
   [VERSION_1.replace('"count":1', '"count":"1"'), "'count' in item 1 of 'leaks'"],
   [VERSION_1.replace('"leaks": [', '\n<<<<<<< HEAD\n'), 'merge conflict'],
   [VERSION_1.slice(0, 90), 'not valid JSON'],

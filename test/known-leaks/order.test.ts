@@ -43,13 +43,14 @@ test('an entry matches under any order, subset, count, checkout and system', asy
       const files = { 'f0.test.js': '', 'f1.test.js': '', 'f2.test.js': '' };
       using here = new Project(files, { linked: false });
       const recording = new KnownLeaks(here.path(KNOWN), true);
-      for (const leaks of play(here.dir, all, first, isWindows)) recording.noteFound(leaks);
+      for (const leaks of play(here.dir, all, first, isWindows))
+        recording.noteFound(leaks.map((resource) => ({ resource })));
       await recording.update({});
       using there = new Project({ ...files, [KNOWN]: here.read(KNOWN) }, { linked: false });
       const known = new KnownLeaks(there.path(KNOWN), false);
       for (const leaks of play(there.dir, order, second, !isWindows)) {
         expect(known.withoutKnown(leaks.map((resource) => ({ resource })))).toEqual([]);
-        known.noteFound(leaks);
+        known.noteFound(leaks.map((resource) => ({ resource })));
       }
       expect(known.overdrawn()).toEqual([]);
     }),
@@ -57,7 +58,7 @@ test('an entry matches under any order, subset, count, checkout and system', asy
   );
 });
 
-test('an entry of version 1 excuses its count as before, also after an update has made the file version 4', async () => {
+test('an entry of version 1 excuses its count as before, also after an update has made the file version 5', async () => {
   const [entry] = JSON.parse(
     fs.readFileSync(path.join(root, 'test/fixtures/formats/known-leaks-v1.json'), 'utf8'),
   ).leaks;
@@ -84,10 +85,10 @@ test('an entry of version 1 excuses its count as before, also after an update ha
     );
   expect(unexcused()).toEqual([0, 1]);
   const updating = new KnownLeaks(project.path(KNOWN), true);
-  updating.noteFound([leak('other').resource]);
+  updating.noteFound([leak('other')]);
   await updating.update({});
   expect(JSON.parse(project.read(KNOWN))).toMatchObject({
-    version: 4,
+    version: 5,
     leaks: expect.arrayContaining([old, entry].map((one) => ({ ...one, coversTest: true }))),
   });
   expect(unexcused()).toEqual([0, 1]);

@@ -43,7 +43,7 @@ async function run(project: Project, tests: readonly Test[], { updates = false, 
         .filter(({ sort, name }) => sort !== 'lazy' || opened.size < opened.add(name).size)
         .flatMap((place) => Array.from({ length: copies }, () => leakAt(project, one, place)));
       failures += known.withoutKnown(leaks.map((resource) => ({ resource }))).length;
-      known.noteFound(leaks);
+      known.noteFound(leaks.map((resource) => ({ resource })));
     }
     failures += known.overdrawn().length;
     if (updates) await known.update({});

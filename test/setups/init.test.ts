@@ -91,7 +91,7 @@ test('lists only test scripts, and runs none that does more than test', async ()
   const project = projectWith(scripts, { 'a.test.js': LEAK });
   const { stdout } = await project.run(INIT);
   expect(stdout.trim().split('\n\n').at(-1)).toMatch(
-    /^test +jest +guarded\ntest:unit +jest +guarded\nrelease +jest +not guarded, as far as init saw.*$/,
+    /^test +jest +guarded\ntest:unit +jest +guarded\nrelease +jest +not seen.*$/,
   );
   expect(project.has('released')).toBe(false);
 });

@@ -21,6 +21,11 @@ export class Inspector {
   readonly #box: { value?: unknown } = {};
   readonly #boxId: string | undefined;
 
+  /** The files of all the code that is loaded. */
+  get files(): string[] {
+    return [...new Set(this.#files.values())];
+  }
+
   constructor() {
     this.#session.connect();
     this.#session.on('Debugger.scriptParsed', ({ params: { scriptId, url } }) =>

@@ -1,4 +1,3 @@
-import { dirname } from 'node:path';
 import { types } from 'node:util';
 import { runAsDetector, testsRealm } from '../../core';
 import { CLOCK, hasFakeClock, isUnread, readWorld } from '../../kinds';
@@ -9,6 +8,7 @@ import type { State, Value } from '../protocol';
 import { Inspector } from './inspector';
 import { Ranking } from './ranking';
 import { callsOf, isMock, wordsFor, wordsForDocument, wordsForFakeClock, type Words } from './words';
+import { isProjects, onlyWritten } from './written';
 
 const MOST_VALUES = 30_000;
 const MOST_INSPECTIONS = 3000;
@@ -21,8 +21,7 @@ const PACKAGE = /.*[\\/]node_modules[\\/]((@[^\\/]+[\\/])?[^\\/]+)/;
 const RANK_OF_SURROUNDINGS = 0.5;
 const NAMESPACE = /^__vi(te_ssr)?_import_\d+__$/;
 
-const isProjects = (file: string): boolean =>
-  /^([\\/]|\w:)/.test(file) && !/[\\/]node_modules[\\/]/.test(file) && !file.startsWith(dirname(__dirname));
+const PLAIN_NAME = /^(#?[A-Za-z_$]+\d{0,3}|\d+)$/;
 const member = (path: string, key: string): string =>
   /^#?[\w$]+$/.test(key) && !/^\d/.test(key)
     ? `${path}.${key}`
@@ -127,8 +126,10 @@ class Walk {
         ? bindingOf(object, key)
         : (ownDescriptor(object, key) ?? {});
       // The closure of a getter shows what it would read.
-      if (get) this.#openClosure(get, member(path, key), depth);
-      else this.add(member(path, key), value, depth);
+      // A key may be data, such as a token.
+      const name = member(path, PLAIN_NAME.test(key) ? key : onlyWritten(key, this.inspector));
+      if (get) this.#openClosure(get, name, depth);
+      else this.add(name, value, depth);
     }
     if (typeof object === 'function') this.#openClosure(object, path, depth);
     const maker = typeof object === 'function' ? object : peek(object, 'constructor');
@@ -207,7 +208,7 @@ export function readReach(test: object): State {
       // A test reads these through its tools, which name them nowhere in its own source.
       const shared: [string, Words][] = [
         ['the clock', { text: isFake ? wordsForFakeClock() : 'is real' }],
-        ...wordsForDocument(),
+        ...wordsForDocument(inspector),
       ];
       for (const [name, words] of shared) state[name] = { ...words, rank: RANK_OF_SURROUNDINGS };
       return state;

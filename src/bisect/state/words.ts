@@ -6,6 +6,7 @@ import { holderOf, isObject, nameOfClass, nameOfFunction, peek, sourceOf } from 
 import { count, shorten } from '../../model/text';
 import type { Value } from '../protocol';
 import type { Inspector } from './inspector';
+import { onlyWritten } from './written';
 
 // Says what a value is as its owner would.
 
@@ -57,7 +58,8 @@ function behaviourOf(mock: Mock, inspector: Inspector): Words {
 export function wordsFor(value: unknown, inspector: Inspector): Words {
   if (typeof value === 'string') {
     const variable = value.length >= 4 && secrets().get(value);
-    return variable ? { text: `the value of ${variable}` } : inShort(JSON.stringify(value));
+    if (variable) return { text: `the value of ${variable}` };
+    return { ...inShort(JSON.stringify(onlyWritten(value.slice(0, 4 * LONGEST), inspector))), mark: digest(value) };
   }
   if (!isObject(value)) return { text: String(value) };
   if (types.isDate(value)) return { text: `Date ${Date.prototype.getTime.call(value)}` };
@@ -79,7 +81,9 @@ export function wordsForFakeClock(): string {
   return pending > 0 ? `is fake, with ${count(pending, 'timer')} pending` : 'is fake';
 }
 
-export function* wordsForDocument(): Generator<[string, Words]> {
+export function* wordsForDocument(inspector: Inspector): Generator<[string, Words]> {
+  const withoutData = (html: string): string =>
+    html.replace(/(?<==")[^"]+|(?<=^|>)[^<]+/g, (data) => onlyWritten(data, inspector));
   const document = readGlobal(testsRealm(), 'document') as Document | undefined;
   if (!document || isUnread(document) || !holderOf(document, 'documentElement')) return;
   for (const part of ['body', 'head', 'documentElement'] as const) {
@@ -90,13 +94,16 @@ export function* wordsForDocument(): Generator<[string, Words]> {
     ];
     // Generated ids would make it differ between any two runs.
     if (part !== 'documentElement')
-      yield [`document.${part}`, { text: content ? `holds ${inShort(content, 110).text}` : 'is empty' }];
-    yield [`the tag of document.${part}`, { text: tag }];
+      yield [
+        `document.${part}`,
+        { text: content ? `holds ${inShort(withoutData(content.slice(0, 1000)), 110).text}` : 'is empty' },
+      ];
+    yield [`the tag of document.${part}`, { text: withoutData(tag), mark: digest(tag) }];
   }
   try {
     for (const name of ['localStorage', 'sessionStorage']) {
       const keys = Object.keys((document.defaultView as Record<string, object | undefined> | undefined)?.[name] ?? {});
-      yield [name, { text: keys.length > 0 ? `holds ${keys.sort().join(', ')}` : 'is empty' }];
+      yield [name, { text: keys.length > 0 ? `holds ${onlyWritten(keys.sort().join(', '), inspector)}` : 'is empty' }];
     }
   } catch {
     // A document without an origin has no storage.

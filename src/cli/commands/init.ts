@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { join } from 'node:path';
 import { Adoption } from '../../init/adoption';
 import type { Change, Handwork } from '../../init/plan';
-import { scriptStatuses, type ScriptStatus } from '../../init/statuses';
+import { onlyCallsRunners, scriptStatuses, type Probe, type ScriptStatus } from '../../init/statuses';
 import { survey } from '../../init/survey';
 import { installedVersion, packageManagerOf } from '../../init/workspace';
 import { Interrupted, UsageError } from '../../model/errors';
@@ -11,6 +11,7 @@ import { count, displayPath, printable, START_FOLDER } from '../../model/text';
 import { writeTo } from '../../report/warn';
 import { exitCodeFor, onTermination } from '../child';
 import { EXIT, exitWith } from '../exit';
+import { Questions } from '../init-questions';
 import { probe, record, stopRuns } from '../init-runs';
 import { say } from '../verdict';
 
@@ -39,17 +40,6 @@ function showHandwork({ file, reason, lines }: Handwork): void {
   ]);
 }
 
-/** The end of the input is a no. */
-function questioner(): { ask: (question: string) => Promise<boolean>; close: () => void } {
-  const input = process.getBuiltinModule('node:readline').createInterface({ input: process.stdin, terminal: false });
-  const answers = input[Symbol.asyncIterator]();
-  const ask = async (question: string): Promise<boolean> => {
-    writeTo(1, `${question} [y/N] `);
-    return /^\s*y(es)?\s*$/i.test(String((await answers.next()).value));
-  };
-  return { ask, close: () => input.close() };
-}
-
 function showStatuses(statuses: readonly ScriptStatus[]): void {
   const width = (key: 'script' | 'tool'): number => Math.max(...statuses.map((row) => row[key].length));
   if (statuses.length > 0)
@@ -63,39 +53,44 @@ function showStatuses(statuses: readonly ScriptStatus[]): void {
 async function adopt(
   { plan, suites }: ReturnType<typeof survey>,
   adoption: Adoption,
-  { yes, record: offersRecording }: InitFlags,
+  offersRecording: boolean,
+  user: Questions,
 ): Promise<number> {
-  const user = yes ? undefined : questioner();
-  try {
-    if (user && !(await user.ask(`Change ${count(plan.changes.length, 'file')}?`)))
-      return (say('nothing was changed'), EXIT.clean);
-    adoption.apply();
-    const left = plan.handwork.length + adoption.handwork.length;
-    say(`changed ${count(adoption.changed, 'file')}${left > 0 ? `; ${count(left, 'needs', 'need')} a hand` : ''}`);
-    if (adoption.changed === 0) return EXIT.clean;
-    const manager = packageManagerOf(START_FOLDER);
-    const lacking = suites.filter((suite) => !installedVersion(suite, 'haveleaked'));
-    for (const { folder } of lacking)
-      say(
-        `add haveleaked to the devDependencies of ${printable(displayPath(join(folder, 'package.json')))}, and run \`${manager} install\``,
-      );
-    const canRecord = offersRecording && suites.length > 0 && lacking.length === 0;
-    const records =
-      canRecord && (!user || (await user.ask('Run the tests now, and record the leaks that they have as known?')));
-    user?.close();
-    if (records) return await record(suites, manager, adoption);
-    say("to record today's leaks as known, run the tests once with HAVELEAKED_UPDATE=1");
-    return EXIT.clean;
-  } finally {
-    user?.close();
-  }
+  if (!(await user.ask(`Change ${count(plan.changes.length, 'file')}?`)))
+    return (say('nothing was changed'), EXIT.clean);
+  adoption.apply();
+  const left = plan.handwork.length + adoption.handwork.length;
+  say(`changed ${count(adoption.changed, 'file')}${left > 0 ? `; ${count(left, 'needs', 'need')} a hand` : ''}`);
+  if (adoption.changed === 0) return EXIT.clean;
+
+  const manager = packageManagerOf(START_FOLDER);
+  const lacking = suites.filter((suite) => !installedVersion(suite, 'haveleaked'));
+  for (const { folder } of lacking)
+    say(
+      `add haveleaked to the devDependencies of ${printable(displayPath(join(folder, 'package.json')))}, and run \`${manager} install\``,
+    );
+  const canRecord = offersRecording && suites.length > 0 && lacking.length === 0;
+  if (canRecord && (await user.mayRun(suites, 'test', 'Run the tests now, and record their leaks as known?')))
+    return record(suites, manager, adoption);
+  say("to record today's leaks as known, run the tests once with HAVELEAKED_UPDATE=1");
+  return EXIT.clean;
 }
 
-async function init(flags: InitFlags): Promise<number> {
+function probeIfAllowed(flags: InitFlags, user: Questions): Probe {
+  return async (pack, script) => {
+    // Whoever has ruled out the tests in advance has not agreed to the other commands of their script.
+    const isRuledOut = flags.yes && !flags.record && !onlyCallsRunners(pack, script);
+    const question = 'Run it with all tests skipped, to see the guard load?';
+    return !isRuledOut && (await user.mayRun([pack], script, question)) ? probe(pack, script) : undefined;
+  };
+}
+
+async function init(flags: InitFlags, user: Questions): Promise<number> {
   const surveyed = survey(START_FOLDER);
   const { changes, handwork, guarded } = surveyed.plan;
   const adoption = new Adoption(START_FOLDER, surveyed.plan);
-  const finish = async (): Promise<void> => showStatuses(await scriptStatuses(START_FOLDER, adoption, probe));
+  const finish = async (): Promise<void> =>
+    showStatuses(await scriptStatuses(START_FOLDER, adoption, probeIfAllowed(flags, user)));
   if (guarded.size + handwork.length === 0) {
     await finish();
     throw new UsageError('no config or script of Vitest, Jest, Mocha or node:test was found');
@@ -104,7 +99,7 @@ async function init(flags: InitFlags): Promise<number> {
   handwork.forEach(showHandwork);
   if (changes.length === 0) say(handwork.length > 0 ? 'nothing else can be changed' : 'everything is set up already');
   if (flags.dryRun) return EXIT.clean;
-  const code = changes.length > 0 ? await adopt(surveyed, adoption, flags) : EXIT.clean;
+  const code = changes.length > 0 ? await adopt(surveyed, adoption, flags.record, user) : EXIT.clean;
   adoption.handwork.forEach(showHandwork);
   await finish();
   return code;
@@ -117,13 +112,15 @@ async function initUntilInterrupted(flags: InitFlags): Promise<number> {
     code = exitCodeFor(signal);
     if (!stopRuns()) process.exit(code);
   });
+  const user = new Questions(flags);
   try {
-    return await init(flags);
+    return await init(flags, user);
   } catch (error) {
     if (!(error instanceof Interrupted)) throw error;
     say('interrupted; run init again to finish');
     return code;
   } finally {
+    user.close();
     stopListening();
   }
 }
@@ -132,8 +129,8 @@ export function addInit(program: Command): void {
   program
     .command('init')
     .description("add the guard to each runner's config in this project or workspace, and record the known leaks")
-    .option('--yes', 'do not ask')
+    .option('--yes', 'answer yes to every question')
     .option('--dry-run', 'only show the changes')
-    .option('--no-record', 'do not run the tests; the scripts are still started without them, to see the guard loaded')
+    .option('--no-record', 'do not run the tests')
     .action(exitWith(initUntilInterrupted));
 }

@@ -25,6 +25,9 @@ interface Manifest {
 }
 
 const LIMIT_IN_MEBIBYTES = 8;
+// The bytes of heap that each character may take once it is parsed. V8 ends the process when it runs out.
+const HEAP_FOR_OUTLINE = 150;
+const HEAP_FOR_SYNTAX = 350;
 
 function nearestManifest(folder: string): Manifest {
   const file = join(folder, 'package.json');
@@ -49,7 +52,7 @@ function scaffoldCommand(
   file: string,
   { runner, template, force, out = `${file.slice(0, file.length - extname(file).length)}.test.js` }: ScaffoldFlags,
 ): number {
-  const nodes = parseOutline(readText(file, LIMIT_IN_MEBIBYTES), file);
+  const nodes = parseOutline(readText(file, LIMIT_IN_MEBIBYTES, HEAP_FOR_OUTLINE), file);
   const target = targetFor(out, runner);
   const text = scaffold(nodes, target, template === undefined ? undefined : readTemplate(template));
   if (out === '-') {
@@ -70,7 +73,7 @@ function scaffoldCommand(
 }
 
 function outlineCommand(file: string, { json }: { json?: boolean }): number {
-  const nodes = readTests(readText(file, LIMIT_IN_MEBIBYTES), file);
+  const nodes = readTests(readText(file, LIMIT_IN_MEBIBYTES, HEAP_FOR_SYNTAX), file);
   if (nodes.length === 0) say(`found no test in ${printable(displayPath(file))}`);
   writeTo(1, json ? `${withoutWorkflowCommands(JSON.stringify(nodes, null, 2))}\n` : formatOutline(nodes));
   return EXIT.clean;

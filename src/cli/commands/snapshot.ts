@@ -4,6 +4,7 @@ import { Baselines } from '../../judge';
 import { canTraceProcesses, jobProcesses } from '../../kinds';
 import { UsageError } from '../../model/errors';
 import { displayPath, printable } from '../../model/text';
+import { beginJob, endJob } from '../../outside/job-record';
 import { Run, runProbes } from '../../run/run';
 import { readSnapshotFile, writeSnapshotFile } from '../../run/snapshot-file';
 import { EXIT, exitWith } from '../exit';
@@ -20,6 +21,7 @@ async function snapshot(flags: Flags & { out: string }): Promise<number> {
     throw new UsageError('there is nothing to check; add --containers, --namespaces or --kubernetes');
   const baseline = await new Baselines().take(probes, settings.options);
   writeSnapshotFile(flags.out, { options: settings.options, baseline });
+  beginJob(flags.out);
   say(
     printable(
       `wrote the baseline of ${[...baseline].map(([name, { source }]) => source?.label ?? name).join(', ')} to ${displayPath(flags.out)}`,
@@ -47,7 +49,7 @@ async function check(file: string, flags: Flags): Promise<number> {
     );
   if (names.length === 0) throw new UsageError('there is nothing to check');
   return conclude(
-    await Run.begin(config, { processes, baseline, fromCommandLine: true, onWaiting: progress() }),
+    await Run.begin(config, { processes, baseline, job: endJob(file), fromCommandLine: true, onWaiting: progress() }),
     config,
     flags,
   );

@@ -1,53 +1,59 @@
 import type { Command } from 'commander';
-import { loadConfig } from '../../config/load';
-import { messageOf, UsageError } from '../../model/errors';
+import { loadConfig, type LoadedConfig } from '../../config/load';
+import { provenanceOf } from '../../kinds';
+import { UsageError } from '../../model/errors';
 import { optionsOf } from '../../model/probe';
+import type { Resource } from '../../model/resource';
 import { count, printable } from '../../model/text';
 import { writeTo } from '../../report/warn';
-import { abandonedInCluster, abandonedInEngine, type Sweep } from '../../run/clean-up/abandoned';
+import { findAbandoned, type Abandoned } from '../../run/clean-up/abandoned';
+import { cleanUp } from '../../run/clean-up/clean';
 import { parseDuration } from '../duration';
 import { EXIT, exitWith } from '../exit';
 import { addClusterFlags, addEngineFlags, clusterOptions, engineOptions, refuseIdleFlags, type Flags } from '../flags';
 import { say } from '../verdict';
 
+const VERBS = { left: 'left ', planned: '', removed: 'deleted ', failed: 'could not delete ' };
+const EXIT_CODES = { left: EXIT.leaked, planned: EXIT.leaked, removed: EXIT.clean, failed: EXIT.unchecked };
+
+function describe(resource: Resource, { ages }: Abandoned): string {
+  const name = 'name' in resource ? resource.name : resource.description;
+  const [age, run] = [ages.get(resource.id), provenanceOf(resource)?.runValue];
+  const title = resource.kind === 'k8s-namespace' ? name : `${resource.kind} ${name}`;
+  if (!age) return title;
+  const verb = resource.kind === 'container' ? 'last started' : 'created';
+  return `${title} (${[`${verb} ${new Date(age.since).toISOString()}`, `run ${run}`, ...(age.remarks ?? [])].join(', ')})`;
+}
+
 /** Lists them, or removes them, and gives the exit code. */
-async function carryOut({ place, nouns, abandoned }: Sweep, removes: boolean): Promise<number> {
-  let failures = 0;
-  for (const thing of abandoned) {
-    const { title, created, remarks, leftBecause } = thing;
-    const outcome = leftBecause
-      ? 'left '
-      : !removes
-        ? ''
-        : await thing.remove().then(
-            () => 'deleted ',
-            (error: unknown) => (failures++, say(messageOf(error)), 'could not delete '),
-          );
-    const facts = [`created ${new Date(created).toISOString()}`, ...remarks].join(', ');
-    writeTo(1, `${printable(`${outcome}${title} (${facts})${leftBecause ? `: ${leftBecause}` : ''}`)}\n`);
-  }
-  const advice = abandoned.length > 0 && !removes ? '; --yes deletes them' : '';
-  say(`dead runs left ${count(abandoned.length, ...nouns)} at ${printable(place)}${advice}`);
-  return failures > 0
-    ? EXIT.unchecked
-    : advice || abandoned.some(({ leftBecause }) => leftBecause)
-      ? EXIT.leaked
-      : EXIT.clean;
+async function carryOut(abandoned: Abandoned, config: LoadedConfig, removes: boolean): Promise<number> {
+  const steps = await cleanUp(abandoned.leftovers, config, { which: 'proven', dryRun: !removes }, (step) => {
+    const reason = step.reason ? `: ${step.reason}` : '';
+    writeTo(1, `${printable(VERBS[step.outcome] + describe(step.resource, abandoned) + reason)}\n`);
+  });
+  const advice = steps.some(({ outcome }) => outcome === 'planned') ? '; --yes deletes them' : '';
+  say(`dead runs left ${count(steps.length, 'thing')} among the ${printable(abandoned.place)}${advice}`);
+  return steps.reduce<number>((worst, { outcome }) => Math.max(worst, EXIT_CODES[outcome]), EXIT.clean);
 }
 
 async function sweep(flags: Flags & { olderThan: number; yes?: boolean }): Promise<number> {
-  const { containers, kubernetes, olderThan, yes = false } = flags;
-  if (!containers && !kubernetes) throw new UsageError('say what to sweep, with --containers or --kubernetes');
+  const { olderThan, yes = false } = flags;
+  const probes = (['containers', 'kubernetes'] as const).filter((name) => flags[name]);
+  if (probes.length === 0) throw new UsageError('say what to sweep, with --containers or --kubernetes');
   refuseIdleFlags(flags);
-  const config = loadConfig(process.cwd(), flags.config);
-  const sweeps = await Promise.all([
-    ...(containers ? [abandonedInEngine({ ...optionsOf(config.containers), ...engineOptions(flags) }, olderThan)] : []),
-    ...(kubernetes
-      ? [abandonedInCluster({ ...optionsOf(config.kubernetes), ...clusterOptions(flags) }, olderThan)]
-      : []),
-  ]);
+
+  const loaded = loadConfig(process.cwd(), flags.config);
+  const config = {
+    ...loaded,
+    containers: flags.containers && { ...optionsOf(loaded.containers), ...engineOptions(flags), images: false },
+    kubernetes: flags.kubernetes && { ...optionsOf(loaded.kubernetes), ...clusterOptions(flags), resources: undefined },
+  };
+  // Nothing is removed unless every place has answered.
+  const found: Abandoned[] = [];
+  for (const probe of probes) found.push(await findAbandoned(probe, config, olderThan));
+
   let code: number = EXIT.clean;
-  for (const found of sweeps) code = Math.max(code, await carryOut(found, yes));
+  for (const abandoned of found) code = Math.max(code, await carryOut(abandoned, config, yes));
   return code;
 }
 

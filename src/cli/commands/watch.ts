@@ -35,7 +35,7 @@ async function watch(flags: Omit<Flags, 'json'> & { json?: boolean }): Promise<n
       container.pid && `pid ${container.pid}`,
     ].filter(Boolean);
     process.stdout.write(
-      `${flags.json ? printable(JSON.stringify({ time, type, container })) : printable(`${time} ${type.padEnd(8)} ${containerTitle(container)} (${facts.join(', ')})`)}\n`,
+      `${flags.json ? printable(JSON.stringify({ time, type, container: { ...container, command: undefined } })) : printable(`${time} ${type.padEnd(8)} ${containerTitle(container)} (${facts.join(', ')})`)}\n`,
     );
   }
   stopListening();

@@ -1,8 +1,8 @@
 import { containerTitle, type Container, type EngineInfo } from '../../model/container';
-import { hasLabels } from '../../model/labels';
+import { hasLabels, type Labels } from '../../model/labels';
 import { optionsOf, type ContainerOptions, type ProbeRequest } from '../../model/probe';
 import type { Resource } from '../../model/resource';
-import { isOtherRun, ownRunLabel, RUN_LABEL } from '../../model/run-id';
+import { isOtherRun, RUN_LABEL, runNamedBy } from '../../model/run-id';
 import { printable, shellWord } from '../../model/text';
 import { projectOf } from '../../outside/containers/decorators/compose';
 import type { Attachment } from '../../outside/containers/engine';
@@ -104,6 +104,9 @@ function sandboxesOf({ info, containers }: EngineInventory): Map<Container, Cont
   );
 }
 
+/** A label that a container has from its image proves nothing, and excuses nothing. */
+const ownLabelsOf = ({ labels, ownLabels = labels }: Omit<Subject, 'kind'>): Labels => ownLabels;
+
 function describeAll(
   inventory: EngineInventory,
   { label, testcontainers }: ContainerOptions,
@@ -113,8 +116,8 @@ function describeAll(
   const { info, containers, networks, volumes, images } = inventory;
   const counts = (subject: Omit<Subject, 'kind'> & { image?: string }): boolean =>
     hasLabels(subject.labels, label) &&
-    !isOtherRun(subject.labels[RUN_LABEL]) &&
-    (testcontainers === true || !isTestcontainersOwn(subject));
+    !isOtherRun(ownLabelsOf(subject)[RUN_LABEL]) &&
+    (testcontainers === true || !isTestcontainersOwn({ ...subject, labels: ownLabelsOf(subject) }));
   for (const other of otherEngines(info, new Set([...deeds.values()].map(({ deed }) => deed))))
     note(
       `a test made something on ${other}, which was not checked; the check looks at ${info.endpoint}, and the option containers.endpoint changes that`,
@@ -131,7 +134,7 @@ function describeAll(
     return buildOutside(kind, id, details, deed, {
       toldId,
       isExcused,
-      runValue: ownRunLabel(subject.labels) ?? (whole && ownRunLabel(whole.labels)),
+      runValue: runNamedBy(ownLabelsOf(subject)) ?? (whole && runNamedBy(ownLabelsOf(whole))),
       keys: keysOf({ ...subject, kind }),
     });
   };

@@ -1,7 +1,8 @@
-import { imageKey, type EngineInfo } from '../../model/container';
+import { composeName, imageKey, type EngineInfo } from '../../model/container';
 import type { Labels } from '../../model/labels';
+import { shownAddress } from '../../model/secrets';
 import type { SimpleCommand } from '../../model/shell';
-import { isSameEndpoint, withoutPassword } from '../../outside/containers/address';
+import { isSameEndpoint } from '../../outside/containers/address';
 import { projectOf } from '../../outside/containers/decorators/compose';
 import { locateEngine } from '../../outside/containers/discover';
 import type { Removable } from '../../outside/containers/engine';
@@ -26,6 +27,8 @@ export interface Subject {
   readonly id: string;
   readonly name: string;
   readonly labels: Labels;
+  /** Of a container: those that it has not inherited from its image. */
+  readonly ownLabels?: Labels;
   /** Of an image: all its names. */
   readonly tags?: readonly string[];
 }
@@ -97,7 +100,7 @@ export function evidenceSoFar(): NamedEvidence[] {
 function namesOf({ kind, name, labels, tags }: Subject): string[] {
   if (tags) return tags.map(imageKey);
   const project = projectOf(labels);
-  return [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${project}`])];
+  return [`${kind} ${name}`, ...(project === undefined ? [] : [`project ${composeName(project)}`])];
 }
 
 /** All that evidence may call it. */
@@ -149,5 +152,5 @@ export function otherEngines(checked: EngineInfo, matched: ReadonlySet<Evidence>
   };
   const deeds = recentEvidence();
   const aliases = new Set(deeds.filter((deed) => matched.has(deed)).flatMap(enginesOf));
-  return [...new Set(deeds.flatMap(enginesOf))].filter((engine) => !aliases.has(engine)).map(withoutPassword);
+  return [...new Set(deeds.flatMap(enginesOf))].filter((engine) => !aliases.has(engine)).map(shownAddress);
 }

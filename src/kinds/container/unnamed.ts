@@ -1,5 +1,4 @@
 import { canonicalImage, type Container } from '../../model/container';
-import { hasLabels } from '../../model/labels';
 import { recentCommands, type Command, type Evidence, type NamedEvidence } from '../outside';
 import { creationsOf } from './evidence';
 
@@ -10,6 +9,12 @@ const GENERATED_NAME = /^[a-z]+_[a-z]+\d?$/;
 // A listing gives the time in whole seconds.
 const wholeSeconds = (time: number): number => Math.floor(time / 1000);
 const unquoted = (text: string): string => text.replace(/['"]/g, '');
+
+/** `label` is as `--label` takes it. */
+function hasLabel({ labels }: Container, label: string): boolean {
+  const [key = '', value = ''] = label.split(/=(.*)/s);
+  return labels[key] === value;
+}
 
 function wasMadeDuring(
   { created = NaN }: Container,
@@ -32,10 +37,7 @@ export function matchUnnamed(containers: readonly Container[]): Map<string, Comm
           !matches.has(one.id) &&
           canonicalImage(one.image) === canonicalImage(image) &&
           (one.command === undefined || unquoted(one.command).endsWith(unquoted(args.join(' ')))) &&
-          hasLabels(
-            one.labels,
-            labels.filter((label) => !label.includes('$')),
-          ) &&
+          labels.every((label) => label.includes('$') || hasLabel(one, label)) &&
           (!isOver || one.state === 'stopped') &&
           wasMadeDuring(one, deed),
       );

@@ -1,2 +1,3 @@
 export { files } from './file';
+export { hasNativeCode } from './native-code';
 export { noteOwnDescriptor, scanDescriptors } from './foreign-descriptors';

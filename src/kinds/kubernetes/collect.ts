@@ -1,7 +1,7 @@
 import { hasLabels, type Labels } from '../../model/labels';
 import { optionsOf, type ProbeRequest } from '../../model/probe';
 import type { Resource } from '../../model/resource';
-import { isOtherRun, ownRunLabel, RUN_LABEL } from '../../model/run-id';
+import { isOtherRun, RUN_LABEL, runNamedBy } from '../../model/run-id';
 import { textMatcher } from '../../model/text';
 import { Cluster, type ClusterNamespace } from '../../outside/kubernetes/cluster';
 import { ANNOTATIONS } from '../../outside/kubernetes/marks';
@@ -80,7 +80,7 @@ export async function collect(request: ProbeRequest): Promise<Resource[]> {
     const { uid, labels, state } = details;
     return buildOutside(kind, `${kind}:${uid}`, details, deeds.get(uid), {
       keys,
-      runValue: ownRunLabel(labels),
+      runValue: runNamedBy(labels),
       toldId: told.has(uid) ? uid : undefined,
       isExcused: !counts || !hasLabel(labels) || isOtherRun(labels[RUN_LABEL]),
       isLeavingSlowly: state === 'terminating',

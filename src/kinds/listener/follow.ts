@@ -66,6 +66,12 @@ export class AddedListener {
   }
 }
 
+/** Whether something in the ledger is a listener for a signal of the system. */
+export const listensForSignal = (resource: object): boolean =>
+  resource instanceof AddedListener &&
+  resource.subscription.store.api === 'process' &&
+  String(resource.subscription.event).startsWith('SIG');
+
 export const LISTENERS: Family<AddedListener> = {
   isOpen: ({ subscription, rank }) => subscription.store.count(subscription) > rank,
 };

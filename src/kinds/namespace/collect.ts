@@ -3,6 +3,7 @@ import type { Holder } from '../../model/namespace';
 import type { ProbeRequest } from '../../model/probe';
 import type { Resource } from '../../model/resource';
 import { isOtherRun } from '../../model/run-id';
+import { shownAddress, shownCommand } from '../../model/secrets';
 import { printable, shellWord, shorten } from '../../model/text';
 import { mountId, type Mount } from '../../outside/linux/mounts';
 import { scanNamespaces, type Namespace } from '../../outside/linux/namespaces';
@@ -18,7 +19,7 @@ const STANDING_MOUNTS = /\/run\/(user\/\d+\/)?netns$|\/netns\/default$|\/(overla
 function describeHolder(holder: Holder): string {
   if (holder.by === 'mount')
     return `the bind mount ${holder.path}${holder.pid === undefined ? '' : ` as process ${holder.pid} sees it`}`;
-  const owner = `process ${holder.pid} (${shorten(holder.command, 60)})`;
+  const owner = `process ${holder.pid} (${shorten(shownCommand(holder.command), 60)})`;
   return holder.by === 'process'
     ? owner
     : holder.by === 'thread'
@@ -67,7 +68,7 @@ function describeMount(mount: Mount, owners: NamespaceOwners, namespaces: readon
       ? namespaces.find((other) => other.kind === 'namespace' && root.endsWith(`[${other.inode}]`))
       : undefined;
   const description = printable(
-    `${type === 'nsfs' ? root : source}${root.startsWith('/') && root !== '/' ? `[${root}]` : ''} on ${path} (${type})`,
+    `${type === 'nsfs' ? root : shownAddress(source)}${root.startsWith('/') && root !== '/' ? `[${root}]` : ''} on ${path} (${type})`,
   );
   const details = {
     path,

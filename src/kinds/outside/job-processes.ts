@@ -111,7 +111,11 @@ export function jobProcesses(folder: string, purpose: 'baseline' | 'check'): Nam
           if (purpose === 'baseline') return '';
           const value = processes.variable(info.pid, RUN_VARIABLE);
           if (run)
-            return isOwnRun(value) ? run : isOtherRun(value) ? undefined : makerOf(all.get(info.parent), depth + 1);
+            return value && isOwnRun(value)
+              ? value
+              : isOtherRun(value)
+                ? undefined
+                : makerOf(all.get(info.parent), depth + 1);
           const startedHere = isInFolder(link(info.pid, 'cwd')) || isInFolder(processes.variable(info.pid, 'PWD'));
           return startedHere && (processes !== procTable || isSameUser(info.pid)) ? '' : undefined;
         };

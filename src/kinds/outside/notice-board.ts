@@ -2,22 +2,19 @@ import {
   join,
   JSON,
   lstatSync,
-  mkdirSync,
   process,
   readdirSync,
   readFileSync,
   renameSync,
   rmSync,
-  tmpdir,
   wallTime,
   writeFileSync,
 } from '../../model/builtins';
+import { privateFolder } from '../../model/temp-folder';
 
 // A folder of this user's, with a file for each worker. It only keeps a test from being blamed for another's deed, so a
 // failure to use it is passed over.
 
-const user = process.getuid?.();
-const FOLDER = join(tmpdir(), `haveleaked-workers-${user ?? ''}`);
 // A worker may be killed, and cannot remove its own file.
 const LIFETIME = 60 * 60 * 1000;
 
@@ -38,21 +35,16 @@ function attempt<T>(work: () => T): T | undefined {
   }
 }
 
-function isOurs(): boolean {
-  const stats = lstatSync(FOLDER);
-  return stats.isDirectory() && (user === undefined || stats.uid === user);
-}
-
 export function postNotices(worker: string, notices: readonly Notice[]): void {
   const text = JSON.stringify(notices);
   if (text === posted) return;
   attempt(() => {
-    mkdirSync(FOLDER, { recursive: true, mode: 0o700 });
-    if (!isOurs()) return;
-    for (const file of posted === undefined ? readdirSync(FOLDER).map((name) => join(FOLDER, name)) : [])
+    const folder = privateFolder('workers', 'create');
+    if (!folder) return;
+    for (const file of posted === undefined ? readdirSync(folder).map((name) => join(folder, name)) : [])
       attempt(() => wallTime() - lstatSync(file).mtimeMs > LIFETIME && rmSync(file));
-    writeFileSync(join(FOLDER, worker), text);
-    renameSync(join(FOLDER, worker), join(FOLDER, `${worker}.json`));
+    writeFileSync(join(folder, worker), text);
+    renameSync(join(folder, worker), join(folder, `${worker}.json`));
     posted = text;
   });
 }
@@ -61,9 +53,11 @@ const isRunning = (pid: number): boolean => attempt(() => process.kill(pid, 0)) 
 
 /** Those of all other workers. What one had under way when it died ended then. */
 export function readNotices(worker: string): Notice[] {
-  const names = attempt(() => (isOurs() ? readdirSync(FOLDER) : [])) ?? [];
+  const folder = privateFolder('workers');
+  if (!folder) return [];
+  const names = attempt(() => readdirSync(folder)) ?? [];
   const read = (name: string): Notice[] => {
-    const file = join(FOLDER, name);
+    const file = join(folder, name);
     const latest = isRunning(parseInt(name)) ? undefined : lstatSync(file).mtimeMs;
     return (JSON.parse(readFileSync(file, 'utf8')) as Notice[]).map(({ keys, ended = latest }) => ({ keys, ended }));
   };

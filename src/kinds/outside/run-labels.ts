@@ -3,20 +3,20 @@ import { currentRunId, RUN_VARIABLE, testPart, testPartIn } from '../../model/ru
 import { OWN_MARK } from '../process';
 
 const MOST_KEPT = 10_000;
-const labels = new WeakMap<Scope, string>();
+const parts = new WeakMap<Scope, string>();
 const scopesByLabel = new Map<string, WeakRef<Scope>>();
 let labelsMade = 0;
 
 /** A value of HAVELEAKED_RUN that leads back to `scope` from any label or environment that it is put in. */
 export function labelOf(scope: Scope): string {
-  let label = labels.get(scope);
-  if (!label) {
-    const part = testPart(OWN_MARK, ++labelsMade);
-    labels.set(scope, (label = (currentRunId() ?? OWN_MARK) + part));
+  let part = parts.get(scope);
+  if (!part) {
+    parts.set(scope, (part = testPart(OWN_MARK, ++labelsMade)));
     scopesByLabel.set(part, new WeakRef(scope));
     if (scopesByLabel.size > MOST_KEPT) scopesByLabel.delete(scopesByLabel.keys().next().value as string);
   }
-  return label;
+  // The run may have begun since.
+  return (currentRunId() ?? OWN_MARK) + part;
 }
 
 export function announceOwner(scope: Scope): void {

@@ -2,6 +2,7 @@ import { listOpen, processOf, Trace } from '../../core';
 import { fromCatalogue } from '../../libraries';
 import { process } from '../../model/builtins';
 import type { Resource } from '../../model/resource';
+import { shownCommand } from '../../model/secrets';
 import { SHELLS } from '../../model/shell';
 import { count, printable, shorten } from '../../model/text';
 import type { Descendant } from '../../outside/linux/process-scanner';
@@ -62,7 +63,7 @@ export function describeTrees(
       state: orphaned ? 'orphaned' : 'running',
       pid,
       command,
-      description: `${printable(shorten(command, 120))} (${facts.join(', ')})`,
+      description: `${printable(shorten(shownCommand(command), 120))} (${facts.join(', ')})`,
       fix: orphaned ? `stop it as its program intends, or kill ${pid}` : "child.kill(); await once(child, 'exit')",
       partOf: member === root ? undefined : idOf(root),
     };
@@ -104,7 +105,7 @@ export const processes: KindProbe<'process'> = {
       const child = runningChild(spawn);
       const isNamed = scope === wait.scope && /['"`](exit|close)['"`]/.test(wait.source);
       return child && (isNamed || wait.hasMade(trace, true))
-        ? `the child ${shorten(spawn.args.join(' '), 80)} (pid ${child.pid}), which has not exited`
+        ? `the child ${shorten(shownCommand(spawn.args.join(' ')), 80)} (pid ${child.pid}), which has not exited`
         : [];
     }),
   harm(_, facts, circumstances) {

@@ -13,6 +13,7 @@ import {
   type Trace,
 } from '../../core';
 import type { Resource } from '../../model/resource';
+import { shownAddress } from '../../model/secrets';
 import { literal } from '../../model/text';
 import {
   describeEach,
@@ -92,7 +93,7 @@ function describeAll(request: TrackedRequest): Resource[] {
   );
   const imports = describeEach(request, IMPORTS, 'request', ({ resource: { specifier } }) => ({
     state: 'pending',
-    description: `import(${literal(specifier)})`,
+    description: `import(${literal(shownAddress(specifier).replace(/^data:.*/s, 'data:…'))})`,
     fix: 'await it, or call `await vi.dynamicImportSettled()` before the test ends',
     facts: { keepsAlive: false, isLoadingModule: true },
   }));

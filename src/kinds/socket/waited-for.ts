@@ -1,5 +1,6 @@
 import { listOpen, type Tracked } from '../../core';
 import { peek, peekHidden } from '../../model/peek';
+import { shownRoute } from '../../model/secrets';
 import { count } from '../../model/text';
 import { addressOf, handleDetails, hostAndPort, ownerOf, placeOf, type NetworkHandle, type StuckWait } from '../shared';
 import { SOCKETS } from './follow';
@@ -24,8 +25,7 @@ function unanswered(wait: StuckWait, { resource: handle, trace, scope }: Socket)
   if (!wait.hasMade(trace, Boolean(request))) return [];
   if (!peer) return socket.connecting === true ? ['a connection that is still being made'] : [];
   if (!request) return [`the connection to ${hostAndPort(peer)}`];
-  // A query may hold a secret.
-  const [path] = String(peek(request, 'path')).split('?');
+  const path = shownRoute(String(peek(request, 'path')), wait.source);
   return [`${String(peek(request, 'method'))} ${path} to ${hostAndPort(peer)}, which has not been answered`];
 }
 

@@ -23,6 +23,7 @@ import { queueMicrotask } from '../../model/builtins';
 import { isNative, sourceOf } from '../../model/peek';
 import { unrefHandle } from '../shared';
 import { lengthOf, noteTimerRun, noteTimerSet, type TimerHandle } from './grace';
+import { noteNodesOwnTimer } from './nodes-own';
 import { isRunnersTimer } from './runner-timers';
 import { noteClockRun, noteWoundUp } from './shared-clocks';
 
@@ -46,7 +47,7 @@ function onBirth({ type, resource: timer, cause, hook }: Birth<TimerHandle>): vo
   // refresh() on a timer that has fired.
   const earlier = traceOf(timer);
   // Only Node's own timers, such as a socket's idle timeout, are unref'd from birth.
-  if (type === 'Timeout' && !earlier && !timer.hasRef()) return stamp(timer, cause);
+  if (type === 'Timeout' && !earlier && !timer.hasRef()) return (noteNodesOwnTimer(timer), stamp(timer, cause));
   if (type === 'Timeout' && isRunnersTimer(timer, hook)) {
     if (scope?.call) scope.call.timer ??= timer;
     return stamp(timer, cause);

@@ -1,4 +1,5 @@
 export { beginGrace, GRACE } from './grace';
 export { isShortTimer } from './harm';
+export { followNodesOwnTimers, hasNodesOwnTimer } from './nodes-own';
 export { nextTimeLimit, watchTimeLimits } from './runner-timers';
 export { timers } from './timer';

@@ -36,5 +36,3 @@ function identityOf(endpoint: string): string {
 
 /** Whether two endpoints are spellings of one socket. */
 export const isSameEndpoint = (a: string, b: string): boolean => identityOf(a) === identityOf(b);
-
-export const withoutPassword = (endpoint: string): string => endpoint.replace(/(\/\/[^/:@]*):[^/]*@/, '$1@');

@@ -1,4 +1,5 @@
 import { basename, delimiter, dirname, existsSync, join, parseEnv, readFileSync, resolve } from '../../model/builtins';
+import { composeName } from '../../model/container';
 import { expand, type Arguments, type Environment } from '../../model/shell';
 
 const DEFAULT_FILES = ['compose.yaml', 'compose.yml', 'docker-compose.yml', 'docker-compose.yaml'];
@@ -32,5 +33,5 @@ export function composeProject(flags: Arguments, inherited: Environment, cwd: st
     env.COMPOSE_PROJECT_NAME ||
     expand(declared ?? '', env) ||
     basename(folder);
-  return name.toLowerCase().replace(/[^\w-]/g, '');
+  return composeName(name);
 }

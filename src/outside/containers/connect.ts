@@ -2,7 +2,7 @@ import { withDeadline } from '../../core';
 import type { EngineOptions } from '../../model/container';
 import { CheckError, codeOf, messageOf } from '../../model/errors';
 import { printable } from '../../model/text';
-import { withoutPassword } from './address';
+import { shownAddress } from '../../model/secrets';
 import type { Location } from './discover';
 import { DEFAULT_REQUEST_TIMEOUT, type Engine } from './engine';
 import { ContainerdEngine } from './engines/containerd';
@@ -33,7 +33,7 @@ export function engineFailure({ type, endpoint }: Pick<Engine, 'type' | 'endpoin
   const message = messageOf(error);
   const code = codeOf(error) ?? /\bE[A-Z]{4,}\b/.exec(message)?.[0] ?? '';
   return new CheckError(
-    printable(`the ${type} engine at ${withoutPassword(endpoint)}: ${REASONS[code] ?? message.trim()}`),
+    printable(`the ${type} engine at ${shownAddress(endpoint)}: ${REASONS[code] ?? message.trim()}`),
     { cause: error },
   );
 }

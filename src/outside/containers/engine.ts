@@ -41,6 +41,12 @@ export interface Engine {
   images(signal: AbortSignal): Promise<Attachment[]>;
   /** The containers that were made since then, gone or not, as far as the engine still has their events. */
   history?(since: number, signal: AbortSignal): Promise<Container[]>;
+  /** The labels of a container's image, or nothing if that is gone. An engine that hands none down lacks this. */
+  imageLabels?(container: Container, signal: AbortSignal): Promise<Labels | undefined>;
+  /** Its clock, in milliseconds since 1970. An engine that is always on this machine lacks this. */
+  time?(signal: AbortSignal): Promise<number>;
+  /** When a container was last started, by that clock. An engine that starts none twice lacks this. */
+  lastStart?(container: Container, signal: AbortSignal): Promise<number | undefined>;
   /** What the removal of a container, network or volume would take along or break. */
   ties?(containers: readonly Container[], signal: AbortSignal): Promise<Tie[]>;
   /** `name` is the id of a container or network, or the name of a volume. What is gone already is no error. */

@@ -1,4 +1,6 @@
 import { testsEnvironment } from '../../core';
+import type { Age } from '../../model/age';
+import { wallTime } from '../../model/builtins';
 import type { Container, EngineInfo, EngineOptions } from '../../model/container';
 import { type ContainerOptions } from '../../model/probe';
 import type { Tie } from '../../model/tie';
@@ -28,17 +30,30 @@ async function withEngine<T>(
   }
 }
 
+/** Where the image is gone, any label may have come from it. */
+async function withOwnLabels(engine: Engine, container: Container, signal: AbortSignal): Promise<Container> {
+  const labels = Object.entries(container.labels);
+  const inherited = labels.length > 0 && engine.imageLabels ? await engine.imageLabels(container, signal) : {};
+  const own = labels.filter(([key, value]) => inherited && inherited[key] !== value);
+  return { ...container, ownLabels: Object.fromEntries(own) };
+}
+
+async function listContainers(engine: Engine, signal: AbortSignal): Promise<Container[]> {
+  const containers = await engine.list(signal);
+  return Promise.all(containers.map((container) => withOwnLabels(engine, decorate(container), signal)));
+}
+
 /** Asks the engine itself. A verdict cannot rest on a watcher, whose picture may lag. */
 export function takeInventory(options: ContainerOptions): Promise<EngineInventory> {
   return withEngine(options, async (engine, signal) => {
     const [info, containers, networks = [], volumes = [], images = []] = await Promise.all([
       engine.info(signal),
-      engine.list(signal),
+      listContainers(engine, signal),
       engine.networks?.(signal),
       engine.volumes?.(signal),
       options.images ? engine.images(signal) : undefined,
     ]);
-    return { info, containers: containers.map(decorate), networks, volumes, images };
+    return { info, containers, networks, volumes, images };
   });
 }
 
@@ -48,8 +63,26 @@ export function historyOfEngine(options: EngineOptions, since: number): Promise<
 
 export function tiesInEngine(options: EngineOptions): Promise<{ containers: Container[]; ties: Tie[] }> {
   return withEngine(options, async (engine, signal) => {
-    const containers = (await engine.list(signal)).map(decorate);
+    const containers = await listContainers(engine, signal);
     return { containers, ties: (await engine.ties?.(containers, signal)) ?? [] };
+  });
+}
+
+/** Of the containers, networks and volumes that have these ids as resources. */
+export function agesInEngine(options: EngineOptions, ids: ReadonlySet<string>): Promise<Map<string, Age>> {
+  return withEngine(options, async (engine, signal) => {
+    const births = new Map<string, number>();
+    for (const container of await engine.list(signal)) {
+      const id = `container:${container.id}`;
+      const lastStart = ids.has(id) && (await engine.lastStart?.(container, signal));
+      births.set(id, Math.max(container.created ?? NaN, lastStart || 0));
+    }
+    for (const { id, created = NaN } of (await engine.networks?.(signal)) ?? []) births.set(`network:${id}`, created);
+    for (const { id, created = NaN } of (await engine.volumes?.(signal)) ?? []) births.set(`volume:${id}`, created);
+
+    const time = (await engine.time?.(signal)) ?? wallTime();
+    const known = [...births].filter(([id, since]) => ids.has(id) && since > 0);
+    return new Map(known.map(([id, since]) => [id, { since, milliseconds: time - since }]));
   });
 }
 

@@ -1,12 +1,12 @@
-import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
 import type { IncomingMessage } from 'node:http';
 import type { RequestOptions } from 'node:https';
 import { now, sleep, withDeadline } from '../../core';
 import { JSON, parseDate, process, wallTime } from '../../model/builtins';
 import { CheckError, codeOf, messageOf } from '../../model/errors';
 import type { ClusterOptions } from '../../model/probe';
+import { shownAddress } from '../../model/secrets';
 import { printable } from '../../model/text';
-import { loadClusterConfig, type ClientLibrary } from './config';
+import { loadClusterAccess, type ClientLibrary, type ClusterAccess } from './config';
 import { forgetCredentials, withCredential } from './credentials';
 
 // The client library gives the address, the certificates and the credentials. Its generated calls cannot ask for metadata only.
@@ -77,22 +77,28 @@ function refusalOf({ statusCode = 0, headers }: IncomingMessage, text: string): 
 export class KubernetesApi {
   /** How far the server's clock is ahead of ours. */
   #skew: number = 0;
-  #config: Client.KubeConfig;
+  #access: ClusterAccess;
 
   constructor(
     private readonly library: ClientLibrary,
     private readonly options: ClusterOptions,
   ) {
-    this.#config = loadClusterConfig(library, options);
+    this.#access = loadClusterAccess(library, options);
   }
 
+  get #url(): string {
+    return this.#access.config.getCurrentCluster()?.server ?? '';
+  }
+
+  /** For people to read. */
   get server(): string {
-    return this.#config.getCurrentCluster()?.server ?? '';
+    return shownAddress(this.#url);
   }
 
   /** That of the context, which kubectl uses where none is given. */
   get defaultNamespace(): string {
-    return this.#config.getContextObject(this.#config.currentContext)?.namespace ?? 'default';
+    const { config } = this.#access;
+    return config.getContextObject(config.currentContext)?.namespace ?? 'default';
   }
 
   /** By the server's clock, which its timestamps are from. */
@@ -139,7 +145,7 @@ export class KubernetesApi {
           // A token may have been rotated.
           hasReloaded = true;
           forgetCredentials();
-          this.#config = loadClusterConfig(this.library, this.options);
+          this.#access = loadClusterAccess(this.library, this.options);
           continue;
         }
         const isWorthIt = this.#isAway(error, request)
@@ -163,10 +169,11 @@ export class KubernetesApi {
     { method = 'GET', path, query = {}, body, accept }: ApiRequest,
     signal: AbortSignal,
   ): Promise<Answer> {
-    const url = new URL(this.server.replace(/\/$/, '') + path);
+    const url = new URL(this.#url.replace(/\/$/, '') + path);
     for (const [key, value] of Object.entries(query)) if (value !== undefined) url.searchParams.set(key, value);
     const content = body && JSON.stringify(body);
     const headers = {
+      ...this.#access.headers,
       accept: accept ?? 'application/json',
       ...(content && {
         'content-type': method === 'PATCH' ? 'application/json-patch+json' : 'application/json',
@@ -174,7 +181,7 @@ export class KubernetesApi {
       }),
     };
     const options: RequestOptions = { method, headers, signal };
-    await (await withCredential(this.#config, signal)).applyToHTTPSOptions(options);
+    await (await withCredential(this.#access.config, signal)).applyToHTTPSOptions(options);
     const { request } = process.getBuiltinModule(url.protocol === 'http:' ? 'node:http' : 'node:https');
     const response = await new Promise<IncomingMessage>((resolve, reject) =>
       request(url, options, resolve).on('error', reject).end(content),

@@ -1,10 +1,11 @@
 import type * as Client from '@kubernetes/client-node' with { 'resolution-mode': 'import' };
 import { nextTurn, testsEnvironment } from '../../core';
-import { delimiter, existsSync, homedir, join, process } from '../../model/builtins';
+import { delimiter, existsSync, homedir, join, JSON, process } from '../../model/builtins';
 import { importModule } from '../../model/chunks';
-import { brief, CheckError, codeOf, messageOf } from '../../model/errors';
+import { CheckError, codeOf, messageOf } from '../../model/errors';
 import type { ClusterOptions } from '../../model/probe';
 import { readText } from '../../model/read-text';
+import { chooseContext, impersonationOf } from './kubeconfig';
 
 export type ClientLibrary = typeof Client;
 
@@ -31,56 +32,47 @@ export async function loadClientLibrary(): Promise<ClientLibrary> {
   }
 }
 
+/** How to reach one cluster, and as whom. */
+export interface ClusterAccess {
+  readonly config: Client.KubeConfig;
+  readonly headers: Readonly<Record<string, string[]>>;
+}
+
 // The library's own default ends at localhost:8080, which is nobody's choice.
-function load({ KubeConfig }: ClientLibrary, { kubeconfig }: ClusterOptions): Client.KubeConfig {
+function load({ KubeConfig }: ClientLibrary, { kubeconfig, context }: ClusterOptions): ClusterAccess {
   const env = testsEnvironment();
   const listed = env.KUBECONFIG?.split(delimiter).filter(Boolean) ?? [];
   const candidates = listed.length > 0 ? listed : [join(env.HOME ?? homedir(), '.kube', 'config')];
   const files = kubeconfig === undefined ? candidates.filter((file) => existsSync(file)) : [kubeconfig];
-  const merged = new KubeConfig();
+  const config = new KubeConfig();
   if (files.length === 0) {
-    if (listed.length > 0 || !env.KUBERNETES_SERVICE_HOST)
+    if (listed.length > 0 || !env.KUBERNETES_SERVICE_HOST || context !== undefined)
       throw new Error(`there is no ${candidates.join(' or ')}${listed.length > 0 ? '' : ', and this is no pod'}`);
-    merged.loadFromCluster(env.TELEPRESENCE_ROOT ?? '');
-    return merged;
+    config.loadFromCluster(env.TELEPRESENCE_ROOT ?? '');
+    return { config, headers: {} };
   }
-  const configs = files.map((file) => {
-    const config = new KubeConfig();
-    config.loadFromString(readText(file, 16));
-    config.makePathsAbsolute(join(file, '..'));
-    return config;
-  });
-  // As with kubectl, the first file to set a name wins.
-  merged.loadFromOptions({
-    clusters: configs.flatMap(({ clusters }) => clusters),
-    users: configs.flatMap(({ users }) => users),
-    contexts: configs.flatMap(({ contexts }) => contexts),
-    currentContext: configs.find(({ currentContext }) => currentContext)?.currentContext ?? '',
-  });
-  return merged;
+
+  const { cluster, user, namespace } = chooseContext(files, context);
+  const tokenFile = (user.tokenFile || user['token-file']) as string | undefined;
+  const token = tokenFile && (!user.token || existsSync(tokenFile)) ? readText(tokenFile, 1).trim() : user.token;
+  // The library takes this switch for leave to use plain HTTP.
+  const isPlain = cluster.server.startsWith('http:');
+  config.loadFromString(
+    JSON.stringify({
+      clusters: [{ name: 'chosen', cluster: { ...cluster, ...(isPlain && { 'insecure-skip-tls-verify': true }) } }],
+      users: [{ name: 'chosen', user: { ...user, token } }],
+      contexts: [{ name: 'chosen', context: { cluster: 'chosen', user: 'chosen', namespace } }],
+      'current-context': 'chosen',
+    }),
+  );
+  return { config, headers: impersonationOf(user) };
 }
 
-/** The kubeconfig with the chosen context made current, or the pod's service account. */
-export function loadClusterConfig(library: ClientLibrary, options: ClusterOptions): Client.KubeConfig {
+/** By the chosen context of the kubeconfig, or the pod's service account. */
+export function loadClusterAccess(library: ClientLibrary, options: ClusterOptions): ClusterAccess {
   try {
-    const config = load(library, options);
-    const context = options.context ?? config.currentContext;
-    if (!config.getContextObject(context)) {
-      throw new Error(
-        `${context ? `there is no context ${brief(context)}` : 'no context is current'}; the kubeconfig has ${config.contexts.map(({ name }) => brief(name)).join(', ') || 'none'}`,
-      );
-    }
-    config.setCurrentContext(context);
-    if (!config.getCurrentCluster()) throw new Error(`the context ${brief(context)} names no known cluster`);
-    return config;
+    return load(library, options);
   } catch (error) {
-    // A YAML error goes on to quote the file, which holds credentials.
-    throw new CheckError(
-      `no Kubernetes cluster was found: ${
-        messageOf(error)
-          .replace(/^haveleaked: /, '')
-          .split('\n')[0]
-      }`,
-    );
+    throw new CheckError(`no Kubernetes cluster was found: ${messageOf(error).replace(/^haveleaked: /, '')}`);
   }
 }

@@ -1,11 +1,12 @@
-import { hostname, process, wallTime } from '../../model/builtins';
+import type { Age } from '../../model/age';
+import { hostname, process } from '../../model/builtins';
 import { codeOf } from '../../model/errors';
-import { isOwnRun, RUN_LABEL } from '../../model/run-id';
-import type { Cluster, ClusterNamespace } from './cluster';
+import type { ClusterOptions } from '../../model/probe';
+import { RUN_LABEL } from '../../model/run-id';
+import { Cluster, type ClusterNamespace } from './cluster';
 import { ANNOTATIONS } from './marks';
 
-function isStillRunning({ annotations, labels }: ClusterNamespace): boolean {
-  if (isOwnRun(labels[RUN_LABEL])) return true;
+function isStillRunning({ annotations }: ClusterNamespace): boolean {
   const [host, pid] = annotations[ANNOTATIONS.process]?.split('/') ?? [];
   if (host !== hostname() || !(Number(pid) > 0)) return false;
   try {
@@ -16,8 +17,19 @@ function isStillRunning({ annotations, labels }: ClusterNamespace): boolean {
   }
 }
 
-/** The namespaces that carry our label, are old enough, and whose run is not known to be alive. */
-export async function findAbandoned(cluster: Cluster, olderThan: number): Promise<ClusterNamespace[]> {
-  const labelled = (await cluster.list(RUN_LABEL)).filter(({ labels }) => labels[RUN_LABEL]);
-  return labelled.filter((namespace) => wallTime() - namespace.created >= olderThan && !isStillRunning(namespace));
+/** Of the namespaces that carry our label, by their ids as resources. */
+export async function agesInCluster(options: ClusterOptions): Promise<Map<string, Age>> {
+  const cluster = await Cluster.open(options);
+  const namespaces = await cluster.list(RUN_LABEL);
+  // The server tells its time in whole seconds, which must not make an age negative.
+  const ageOf = (namespace: ClusterNamespace): Age => ({
+    since: namespace.created,
+    milliseconds: Math.max(0, cluster.api.time - namespace.created),
+    isInUse: isStillRunning(namespace),
+    remarks: [
+      ...(namespace.annotations[ANNOTATIONS.test] ? [`by "${namespace.annotations[ANNOTATIONS.test]}"`] : []),
+      ...(namespace.isTerminating ? ['terminating'] : []),
+    ],
+  });
+  return new Map(namespaces.map((namespace) => [`k8s-namespace:${namespace.uid}`, ageOf(namespace)]));
 }

@@ -1,4 +1,4 @@
-import { existsSync, process, readdirSync, readFileSync } from '../../model/builtins';
+import { existsSync, process, readdirSync, readFileSync, wallTime } from '../../model/builtins';
 
 export interface ProcessInfo {
   readonly pid: number;
@@ -53,6 +53,14 @@ export const procTable: ProcessTable = {
     );
   },
 };
+
+const TICK = 10;
+
+/** In milliseconds since 1970. */
+export function startTimeOf(pid: number): number | undefined {
+  const [info, uptime] = [procTable.info(pid), parseFloat(readProc('uptime') ?? '')];
+  return info && wallTime() - uptime * 1000 + Number(info.started) * TICK;
+}
 
 /** The same from `ps`, for macOS and the BSDs. Each call of `pids` takes a new listing. */
 export function psTable(): ProcessTable {

@@ -1,89 +1,79 @@
-import { wallTime } from '../../model/builtins';
-import type { EngineOptions } from '../../model/container';
+import type { LoadedConfig } from '../../config/load';
+import { resolveSettings } from '../../config/settings';
+import { EVERYTHING } from '../../core';
+import { enabledProbes, look } from '../../judge';
+import { provenanceOf } from '../../kinds';
+import { process } from '../../model/builtins';
+import { optionsOf, type SnapshotOptions } from '../../model/probe';
 import type { Resource } from '../../model/resource';
-import { isOwnRun, RUN_LABEL } from '../../model/run-id';
-import type { Attachment, Removable } from '../../outside/containers/engine';
-import { removeFromEngine, takeInventory, tiesInEngine } from '../../outside/containers/inventory';
-import { Cluster } from '../../outside/kubernetes/cluster';
-import { ANNOTATIONS } from '../../outside/kubernetes/marks';
-import { findAbandoned } from '../../outside/kubernetes/sweep';
-import type { ClusterOptions } from '../../model/probe';
-import { planCleanUp } from './plan';
+import { currentRunId, isWithinRun, RUN_VARIABLE } from '../../model/run-id';
+import { agesInEngine } from '../../outside/containers/inventory';
+import { agesInCluster } from '../../outside/kubernetes/sweep';
+import { LiveRuns } from '../../outside/linux/live-runs';
+import type { Age } from '../../model/age';
+import type { Leftover } from './plan';
 
-/** Something that has our label, and that a dead run has left. */
 export interface Abandoned {
-  readonly title: string;
-  readonly created: number;
-  readonly remarks: readonly string[];
-  /** Why it cannot be removed. */
-  readonly leftBecause?: string | undefined;
-  remove(): Promise<void>;
-}
-
-export interface Sweep {
+  readonly leftovers: readonly Leftover[];
+  /** By id, for those that have the label of a run. */
+  readonly ages: ReadonlyMap<string, Age>;
+  /** What was looked at. */
   readonly place: string;
-  /** What to call one of them, and several. */
-  readonly nouns: readonly [string, string];
-  /** In the order in which they can be removed. */
-  readonly abandoned: readonly Abandoned[];
 }
 
-export async function abandonedInCluster(options: ClusterOptions, olderThan: number): Promise<Sweep> {
-  const cluster = await Cluster.open(options);
-  const abandoned = (await findAbandoned(cluster, olderThan)).map((namespace) => {
-    const { name, created, annotations, isTerminating } = namespace;
-    const test = annotations[ANNOTATIONS.test];
-    const remarks = [test && `by "${test}"`, annotations[ANNOTATIONS.kept] && 'kept', isTerminating && 'terminating'];
-    return {
-      title: name,
-      created,
-      remarks: remarks.flatMap((remark) => remark || []),
-      remove: () => cluster.delete(namespace),
-    };
-  });
-  return { place: cluster.api.server, nouns: ['namespace', 'namespaces'], abandoned };
+/** All that a check would count, whichever run has made it. */
+async function lookAsNoRun(probe: string, options: SnapshotOptions): ReturnType<typeof look> {
+  const own = process.env[RUN_VARIABLE];
+  delete process.env[RUN_VARIABLE];
+  try {
+    const probes = enabledProbes(options).filter(({ name }) => name === probe);
+    return await look(probes, { options, selection: EVERYTHING, thorough: true });
+  } finally {
+    if (own !== undefined) process.env[RUN_VARIABLE] = own;
+  }
 }
 
-export async function abandonedInEngine(options: EngineOptions, olderThan: number): Promise<Sweep> {
-  const { info, containers, networks, volumes } = await takeInventory({ ...options, images: false });
-  // What has no known age is never old enough.
-  const isAbandoned = ({ labels, created = NaN }: Attachment): boolean =>
-    Boolean(labels[RUN_LABEL]) && !isOwnRun(labels[RUN_LABEL]) && created > 0 && wallTime() - created >= olderThan;
-  const lists: [Removable, readonly Attachment[]][] = [
-    ['container', containers],
-    ['network', networks],
-    ['volume', volumes],
-  ];
-  const found = new Map(
-    lists.flatMap(([kind, list]) =>
-      list
-        .filter(isAbandoned)
-        .map((thing) => [{ kind, id: `${kind}:${thing.id}` } as Resource, { kind, thing }] as const),
-    ),
-  );
-  const { ties } = found.size > 0 ? await tiesInEngine(options) : { ties: [] };
-  // The engine itself removes what a container that was started with --rm has made.
-  const own = new Set(ties.filter(({ madeIt }) => madeIt).map(({ dependent, needs }) => `${needs} ${dependent}`));
-  const plan = planCleanUp(
-    [...found.keys()].map((resource) => ({ resource, isLeak: true, isIgnored: false, isProven: true })),
-    ties.filter(({ dependent, needs }) => !own.has(`${dependent} ${needs}`)),
-    'proven',
-  );
-  const abandoned = plan.flatMap(({ resource, leftBecause }) => {
-    const { kind, thing } = found.get(resource) ?? {};
-    if (!kind || !thing) return [];
-    const remarks = [`run ${thing.labels[RUN_LABEL]}`];
-    return {
-      title: `${kind} ${thing.name}`,
-      created: thing.created ?? 0,
-      remarks,
-      leftBecause,
-      remove: () => removeFromEngine(options, kind, thing.id),
-    };
-  });
-  return {
-    place: info.endpoint,
-    nouns: ['container, network or volume', 'containers, networks or volumes'],
-    abandoned,
+const runOf = (resource: Resource): string | undefined => provenanceOf(resource)?.runValue;
+
+/** What `sweep` hands to the plan. Its proof is the label of a run that is dead, on something that is old enough. */
+export async function findAbandoned(
+  probe: 'containers' | 'kubernetes',
+  config: LoadedConfig,
+  olderThan: number,
+): Promise<Abandoned> {
+  const { filters, options } = resolveSettings(config);
+  const { resources, sources } = await lookAsNoRun(probe, options);
+  const labelled = new Set(resources.filter(runOf).map(({ id }) => id));
+  const ages =
+    probe === 'containers'
+      ? await agesInEngine(optionsOf(options.containers), labelled)
+      : await agesInCluster(optionsOf(options.kubernetes));
+
+  const liveRuns = new LiveRuns();
+  const isIgnored = (resource: Resource): boolean => filters.some((filter) => filter(resource));
+  const isAbandoned = (resource: Resource): boolean => {
+    // What has no known age is never old enough.
+    const [run, { milliseconds = NaN, isInUse = false } = {}] = [runOf(resource), ages.get(resource.id)];
+    const isDead = run && !isWithinRun(run, currentRunId()) && !liveRuns.includes(run) && !isInUse;
+    return Boolean(isDead) && milliseconds >= olderThan;
   };
+  const abandoned = new Set(resources.filter((resource) => isAbandoned(resource) && !isIgnored(resource)));
+
+  // Compose puts the labels of a service on its containers alone.
+  const projects = new Set([...abandoned].flatMap((one) => (one.kind === 'container' && one.project) || []));
+  const isOfStack = (resource: Resource): boolean =>
+    (resource.kind === 'network' || resource.kind === 'volume') && projects.has(resource.project ?? '');
+
+  const leftovers = resources.map((resource): Leftover => {
+    const isUnlabelledPart = isOfStack(resource) && !runOf(resource) && !isIgnored(resource);
+    return {
+      resource,
+      isLeak: abandoned.has(resource) || isUnlabelledPart,
+      isIgnored: isIgnored(resource),
+      isProven: abandoned.has(resource),
+      // No baseline tells this stack's data from what an earlier one with its name has stored.
+      doubt: isUnlabelledPart && resource.kind === 'volume' ? 'it may hold data from before that run' : undefined,
+    };
+  });
+  return { leftovers, ages, place: sources.get(probe)?.label ?? probe };
 }

@@ -3,12 +3,10 @@ import { process } from '../../model/builtins';
 import { codeOf, messageOf } from '../../model/errors';
 import { optionsOf, type SnapshotOptions } from '../../model/probe';
 import type { Resource } from '../../model/resource';
-import { printable } from '../../model/text';
 import { removeFromEngine } from '../../outside/containers/inventory';
 import { Cluster } from '../../outside/kubernetes/cluster';
 import { processTableOfThisPlatform } from '../../outside/linux/processes';
-import type { Leftover } from '../leftovers';
-import { planCleanUp } from './plan';
+import { planCleanUp, type Leftover, type Step } from './plan';
 import { findTies } from './ties';
 
 export interface CleanOptions {
@@ -52,32 +50,42 @@ async function remove(resource: Resource, options: SnapshotOptions): Promise<voi
   if (resource.kind === 'k8s-namespace') await (await Cluster.open(optionsOf(options.kubernetes))).delete(resource);
 }
 
-/** Makes the plan, and prints it or carries it out. Gives false if a removal failed. */
-export async function clean(
+export interface DoneStep {
+  readonly resource: Resource;
+  readonly outcome: 'left' | 'planned' | 'removed' | 'failed';
+  /** Why it was left, or why its removal failed. */
+  readonly reason?: string;
+}
+
+/** Makes the plan, and carries it out unless this is a dry run. `tell` hears of each step as it ends. */
+export async function cleanUp(
   leftovers: readonly Leftover[],
   options: SnapshotOptions,
   { which, dryRun }: CleanOptions,
-  say: (line: string) => void,
-): Promise<boolean> {
+  tell: (step: DoneStep) => void,
+): Promise<DoneStep[]> {
   const plan = planCleanUp(leftovers, await findTies(leftovers, options), which);
   const doomed = plan.filter(({ leftBecause }) => !leftBecause && !dryRun).map(({ resource }) => resource);
   // All at once, so that none starts another in place of one that has gone.
   const survivors = await endProcesses(doomed);
-  let succeeded = true;
-  for (const { resource, leftBecause } of plan) {
-    const subject = printable(`${resource.kind} ${resource.description}`);
-    if (leftBecause) say(`left ${subject}: ${printable(leftBecause)}`);
-    else if (dryRun) say(`would remove ${subject}`);
-    else {
-      try {
-        if (survivors.has(resource)) throw survivors.get(resource);
-        await remove(resource, options);
-        say(`removed ${subject}`);
-      } catch (error) {
-        succeeded = false;
-        say(`could not remove ${subject}: ${printable(messageOf(error).replace(/^haveleaked could not check: /, ''))}`);
-      }
+
+  async function take({ resource, leftBecause }: Step): Promise<DoneStep> {
+    if (leftBecause) return { resource, outcome: 'left', reason: leftBecause };
+    if (dryRun) return { resource, outcome: 'planned' };
+    try {
+      if (survivors.has(resource)) throw survivors.get(resource);
+      await remove(resource, options);
+      return { resource, outcome: 'removed' };
+    } catch (error) {
+      return { resource, outcome: 'failed', reason: messageOf(error).replace(/^haveleaked could not check: /, '') };
     }
   }
-  return succeeded;
+
+  const steps: DoneStep[] = [];
+  for (const planned of plan) {
+    const step = await take(planned);
+    steps.push(step);
+    tell(step);
+  }
+  return steps;
 }

@@ -1,6 +1,18 @@
 import type { Kind, Resource } from '../../model/resource';
 import type { Tie } from '../../model/tie';
-import type { Leftover } from '../leftovers';
+
+/** Something that a command may remove, or that the removal of another could harm. */
+export interface Leftover {
+  readonly resource: Resource;
+  /** It was reported. A part of a leak is not one itself. */
+  readonly isLeak: boolean;
+  /** A filter of the run, or of the test that answered for it, ignores it. */
+  readonly isIgnored: boolean;
+  /** There is proof, and not just likelihood, that the run made it. */
+  readonly isProven: boolean;
+  /** Why it stays, whatever else speaks for its removal. */
+  readonly doubt?: string | undefined;
+}
 
 export interface Step {
   readonly resource: Resource;
@@ -12,7 +24,7 @@ export interface Step {
 const REMOVABLE: readonly Kind[] = ['process', 'container', 'network', 'volume', 'k8s-namespace'];
 
 /**
- * The one place that decides what may be removed: a leak or a part of one, which no filter ignores, which is proven to
+ * The one place that decides what `--clean` and `sweep` may remove: a leak or a part of one, which no filter ignores, which is proven to
  * be this run's, and which nothing that stays depends on. What the baseline held is never among the leftovers.
  */
 export function planCleanUp(leftovers: readonly Leftover[], ties: readonly Tie[], which: 'proven' | 'new'): Step[] {
@@ -21,9 +33,10 @@ export function planCleanUp(leftovers: readonly Leftover[], ties: readonly Tie[]
     isProven ||
     ties.some(({ dependent, needs, madeIt }) => madeIt && needs === resource.id && byId.get(dependent)?.isProven);
   const objection = (leftover: Leftover): string | undefined => {
-    const { isIgnored, resource } = leftover;
+    const { isIgnored, resource, doubt } = leftover;
     if (isIgnored) return 'a filter ignores it';
     if (!REMOVABLE.includes(resource.kind)) return '--clean does not remove this kind';
+    if (doubt) return doubt;
     return which === 'proven' && !isProven(leftover) ? "nothing proves that it is this run's" : undefined;
   };
   const candidates = leftovers.filter(

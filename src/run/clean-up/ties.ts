@@ -4,7 +4,7 @@ import type { Resource } from '../../model/resource';
 import type { Tie } from '../../model/tie';
 import { tiesInEngine } from '../../outside/containers/inventory';
 import { processTableOfThisPlatform, readProc } from '../../outside/linux/processes';
-import type { Leftover } from '../leftovers';
+import type { Leftover } from './plan';
 
 type Process = Extract<Resource, { kind: 'process' }>;
 
@@ -46,13 +46,17 @@ function tiesOfProcesses(leftovers: readonly Leftover[], containers: readonly Re
   });
 }
 
+/** An image that Compose has built hands its project down to every container, so that label alone does not show it. */
+const isMadeByCompose = ({ ownLabels = {} }: Container): boolean =>
+  Object.keys(ownLabels).some((key) => /^(com\.docker|io\.podman)\.compose\./.test(key));
+
 /** Compose puts its project on a stack's networks and volumes, but not the labels of its services. */
 function tiesOfStacks(leftovers: readonly Leftover[], containers: readonly Container[]): Tie[] {
   const proven = new Set(leftovers.filter(({ isProven }) => isProven).map(({ resource }) => resource.id));
   return leftovers.flatMap(({ resource }) => {
     const project = resource.kind === 'network' || resource.kind === 'volume' ? resource.project : undefined;
     const stack = containers
-      .filter((container) => project !== undefined && container.project === project)
+      .filter((container) => project !== undefined && container.project === project && isMadeByCompose(container))
       .map(asResource);
     return stack.every(({ id }) => proven.has(id))
       ? stack.map((container) => ({ ...tie(container, resource), madeIt: true }))

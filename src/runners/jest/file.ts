@@ -14,7 +14,7 @@ import { whenSettled, wrapUserFunction } from '../wrap';
 import { checkAfterEachFile } from './after-file';
 import { makeHook, type Block, type EventHandler, type Hook, type State, type Test } from './circus';
 import { jestWatchers } from './mocks';
-import { followCompiling } from './modules';
+import { followCompiling, runningProject } from './modules';
 import { Timeouts } from './timeouts';
 
 function nameOf({ name, parent }: Block | Test): string {
@@ -56,6 +56,7 @@ export class JestFile {
     this.#settings = new SuiteSettings(config, ({ parent }) => parent);
     const isWorker = process.isForked || !isMainThread;
     this.#guard = new FileGuard(path, config, {
+      project: runningProject,
       runsOneFileAtATime: !isWorker,
       tearsDown: true,
       hasLaterFiles: true,
@@ -224,7 +225,7 @@ export class JestFile {
     for (const [test, leak] of this.#leaked) if (test.concurrent) test.errors.push(leak);
     const inventory = {
       tests: new Set(this.#all.map(nameOf)),
-      complete: this.#all.every(({ status }) => status === 'done'),
+      complete: this.#all.every(({ status, errors }) => status === 'done' && errors.length === 0),
     };
     // Jest prints an error's message and its stack, and the stack of a report is the same text.
     const errors = await this.#guard.finish(inventory);

@@ -1,6 +1,7 @@
 import { afterCalls, compiledModules } from '../../core';
 
 interface Runtime {
+  readonly _config?: { readonly displayName?: { readonly name: string } };
   getSourceMaps?(): ReadonlyMap<string, string>;
 }
 
@@ -24,6 +25,10 @@ export const runtimes = (): object[] =>
   exportsOf<{ default: { prototype: object } }>('jest-runtime').map((exported) => exported.default.prototype);
 
 let isFollowing = false;
+let project: string | undefined;
+
+/** The name of the project whose file was loaded last. */
+export const runningProject = (): string | undefined => project;
 
 /** Learns what it takes to turn a position in Jest's compiled code into one in the source. */
 export function followCompiling(): void {
@@ -35,6 +40,7 @@ export function followCompiling(): void {
     });
     // It is asked just before a test file loads, and runs none of the user's code.
     afterCalls<Runtime>('modules of Jest', prototype, 'unstable_shouldLoadAsEsm', (runtime) => {
+      project = runtime._config?.displayName?.name;
       compiledModules.mapFiles = runtime.getSourceMaps?.() ?? new Map();
     });
   }

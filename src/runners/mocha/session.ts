@@ -121,7 +121,7 @@ export class MochaSession {
     const errors = await this.#guard.finish({
       files: this.#testFiles(),
       tests: everyTest ? new Set(this.#all.map(nameOf)) : undefined,
-      complete: everyTest && this.#all.every(({ state }) => state === 'passed' || state === 'failed'),
+      complete: everyTest && this.#all.every(({ state }) => state === 'passed'),
     });
     for (const error of [...this.#leaked.values(), ...errors])
       runner.fail(

@@ -12,7 +12,7 @@ import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
 import { failProcess, watchAlone } from '../process-end';
 import { filtersTests, forcesExit, mayFail, nameOf, type Test } from './api';
-import { whenStuckForGood } from './dry-loop';
+import { followHiddenWaits, whenStuckForGood } from './dry-loop';
 import { waitForLateTests } from './late-tests';
 import { NODE_WATCHERS } from './mocks';
 
@@ -83,6 +83,7 @@ export class NodeTestFile {
   guard(suite: Test | undefined, options: GuardOptions, preset?: PresetName): void {
     this.#settings.guard(suite ?? WHOLE_FILE, options, preset);
     void this.#guard.guardTopLevel(this.#settings.of(WHOLE_FILE));
+    if (isTracking()) followHiddenWaits();
   }
 
   /** Call it once the process has shown that it is a test file. */

@@ -44,6 +44,9 @@ function testsIn(suite: Suite): Test[] {
   return suite.tasks.flatMap((task) => (task.type === 'test' ? [task] : testsIn(task)));
 }
 
+const hasFailedHook = ({ result, tasks }: Suite): boolean =>
+  Boolean(result?.errors?.length) || tasks.some((task) => task.type === 'suite' && hasFailedHook(task));
+
 // Before 4.1 one function makes the fixtures of every scope, so that all of them wait for the end of the file.
 const isSharedFixture = (trace: Trace): boolean => madeInRunners(trace, /^resolve(Scope)?FixtureValue$/);
 
@@ -90,6 +93,7 @@ export class VitestFile {
     const config = loadConfig(dirname(file.filepath));
     this.#settings = new SuiteSettings(config, parentOf);
     this.#traits = {
+      project: () => file.projectName,
       runsOneFileAtATime: false,
       waitsForHandles: false,
       hasLaterFiles: false,
@@ -215,7 +219,7 @@ export class VitestFile {
   async #afterFile(): Promise<void> {
     this.#endSkippedTests();
     const tests = testsIn(this.file);
-    const complete = tests.every(({ result }) => result?.state === 'pass' || result?.state === 'fail');
+    const complete = tests.every(({ result }) => result?.state === 'pass') && !hasFailedHook(this.file);
     for (const error of await this.#guard.finish({ tests: new Set(tests.map(nameOf)), complete }))
       fail(this.file.result, error);
     if (this.#retained) fail(this.file.result, this.#retained);

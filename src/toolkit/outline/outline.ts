@@ -29,8 +29,11 @@ export const DEEPEST_NESTING = 100;
 
 /** Labels are the `@words` at the end. They stay in a test's title, where every runner can select by them. */
 export function splitTitle(title: string): Pick<OutlineNode, 'text' | 'labels'> {
-  const [, text = title, tail = ''] = /^(.*?\S)((?: +@[\w:/-]+)*)$/s.exec(title) ?? [];
-  return { text, labels: tail.split(/ +@/).slice(1) };
+  const words = title.split(' ');
+  const lastOfText = words.findLastIndex((word, index) => index === 0 || !/^(@[\w:/-]+)?$/.test(word));
+  const [text, tail] = [words.slice(0, lastOfText + 1).join(' '), words.slice(lastOfText + 1)];
+  if (text.trim() === '' || tail.at(-1) === '') return { text: title, labels: [] };
+  return { text, labels: tail.filter(Boolean).map((word) => word.slice(1)) };
 }
 
 export const titleOf = ({ text, labels }: OutlineNode): string => [text, ...labels].join(' @');

@@ -26,6 +26,8 @@ const SUITES = /^[fx]?(describe|suite|context)$/;
 const TESTS = /^[fx]?(it|test|specify)$/;
 const MODIFIERS = /^(only|skip|todo|concurrent|sequential|shuffle|fails|failing|skipIf|runIf|each|for)$/;
 
+const LONGEST_CHAIN = 8;
+
 function childrenOf(node: Syntax): Syntax[] {
   const values = Object.entries(node).flatMap(([key, value]) => (/comments$/i.test(key) ? [] : (value as unknown)));
   return values
@@ -34,11 +36,11 @@ function childrenOf(node: Syntax): Syntax[] {
 }
 
 /** `it.skip.each(table)` gives its names, and the table. */
-function unchain(callee: Syntax | undefined): { names: string[]; table?: Syntax } {
+function unchain(callee: Syntax | undefined, depth: number = 0): { names: string[]; table?: Syntax } {
   if (callee?.type === 'Identifier') return { names: [callee.name ?? ''] };
   const inner = callee?.object ?? callee?.callee ?? callee?.tag;
-  if (!callee || !inner) return { names: [''] };
-  const { names, table } = unchain(inner);
+  if (!callee || !inner || depth > LONGEST_CHAIN) return { names: [''] };
+  const { names, table } = unchain(inner, depth + 1);
   if (callee.object) return { names: [...names, callee.property?.name ?? ''], table };
   return { names, table: /^(each|for)$/.test(names.at(-1) ?? '') ? callee.arguments?.[0] : table };
 }
@@ -48,7 +50,7 @@ class Reader {
 
   constructor(
     private readonly source: string,
-    private readonly comments: readonly Syntax[],
+    comments: readonly Syntax[],
   ) {
     this.#commentsByLastLine = new Map(comments.map((comment) => [comment.loc.end.line, comment]));
   }
@@ -107,11 +109,12 @@ class Reader {
     const inside = rest.flatMap((argument) => this.read(argument, true));
     const subtests = inside.filter(({ keyword }) => keyword !== 'By');
     if (subtests.length > 0) return this.#node('Describe', text, call, subtests);
-    const noted = this.comments.flatMap((comment) => {
-      const step =
-        comment.start > call.start && comment.end <= call.end
-          ? /^\s*By: (.+)/s.exec(String(comment.value))?.[1]
-          : undefined;
+    const { start, end } = call.loc;
+    const lines = Array.from({ length: end.line - start.line + 1 }, (_, index) => start.line + index);
+    const noted = lines.flatMap((line) => {
+      const comment = this.#commentsByLastLine.get(line);
+      if (!comment || comment.start < call.start || comment.end > call.end) return [];
+      const step = /^\s*By: (.+)/s.exec(String(comment.value))?.[1];
       return step === undefined ? [] : this.#node('By', unquoted(step), comment, []);
     });
     return this.#node(

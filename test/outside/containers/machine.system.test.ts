@@ -67,7 +67,7 @@ for (const [name, needs, start] of [
       expect(await sweep('--older-than=1h', '--yes')).toMatchObject({ code: 0, stdout: '' });
       expect(await sweep('--older-than=0')).toMatchObject({
         code: 1,
-        stdout: expect.stringMatching(/^container dead \(created/),
+        stdout: expect.stringMatching(/^container dead \(last started/),
       });
       expect(await engine.names()).toHaveLength(3);
       expect((await sweep('--older-than=0', '--yes')).stdout).toMatch(/left volume used .*container stranger stays/);

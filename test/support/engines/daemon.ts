@@ -29,7 +29,8 @@ export function buildImage(folder: string) {
   const config = {
     architecture: process.arch === 'x64' ? 'amd64' : process.arch,
     os: 'linux',
-    config: { Cmd: ['/bin/sleep', '600'], Env: ['PATH=/bin'] },
+    // Every container inherits this label, which must neither excuse it nor have it swept.
+    config: { Cmd: ['/bin/sleep', '600'], Env: ['PATH=/bin'], Labels: { 'haveleaked.run': 'of-the-image' } },
     rootfs: { type: 'layers', diff_ids: [digest] },
   };
   fs.writeFileSync(at('config.json'), JSON.stringify(config));

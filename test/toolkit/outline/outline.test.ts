@@ -146,3 +146,13 @@ test('an outline that is too deep gets one line with the limit', () => {
     /100 levels at most$/,
   );
 });
+
+test.each([
+  ['scaffold', 'It: a\n'.repeat(1.3e6), 2],
+  ['outline', 'it("a", () => {});\n'.repeat(4e5), 2],
+  ['scaffold', `It: a${' @b'.repeat(200_000)} c`, 0],
+  ['outline', 'it("a", () => {}); // b\n'.repeat(10_000), 0],
+])('below the limit, %s with a small heap works or refuses (%#)', async (command, text, code) => {
+  using project = new Project({ input: text }, { linked: false });
+  expect((await project.node(['--max-old-space-size=128', cli, command, 'input'])).code).toBe(code);
+});

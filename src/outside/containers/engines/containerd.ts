@@ -1,7 +1,10 @@
 import { JSON } from '../../../model/builtins';
 import type { Container, EngineInfo, Port } from '../../../model/container';
+import type { Labels } from '../../../model/labels';
+import { startTimeOf } from '../../linux/processes';
 import type { Location } from '../discover';
 import { imageOf, type Attachment, type Engine, type EngineEvent, type Removable } from '../engine';
+import { labelsBehind } from './containerd-images';
 import { GrpcClient, unlessGone, type GrpcMethod } from './grpc';
 
 const MESSAGES = `
@@ -17,6 +20,7 @@ const MESSAGES = `
   message Task { string id = 2; uint32 pid = 3; int32 status = 4; }
   message Tasks { repeated Task tasks = 1; }
   message Kill { string id = 1; uint32 signal = 3; bool all = 4; }
+  message Chunk { bytes data = 2; }
   message Packed { bytes value = 2; }
   message Envelope { string namespace = 2; string topic = 3; Packed event = 4; }
   message Exit { string container = 1; string process = 2; }`;
@@ -177,6 +181,26 @@ export class ContainerdEngine implements Engine {
       this.#in<{ tasks: RawTask[] }>(namespace, method('Tasks', 'Get', 'Text', 'Tasks'), { value }, signal),
     );
     return found?.containers[0] && toContainer(namespace, found.containers[0], task?.tasks[0]);
+  }
+
+  async imageLabels({ namespace = '', image }: Container, signal: AbortSignal): Promise<Labels | undefined> {
+    // It was made from a folder.
+    if (!image) return {};
+    const read = async (value: string): Promise<string> => {
+      const target = method('Content', 'Read', 'Text', 'Chunk');
+      const stream = this.#grpc.stream(target, { value }, signal, { 'containerd-namespace': namespace });
+      return Buffer.concat(((await stream.toArray()) as { data: Buffer }[]).map(({ data }) => data)).toString();
+    };
+    const found = await unlessGone(
+      this.#in<{ images: RawImage[] }>(namespace, method('Images', 'Get', 'Text', 'Images'), { value: image }, signal),
+    );
+    const digest = found?.images[0]?.target?.digest;
+    return digest ? labelsBehind(digest, (blob) => unlessGone(read(blob))) : undefined;
+  }
+
+  /** containerd does not record it, but a running task is a process of this machine. */
+  async lastStart({ pid }: Container): Promise<number | undefined> {
+    return pid && startTimeOf(pid);
   }
 
   async subscribe(signal: AbortSignal): Promise<AsyncIterable<EngineEvent>> {

@@ -4,8 +4,9 @@ import type { Readable } from 'node:stream';
 import { JSON, parseDate, process } from '../../../model/builtins';
 import type { Container, EngineInfo, EngineType } from '../../../model/container';
 import { digest } from '../../../model/digest';
+import type { Labels } from '../../../model/labels';
+import { shownAddress } from '../../../model/secrets';
 import type { Tie } from '../../../model/tie';
-import { withoutPassword } from '../address';
 import type { Location } from '../discover';
 import { imageOf, type Attachment, type Engine, type EngineEvent, type Removable } from '../engine';
 import { dockerClient } from './docker-client';
@@ -23,7 +24,12 @@ interface SystemInfo {
 // The engine makes these itself, with new ids at each start.
 const BUILT_IN_NETWORKS = new Set(['bridge', 'host', 'none', 'podman', 'nat']);
 
-const isGone = (error: unknown): boolean => (error as { statusCode?: number }).statusCode === 404;
+function unlessGone(error: unknown): undefined {
+  if ((error as { statusCode?: number }).statusCode !== 404) throw error;
+}
+
+/** An image never changes, and every look asks. */
+const labelsByImage = new Map<string, Labels>();
 
 /** Docker, and Podman through its Docker-compatible API. */
 export class DockerEngine implements Engine {
@@ -46,7 +52,7 @@ export class DockerEngine implements Engine {
     const type = BuildahVersion === undefined ? 'docker' : 'podman';
     // Podman makes up an ID for each answer, and older Docker daemons on one host share theirs.
     const id = digest(`${type === 'podman' ? Name : ID}\0${DockerRootDir}`).slice(0, 32);
-    return { id, type, version: ServerVersion, endpoint: withoutPassword(this.endpoint) };
+    return { id, type, version: ServerVersion, endpoint: shownAddress(this.endpoint) };
   }
 
   async list(abortSignal: AbortSignal): Promise<Container[]> {
@@ -58,6 +64,23 @@ export class DockerEngine implements Engine {
     return inspection && fromInspection(inspection);
   }
 
+  async imageLabels({ imageId = '' }: Container, abortSignal: AbortSignal): Promise<Labels | undefined> {
+    if (!labelsByImage.has(imageId)) {
+      const path = `/images/${imageId}/json`;
+      const image = await this.#get<Docker.ImageInspectInfo>(path, abortSignal).catch(unlessGone);
+      if (image) labelsByImage.set(imageId, { ...(image.Config as typeof image.Config | null)?.Labels });
+    }
+    return labelsByImage.get(imageId);
+  }
+
+  async time(signal: AbortSignal): Promise<number> {
+    return parseDate((await this.#system(signal)).SystemTime ?? '');
+  }
+
+  async lastStart({ id }: Container, signal: AbortSignal): Promise<number | undefined> {
+    return parseDate((await this.#inspect(id, signal))?.State.StartedAt ?? '');
+  }
+
   async ties(containers: readonly Container[], abortSignal: AbortSignal): Promise<Tie[]> {
     const networks = await this.networks(abortSignal);
     const births = await this.#volumeBirths(abortSignal);
@@ -67,7 +90,7 @@ export class DockerEngine implements Engine {
 
   async subscribe(abortSignal: AbortSignal): Promise<AsyncIterable<EngineEvent>> {
     // The engine answers before it has subscribed us, so ask for everything since a moment by its own clock.
-    const since = parseDate((await this.#system(abortSignal)).SystemTime ?? '') / 1000;
+    const since = (await this.time(abortSignal)) / 1000;
     const stream = (await this.#client.getEvents({
       abortSignal,
       filters: { type: ['container'] },
@@ -130,7 +153,7 @@ export class DockerEngine implements Engine {
           abortSignal,
         });
     } catch (error) {
-      if (!isGone(error)) throw error;
+      unlessGone(error);
     }
   }
 
@@ -141,20 +164,20 @@ export class DockerEngine implements Engine {
   // Only Podman's own API has times that are exact, and that stay put.
   async #volumeBirths(abortSignal: AbortSignal): Promise<Map<string, string>> {
     if ((await this.#system(abortSignal)).BuildahVersion === undefined) return new Map();
-    const request = { path: '/v3.0.0/libpod/volumes/json', method: 'GET', statusCodes: { 200: true }, abortSignal };
-    const volumes = await new Promise<{ Name: string; CreatedAt: string }[]>((resolve, reject) =>
-      this.#client.modem.dial(request, (error, answer) => (error ? reject(error) : resolve(answer as never))),
-    );
+    const volumes = await this.#get<{ Name: string; CreatedAt: string }[]>('/v3.0.0/libpod/volumes/json', abortSignal);
     return new Map(volumes.map(({ Name, CreatedAt }) => [Name, CreatedAt]));
   }
 
-  async #inspect(id: string, abortSignal: AbortSignal): Promise<Docker.ContainerInspectInfo | undefined> {
-    try {
-      return await this.#client.getContainer(id).inspect({ abortSignal });
-    } catch (error) {
-      if (isGone(error)) return undefined;
-      throw error;
-    }
+  /** For the calls that dockerode lacks, or cannot abort. */
+  #get<Answer>(path: string, abortSignal: AbortSignal): Promise<Answer> {
+    const request = { path, method: 'GET', statusCodes: { 200: true, 404: 'not found' }, abortSignal };
+    return new Promise((resolve, reject) =>
+      this.#client.modem.dial(request, (error, answer) => (error ? reject(error) : resolve(answer as Answer))),
+    );
+  }
+
+  #inspect(id: string, abortSignal: AbortSignal): Promise<Docker.ContainerInspectInfo | undefined> {
+    return this.#client.getContainer(id).inspect({ abortSignal }).catch(unlessGone);
   }
 
   async #removeContainer(id: string, abortSignal: AbortSignal): Promise<void> {

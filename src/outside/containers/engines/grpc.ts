@@ -62,6 +62,7 @@ export class GrpcClient {
     [path, request, response]: GrpcMethod,
     fields: object,
     signal: AbortSignal,
+    headers: Record<string, string> = {},
   ): Grpc.ClientReadableStream<Response> {
     signal.throwIfAborted();
     const stream = this.#connected().makeServerStreamRequest(
@@ -69,6 +70,7 @@ export class GrpcClient {
       this.#encoder(request),
       (bytes) => this.decode<Response>(response, bytes),
       fields,
+      grpc().Metadata.fromHttp2Headers(headers),
     );
     signal.addEventListener('abort', () => stream.cancel(), { once: true });
     // grpc-js only emits its errors, and a reader that comes later must see them too.
