@@ -1,6 +1,5 @@
 import { process } from './builtins';
 import { digest } from './digest';
-import type { Labels } from './labels';
 
 // A value of HAVELEAKED_RUN has up to three kinds of part: the id of the outermost run or job, one part for each run
 // inside that, and the part of a guarded test. So a run owns what its inner runs make, and never what its siblings do.
@@ -17,6 +16,8 @@ const CHOSEN_BY_US = /(?:^(?=.{16}$)|_r(?=.{10}$))([0-9a-f]{6})[0-9a-f]+$/;
 // Longer runs of hexadecimal digits are commits and digests, which other jobs' images carry as labels too.
 const RANDOM_PART = /(?<![0-9a-f])[0-9a-f]{16,32}(?![0-9a-f])|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}/i;
 const KUBERNETES_LABEL_VALUE = /^[a-z0-9]([\w.-]{0,61}[a-z0-9])?$/i;
+
+type Labels = Readonly<Record<string, string>>;
 
 export const testPart = (mark: string, number: number): string => `_test_${mark}-${number}`;
 
