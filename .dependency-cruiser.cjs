@@ -1,23 +1,22 @@
 // Imports point down this list only.
 const LAYERS = [
   'entries|loader',
-  'cli',
-  'bisect',
+  'tools/cli',
+  'tools',
   'runners',
-  'toolkit|init',
   'run',
   'guard',
-  'config|memory',
-  'known-leaks',
-  'by-hand|judge|report|filters|eventually',
+  'check',
+  'config',
+  'judge',
+  'report',
+  'external',
   'kinds',
-  'outside/(containers|kubernetes)',
-  'core',
-  'outside/linux|libraries',
-  'model|plugins',
+  'track',
+  'base',
 ];
 
-const WITH_ONE_WAY_IN = ['by-hand', 'core', 'guard', 'judge', 'kinds', 'libraries'];
+const WITH_ONE_WAY_IN = ['track', 'judge', 'kinds', 'base/libraries'];
 
 const paths = (layers) => `^src/(${layers.join('|')})[/.]`;
 
@@ -28,7 +27,7 @@ module.exports = {
     ...LAYERS.slice(1).map((layer, index) => ({
       name: 'imports-point-down',
       severity: 'error',
-      from: { path: paths([layer]) },
+      from: { path: paths([layer]), pathNot: paths(LAYERS.slice(0, index + 1)) },
       to: { path: paths(LAYERS.slice(0, index + 1)) },
     })),
     ...WITH_ONE_WAY_IN.map((folder) => ({
@@ -42,12 +41,6 @@ module.exports = {
       severity: 'error',
       from: { path: '^src/kinds/([^/]+)' },
       to: { path: '^src/kinds/[^/]+/(?!index\\.ts$)', pathNot: '^src/kinds/$1/' },
-    },
-    {
-      name: 'no-toolkit-in-runners',
-      severity: 'error',
-      from: { path: '^src/runners/' },
-      to: { path: '^src/toolkit/' },
     },
   ],
   options: { tsPreCompilationDeps: true, includeOnly: '^src/' },

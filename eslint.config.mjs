@@ -5,7 +5,7 @@ import tseslint from 'typescript-eslint';
 const TIMERS = ['Timeout', 'Interval', 'Immediate'].flatMap((name) => [`set${name}`, `clear${name}`]);
 const LIVE_GLOBALS = ['process', 'JSON', 'Date', 'performance', 'console', 'queueMicrotask', ...TIMERS];
 const LIVE_MODULES = ['fs', 'path', 'os', 'util', 'url', 'timers', 'process'];
-const message = 'A test may have stubbed it. Take it from model/builtins.ts.';
+const message = 'A test may have stubbed it. Take it from base/builtins.ts.';
 
 export default tseslint.config(
   { ignores: ['dist/', 'coverage/', '.ci/kubernetes/'] },
@@ -32,7 +32,11 @@ export default tseslint.config(
   {
     // This code shares its process with tests, which stub anything.
     files: ['src/**/*.ts'],
-    ignores: ['src/{cli,init,entries,bisect,report/page,toolkit/outline}/**', 'src/loader.ts', 'src/model/builtins.ts'],
+    ignores: [
+      'src/{entries,report/page,tools/{cli,init,bisect,toolkit/outline}}/**',
+      'src/loader.ts',
+      'src/base/builtins.ts',
+    ],
     rules: {
       'no-restricted-globals': ['error', ...LIVE_GLOBALS.map((name) => ({ name, message }))],
       '@typescript-eslint/no-restricted-imports': [

@@ -6,7 +6,11 @@ const PROJECTS = [
   // Every kind and every behaviour of the guard, under each runner and its variants.
   {
     name: 'matrix',
-    include: ['test/runners/{adoption,conformance,kinds}.test.ts', 'test/judge/{rules,effects,unfinished}.test.ts'],
+    include: [
+      'test/runners/{adoption,conformance,kinds}.test.ts',
+      'test/judge/{rules,effects,unfinished,ways}.test.ts',
+      'test/guard/known-leaks/updates.test.ts',
+    ],
     maxWorkers: 3,
   },
   // Namespaces and mounts are the whole machine's, so the tests that make them take turns.

@@ -15,7 +15,7 @@ const only = (title) =>
 const options = { files, mayFail: true };
 
 const TOOLS = {
-  haveleaked: [(source) => runVitest(source, guardedVitest('auto'), options), /resources? leaked/],
+  haveleaked: [(source) => runVitest(source, guardedVitest('recommended'), options), /resources? leaked/],
   'Vitest `detectAsyncLeaks`': [(source) => runVitest(source, { detectAsyncLeaks: true }, options), /leaking in/],
   'Jest `--detectOpenHandles`': [
     (source) => runJest(source, {}, ['--detectOpenHandles', '--forceExit'], options),

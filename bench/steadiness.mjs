@@ -6,8 +6,8 @@ import { guardedVitest, printTable, runVitest } from './support.mjs';
 const RUNS = 5000;
 const fixture = (name) => readFileSync(new URL(`../test/fixtures/${name}`, import.meta.url), 'utf8');
 
-// These are clean only under the classic rules: one leaves an interval that fires late, and one changes state.
-const SKIPPED = { classic: '', recommended: "|unref'd timers", strict: "|unref'd timers|removed listeners" };
+// These are not clean under every preset: one leaves an interval that fires late, and one changes state.
+const SKIPPED = { recommended: "|unref'd timers", strict: "|unref'd timers|removed listeners" };
 
 // The test suite's clean cases, but for the one that needs a leak before it.
 const sourceWithout = (skipped) => `import * as hl from 'haveleaked'; const cases = []; process.setMaxListeners(0);
@@ -23,7 +23,8 @@ async function runLoaded(preset) {
       'package.json': '{}',
       'haveleaked.config.json': JSON.stringify({ preset }),
     };
-    const runFile = () => runVitest(sourceWithout(SKIPPED[preset]), guardedVitest('auto'), { files, mayFail: true });
+    const runFile = () =>
+      runVitest(sourceWithout(SKIPPED[preset]), guardedVitest('recommended'), { files, mayFail: true });
     for (const { code, output } of await Promise.all(Array.from({ length: 10 }, runFile))) {
       totals.passed += Number(/Tests .*?(\d+) passed/.exec(output)?.[1] ?? 0);
       totals.alarms += output.match(/resources? leaked|could not check/g)?.length ?? 0;
@@ -38,7 +39,7 @@ async function runLoaded(preset) {
 
 export default async function steadiness() {
   const rows = [];
-  for (const preset of process.env.BENCH_PRESETS?.split(',') ?? ['classic', 'recommended', 'strict'])
+  for (const preset of process.env.BENCH_PRESETS?.split(',') ?? ['recommended', 'strict'])
     rows.push(await runLoaded(preset));
   printTable('Steadiness: clean cases with every core saturated', ['Preset', 'Measured', 'Target'], rows);
 }

@@ -39,18 +39,18 @@ function buildLibrary() {
       ),
       'lib/global-setup': 'src/runners/global-setup.ts',
       'lib/early-exit': 'src/run/early-exit-main.ts',
-      'lib/ask-runner': 'src/init/ask-runner.ts',
-      'lib/bisect': 'src/bisect/agents/index.ts',
+      'lib/ask-runner': 'src/tools/init/ask-runner.ts',
+      'lib/bisect': 'src/tools/bisect/agents/index.ts',
       ...Object.fromEntries(
         ['preload', 'jest-sequencer', 'vitest-reporter'].map((name) => [
           `lib/bisect-${name}`,
-          `src/bisect/steering/${name}.ts`,
+          `src/tools/bisect/steering/${name}.ts`,
         ]),
       ),
       'lib/why': 'src/runners/why.ts',
-      'lib/chunks': 'src/model/chunks.ts',
+      'lib/chunks': 'src/base/chunks.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',
-      'cli/main': 'src/cli/main.ts',
+      'cli/main': 'src/tools/cli/main.ts',
     },
     external: [...VENDORED, 'jiti', '@kubernetes/client-node', '../../package.json'],
     makeAbsoluteExternalsRelative: false,
@@ -69,14 +69,14 @@ function buildLibrary() {
           // Stacks know our wrappers by this file's name. What looks outside the process is loaded at the first look.
           {
             name: 'tracking',
-            test: /src[\\/](core|libraries|kinds)[\\/](?!\w+[\\/](collect|owners)|container[\\/]evidence)/,
+            test: /src[\\/](track|kinds|base[\\/]libraries|external[\\/]index)\b/,
             priority: 3,
           },
-          { name: 'chunks', test: /src[\\/]model[\\/](builtins|chunks|code-cache)/, priority: 4 },
+          { name: 'chunks', test: /src[\\/]base[\\/](builtins|chunks|code-cache)/, priority: 4 },
           // With all that it imports, this and the tracking are what a test file loads.
           {
             name: 'guard',
-            test: /src[\\/](guard|judge|by-hand|config|runners[\\/](wrap|own-frames|mock-effects))/,
+            test: /src[\\/](guard|judge|check[\\/](?!memory|eventually)|config[\\/](?!filters)|runners[\\/](wrap|own-frames))/,
             priority: 2,
           },
         ],

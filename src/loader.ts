@@ -1,13 +1,14 @@
 import { runInThisContext } from 'node:vm';
-import type * as Bisect from './bisect/agents';
-import type { requireChunk } from './model/chunks';
+import type { requireChunk } from './base/chunks';
+import type { JestGlobals } from './judge';
+import type * as GlobalSetup from './runners/global-setup';
 import type * as Jest from './runners/jest/adapter';
 import type * as Mocha from './runners/mocha/adapter';
 import type * as NodeTest from './runners/node-test/adapter';
-import type * as GlobalSetup from './runners/global-setup';
+import type * as Sandbox from './runners/sandbox';
 import type * as Vitest from './runners/vitest/adapter';
 import type * as Why from './runners/why';
-import type * as Sandbox from './runners/sandbox';
+import type * as Bisect from './tools/bisect/agents';
 
 // Every entry point loads the library through here. That gives one tracker for `import` and `require`,
 // and for two installed copies. It also takes the library out of Jest's sandbox, whose modules and timers may be
@@ -38,7 +39,11 @@ if (!mainRealm[KEY]) {
 /** `realm` is the caller's, where that has loaded this file from outside its sandbox. */
 export function load<Name extends keyof Chunks>(name: Name, realm: typeof globalThis = globalThis): Chunks[Name] {
   const chunk = <N extends keyof Chunks>(file: N): Chunks[N] => mainRealm[KEY]?.(file) as Chunks[N];
-  if (mainRealm !== realm) chunk('sandbox').adoptRealm(realm);
+  if (mainRealm !== realm) {
+    chunk('sandbox').adoptRealm(realm);
+    // Jest answers for this module itself, also with injectGlobals off.
+    chunk('sandbox').adoptJest(realm, () => require('@jest/globals') as JestGlobals);
+  }
   return chunk(name);
 }
 

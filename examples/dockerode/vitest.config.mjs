@@ -1,6 +1,6 @@
 export default {
   test: {
-    setupFiles: ['haveleaked/vitest/auto'],
+    setupFiles: ['haveleaked/vitest/recommended'],
     globalSetup: ['haveleaked/vitest/global-setup'],
     testTimeout: 60_000,
   },

@@ -1,4 +1,4 @@
-// Run with: node --import haveleaked/node-test/auto --test. The first test fails on purpose.
+// Run with: node --import haveleaked/node-test/recommended --test. The first test fails on purpose.
 const assert = require('node:assert');
 const { test } = require('node:test');
 const { acquire } = require('./pool.cjs');

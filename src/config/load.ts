@@ -1,12 +1,12 @@
-import { runAsDetector } from '../core';
-import { checkingKindsAfter } from '../filters/narrow';
-import { basename, dirname, existsSync, JSON, process, readFileSync, resolve, sep, statSync } from '../model/builtins';
-import { UsageError } from '../model/errors';
-import { readJson, withoutComments } from '../model/read-text';
-import { displayPath } from '../model/text';
-import { isRecord } from '../model/validate';
-import { loadPlugins } from '../plugins/load';
-import { loadModule } from '../plugins/load-module';
+import { basename, dirname, existsSync, JSON, process, readFileSync, resolve, sep, statSync } from '../base/builtins';
+import { UsageError } from '../base/errors';
+import { loadPlugins } from '../base/plugins/load';
+import { loadModule } from '../base/plugins/load-module';
+import { readJson, withoutComments } from '../base/read-text';
+import { displayPath } from '../base/text';
+import { isRecord } from '../base/validate';
+import { runAsDetector } from '../track';
+import { checkingKindsAfter } from './filters/narrow';
 import { aConfig, type Config } from './options';
 
 /** A config whose paths are absolute. */

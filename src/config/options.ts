@@ -1,7 +1,7 @@
-import { toFilter, type FilterLike } from '../filters/filter';
-import { UsageError } from '../model/errors';
-import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
-import { aBoolean, aDuration, aText, listOf, oneOf, rule, shape, type Rule } from '../model/validate';
+import { UsageError } from '../base/errors';
+import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../base/probe';
+import { aBoolean, aDuration, aText, listOf, oneOf, rule, shape, type Rule } from '../base/validate';
+import { toFilter, type FilterLike } from './filters/filter';
 
 /** `fail` fails the test that leaked, `warn` only reports, and `off` does not look. */
 export type Mode = 'fail' | 'warn' | 'off';

@@ -1,10 +1,9 @@
-import { toFilter } from '../filters/filter';
-import { process } from '../model/builtins';
-import { resolvePolicy, type Policy } from '../model/policy';
-import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
-import type { Filter } from '../model/resource';
-import type { PresetName } from '../model/rules';
-import { merged, oneOf } from '../model/validate';
+import { process } from '../base/builtins';
+import { resolvePolicy, type Policy } from '../base/policy';
+import { SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../base/probe';
+import type { Filter } from '../base/resource';
+import { merged, oneOf } from '../base/validate';
+import { toFilter } from './filters/filter';
 import { aMode, type GuardOptions, type Mode } from './options';
 
 /** The options in force for one test or hook. */
@@ -41,13 +40,12 @@ export function isUpdating(): boolean {
   return value === '1' || value === 'true';
 }
 
-/** Later layers win, and filters add up. HAVELEAKED_MODE wins over all but a `guardLeaks({ mode: 'off' })`. `preset` is the entry's. */
-export function resolveSettings(
-  config: GuardOptions,
-  layers: readonly GuardOptions[] = [],
-  preset?: PresetName,
-): Settings {
-  const all = [{ preset }, config, ...layers] as GuardOptions[];
+export const resolveFilters = ({ ignore = [] }: GuardOptions): Filter[] =>
+  ignore.map((filter, index) => toFilter(filter, `item ${index + 1} of 'ignore'`));
+
+/** Later layers win, and filters add up. HAVELEAKED_MODE wins over all but a `guardLeaks({ mode: 'off' })`. */
+export function resolveSettings(config: GuardOptions, layers: readonly GuardOptions[] = []): Settings {
+  const all = [config, ...layers];
   const pick = <Key extends keyof GuardOptions>(key: Key, from: readonly GuardOptions[] = all): GuardOptions[Key] =>
     from.findLast((layer) => layer[key] !== undefined)?.[key];
   const optionKeys = Object.keys(SNAPSHOT_OPTION_RULES) as (keyof SnapshotOptions)[];
@@ -58,9 +56,7 @@ export function resolveSettings(
   } as SnapshotOptions;
   return {
     mode: pick('mode', layers) === 'off' ? 'off' : (modeFromEnvironment() ?? pick('mode') ?? 'fail'),
-    filters: all.flatMap(({ ignore = [] }) =>
-      ignore.map((filter, index) => toFilter(filter, `item ${index + 1} of 'ignore'`)),
-    ),
+    filters: all.flatMap(resolveFilters),
     hasLocalFilters: layers.some(({ ignore }) => ignore?.length),
     timeout: pick('timeout'),
     scope: pick('scope') ?? 'test',
@@ -73,16 +69,13 @@ export function resolveSettings(
 export class SuiteSettings<Suite extends object> {
   readonly #layers = new WeakMap<Suite, GuardOptions[]>();
   #resolved = new WeakMap<Suite, Settings>();
-  #preset: PresetName | undefined;
 
   constructor(
     private readonly config: GuardOptions,
     private readonly parentOf: (suite: Suite) => Suite | undefined,
   ) {}
 
-  /** `preset` is that of the entry that calls. */
-  guard(suite: Suite, options: GuardOptions, preset?: PresetName): void {
-    this.#preset = preset ?? this.#preset;
+  guard(suite: Suite, options: GuardOptions): void {
     this.#layers.set(suite, [...(this.#layers.get(suite) ?? []), options]);
     this.#resolved = new WeakMap();
   }
@@ -96,14 +89,14 @@ export class SuiteSettings<Suite extends object> {
       const layers: GuardOptions[] = [];
       for (let at: Suite | undefined = suite; at; at = this.parentOf(at))
         layers.unshift(...(this.#layers.get(at) ?? []));
-      settings = layers.length > 0 ? resolveSettings(this.config, layers, this.#preset) : UNGUARDED;
+      settings = layers.length > 0 ? resolveSettings(this.config, layers) : UNGUARDED;
       this.#resolved.set(suite, settings);
     }
     return settings;
   }
 }
 
-/** Under `classic`, a process that cannot end is only a note. */
+/** Whether a process that cannot end is a failure. */
 export function failsHang({ mode, policy }: Settings): boolean {
-  return mode === 'fail' && policy.failsHang && !isUpdating();
+  return mode === 'fail' && policy.levelOf('holds something') === 'fail' && !isUpdating();
 }

@@ -1,7 +1,7 @@
-export type { ContainerEvent } from '../outside/containers/picture';
-export { watchContainers } from '../outside/containers/watch';
-export type { ContainerWatcher, WatchOptions } from '../outside/containers/watcher';
-export { ignoringImage, ignoringPod, ignoringProject } from '../filters/container';
-export { ignoringLabel } from '../filters/label';
-export { ignoringName } from '../filters/name';
-export type { Container, Decorator, EngineInfo } from '../model/container';
+export type { ContainerEvent } from '../external/containers/client/picture';
+export { watchContainers } from '../external/containers/client/watch';
+export type { ContainerWatcher, WatchOptions } from '../external/containers/client/watcher';
+export { ignoringImage, ignoringPod, ignoringProject } from '../config/filters/container';
+export { ignoringLabel } from '../config/filters/label';
+export { ignoringName } from '../config/filters/name';
+export type { Container, Decorator, EngineInfo } from '../base/container';

@@ -1,3 +1,3 @@
-export { Basher } from '../toolkit/harness/basher';
-export { testContext, type TestContext } from '../toolkit/harness/context';
-export type { ScriptCommand } from '../toolkit/harness/script-command';
+export { Basher } from '../tools/toolkit/harness/basher';
+export { testContext, type TestContext } from '../tools/toolkit/harness/context';
+export type { ScriptCommand } from '../tools/toolkit/harness/script-command';

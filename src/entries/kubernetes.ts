@@ -1,3 +1,3 @@
-export { ignoringLabel } from '../filters/label';
-export { ignoringName } from '../filters/name';
-export { useNamespace, type UseNamespaceOptions } from '../toolkit/harness/use-namespace';
+export { ignoringLabel } from '../config/filters/label';
+export { ignoringName } from '../config/filters/name';
+export { useNamespace, type UseNamespaceOptions } from '../tools/toolkit/harness/use-namespace';

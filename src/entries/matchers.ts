@@ -1,7 +1,7 @@
-export { assertThat } from '../toolkit/matchers/assert-that';
-export { beEmpty, containElement, haveEach, haveExactElements, haveLen } from '../toolkit/matchers/elements';
-export { equal } from '../toolkit/matchers/equal';
-export { haveKey, haveKeyWithValue } from '../toolkit/matchers/keys';
-export { makeMatcher } from '../toolkit/matchers/make-matcher';
-export { consistOf, containElements } from '../toolkit/matchers/unordered';
-export { beFalseBecause, beTrueBecause, haveField, succeed } from '../toolkit/matchers/values';
+export { assertThat } from '../tools/toolkit/matchers/assert-that';
+export { beEmpty, containElement, haveEach, haveExactElements, haveLen } from '../tools/toolkit/matchers/elements';
+export { equal } from '../tools/toolkit/matchers/equal';
+export { haveKey, haveKeyWithValue } from '../tools/toolkit/matchers/keys';
+export { makeMatcher } from '../tools/toolkit/matchers/make-matcher';
+export { consistOf, containElements } from '../tools/toolkit/matchers/unordered';
+export { beFalseBecause, beTrueBecause, haveField, succeed } from '../tools/toolkit/matchers/values';

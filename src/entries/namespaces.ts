@@ -1,2 +1,2 @@
-export { ignoringHolder, ignoringNamespaceType, ignoringPath } from '../filters/namespace';
-export type { Holder, NamespaceType } from '../model/namespace';
+export { ignoringHolder, ignoringNamespaceType, ignoringPath } from '../config/filters/namespace';
+export type { Holder, NamespaceType } from '../base/namespace';

@@ -1,8 +1,8 @@
-import '../outside/containers/decorators';
-import '../kinds';
+import '../external/containers/client/decorators';
+import '../external';
 
-export type { Advice } from '../model/advice';
-export type { Probe, ProbeRequest } from '../model/probe';
-export type { PluginGroup } from '../plugins/group';
-export { loadPlugins } from '../plugins/load';
-export { plugins, type PluginTypes } from '../plugins/registry';
+export type { Advice } from '../base/advice';
+export type { Probe, ProbeRequest } from '../base/probe';
+export type { PluginGroup } from '../base/plugins/group';
+export { loadPlugins } from '../base/plugins/load';
+export { plugins, type PluginTypes } from '../base/plugins/registry';

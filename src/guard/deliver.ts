@@ -1,9 +1,9 @@
-import { describeStale } from '../known-leaks/file';
-import { CONTAINERS_ARE_OFF } from '../model/container';
-import { count } from '../model/text';
+import { CONTAINERS_ARE_OFF } from '../base/container';
+import { count } from '../base/text';
 import { causesOf } from '../report/summary';
 import { warn } from '../report/warn';
 import { formatWarnings } from '../report/warnings';
+import { describeStale } from './known-leaks/file';
 import { emptyResults, runFolder, tellRun, type Results } from './results';
 
 /** Hands results to the run. Where there is none, it prints what only the summary would have said. */

@@ -1,24 +1,31 @@
-import { nextTick, nextTurn, now, type Selection } from '../core';
-import { check, checkAtOnce, findingsOf, isInGrace, isShort, waitingOf, type LookRequest } from '../judge';
+import { probes } from '../base/plugins/registry';
+import { isReported } from '../base/policy';
+import type { Probe, SnapshotOptions } from '../base/probe';
+import type { Resource } from '../base/resource';
+import { merged } from '../base/validate';
+import { findingsOf, isInGrace, isShort, judge, judgeAtOnce, type Finding, type LookRequest } from '../judge';
 import {
   beginGrace,
   isAnythingUnderWay,
   isTracked,
   letClosingFinish,
-  provenanceOf,
+  factsOf,
   scanDescriptors,
   worldChanges,
 } from '../kinds';
-import { isReported } from '../model/policy';
-import type { Probe, SnapshotOptions } from '../model/probe';
-import type { Resource } from '../model/resource';
-import { merged } from '../model/validate';
-import { probes } from '../plugins/registry';
+import { nextTurn, now, type Selection } from '../track';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
 // A process that no call was seen for has no serial number, so each later file of this thread would find it too.
 const firstFinders = new Map<string, WeakRef<GuardedFile>>();
+
+/** What goes off while something else is closing has not gone away, so it is watched. */
+function mayRunMeanwhile(finding: Finding): boolean {
+  const { resource, level, facts } = finding;
+  if (resource.kind === 'timer') return isReported(level) || isShort(finding);
+  return facts.isClosing === true || facts.isLoadingModule === true;
+}
 
 /** The check after a file's last `afterAll`: of what its top level and hooks made, and what its tests left for later. */
 export class FileCheck {
@@ -41,12 +48,8 @@ export class FileCheck {
       topLevel,
       world,
     } = this.file;
-    for (const stop of backgroundChecks.values()) stop?.abort();
-    await Promise.all([...this.pendingBaselines, ...backgroundChecks.keys()]);
-    const mayWait = !this.file.onlyWarns || !waitingOf(topLevel).goesByClock;
-    // A tick lets listen() open its handle, and unlike a turn of the event loop lets no timer go off.
-    if (!mayWait) await nextTick();
-    else if (this.#mayStillOpen()) await nextTurn();
+    await Promise.all([...this.pendingBaselines, ...backgroundChecks]);
+    if (this.#mayStillOpen()) await nextTurn();
     for (const scope of [topLevel, ...this.unchecked]) beginGrace(scope);
     const request = this.#request(merged(...[...first.values()].map(({ options }) => options)));
     const { selection } = request;
@@ -58,38 +61,31 @@ export class FileCheck {
         (!stateOfEachTest && changed) ||
         (world ? worldChanges(world, topLevel, [this.file.worldBeforeLoading], stateOfEachTest) : []));
     const endedAt = now();
-    const result = await check<GuardedScope>({
-      probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
-      baseline: first,
-      request,
-      timeout: topLevel.settings.timeout,
-      isLastChance: (finding) => lateCode.isUnknown(finding),
-      prepare: async () => {
-        await letClosingFinish(selection);
-        scanDescriptors(topLevel, 'thorough');
+    const result = await judge<GuardedScope>(
+      {
+        probes: probes.entries().filter(({ name, plugin }) => isTracked(plugin) || first.has(name)),
+        baseline: first,
+        request,
+        changes,
+        blame: (resource, probe) => this.#blame(resource, probe),
       },
-      changes,
-      // What goes off while something else is closing has not gone away.
-      onLook: (staying) => {
-        for (const finding of staying) {
-          const { scope, resource, level, facts } = finding;
-          const mayRun =
-            resource.kind === 'timer'
-              ? isReported(level) || isShort(finding)
-              : facts.isClosing === true || facts.isLoadingModule;
-          if (mayRun && !waitingOf(scope).goesByClock) lateCode.watch(finding, endedAt, true);
-        }
+      { timeout: topLevel.settings.timeout, isLastChance: (finding) => lateCode.isUnknown(finding) },
+      {
+        async beforeLook() {
+          await letClosingFinish(selection);
+          scanDescriptors(topLevel, 'thorough');
+        },
+        afterLook: (staying) => staying.filter(mayRunMeanwhile).forEach((one) => lateCode.watch(one, endedAt, true)),
+        withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
       },
-      blame: (resource, probe) => this.#blame(resource, probe),
-      withoutKnown: (leaks) => outcomes.withoutKnown(leaks),
-    });
+    );
     const present = new Set(result.findings.map(({ resource }) => resource.id));
     const outlived = findingsOf(this.outlived, (timer) => this.#blame(timer, undefined)).filter(
-      (finding) => !isInGrace(finding, topLevel.settings.timeout) && !present.has(finding.resource.id),
+      (finding) => !isInGrace(finding) && !present.has(finding.resource.id),
     );
     outcomes.noteStandby(this.file.suspects.ofFile(result.findings));
     return outcomes.conclude(
-      { ...result, findings: lateCode.withLateRuns([...result.findings, ...outlived], undefined, result.cutShort) },
+      { ...result, findings: lateCode.withLateRuns([...result.findings, ...outlived]) },
       topLevel,
     );
   }
@@ -97,11 +93,10 @@ export class FileCheck {
   /** Judges what is open as the process exits. Before the last hooks, only what tests have made counts. */
   runAtOnce(): Error | undefined {
     const { lateCode, outcomes, topLevel } = this.file;
-    const result = checkAtOnce<GuardedScope>({
+    const result = judgeAtOnce<GuardedScope>({
       probes: [],
       baseline: undefined,
       request: this.#request({}),
-      timeout: topLevel.settings.timeout,
       blame: (resource, probe) => {
         const scope = this.#blame(resource, probe);
         return this.file.phase !== 'testing' || scope?.type === 'test' ? scope : undefined;
@@ -147,7 +142,7 @@ export class FileCheck {
 
   #blame(resource: Resource, probe: Probe | undefined): GuardedScope | undefined {
     const { file } = this;
-    const maker = file.owners.get(resource.id) ?? provenanceOf(resource)?.scope;
+    const maker = file.owners.get(resource.id) ?? factsOf(resource)?.scope;
     if (maker === file.topLevel)
       return resource.origin.map((frame) => this.topLevelsByFile.get(frame.file)).findLast(Boolean) ?? file.topLevel;
     if (maker) return file.has(maker) ? maker : undefined;

@@ -1,5 +1,23 @@
+import { dirname, liveProcess } from '../base/builtins';
+import { saveCompiledCode } from '../base/chunks';
+import type { Resource } from '../base/resource';
 import type { LoadedConfig } from '../config/load';
 import { failsHang, type Settings } from '../config/settings';
+import { announceOwner, containerRequests, provenIds, whenAnswered, type ApiCall, type Command } from '../external';
+import { tellJob } from '../external/evidence/job-record';
+import { followLateWork, probesNeedingBaseline, shieldRunner } from '../judge';
+import {
+  disownRunnersPromises,
+  forgetPromises,
+  isTracking,
+  narrowTracking,
+  readWorld,
+  scanDescriptors,
+  stackBudget,
+  startTracking,
+  trackPromises,
+} from '../kinds';
+import { warn } from '../report/warn';
 import {
   attempt,
   carry,
@@ -15,34 +33,11 @@ import {
   takeBlindSpots,
   Trace,
   type Undo,
-} from '../core';
-import { followLateWork, probesNeedingBaseline, shieldRunner } from '../judge';
-import {
-  announceOwner,
-  containerRequests,
-  disownRunnersPromises,
-  forgetPromises,
-  isTracking,
-  narrowTracking,
-  provenIds,
-  readWorld,
-  scanDescriptors,
-  stackBudget,
-  startTracking,
-  trackPromises,
-  whenAnswered,
-  type ApiCall,
-  type Command,
-} from '../kinds';
-import type { Inventory } from '../known-leaks/known-leaks';
-import { dirname, liveProcess } from '../model/builtins';
-import { saveCompiledCode } from '../model/chunks';
-import type { Resource } from '../model/resource';
-import { tellJob } from '../outside/job-record';
-import { warn } from '../report/warn';
+} from '../track';
 import { FileCheck } from './file-check';
 import { GuardedFile, type RunnerTraits } from './guarded-file';
 import { GuardedScope } from './guarded-scope';
+import type { Inventory } from './known-leaks/known-leaks';
 import type { Ending } from './outcomes';
 import { tellRun } from './results';
 import { TestGuard } from './test-guard';
@@ -267,15 +262,11 @@ export class FileGuard {
 
   /** Unrefs what was reported, so that it cannot keep the run from ending. Says whether there was any. */
   release(): boolean {
-    const {
-      topLevel,
-      outcomes: { leakers, unjudged },
-    } = this.file;
+    const { topLevel } = this.file;
+    const { leakers } = this.file.outcomes;
     const hasTopLevel = [...this.#fileCheck.topLevelsByFile.values()].some((scope) => leakers.has(scope));
     ledger.release(hasTopLevel ? [...leakers, topLevel] : leakers);
-    // What these have pending may end by itself. If it is a loop, its next round no longer holds the process.
-    for (const scope of unjudged) scope.released = true;
-    return leakers.size + unjudged.size > 0;
+    return leakers.size > 0;
   }
 
   /** Starts the tracking that these settings need. */

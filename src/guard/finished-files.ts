@@ -1,13 +1,13 @@
+import { process } from '../base/builtins';
+import { CheckError, messageOf } from '../base/errors';
+import type { Resource } from '../base/resource';
+import { count } from '../base/text';
+import type { Sandbox } from '../check/memory/retained-files';
 import { isUpdating, type Settings } from '../config/settings';
-import { runAsDetector } from '../core';
 import { LeakError } from '../judge';
-import type { Sandbox } from '../memory/retained-files';
-import { process } from '../model/builtins';
-import { CheckError, messageOf } from '../model/errors';
-import type { Resource } from '../model/resource';
-import { count } from '../model/text';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
+import { runAsDetector } from '../track';
 import { deliver } from './deliver';
 import { runFolder, tellRun } from './results';
 
@@ -79,8 +79,8 @@ export class FinishedFiles {
 
   async #look(isAsked: boolean): Promise<Error | undefined> {
     const [{ withHeap }, { explainRetained }] = await Promise.all([
-      import('../memory/heap.js'),
-      import('../memory/retained-files.js'),
+      import('../check/memory/heap.js'),
+      import('../check/memory/retained-files.js'),
     ]);
     const retained = await withHeap(async (heap) => {
       for (let round = 0; round < 2 && this.#keepAlive() >= (isAsked ? 1 : SEVERAL); round++) await heap.collect();

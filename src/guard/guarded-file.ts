@@ -1,14 +1,14 @@
 import type { LoadedConfig } from '../config/load';
 import { isUpdating, UNGUARDED, type Settings } from '../config/settings';
-import { ledger, type Scope, type Trace } from '../core';
 import { Baselines, LateCode, Suspects, type RunnerWatchers } from '../judge';
-import type { Surroundings, World } from '../kinds';
+import type { RunnerBehavior, World } from '../kinds';
+import { ledger, type Scope, type Trace } from '../track';
 import { GuardedScope } from './guarded-scope';
 import { Outcomes } from './outcomes';
 import { UserCalls } from './user-calls';
 
 /** What the guard needs to know of a runner. */
-export interface RunnerTraits extends Surroundings {
+export interface RunnerTraits extends RunnerBehavior {
   /** No other process or thread runs tests of this run at the same time. */
   readonly runsOneFileAtATime: boolean;
   /** The name of the project that runs this file. It is asked for once the file has loaded. */
@@ -43,8 +43,8 @@ export class GuardedFile {
   readonly guards: Set<Settings> = new Set();
   /** By id, the tests that answer for resources which were not seen being made. */
   readonly owners: Map<string, GuardedScope> = new Map();
-  /** The checks of warn mode that are still running beside the tests, and the means to end each that could take long. */
-  readonly backgroundChecks: Map<Promise<unknown>, AbortController | undefined> = new Map();
+  /** The checks of warn mode that are still running beside the tests. */
+  readonly backgroundChecks: Set<Promise<unknown>> = new Set();
   /** The tests whose verdict waits for a hook, and that left something. */
   readonly held: Set<GuardedScope> = new Set();
   /** The variables and globals as they were when the file had loaded, if they are followed. */
@@ -72,6 +72,6 @@ export class GuardedFile {
   }
 
   has(scope: Scope | undefined): scope is GuardedScope {
-    return scope instanceof GuardedScope && scope.surroundings === this.runner;
+    return scope instanceof GuardedScope && scope.runner === this.runner;
   }
 }

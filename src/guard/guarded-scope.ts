@@ -1,15 +1,15 @@
+import { UsageError } from '../base/errors';
+import type { Policy } from '../base/policy';
+import type { Filter, Owner } from '../base/resource';
+import { toFilters, type FilterLike } from '../config/filters/filter';
 import { isUpdating, type Settings } from '../config/settings';
-import { context, currentTrace, now, Scope } from '../core';
-import { toFilters, type FilterLike } from '../filters/filter';
-import type { Answerer } from '../judge';
-import { isTracking, type Surroundings } from '../kinds';
-import { UsageError } from '../model/errors';
-import type { Policy } from '../model/policy';
-import type { Filter, Owner } from '../model/resource';
+import type { LeakOwner } from '../judge';
+import { isTracking, type RunnerBehavior } from '../kinds';
+import { context, currentTrace, now, Scope } from '../track';
 import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
-export class GuardedScope extends Scope implements Answerer {
+export class GuardedScope extends Scope implements LeakOwner {
   readonly ownFilters: Filter[] = [];
   readonly began: number = now();
   optedOut: boolean = false;
@@ -27,7 +27,7 @@ export class GuardedScope extends Scope implements Answerer {
   constructor(
     type: 'test' | 'file',
     owner: Owner,
-    readonly surroundings: Surroundings,
+    readonly runner: RunnerBehavior,
     public settings: Settings,
   ) {
     super(type, owner);
@@ -41,6 +41,7 @@ export class GuardedScope extends Scope implements Answerer {
     return this.settings.policy;
   }
 
+  /** In warn mode no test waits for a check. */
   get neverWaits(): boolean {
     return this.settings.mode === 'warn' && !isUpdating();
   }

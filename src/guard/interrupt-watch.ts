@@ -1,8 +1,8 @@
 import { isMainThread } from 'node:worker_threads';
-import { after, now, onSignalWhileIdle, runAsDetector, safely, undoAll, type Undo, type UserCall } from '../core';
+import { closeSync, openSync, process } from '../base/builtins';
 import { noteOwnDescriptor } from '../kinds';
-import { closeSync, openSync, process } from '../model/builtins';
 import { warn } from '../report/warn';
+import { after, now, onSignalWhileIdle, runAsDetector, safely, undoAll, type Undo, type UserCall } from '../track';
 import type { GuardedScope } from './guarded-scope';
 
 // Only a call that has been waiting for a while, and that its runner will not end soon, is worth listening for.

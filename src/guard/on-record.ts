@@ -1,6 +1,6 @@
-import type { Trace } from '../core';
+import { isBrowser } from '../base/libraries';
 import type { Finding } from '../judge';
-import { isBrowser } from '../libraries';
+import type { Trace } from '../track';
 import type { GuardedScope } from './guarded-scope';
 
 /** The known leaks that a file's tests have turned out to have. Such a test is still judged, but not for what follows from those. */

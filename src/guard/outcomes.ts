@@ -1,26 +1,26 @@
 import { isMainThread } from 'node:worker_threads';
+import { existsSync, process } from '../base/builtins';
+import { CheckError, UsageError } from '../base/errors';
+import type { FileStatus } from '../base/file-status';
+import { isReported } from '../base/policy';
+import { allIdsOf, withoutParts, type Resource } from '../base/resource';
+import type { Suspect } from '../base/suspect';
+import { count, displayPath, printable } from '../base/text';
+import { type Unfinished } from '../base/unfinished';
 import type { LoadedConfig } from '../config/load';
 import { isUpdating } from '../config/settings';
-import { failForcedExit, Fault, safely } from '../core';
-import { isWarning, LeakError, oneForEachTree, resourcesOf, waitingOf, type CheckResult, type Finding } from '../judge';
-import { provenanceOf, UNATTRIBUTED } from '../kinds';
-import { KnownLeaks, type Inventory } from '../known-leaks/known-leaks';
-import { existsSync, process } from '../model/builtins';
-import { CheckError, UsageError } from '../model/errors';
-import type { FileStatus } from '../model/file-status';
-import { isReported } from '../model/policy';
-import { allIdsOf, withoutParts, type Resource } from '../model/resource';
-import type { Suspect } from '../model/suspect';
-import { count, displayPath, printable } from '../model/text';
-import { type Unfinished } from '../model/unfinished';
-import { tellJob } from '../outside/job-record';
+import { tellJob } from '../external/evidence/job-record';
+import { isWarning, LeakError, oneForEachTree, resourcesOf, type Finding, type Verdict } from '../judge';
+import { factsOf, UNATTRIBUTED } from '../kinds';
 import { ownerName } from '../report/format';
 import { tallyLeaks, tallyWarnings, type Tally } from '../report/summary';
 import { formatExplanation } from '../report/suspects';
 import { formatUnfinished } from '../report/unfinished';
 import { warn } from '../report/warn';
+import { failForcedExit, Fault, safely } from '../track';
 import { deliver } from './deliver';
 import type { GuardedScope } from './guarded-scope';
+import { KnownLeaks, type Inventory } from './known-leaks/known-leaks';
 import { OnRecord } from './on-record';
 import { addUpdate, emptyResults, runFolder, tellRun, type Results } from './results';
 import { TimelineRecorder } from './timeline-recorder';
@@ -40,8 +40,6 @@ const asNote = (message: string): Error =>
 /** Turns the checks of one test file into failures, warnings, known leaks and its share of the run's summary. */
 export class Outcomes {
   readonly leakers: Set<GuardedScope> = new Set();
-  /** The scopes that still had something under way when warn mode could wait no longer. */
-  readonly unjudged: Set<GuardedScope> = new Set();
   /** The test files that have begun, and whose end the run has not been told. */
   #started: readonly string[] = [];
   /** Nothing, where there is no such file and none is to be written. */
@@ -137,7 +135,7 @@ export class Outcomes {
     return this.#known?.withoutKnown(leaks) ?? [...leaks];
   }
 
-  conclude(result: CheckResult<GuardedScope>, judged: GuardedScope): Error | undefined {
+  conclude(result: Verdict<GuardedScope>, judged: GuardedScope): Error | undefined {
     const error = this.#verdict(result, judged);
     // An interrupted run never gets to the end of the file, and still has to clean up.
     if (runFolder() && result.answered.length > 0) this.#deliver();
@@ -145,7 +143,7 @@ export class Outcomes {
   }
 
   #verdict(
-    { findings, answered, ignored, unblamed, notes, waited, cutShort }: CheckResult<GuardedScope>,
+    { findings, answered, ignored, unblamed, notes }: Verdict<GuardedScope>,
     judged: GuardedScope,
   ): Error | undefined {
     const found = oneForEachTree(findings).filter(
@@ -163,7 +161,6 @@ export class Outcomes {
         this.#results.counted.push(`${resource.rule} ${resource.kind}`);
       if (level === 'count' || level === 'warn') this.#warned.add(key);
     }
-    for (const { scope } of cutShort) this.unjudged.add(scope);
     const coverTheirTests = this.#known?.noteFound(found);
     if (!this.#updating) this.#results.known += found.length - fresh.length;
     const unknown = new Set(this.#updating ? [] : fresh);
@@ -192,7 +189,6 @@ export class Outcomes {
       const [culprit] = owners.size === 1 ? owners : [];
       return new LeakError(resourcesOf(leaks), {
         culprit,
-        waited: waitingOf(judged).goesByClock && !judged.neverWaits ? waited : undefined,
         shown: this.#shown,
         showOwners: owners.size > 1,
       });
@@ -269,7 +265,7 @@ export class Outcomes {
     if (answered.length === 0) return;
     const leaked = new Set(found.map(({ resource }) => resource.id));
     const testimony = {
-      proven: answered.flatMap((resource) => provenanceOf(resource)?.toldId ?? []),
+      proven: answered.flatMap((resource) => factsOf(resource)?.toldId ?? []),
       ignored: ignored.map(({ id }) => id),
     };
     safely(() => tellJob(testimony));

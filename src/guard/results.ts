@@ -1,18 +1,18 @@
 import { threadId } from 'node:worker_threads';
-import type { Occurrence } from '../known-leaks/allowance';
-import type { KnownLeak } from '../known-leaks/file';
-import type { OwnUpdate } from '../known-leaks/known-leaks';
-import { join, JSON, process, readdirSync, readFileSync, renameSync, wallTime, writeFileSync } from '../model/builtins';
-import { CheckError, messageOf } from '../model/errors';
-import type { FileStatus } from '../model/file-status';
-import type { Shard } from '../model/shard';
-import type { Explanation } from '../model/suspect';
-import { printable } from '../model/text';
-import type { Timeline } from '../model/timeline';
-import { type Unfinished } from '../model/unfinished';
+import { join, JSON, process, readdirSync, readFileSync, renameSync, wallTime, writeFileSync } from '../base/builtins';
+import { CheckError, messageOf } from '../base/errors';
+import type { FileStatus } from '../base/file-status';
+import type { Shard } from '../base/shard';
+import type { Explanation } from '../base/suspect';
+import { printable } from '../base/text';
+import type { Timeline } from '../base/timeline';
+import { type Unfinished } from '../base/unfinished';
 import { formatLeaks } from '../report/format';
 import type { Tally } from '../report/summary';
 import { warn } from '../report/warn';
+import type { Occurrence } from './known-leaks/allowance';
+import type { KnownLeak } from './known-leaks/file';
+import type { OwnUpdate } from './known-leaks/known-leaks';
 
 /** What a runner knows, and the summary needs. */
 export interface RunnerFacts {

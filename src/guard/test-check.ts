@@ -1,13 +1,14 @@
-import { attempt, hasFault, hasOpen, ledger, listOpen, locateWaits, now, runAsDetector, type Selection } from '../core';
+import { isReported } from '../base/policy';
+import type { NamedProbe, Probe } from '../base/probe';
+import type { Resource } from '../base/resource';
 import {
-  check,
   enabledProbes,
   isUnchanged,
+  judge,
   letWaitsFinish,
   probesNeedingBaseline,
-  waitingOf,
   type Baseline,
-  type CheckResult,
+  type Verdict,
 } from '../judge';
 import {
   beginGrace,
@@ -18,15 +19,24 @@ import {
   KINDS,
   letClosingFinish,
   letSocketsEnd,
-  provenanceOf,
+  factsOf,
   readWorld,
   scanDescriptors,
   worldChanges,
   type World,
 } from '../kinds';
-import { isReported } from '../model/policy';
-import type { NamedProbe, Probe } from '../model/probe';
-import type { Resource } from '../model/resource';
+import {
+  attempt,
+  hasFault,
+  hasOpen,
+  ledger,
+  letTicksFinish,
+  listOpen,
+  locateWaits,
+  now,
+  runAsDetector,
+  type Selection,
+} from '../track';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 
@@ -107,36 +117,31 @@ export class TestCheck {
   #judgeInBackground(slowProbes: readonly NamedProbe[], changes: readonly Resource[]): Promise<Error | undefined> {
     const { backgroundChecks } = this.file;
     return new Promise((resolve) => {
-      const stop = new AbortController();
       const letTestsGoOn = (error?: Error): void => {
         this.wasAlone = false;
         resolve(error);
       };
-      const judging: Promise<unknown> = this.#judge(slowProbes, changes, {
-        signal: stop.signal,
-        afterLook: letTestsGoOn,
-      })
+      const judging: Promise<unknown> = this.#judge(slowProbes, changes, letTestsGoOn)
         .then(letTestsGoOn)
         .finally(() => backgroundChecks.delete(judging));
-      backgroundChecks.set(judging, waitingOf(this.scope).goesByClock ? stop : undefined);
+      backgroundChecks.add(judging);
     });
   }
 
   async #judge(
     slowProbes: readonly NamedProbe[],
     changes: readonly Resource[],
-    background?: { signal: AbortSignal; afterLook(): void },
+    letTestsGoOn?: () => void,
   ): Promise<Error | undefined> {
     const { scope, file } = this;
     const { options, timeout, policy } = scope.settings;
     const endedAt = now();
-    const looksAtTracked = scope.settings.scope === 'test' || !waitingOf(scope).goesByClock;
-    // Under the classic rules, a timer that goes off within the wait does no harm.
+    const background = letTestsGoOn !== undefined;
     const watches = policy.tracks.widely || scope.isHeld;
     try {
       if (!background) {
         // What has been closed or queued finishes first.
-        await waitingOf(scope).letFinish(scope);
+        await letTicksFinish(scope);
         await letClosingFinish(this.#selection);
         await letSocketsEnd(this.#selection);
       }
@@ -148,45 +153,46 @@ export class TestCheck {
         !scope.isJudged ||
         !(hasFault() || hasOpen(this.#selection) || (policy.tracks.promises && isAnythingUnderWay(this.#selection)));
       if (slowProbes.length + changes.length === 0 && hasNothing) return undefined;
-      const result = await check<GuardedScope>({
-        probes: enabledProbes(options).filter(({ name, plugin }) =>
-          isTracked(plugin) ? looksAtTracked : slowProbes.some((slow) => slow.name === name),
-        ),
-        baseline: this.#baseline,
-        request: {
-          options,
-          selection: this.#selection,
-          thorough: false,
-          wide: policy.tracks.widely,
-          withPromises: policy.tracks.promises,
+      const result = await judge<GuardedScope>(
+        {
+          probes: enabledProbes(options).filter(
+            ({ name, plugin }) => isTracked(plugin) || slowProbes.some((slow) => slow.name === name),
+          ),
+          baseline: this.#baseline,
+          request: {
+            options,
+            selection: this.#selection,
+            thorough: false,
+            wide: policy.tracks.widely,
+            withPromises: policy.tracks.promises,
+          },
+          changes: () => (background || changes.length === 0 ? changes : this.#changes()),
+          blame: (resource, probe) =>
+            this.#owns(resource, probe) && !factsOf(resource)?.isLeavingSlowly ? scope : undefined,
         },
-        timeout,
-        verdictIsHeld: scope.isHeld,
-        inBackground: background?.signal,
-        prepare: async (isFirst) => {
-          if (!isFirst) await letClosingFinish(this.#selection);
-          if (!background) this.scan();
+        { timeout, verdictIsHeld: scope.isHeld },
+        {
+          beforeLook: async (isFirst) => {
+            if (!isFirst) await letClosingFinish(this.#selection);
+            if (!background) this.scan();
+          },
+          afterLook: (staying) => {
+            if (watches) for (const finding of staying) file.lateCode.watch(finding, endedAt, false);
+            if (scope.isHeld && staying.length > 0) file.held.add(scope);
+            letTestsGoOn?.();
+          },
+          withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
         },
-        changes: () => (background || changes.length === 0 ? changes : this.#changes()),
-        blame: (resource, probe) =>
-          this.#owns(resource, probe) && looksAtTracked && !provenanceOf(resource)?.isLeavingSlowly ? scope : undefined,
-        withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
-        onLook: (staying) => {
-          if (watches) for (const finding of staying) file.lateCode.watch(finding, endedAt, false);
-          if (scope.isHeld && staying.length > 0) file.held.add(scope);
-          background?.afterLook();
-        },
-      });
-      // The end of the file has come, and judges all that is left.
-      return background?.signal.aborted ? undefined : this.#conclude(result, watches, endedAt);
+      );
+      return this.#conclude(result, watches, endedAt);
     } catch (error) {
       return file.outcomes.couldNotCheck(error, scope);
     } finally {
-      this.#close(background?.signal.aborted);
+      this.#close();
     }
   }
 
-  #conclude(result: CheckResult<GuardedScope>, watches: boolean, endedAt: number): Error | undefined {
+  #conclude(result: Verdict<GuardedScope>, watches: boolean, endedAt: number): Error | undefined {
     const { scope, file } = this;
     if (watches) for (const finding of result.findings) file.lateCode.watch(finding, endedAt, true);
     file.suspects.noteWarnings(result.findings.filter(({ level }) => level === 'warn'));
@@ -204,7 +210,7 @@ export class TestCheck {
   }
 
   #owns(resource: Resource, probe: Probe | undefined): boolean {
-    const maker = provenanceOf(resource)?.scope;
+    const maker = factsOf(resource)?.scope;
     if (!probe || isTracked(probe)) return maker === this.scope;
     const alone = this.wasAlone && (!probe.shared || this.file.runner.runsOneFileAtATime);
     // The first owner stays, whoever uses the same name later.
@@ -213,11 +219,11 @@ export class TestCheck {
     return this.file.owners.get(resource.id) === this.scope;
   }
 
-  #close(wasCutShort: boolean = false): void {
+  #close(): void {
     const { scope, file } = this;
-    const isJudgedLater = wasCutShort || file.held.has(scope) || scope.settings.scope === 'file';
+    const isJudgedLater = file.held.has(scope) || scope.settings.scope === 'file';
     const { tracks, levelOf } = scope.policy;
-    if (scope.waits?.size && scope.isJudged && !tracks.promises && isReported(levelOf('runs-late')))
+    if (scope.waits?.size && scope.isJudged && !tracks.promises && isReported(levelOf('late effect')))
       file.lateCode.watchWaiters(scope);
     // What it has located, it no longer holds.
     if (scope.waits?.list().some(({ awaited }) => awaited)) scope.waits = undefined;

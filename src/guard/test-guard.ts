@@ -1,5 +1,5 @@
-import { attempt, context, now, restPromiseHooks, runAsDetector, safely } from '../core';
 import { warn } from '../report/warn';
+import { attempt, context, now, restPromiseHooks, runAsDetector, safely } from '../track';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
 import { TestCheck } from './test-check';

@@ -1,6 +1,6 @@
-import { after, now, runAsDetector, runWith, withDeadline, type Trace } from '../core';
-import { messageOf } from '../model/errors';
-import { printable, seconds } from '../model/text';
+import { messageOf } from '../base/errors';
+import { printable, seconds } from '../base/text';
+import { after, now, runAsDetector, runWith, withDeadline, type Trace } from '../track';
 
 export type Cleanup = (signal: AbortSignal) => unknown;
 

@@ -1,9 +1,9 @@
-import { listOpen, now } from '../core';
+import { JSON } from '../base/builtins';
+import type { Owner } from '../base/resource';
+import type { Span, Timeline } from '../base/timeline';
 import type { Finding } from '../judge';
-import { JSON } from '../model/builtins';
-import type { Owner } from '../model/resource';
-import type { Span, Timeline } from '../model/timeline';
 import { causeKey, groupBy } from '../report/group';
+import { listOpen, now } from '../track';
 import type { GuardedScope } from './guarded-scope';
 
 interface Bar {

@@ -1,8 +1,8 @@
-import { attempt, awaitedByRunner, runAsDetector, runWith, type UserCall } from '../core';
+import { queueMicrotask, types } from '../base/builtins';
+import { projectFrame } from '../base/resource';
+import type { Unfinished } from '../base/unfinished';
 import { explainUnfinished } from '../judge';
-import { queueMicrotask, types } from '../model/builtins';
-import { projectFrame } from '../model/resource';
-import type { Unfinished } from '../model/unfinished';
+import { attempt, awaitedByRunner, runAsDetector, runWith, type UserCall } from '../track';
 
 import type { GuardedScope } from './guarded-scope';
 import { InterruptWatch } from './interrupt-watch';
@@ -34,7 +34,7 @@ export class UserCalls {
     // Such a runner's own frames show in the stack of a body.
     if (!types.isPromise(result) || (timesCallsFromInside && !hook)) return result;
     const awaited = awaitedByRunner(result, () => (call.isOver = true));
-    // Its last deed was a `then` on the hook's promise, and what that gave is a dead end.
+    // Its last action was a `then` on the hook's promise, and what that gave is a dead end.
     const end = call.timer && scope.waits?.latestJob;
     if (end) queueMicrotask(() => void (call.isOver || awaitedByRunner(end)));
     return awaited as T;

@@ -1,10 +1,10 @@
-import { EVERYTHING, now, withDeadline } from '../core';
+import { inspect } from '../base/builtins';
+import { probes } from '../base/plugins/registry';
+import type { NamedProbe, SnapshotOptions } from '../base/probe';
+import { allIdsOf } from '../base/resource';
 import { isTracked } from '../kinds';
-import { inspect } from '../model/builtins';
-import type { NamedProbe, SnapshotOptions } from '../model/probe';
-import { allIdsOf } from '../model/resource';
-import { probes } from '../plugins/registry';
-import { enabledProbes, look, type Source } from './look';
+import { EVERYTHING, now, withDeadline } from '../track';
+import { assertSameSource, enabledProbes, look, type Look, type Source } from './look';
 
 /** For each probe that needs a baseline, the ids that it saw. */
 export type Baseline = ReadonlyMap<string, Seen>;
@@ -16,6 +16,24 @@ export interface Seen {
 }
 
 const PATIENCE_AFTER_HANG = 1000;
+
+/** What each of these probes has found, together with what `earlier` holds. */
+export function baselineOf(selected: readonly NamedProbe[], found: Look, earlier?: Baseline): Baseline {
+  const ids = new Map(selected.map(({ name }) => [name, new Set(earlier?.get(name)?.ids)]));
+  for (const resource of [...found.resources, ...found.excused])
+    for (const id of allIdsOf(resource)) ids.get(found.probeOf(resource)?.name ?? '')?.add(id);
+  return new Map([...ids].map(([name, own]) => [name, { ids: own, source: found.sources.get(name) }]));
+}
+
+/** A resource is old if any of them holds it. */
+export function mergeBaselines([first = new Map<string, Seen>(), ...others]: readonly Baseline[]): Baseline {
+  const all = new Map(first);
+  for (const [name, { ids, source }] of others.flatMap((baseline) => [...baseline])) {
+    assertSameSource(all.get(name)?.source, source);
+    all.set(name, { source, ids: new Set([...(all.get(name)?.ids ?? []), ...ids]) });
+  }
+  return all;
+}
 
 /** Baselines for the probes that do not read the tracker, within one test file. */
 export class Baselines {
@@ -57,16 +75,8 @@ export class Baselines {
   }
 
   async #look(probe: NamedProbe, options: SnapshotOptions, activity: number | undefined): Promise<Seen> {
-    const { resources, excusedIds, sources } = await look([probe], {
-      options,
-      selection: EVERYTHING,
-      thorough: false,
-    });
-    const seen = {
-      ids: new Set([...resources.flatMap(allIdsOf), ...excusedIds]),
-      source: sources.get(probe.name),
-      activity,
-    };
+    const found = await look([probe], { options, selection: EVERYTHING, thorough: false });
+    const seen = { ...(baselineOf([probe], found).get(probe.name) as Seen), activity };
     if (!this.first.has(probe.name)) this.first.set(probe.name, { ...seen, options });
     return seen;
   }

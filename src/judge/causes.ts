@@ -1,9 +1,9 @@
-import { madeWhileLoading, type Trace } from '../core';
+import { isBrowser } from '../base/libraries';
+import { sourceLines } from '../base/read-text';
+import { projectFrame, type Resource } from '../base/resource';
+import { displayPath, printable } from '../base/text';
 import { wayToUnmount } from '../kinds';
-import { isBrowser } from '../libraries';
-import { sourceLines } from '../model/read-text';
-import { projectFrame, type Resource } from '../model/resource';
-import { displayPath, printable } from '../model/text';
+import { madeWhileLoading, type Trace } from '../track';
 
 // Where the call that releases a thing is not what the user has to add.
 

@@ -1,38 +1,33 @@
-import { finished, harmOf, isShortTimer, provenanceOf, type Harm, type Provenance, type Surroundings } from '../kinds';
-import { isBrowser } from '../libraries';
-import { JSON } from '../model/builtins';
-import { CheckError, messageOf, UsageError } from '../model/errors';
-import { isReported, type Level, type Policy } from '../model/policy';
-import { siteOf, type Filter, type Kind, type Owner, type Resource } from '../model/resource';
+import { JSON } from '../base/builtins';
+import { CheckError, messageOf, UsageError } from '../base/errors';
+import { isBrowser } from '../base/libraries';
+import { isReported, ruleOf, type Level, type Policy } from '../base/policy';
+import { siteOf, type Filter, type Kind, type Owner, type Resource } from '../base/resource';
+import { finished, harmOf, isShortTimer, factsOf, type Harm, type Facts, type RunnerBehavior } from '../kinds';
 import { groupBy } from '../report/group';
 import { fixOfCause, goesWithTree } from './causes';
 
 /** Who answers for a resource: a test, a file, the run, or a check by hand. */
-export interface Answerer {
+export interface LeakOwner {
   readonly owner?: Owner | undefined;
   readonly isJudged: boolean;
   readonly policy: Policy;
-  /** In warn mode no test waits for a check. */
-  readonly neverWaits: boolean;
-  readonly surroundings: Surroundings;
+  readonly runner: RunnerBehavior;
   readonly filters: readonly Filter[];
 }
 
-/** What holds for a check that knows of no runner. */
-export const NO_RUNNER: Surroundings = { waitsForHandles: true, hasLaterFiles: false };
-
 /** Something that was left behind, with the rule that it breaks and what follows from that. */
-export interface Finding<Who extends Answerer = Answerer> {
+export interface Finding<Who extends LeakOwner = LeakOwner> {
   /** With its `rule` and `evidence`. It is `finished` if it is reported. */
   readonly resource: Resource;
   readonly scope: Who;
   readonly level: Level;
-  readonly facts: Partial<Provenance>;
+  readonly facts: Partial<Facts>;
   /** When it ran late. */
   readonly ranAt?: number;
 }
 
-export const isShort = ({ resource, facts, scope }: Finding): boolean => isShortTimer(resource, facts, scope.policy);
+export const isShort = ({ resource, facts }: Finding): boolean => isShortTimer(resource, facts);
 
 /** The preset only warns of it. A rule that the user has set to `warn` is shown in full instead. */
 export const isWarning = ({ level, resource: { rule = 'holds' }, scope }: Finding): boolean =>
@@ -40,7 +35,7 @@ export const isWarning = ({ level, resource: { rule = 'holds' }, scope }: Findin
 
 export const resourcesOf = (findings: readonly Finding[]): Resource[] => findings.map(({ resource }) => resource);
 
-export const ignores = ({ filters }: Answerer, resource: Resource): boolean => {
+export const ignores = ({ filters }: LeakOwner, resource: Resource): boolean => {
   try {
     return filters.some((filter) => filter(resource));
   } catch (error) {
@@ -53,7 +48,7 @@ export const ignores = ({ filters }: Answerer, resource: Resource): boolean => {
 const LEADING_KINDS: readonly Kind[] = ['process', 'server', 'worker', 'socket', 'watcher', 'file'];
 
 /** A launched browser, or a client with its sockets and timers, is one thing with one fix. */
-function oneForEachObject<Who extends Answerer>(findings: Finding<Who>[]): Finding<Who>[] {
+function oneForEachObject<Who extends LeakOwner>(findings: Finding<Who>[]): Finding<Who>[] {
   const rankOf = ({ resource }: Finding): number => (LEADING_KINDS.indexOf(resource.kind) + 1 || Infinity) - 1;
   const ofLibraries = findings.filter(
     ({ level, resource: { createdBy } }) => isReported(level) && createdBy && !isBrowser(createdBy),
@@ -71,7 +66,7 @@ function oneForEachObject<Who extends Answerer>(findings: Finding<Who>[]): Findi
 }
 
 /** A tree that is still mounted is one cause, whatever its components have set up. */
-export function oneForEachTree<Who extends Answerer>(findings: readonly Finding<Who>[]): Finding<Who>[] {
+export function oneForEachTree<Who extends LeakOwner>(findings: readonly Finding<Who>[]): Finding<Who>[] {
   const leaders = new Map<Who, Finding<Who>>();
   const isOfTree = ({ resource, level }: Finding): boolean => isReported(level) && goesWithTree(resource);
   for (const finding of findings.filter(isOfTree))
@@ -81,13 +76,13 @@ export function oneForEachTree<Who extends Answerer>(findings: readonly Finding<
 }
 
 /** The finding for something that breaks a rule, unless a filter ignores it. */
-export function findingFor<Who extends Answerer>(
+export function findingFor<Who extends LeakOwner>(
   draft: Resource,
-  facts: Partial<Provenance>,
+  facts: Partial<Facts>,
   scope: Who,
-  { rule, evidence }: Harm,
-  level: Level,
+  { leakCase, evidence, needsLateRun }: Harm,
 ): Finding<Who> | undefined {
+  const [rule, level] = [ruleOf(leakCase), needsLateRun ? 'off' : scope.policy.levelOf(leakCase)] as const;
   const isShown = isReported(level) || scope.filters.length > 0;
   const own = isShown ? finished(draft, facts) : draft;
   const fix = isShown && facts.trace && fixOfCause(own, facts.trace);
@@ -100,22 +95,15 @@ export function findingFor<Who extends Answerer>(
 }
 
 /** Judges new resources, parts included. One cause gives one finding. */
-export function findingsOf<Who extends Answerer>(
+export function findingsOf<Who extends LeakOwner>(
   added: readonly Resource[],
-  answererOf: (resource: Resource) => Who | undefined,
+  ownerOf: (resource: Resource) => Who | undefined,
 ): Finding<Who>[] {
   const byId = new Map(added.map((resource) => [resource.id, resource]));
   const judge = (resource: Resource): Finding<Who> | undefined => {
-    const scope = answererOf(resource);
+    const scope = ownerOf(resource);
     if (!scope?.isJudged) return undefined;
-    const harm = harmOf(resource, scope);
-    return findingFor(
-      resource,
-      provenanceOf(resource) ?? {},
-      scope,
-      harm,
-      harm.needsLateRun ? 'off' : scope.policy.levelOf(harm.rule, harm),
-    );
+    return findingFor(resource, factsOf(resource) ?? {}, scope, harmOf(resource, scope));
   };
   const findings = added.flatMap((resource) => {
     const whole = byId.get(resource.partOf ?? '');

@@ -1,24 +1,18 @@
-export { Baselines, isUnchanged, probesNeedingBaseline, type Baseline } from './baselines';
-export { check, checkAtOnce, type CheckResult } from './check';
-export { watchDomUse } from './effects/dom-use';
+export { baselineOf, Baselines, isUnchanged, mergeBaselines, probesNeedingBaseline, type Baseline } from './baselines';
+export { compare, type Question } from './compare';
 export { followLateWork, shieldRunner, type RunnerWatchers } from './effects/effects';
-export { watchCalls, type EffectWatcher } from './effects/watchers';
-export {
-  findingsOf,
-  isShort,
-  isWarning,
-  NO_RUNNER,
-  oneForEachTree,
-  resourcesOf,
-  type Answerer,
-  type Finding,
-} from './findings';
+export { findingsOf, isShort, isWarning, oneForEachTree, resourcesOf, type LeakOwner, type Finding } from './findings';
+export { judge, judgeAtOnce, type Limit, type Verdict } from './judge';
 export { LateCode } from './late-code';
 export { LeakError } from './leak-error';
-export { assertSameSource, enabledProbes, look, lookAtOnce, type Look, type LookRequest, type Source } from './look';
-export { settle } from './settle';
+export { enabledProbes, look, lookAtOnce, type Look, type LookRequest, type Source } from './look';
+export { adoptJest, jestTraits, jestWatchers, type JestGlobals } from './runners/jest';
+export { followCompiling, runningProject } from './runners/jest-modules';
+export { nodeTestWatchers } from './runners/node-test';
+export { NO_RUNNER, recognizeRunner, type RecognizedRunner } from './runners/recognize';
+export { vitestTraits, vitestWatchers, vitestWorker, type VitestTools } from './runners/vitest';
 export { Suspects } from './suspects';
-export { isInGrace, isLeaving, letWaitsFinish, waitFor, waitingOf } from './waiting';
-
-export { CALLED_MOCK, Mocks } from './effects/mocks';
 export { explainUnfinished } from './unfinished';
+export { isInGrace, letWaitsFinish } from './waiting';
+export { defaults, setDefaults, type Defaults } from './defaults';
+export { Pacer } from './pacer';

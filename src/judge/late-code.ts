@@ -1,3 +1,5 @@
+import { isReported } from '../base/policy';
+import { beginGrace, listenersCaller } from '../kinds';
 import {
   callsBehind,
   dependencyCalled,
@@ -7,18 +9,16 @@ import {
   watchWaiters,
   type Scope,
   type Trace,
-} from '../core';
-import { beginGrace, listenersCaller } from '../kinds';
-import { isReported } from '../model/policy';
+} from '../track';
 import { expectLateCode } from './effects/effects';
-import { findingFor, type Answerer, type Finding } from './findings';
+import { findingFor, type LeakOwner, type Finding } from './findings';
 import { Leftover, type LateRun, type Watcher } from './leftover';
 import { Waiters } from './waiters';
 
 const WATCHED_RUNS = 5000;
 
 /** What a guard knows, and a check by hand does not. */
-interface Listener<Who extends Answerer> {
+interface Listener<Who extends LeakOwner> {
   readonly isInLastHooks?: () => boolean;
   /** Is told of every late run, harmful or not. */
   readonly onRun?: (finding: Finding<Who>, run: LateRun) => void;
@@ -33,7 +33,7 @@ function familyOf({ trace }: { readonly trace?: Trace }): string[] {
 }
 
 /** Follows what tests have left behind, to see what runs late, and what an `afterAll` hook releases. */
-export class LateCode<Who extends Answerer> implements Watcher<Who> {
+export class LateCode<Who extends LeakOwner> implements Watcher<Who> {
   readonly #leftovers = new Map<Who, Map<number, Leftover<Who>>>();
   readonly #waiters: Waiters<Who & Scope>[] = [];
   /** By serial number, what was open when an `afterAll` hook began. */
@@ -95,6 +95,11 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
     expectLateCode();
   }
 
+  /** For a check by hand, whose verdict is final. */
+  end(): void {
+    for (const leftovers of this.#leftovers.values()) for (const leftover of leftovers.values()) leftover.isOver = true;
+  }
+
   /** Stops watching what has been reported. */
   forget(scope: Who, findings: readonly Finding<Who>[]): void {
     const [reported, leftovers] = [new Set(findings.map(({ resource }) => resource.id)), this.#leftovers.get(scope)];
@@ -113,13 +118,13 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
   }
 
   /** Adds to what is there now what has run late, of one scope or of all. */
-  withLateRuns(present: readonly Finding<Who>[], only?: Who, leaving: readonly Finding[] = []): Finding<Who>[] {
+  withLateRuns(present: readonly Finding<Who>[], only?: Who): Finding<Who>[] {
     const all = (only ? [this.#leftovers.get(only)] : [...this.#leftovers.values()]).flatMap((map) => [
       ...(map?.values() ?? []),
     ]);
     // A run with an effect decides.
     const ran = all.filter(({ ran, harmed }) => ran ?? harmed).sort((a, b) => Number(!a.harmed) - Number(!b.harmed));
-    const shared = only || ran.length === 0 ? undefined : this.#sharedFamilies(all, leaving);
+    const shared = only || ran.length === 0 ? undefined : this.#sharedFamilies(all);
     const byId = new Map(present.map((finding) => [finding.resource.id, finding]));
     for (const leftover of ran) {
       const { resource, facts } = leftover.finding;
@@ -138,10 +143,8 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
   }
 
   /** What a hook released was shared on purpose, and so was its housekeeping. */
-  #sharedFamilies(all: readonly Leftover<Who>[], leaving: readonly Finding[]): Set<string> {
+  #sharedFamilies(all: readonly Leftover<Who>[]): Set<string> {
     const open = new Set(listOpen().map(({ serial }) => serial));
-    // Warn mode does not wait to see these go.
-    for (const { facts } of leaving) open.delete(facts.serial ?? 0);
     const wentOff = new Set(
       all
         .filter(({ ran, finding: { resource } }) => ran && resource.kind === 'timer' && resource.type !== 'interval')
@@ -160,7 +163,7 @@ export class LateCode<Who extends Answerer> implements Watcher<Who> {
 }
 
 /** What a late run comes to, if that is more than what `standing` says of the thing as it is now. */
-function lateFinding<Who extends Answerer>(
+function lateFinding<Who extends LeakOwner>(
   { finding, ran, harmed, code }: Leftover<Who>,
   standing: Finding<Who> | undefined,
 ): Finding<Who> | undefined {
@@ -170,14 +173,11 @@ function lateFinding<Who extends Answerer>(
   const isProjects = !isDependencys(facts.calls ?? []);
   // Under no preset is a short timer late without an effect, or a dependency's housekeeping.
   const isExcused = !harmed && (code !== undefined || (resource.state === 'unrefed' && !isProjects));
-  const mildest = harmed
-    ? undefined
-    : resource.kind === 'listener' && listenersCaller(facts.trace?.calls ?? [])?.role === 'project'
-      ? 'warn'
-      : 'count';
-  const level = isExcused ? 'off' : scope.policy.levelOf('runs-late', { mildest });
+  const isOwnListener = resource.kind === 'listener' && listenersCaller(facts.trace?.calls ?? [])?.role === 'project';
+  const leakCase = harmed ? 'late effect' : isOwnListener ? 'own listener that ran late' : 'late run';
+  const level = isExcused ? 'off' : scope.policy.levelOf(leakCase);
   if (isReported(level) && (level === 'fail' || standing?.level !== 'fail')) {
-    const late = findingFor(resource, facts, scope, { rule: 'runs-late', evidence }, level);
+    const late = findingFor(resource, facts, scope, { leakCase, evidence });
     return late && { ...late, ranAt: at };
   }
   // A timer that went off has still lingered, or held the process, until then.

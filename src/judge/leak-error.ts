@@ -1,4 +1,4 @@
-import type { Resource } from '../model/resource';
+import type { Resource } from '../base/resource';
 import { formatLeaks, type ReportOptions } from '../report/format';
 
 /** Thrown when resources have leaked. Its message is the report. */

@@ -1,7 +1,7 @@
-import { context, now, type Effect, type LateWatch, type Scope, type Trace } from '../core';
-import { printable, seconds } from '../model/text';
+import { printable, seconds } from '../base/text';
+import { context, now, type Effect, type LateWatch, type Scope, type Trace } from '../track';
 import { describeEffect } from './effects/watchers';
-import { isShort, type Answerer, type Finding } from './findings';
+import { isShort, type LeakOwner, type Finding } from './findings';
 
 export interface LateRun {
   /** The test that was running, if just one was. */
@@ -13,7 +13,7 @@ export interface LateRun {
 }
 
 /** What the watch of a leftover asks, and tells. */
-export interface Watcher<Who extends Answerer> {
+export interface Watcher<Who extends LeakOwner> {
   /** The last hooks have begun, and may be releasing what the tests have left. */
   isInLastHooks(): boolean;
   /** The same, in a file that has such a hook. */
@@ -35,12 +35,12 @@ export function lateRun(
   const describe = (): string =>
     `ran ${test === undefined ? '' : `during "${printable(test)}", `}${seconds(at - endedAt)} after its test ended`;
   // An effect's stack holds the user's objects, so it is read now.
-  const deed = effect ? `, and ${describeEffect(effect)}` : '';
-  return { during, at, effect: effect?.kind, describe: () => describe() + deed };
+  const action = effect ? `, and ${describeEffect(effect)}` : '';
+  return { during, at, effect: effect?.kind, describe: () => describe() + action };
 }
 
 /** One thing that a test has left, and what its code has done since. */
-export class Leftover<Who extends Answerer> implements LateWatch {
+export class Leftover<Who extends LeakOwner> implements LateWatch {
   /** Without the live objects, which a guard must not keep. */
   readonly finding: Finding<Who>;
   readonly scope: Scope | undefined;
@@ -48,6 +48,7 @@ export class Leftover<Who extends Answerer> implements LateWatch {
   readonly code: string | undefined;
   /** Its test's check is over, so that whatever sets it off from now on is late. */
   isFinal: boolean = false;
+  isOver: boolean = false;
   /** Its first late run, and the first that had an effect. */
   ran: LateRun | undefined;
   harmed: LateRun | undefined;
@@ -66,7 +67,7 @@ export class Leftover<Who extends Answerer> implements LateWatch {
     this.finding = { ...finding, facts: { trace, calls, serial, release, isShared } };
     this.scope = facts.scope;
     this.code = isShort(finding) ? facts.code?.() : undefined;
-    this.#maker = trace?.late?.scope && trace.late;
+    this.#maker = trace?.late?.scope && !trace.late.isOver ? trace.late : undefined;
     if (isLoadingModule)
       this.harmed = {
         ...lateRun(scope, endedAt),
@@ -75,12 +76,12 @@ export class Leftover<Who extends Answerer> implements LateWatch {
       };
     facts.watch?.(this);
     // A socket that was ended goes on to do I/O and to tell its listeners, as it should. What a teardown breaks is late.
-    if (trace && resource.kind === 'socket' && isClosing && scope.surroundings.tearsDown && scope.policy.shortTimer > 0)
-      trace.late = this;
+    if (trace && resource.kind === 'socket' && isClosing && scope.runner.tearsDown) trace.late = this;
   }
 
   onRun(trace: Trace, byScope: Scope | undefined): boolean {
     const { resource, scope, facts } = this.finding;
+    if (this.isOver) return false;
     if (trace !== facts.trace || resource.kind === 'socket') return true;
     if (resource.kind !== 'timer') {
       // A hook that wakes a waiter, or emits a last event, is releasing it.

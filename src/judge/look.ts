@@ -1,11 +1,12 @@
-import { Fault, throwIfFaulted, withDeadline } from '../core';
-import { finished, isTracked, KINDS, provenanceOf, type KindProbe, type TrackedRequest } from '../kinds';
-import { brief, CheckError, messageOf, UsageError } from '../model/errors';
-import type { NamedProbe, SnapshotOptions } from '../model/probe';
-import { allIdsOf, withParts, type Resource } from '../model/resource';
-import { printable } from '../model/text';
-import { isText } from '../model/validate';
-import { probes } from '../plugins/registry';
+import { Fault, throwIfFaulted, withDeadline } from '../track';
+import '../external';
+import { brief, CheckError, messageOf, UsageError } from '../base/errors';
+import { probes } from '../base/plugins/registry';
+import type { NamedProbe, SnapshotOptions } from '../base/probe';
+import { withParts, type Resource } from '../base/resource';
+import { printable } from '../base/text';
+import { isText } from '../base/validate';
+import { finished, isTracked, KINDS, factsOf, type KindProbe, type TrackedRequest } from '../kinds';
 
 /** What a probe looked at, such as one engine. */
 export interface Source {
@@ -27,19 +28,16 @@ export function assertSameSource(before: Source | undefined, now: Source | undef
 export interface Look {
   /** Parts included. */
   readonly resources: readonly Resource[];
-  /** The ids of what is there but never counts. A baseline holds them, as it may count later. */
-  readonly excusedIds: readonly string[];
+  /** What is there but never counts. A baseline holds it, as it may count later. */
+  readonly excused: readonly Resource[];
   readonly notes: readonly string[];
   /** By probe. */
   readonly sources: ReadonlyMap<string, Source>;
-}
-
-export interface AttributedLook extends Look {
   readonly probeOf: (resource: Resource) => NamedProbe | undefined;
 }
 
 export type LookRequest = Pick<TrackedRequest, 'options' | 'selection' | 'thorough'> &
-  Partial<Pick<TrackedRequest, 'baselineSerial' | 'isKnown' | 'wide' | 'withPromises'>>;
+  Partial<Pick<TrackedRequest, 'period' | 'wide' | 'withPromises'>>;
 
 const PROBE_TIME_LIMIT = 60_000;
 
@@ -58,8 +56,6 @@ class Looking {
 
   requestFor({ name, plugin }: NamedProbe): TrackedRequest {
     return {
-      baselineSerial: 0,
-      isKnown: () => false,
       ...this.request,
       found: KINDS.includes(plugin as KindProbe) ? this.#found : this.#found.map((resource) => finished(resource)),
       note: (message) => void this.#notes.add(message),
@@ -74,12 +70,12 @@ class Looking {
     }
   }
 
-  end(): AttributedLook {
+  end(): Look {
     throwIfFaulted();
-    const excused = withParts(this.#found, (resource) => provenanceOf(resource)?.isExcused === true);
+    const excused = withParts(this.#found, (resource) => factsOf(resource)?.isExcused === true);
     return {
       resources: excused.size > 0 ? this.#found.filter((resource) => !excused.has(resource)) : this.#found,
-      excusedIds: [...excused].flatMap(allIdsOf),
+      excused: [...excused],
       notes: [...this.#notes],
       sources: this.#sources,
       probeOf: (resource) => this.#finders.get(resource),
@@ -88,7 +84,7 @@ class Looking {
 }
 
 /** Runs the probes once, in order. Call it in the detector's scope. */
-export async function look(selected: readonly NamedProbe[], request: LookRequest): Promise<AttributedLook> {
+export async function look(selected: readonly NamedProbe[], request: LookRequest): Promise<Look> {
   const looking = new Looking(request);
   for (const probe of selected) {
     const [{ name, plugin }, full] = [probe, looking.requestFor(probe)];
@@ -107,7 +103,7 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
 }
 
 /** For a process that is exiting, and so can wait for nothing: it has what the tracker knows at once. */
-export function lookAtOnce(request: LookRequest): AttributedLook {
+export function lookAtOnce(request: LookRequest): Look {
   const looking = new Looking(request);
   for (const probe of probes.entries()) {
     const result = isTracked(probe.plugin) && probe.plugin.collect(looking.requestFor(probe));
@@ -124,7 +120,7 @@ function validated(result: Iterable<Resource>): Resource[] {
     const missing = (['kind', 'id', 'state', 'description'] as const).find((key) => !isText(resource?.[key]));
     if (missing) throw new Error(`a resource needs a string '${missing}': ${brief(resource)}`);
     // A built-in probe's resource is known by its identity. A plugin may reuse its objects, which must not be frozen.
-    return provenanceOf(resource as Resource)
+    return factsOf(resource as Resource)
       ? (resource as Resource)
       : ({ ...resource, origin: resource?.origin ?? [] } as Resource);
   });

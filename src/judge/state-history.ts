@@ -1,6 +1,6 @@
-import { now, testsRealm, type Scope } from '../core';
-import { changesBetween, CLOCK, finished, glanceAtWorld, isSame, readWorld, type World } from '../kinds';
-import type { Resource } from '../model/resource';
+import type { Resource } from '../base/resource';
+import { changesBetween, CLOCK, finished, sampleWorld, isSame, readWorld, type World } from '../kinds';
+import { now, testsRealm, type Scope } from '../track';
 
 export interface LeftState {
   readonly resource: Resource;
@@ -9,9 +9,9 @@ export interface LeftState {
 }
 
 // A reading takes longer than a tiny test does. After the first few of a file, they get a share of the time. For a while
-// longer, a glance at what is changed most often tells when one is worth it.
+// longer, a sample at what is changed most often tells when one is worth it.
 const FREE_READINGS = 3;
-const FREE_GLANCES = 50;
+const FREE_SAMPLES = 50;
 const SHARE_OF_TIME = 0.003;
 // A failure is worth more. But where each of many failing tests adds to the world, reading it each time is quadratic.
 const FREE_FAILURES = 50;
@@ -32,8 +32,8 @@ export class StateHistory {
   #readings: number = 0;
   #spent: number = 0;
   #failures: number = 0;
-  #glances: number = 0;
-  #glance: readonly unknown[] = [];
+  #samples: number = 0;
+  #sample: readonly unknown[] = [];
 
   constructor(private world: World) {
     leftByRealm.set(testsRealm(), this.#left);
@@ -60,9 +60,9 @@ export class StateHistory {
   }
 
   #readIfAffordable(): void {
-    const glance = this.#glances++ < FREE_GLANCES ? glanceAtWorld() : this.#glance;
-    const hasChanged = glance.some((value, index) => value !== this.#glance[index]);
-    this.#glance = glance;
+    const sample = this.#samples++ < FREE_SAMPLES ? sampleWorld() : this.#sample;
+    const hasChanged = sample.some((value, index) => value !== this.#sample[index]);
+    this.#sample = sample;
     if (hasChanged || this.#readings < FREE_READINGS || this.#isWithin(SHARE_OF_TIME)) this.#read();
   }
 

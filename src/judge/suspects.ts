@@ -1,8 +1,8 @@
-import { runAsDetector, type Scope } from '../core';
+import { JSON } from '../base/builtins';
+import { projectFrame, type Resource } from '../base/resource';
+import { MOST_SUSPECTS, type Suspect } from '../base/suspect';
 import { finished, mountedTrees, spiesLeftBy, type World } from '../kinds';
-import { JSON } from '../model/builtins';
-import { projectFrame, type Resource } from '../model/resource';
-import { MOST_SUSPECTS, type Suspect } from '../model/suspect';
+import { runAsDetector, type Scope } from '../track';
 import type { Finding } from './findings';
 import type { LateRun } from './leftover';
 import { isClock, StateHistory } from './state-history';

@@ -1,3 +1,7 @@
+import { sourceLines } from '../base/read-text';
+import { projectFrame, withoutParts, type Frame } from '../base/resource';
+import type { Unfinished, Waiting } from '../base/unfinished';
+import { finished, KINDS, type StuckWait } from '../kinds';
 import {
   callsBehind,
   framesOf,
@@ -10,11 +14,7 @@ import {
   type Call,
   type Scope,
   type Trace,
-} from '../core';
-import { finished, KINDS, type StuckWait } from '../kinds';
-import { sourceLines } from '../model/read-text';
-import { projectFrame, withoutParts, type Frame } from '../model/resource';
-import type { Unfinished, Waiting } from '../model/unfinished';
+} from '../track';
 import { lookAtOnce } from './look';
 
 // Where a test that has timed out was waiting. V8 is asked only now, so a test that ends in time pays for no stack.

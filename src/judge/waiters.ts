@@ -1,3 +1,5 @@
+import { printable } from '../base/text';
+import { build } from '../kinds';
 import {
   callsBehind,
   carriedTrace,
@@ -9,17 +11,15 @@ import {
   type Effect,
   type LateWatch,
   type Scope,
-} from '../core';
-import { build } from '../kinds';
-import { printable } from '../model/text';
-import { findingFor, type Answerer, type Finding } from './findings';
+} from '../track';
+import { findingFor, type LeakOwner, type Finding } from './findings';
 import { lateRun, type LateRun, type Watcher } from './leftover';
 
 // A loop in a dependency may go on for as long as the file does, and watching it is not free.
 const MOST_RUNS = 500;
 
 /** The `await`s and `then`s that one test has left. They have no records, so one counts only by an effect, whose stack gives its line. */
-export class Waiters<Who extends Answerer & Scope> implements LateWatch {
+export class Waiters<Who extends LeakOwner & Scope> implements LateWatch {
   readonly needsStacks: boolean = true;
   readonly #endedAt: number = now();
   #harm: { readonly trace: Trace; readonly run: LateRun } | undefined;
@@ -62,13 +62,7 @@ export class Waiters<Who extends Answerer & Scope> implements LateWatch {
     } as const;
     const facts = { scope: this.scope, trace, calls };
     const resource = build('promise', `promise:${ledger.nextSerial()}`, details, facts);
-    const finding = findingFor(
-      resource,
-      facts,
-      this.scope,
-      { rule: 'runs-late', evidence: run.describe() },
-      this.scope.policy.levelOf('runs-late'),
-    );
+    const finding = findingFor(resource, facts, this.scope, { leakCase: 'late effect', evidence: run.describe() });
     return finding && { ...finding, ranAt: run.at };
   }
 }

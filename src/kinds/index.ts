@@ -1,24 +1,17 @@
-export { harmOf, isAnythingUnderWay, KINDS } from './all';
-export { containerRequests } from './container';
+export { addKinds, harmOf, isAnythingUnderWay, KINDS, mayHaveUnseenMakers } from './all';
 export { hasNativeCode, noteOwnDescriptor, scanDescriptors } from './file';
 export { giveToTest, listenersCaller, listensForSignal } from './listener';
 export {
-  announceOwner,
-  canTraceProcesses,
-  commandProcesses,
-  jobProcesses,
-  labelOf,
-  originsOfToldIds,
-  provenIds,
-  startSharing,
-  thisMoment,
-  whenAnswered,
-  withoutOtherWorkers,
-  type ApiCall,
-  type Command,
-  type Moment,
-} from './outside';
-export { MARK_VARIABLE, OWN_MARK, withMark } from './process';
+  describeTrees,
+  MARK_VARIABLE,
+  OWN_MARK,
+  scanDescendants,
+  SPAWNS,
+  whenSpawning,
+  withMark,
+  type Spawn,
+  type SpawnObserver,
+} from './process';
 export { disownRunnersPromises, forgetPromises, promiseRecords, stackBudget, UNATTRIBUTED } from './promise';
 export { followImports, JOBS } from './request';
 export {
@@ -26,17 +19,22 @@ export {
   canWake,
   finished,
   isCopyOfWindow,
+  isRoundOfOlderLoop,
   isTracked,
   isUnread,
   mountedTrees,
-  provenanceOf,
+  noteOutwardActivity,
+  outwardActivity,
+  ownerOf,
+  factsOf,
   readGlobal,
   wayToUnmount,
+  type Details,
   type Harm,
   type KindProbe,
-  type Provenance,
+  type Facts,
   type StuckWait,
-  type Surroundings,
+  type RunnerBehavior,
   type TrackedRequest,
 } from './shared';
 export { letClosingFinish, letSocketsEnd, PAUSE_STDIN, STDIN } from './socket';
@@ -46,7 +44,7 @@ export {
   CLOCK,
   FAKE_CLOCK,
   followSpies,
-  glanceAtWorld,
+  sampleWorld,
   hasFakeClock,
   isSame,
   noteLineOfChange,

@@ -1,6 +1,9 @@
+import { process } from '../base/builtins';
+import { CheckError } from '../base/errors';
 import {
   context,
   currentScope,
+  followPeriods,
   followPromises,
   followResources,
   followTicks,
@@ -16,18 +19,15 @@ import {
   undoAll,
   type Realm,
   type Undo,
-} from '../core';
-import { process } from '../model/builtins';
-import { CheckError } from '../model/errors';
+} from '../track';
 import { KINDS } from './all';
 import { scanDescriptors } from './file';
-import { forgetEvidence } from './outside';
 import { recordPromises } from './promise';
 import { changeCalls, changedKeys, readWorld } from './state';
 
 // Turns tracking on and off. It has layers, so that a run pays only for what its rules need.
 
-type Layer = 'handles' | 'owners' | 'sandbox' | 'wide' | 'late' | 'promises';
+type Layer = 'handles' | 'owners' | 'sandbox' | 'wide' | 'late' | 'promises' | 'periods';
 
 const BACKGROUND = new Scope('background');
 const UNOWNED = new Scope('unowned');
@@ -109,12 +109,12 @@ export function forgetAll(): void {
   // What a file leaves open may be what keeps the process alive.
   if (pinned) letGoOfStacks();
   else ledger.clear();
-  forgetEvidence(pinned?.scope);
+  for (const kind of KINDS) kind.endFile?.(pinned?.scope);
 }
 
 export function stopTracking(): void {
   forgetAll();
-  if (!pinned?.scope) remove('owners');
+  if (!pinned?.scope) remove('owners', 'periods');
   if (!pinned) remove('handles');
 }
 
@@ -124,6 +124,7 @@ export function trackUnownedCode(): void {
   if (!isTracking() || (!context.runningScope && !context.fallback)) context.fallback = UNOWNED.root;
   startTracking();
   trackPromises();
+  install('periods', () => [followPeriods()]);
   const scope = currentScope();
   if (scope?.type === 'unowned') scope.recordsPromises = true;
 }

@@ -1,6 +1,6 @@
-import { sourceLines } from '../model/read-text';
-import type { Frame } from '../model/resource';
-import { printable } from '../model/text';
+import { sourceLines } from '../base/read-text';
+import type { Frame } from '../base/resource';
+import { printable } from '../base/text';
 import type { Style } from './style';
 
 const WIDTH = 110;

@@ -1,6 +1,6 @@
-import { isBrowser } from '../libraries';
-import { projectFrame, type Frame, type Owner, type Resource } from '../model/resource';
-import { count, displayPath, printable, seconds, shorten } from '../model/text';
+import { isBrowser } from '../base/libraries';
+import { projectFrame, type Frame, type Owner, type Resource } from '../base/resource';
+import { count, displayPath, printable, seconds, shorten } from '../base/text';
 import { codeFrame } from './code-frame';
 import { callersOf, causeKey, groupBy, groupByCause, type Group } from './group';
 import { terminalStyle, type Style } from './style';

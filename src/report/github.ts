@@ -1,6 +1,6 @@
-import { process } from '../model/builtins';
-import { projectFrame } from '../model/resource';
-import { count, portablePath, printable } from '../model/text';
+import { process } from '../base/builtins';
+import { projectFrame } from '../base/resource';
+import { count, portablePath, printable } from '../base/text';
 import { PLAIN } from './style';
 import { causesOf, describeExplanations, formatCause, type Summary } from './summary';
 

@@ -1,5 +1,5 @@
-import { JSON } from '../model/builtins';
-import { projectFrame, type Frame, type Resource } from '../model/resource';
+import { JSON } from '../base/builtins';
+import { projectFrame, type Frame, type Resource } from '../base/resource';
 
 /** Leaks with one cause. */
 export type Group = [Resource, ...Resource[]];

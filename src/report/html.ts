@@ -1,12 +1,13 @@
-import { join, JSON, process, readFileSync } from '../model/builtins';
-import { sourceLines } from '../model/read-text';
-import { projectFrame } from '../model/resource';
-import { RULE_NAMES } from '../model/rules';
-import { count, printable } from '../model/text';
+import { join, JSON, process, readFileSync } from '../base/builtins';
+import { sourceLines } from '../base/read-text';
+import { projectFrame } from '../base/resource';
+import { RULE_NAMES } from '../base/rules';
+import { count, printable } from '../base/text';
 import { codeFrame } from './code-frame';
 import { headline, location } from './format';
 import { callersOf } from './group';
 import { timelinesOf } from './json';
+import type { PageCause, PageData } from './page/data';
 import { PLAIN } from './style';
 import { suggestFilter } from './suggestion';
 import {
@@ -18,7 +19,6 @@ import {
   type Cause,
   type Summary,
 } from './summary';
-import type { PageCause, PageData } from './page/data';
 import { formatUnfinished } from './unfinished';
 
 // This file is built into dist/lib or dist/cli.

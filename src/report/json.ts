@@ -1,9 +1,9 @@
-import { JSON } from '../model/builtins';
-import { projectFrame, type Frame, type Resource } from '../model/resource';
-import { explanationWithFiles } from '../model/suspect';
-import { displayPath, START_FOLDER } from '../model/text';
-import type { Timeline } from '../model/timeline';
-import { unfinishedWithFiles } from '../model/unfinished';
+import { JSON } from '../base/builtins';
+import { projectFrame, type Frame, type Resource } from '../base/resource';
+import { explanationWithFiles } from '../base/suspect';
+import { displayPath, START_FOLDER } from '../base/text';
+import type { Timeline } from '../base/timeline';
+import { unfinishedWithFiles } from '../base/unfinished';
 import { suggestFilter } from './suggestion';
 import { causesOf, countsOf, total, type Cause, type Summary } from './summary';
 

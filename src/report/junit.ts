@@ -1,5 +1,5 @@
-import { projectFrame } from '../model/resource';
-import { displayPath, printable } from '../model/text';
+import { projectFrame } from '../base/resource';
+import { displayPath, printable } from '../base/text';
 import { headline, location } from './format';
 import { PLAIN } from './style';
 import { causesOf, describeExplanations, formatCause, headingOf, type Summary } from './summary';

@@ -1,9 +1,9 @@
 import { executionAsyncResource } from 'node:async_hooks';
-import { runAsDetector, throwIfFaulted, traceOf } from '../core';
-import { finished, KINDS, PAUSE_STDIN, provenanceOf, STDIN, type TrackedRequest } from '../kinds';
-import { liveProcess, process } from '../model/builtins';
-import { withoutParts, type Kind, type Resource } from '../model/resource';
-import { count } from '../model/text';
+import { liveProcess, process } from '../base/builtins';
+import { withoutParts, type Kind, type Resource } from '../base/resource';
+import { count } from '../base/text';
+import { finished, KINDS, PAUSE_STDIN, factsOf, STDIN, type TrackedRequest } from '../kinds';
+import { runAsDetector, throwIfFaulted, traceOf } from '../track';
 import { formatLeaks } from './format';
 
 const HOLDING_KINDS: readonly Kind[] = ['port', 'process', 'request', 'server', 'socket', 'timer', 'watcher', 'worker'];
@@ -48,15 +48,13 @@ export function keepingAlive(): Resource[] {
       note: () => {},
       source: () => {},
       thorough: false,
-      baselineSerial: 0,
-      isKnown: () => false,
       onlyKeepingAlive: true,
       selection: { since: 0, includes: (scope, trace) => scope?.type !== 'detector' && trace !== asking },
     };
     for (const probe of KINDS) {
       if (!probe.finds.some((kind) => HOLDING_KINDS.includes(kind))) continue;
       for (const resource of probe.collect(request) as Resource[])
-        if (provenanceOf(resource)?.keepsAlive) found.push(resource);
+        if (factsOf(resource)?.keepsAlive) found.push(resource);
     }
     return [
       ...withoutParts(found).map((resource) => finished(resource)),

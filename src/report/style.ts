@@ -1,4 +1,4 @@
-import { process } from '../model/builtins';
+import { process } from '../base/builtins';
 
 export type Paint = (text: string) => string;
 

@@ -1,7 +1,7 @@
-import { projectRoot, withoutProjectRoot } from '../model/project-root';
-import { isChangeOfWorld, projectFrame, type Resource } from '../model/resource';
-import { published } from '../model/secrets';
-import { literal, portablePath, printable, shellWord } from '../model/text';
+import { projectRoot, withoutProjectRoot } from '../base/project-root';
+import { isChangeOfWorld, projectFrame, type Resource } from '../base/resource';
+import { published } from '../base/secrets';
+import { literal, portablePath, printable, shellWord } from '../base/text';
 
 /** The flag of the command line that ignores this resource, where there is one. */
 export function suggestFlag(whole: Resource): string | undefined {

@@ -1,5 +1,5 @@
-import type { Explanation, Suspect } from '../model/suspect';
-import { count, displayPath, printable, shellWord } from '../model/text';
+import type { Explanation, Suspect } from '../base/suspect';
+import { count, displayPath, printable, shellWord } from '../base/text';
 import { location } from './format';
 
 export function describeSuspect(

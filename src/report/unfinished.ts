@@ -1,6 +1,6 @@
-import type { Frame } from '../model/resource';
-import { displayPath, printable, shorten } from '../model/text';
-import type { Unfinished, Waiting } from '../model/unfinished';
+import type { Frame } from '../base/resource';
+import { displayPath, printable, shorten } from '../base/text';
+import type { Unfinished, Waiting } from '../base/unfinished';
 import { location } from './format';
 
 const LONGEST_SOURCE = 100;

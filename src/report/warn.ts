@@ -1,6 +1,6 @@
-import { writeSync } from '../model/builtins';
-import { codeOf } from '../model/errors';
-import { withoutWorkflowCommands } from '../model/text';
+import { writeSync } from '../base/builtins';
+import { codeOf } from '../base/errors';
+import { withoutWorkflowCommands } from '../base/text';
 
 /** Writes to the real stderr, past any console that a runner or test has replaced. */
 export function warn(text: string, fd: number = 2): void {

@@ -1,6 +1,6 @@
-import { process } from '../model/builtins';
-import { projectFrame, type Resource } from '../model/resource';
-import { count, printable } from '../model/text';
+import { process } from '../base/builtins';
+import { projectFrame, type Resource } from '../base/resource';
+import { count, printable } from '../base/text';
 import { headline, location, ownerName } from './format';
 import { terminalStyle, type Style } from './style';
 

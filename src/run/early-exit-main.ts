@@ -1,9 +1,9 @@
 // The process that `early-exit.ts` starts, to sum up a run that ended before its teardown.
+import { JSON, process, readFileSync } from '../base/builtins';
+import { messageOf } from '../base/errors';
+import { optionsOf } from '../base/probe';
+import { type Resource } from '../base/resource';
 import { loadConfig } from '../config/load';
-import { JSON, process, readFileSync } from '../model/builtins';
-import { messageOf } from '../model/errors';
-import { optionsOf } from '../model/probe';
-import { type Resource } from '../model/resource';
 import type { Tally } from '../report/summary';
 import { warn } from '../report/warn';
 import type { Handover } from './early-exit';

@@ -1,9 +1,9 @@
-import { failForcedExit, onExit, onSignalWhileIdle, patchMethod, runAsDetector } from '../core';
+import { join, JSON, liveProcess, process } from '../base/builtins';
+import type { Frame } from '../base/resource';
+import { START_FOLDER } from '../base/text';
+import { originsOfToldIds } from '../external';
 import type { Source } from '../judge';
-import { originsOfToldIds } from '../kinds';
-import { join, JSON, liveProcess, process } from '../model/builtins';
-import type { Frame } from '../model/resource';
-import { START_FOLDER } from '../model/text';
+import { failForcedExit, onExit, onSignalWhileIdle, patchMethod, runAsDetector } from '../track';
 import type { RunnerRun } from './projects';
 import type { Run } from './run';
 

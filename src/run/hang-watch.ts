@@ -1,9 +1,9 @@
-import { after, EVERYTHING, hasOpen, ledger, now, runAsDetector, safely } from '../core';
-import { provenanceOf } from '../kinds';
-import { liveProcess, process } from '../model/builtins';
-import { siteOf, type Resource } from '../model/resource';
+import { liveProcess, process } from '../base/builtins';
+import { siteOf, type Resource } from '../base/resource';
+import { factsOf } from '../kinds';
 import { keepingAlive, whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';
+import { after, EVERYTHING, hasOpen, ledger, now, runAsDetector, safely } from '../track';
 
 // A process ends within moments of its last test. Vitest allows its own teardown ten seconds, and so do we.
 const FIRST_REPORT = 1500;
@@ -37,7 +37,7 @@ export function watchForHang(watch: HangWatchOptions): () => void {
   const earlier = new Set(hasOpen(EVERYTHING) ? holdersNow().map(siteOf) : []);
   // While something is opened or closed, as by a reporter that uploads its results, the process is not stuck.
   const isAtWork = (resource: Resource): boolean => {
-    const { isClosing, serial = 0 } = provenanceOf(resource) ?? {};
+    const { isClosing, serial = 0 } = factsOf(resource) ?? {};
     return isClosing === true || (serial > lastSerial && !earlier.has(siteOf(resource)));
   };
   let [clockStart, stuckSince, hasReported] = [began, began, false];

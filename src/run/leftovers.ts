@@ -1,11 +1,11 @@
+import { isReported } from '../base/policy';
+import type { Filter, Resource } from '../base/resource';
+import { currentRunId, isOwnRun, runsAround } from '../base/run-id';
+import { LiveRuns } from '../base/system/live-runs';
+import type { Job } from '../external/evidence/job-record';
 import type { Results } from '../guard';
-import type { CheckResult } from '../judge';
-import { finished, provenanceOf } from '../kinds';
-import { isReported } from '../model/policy';
-import type { Filter, Resource } from '../model/resource';
-import { currentRunId, isOwnRun, runsAround } from '../model/run-id';
-import type { Job } from '../outside/job-record';
-import { LiveRuns } from '../outside/linux/live-runs';
+import type { Verdict } from '../judge';
+import { finished, factsOf } from '../kinds';
 import type { Leftover } from './clean-up/plan';
 
 const SHARED_ID = "another run on this machine has had the same HAVELEAKED_RUN meanwhile, and it may be that one's";
@@ -17,7 +17,7 @@ function idAtItsSource(resource: Resource): string | undefined {
   return 'engineId' in resource ? resource.engineId : undefined;
 }
 
-const runOf = (resource: Resource): string | undefined => provenanceOf(resource)?.runValue;
+const runOf = (resource: Resource): string | undefined => factsOf(resource)?.runValue;
 
 /** Whether a run inside this job is still under way. It was started beside the step that checks, and not by it. */
 function hasLiveSibling(resources: readonly Resource[]): boolean {
@@ -28,7 +28,7 @@ function hasLiveSibling(resources: readonly Resource[]): boolean {
 
 /** What the baseline did not hold, and is still there when the run ends. `job` is for `check`. */
 export function leftoversOf(
-  { findings, added }: CheckResult,
+  { findings, added }: Verdict,
   results: Results,
   filters: readonly Filter[],
   job?: Job,

@@ -1,6 +1,6 @@
+import { resolve } from '../base/builtins';
+import { brief, CheckError } from '../base/errors';
 import type { Results, RunnerFacts } from '../guard';
-import { resolve } from '../model/builtins';
-import { brief, CheckError } from '../model/errors';
 
 /** One project of a Vitest or Jest workspace, or the only one. */
 export interface RunnerProject {

@@ -1,8 +1,8 @@
+import { appendFileSync, process } from '../base/builtins';
+import { messageOf } from '../base/errors';
+import { writeAtomically } from '../base/versioned-file';
 import type { ReportTargets } from '../config/options';
-import { describeStale, type KnownLeak } from '../known-leaks/file';
-import { appendFileSync, process } from '../model/builtins';
-import { messageOf } from '../model/errors';
-import { writeAtomically } from '../model/versioned-file';
+import { describeStale, type KnownLeak } from '../guard/known-leaks/file';
 import { formatGithub, formatJobSummary } from '../report/github';
 import { formatHtml } from '../report/html';
 import { formatJson } from '../report/json';

@@ -1,6 +1,19 @@
+import { process, rmSync } from '../base/builtins';
+import { CONTAINERS_ARE_OFF } from '../base/container';
+import { CheckError, messageOf } from '../base/errors';
+import { unjudgedIn } from '../base/file-status';
+import { isReported, resolvePolicy } from '../base/policy';
+import type { NamedProbe } from '../base/probe';
+import { isAmong, type Resource } from '../base/resource';
+import { currentRunId, newRunId, RUN_VARIABLE, testPartIn } from '../base/run-id';
+import { shardOfThisRun } from '../base/shard';
+import { ownProcessKey } from '../base/system/live-runs';
+import { makeTempFolder } from '../base/temp-folder';
+import { count } from '../base/text';
 import type { LoadedConfig } from '../config/load';
 import { failsHang, isUpdating, resolveSettings, type Settings } from '../config/settings';
-import { EVERYTHING, runAsDetector } from '../core';
+import { containerRequests } from '../external';
+import type { Job } from '../external/evidence/job-record';
 import {
   addUpdate,
   collectResults,
@@ -9,35 +22,23 @@ import {
   type Results,
   type RunnerFacts,
 } from '../guard';
+import type { KnownLeak } from '../guard/known-leaks/file';
+import { KnownLeaks } from '../guard/known-leaks/known-leaks';
+import { applyUpdate } from '../guard/known-leaks/update';
 import {
   Baselines,
-  check,
   enabledProbes,
+  judge,
   NO_RUNNER,
   resourcesOf,
-  type Answerer,
+  type LeakOwner,
   type Baseline,
-  type CheckResult,
+  type Verdict,
 } from '../judge';
-import { containerRequests, OWN_MARK } from '../kinds';
-import type { KnownLeak } from '../known-leaks/file';
-import { KnownLeaks } from '../known-leaks/known-leaks';
-import { applyUpdate } from '../known-leaks/update';
-import { process, rmSync } from '../model/builtins';
-import { CONTAINERS_ARE_OFF } from '../model/container';
-import { CheckError, messageOf } from '../model/errors';
-import { unjudgedIn } from '../model/file-status';
-import { isReported, resolvePolicy } from '../model/policy';
-import type { NamedProbe } from '../model/probe';
-import { isAmong, type Resource } from '../model/resource';
-import { currentRunId, newRunId, RUN_VARIABLE, testPartIn } from '../model/run-id';
-import { shardOfThisRun } from '../model/shard';
-import { makeTempFolder } from '../model/temp-folder';
-import { count } from '../model/text';
-import type { Job } from '../outside/job-record';
-import { ownProcessKey } from '../outside/linux/live-runs';
+import { OWN_MARK } from '../kinds';
 import { groupBy } from '../report/group';
 import { outcomeOf, tallyLeaks, type Summary } from '../report/summary';
+import { EVERYTHING, runAsDetector } from '../track';
 import type { Leftover } from './clean-up/plan';
 import { leftoversOf } from './leftovers';
 import { noteUnguarded, type RunnerRun } from './projects';
@@ -206,31 +207,26 @@ export class Run {
     await applyUpdate(this.config.knownLeaks, results);
   }
 
-  async #judge(results: Results): Promise<CheckResult> {
+  async #judge(results: Results): Promise<Verdict> {
     const [settings, known] = [this.#settings, this.#known];
-    // The tests are over, so waiting changes no result, and another process does not show that it is closing.
     const policy = resolvePolicy({ rules: { holds: settings.options.rules?.holds } });
-    const scope: Answerer = {
+    const scope: LeakOwner = {
       isJudged: true,
-      neverWaits: false,
       policy,
-      surroundings: NO_RUNNER,
+      runner: NO_RUNNER,
       filters: settings.filters,
     };
     const answered = new Set(results.answered);
-    const result = await check<Answerer>({
-      probes: this.#probes,
-      baseline: this.baseline,
-      request: {
-        options: settings.options,
-        selection: EVERYTHING,
-        thorough: true,
+    const result = await judge<LeakOwner>(
+      {
+        probes: this.#probes,
+        baseline: this.baseline,
+        request: { options: settings.options, selection: EVERYTHING, thorough: true },
+        blame: (resource) => (isAmong(resource, answered) ? undefined : scope),
       },
-      timeout: settings.timeout,
-      blame: (resource) => (isAmong(resource, answered) ? undefined : scope),
-      withoutKnown: (leaks) => known.withoutKnown(leaks),
-      onWaiting: this.options.onWaiting,
-    });
+      { timeout: settings.timeout },
+      { withoutKnown: (leaks) => known.withoutKnown(leaks), onWaiting: this.options.onWaiting },
+    );
     const { findings, notes } = result;
     const found = findings.filter(({ level }) => isReported(level));
     const fresh = known.withoutKnown(found);
@@ -242,7 +238,7 @@ export class Run {
       results.known += found.length - fresh.length;
       results.stale.push(...known.stale({ run: true }));
       results.leaks.push(
-        ...tallyLeaks(resourcesOf(fresh), settings.mode === 'fail' && policy.levelOf('holds') === 'fail'),
+        ...tallyLeaks(resourcesOf(fresh), settings.mode === 'fail' && policy.levelOf('holds something') === 'fail'),
       );
     }
     return result;

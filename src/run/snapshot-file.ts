@@ -1,8 +1,8 @@
+import { JSON, timestamp } from '../base/builtins';
+import { optionsOf, SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../base/probe';
+import { aCount, aText, isRecord, listOf, rule, shape, type Rule } from '../base/validate';
+import { readVersioned, writeAtomically, type FileFormat } from '../base/versioned-file';
 import type { Baseline } from '../judge';
-import { JSON, timestamp } from '../model/builtins';
-import { optionsOf, SNAPSHOT_OPTION_RULES, type SnapshotOptions } from '../model/probe';
-import { aCount, aText, isRecord, listOf, rule, shape, type Rule } from '../model/validate';
-import { readVersioned, writeAtomically, type FileFormat } from '../model/versioned-file';
 
 /** What `haveleaked snapshot` leaves for `haveleaked check`: ids alone, with no label, command or environment value. */
 export interface StoredSnapshot {

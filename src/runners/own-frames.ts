@@ -1,5 +1,5 @@
-import { dirname, pathToFileURL, sep } from '../model/builtins';
-import { isNative, ownDescriptor, peek } from '../model/peek';
+import { dirname, pathToFileURL, sep } from '../base/builtins';
+import { isNative, ownDescriptor, peek } from '../base/peek';
 
 // This file is built into dist/lib.
 const DIST = dirname(__dirname) + sep;

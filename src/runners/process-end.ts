@@ -1,10 +1,10 @@
-import { failForcedExit } from '../core';
+import { liveProcess, process } from '../base/builtins';
+import { CheckError, UsageError } from '../base/errors';
 import { tellRun } from '../guard';
-import { liveProcess, process } from '../model/builtins';
-import { CheckError, UsageError } from '../model/errors';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
 import { watchForHang } from '../run/hang-watch';
+import { failForcedExit } from '../track';
 
 /** For a process that has no summary of its own to print. Gives the cancel. */
 export function watchAlone(subject: string, fails: boolean, isTornDown: () => boolean): () => void {

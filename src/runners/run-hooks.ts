@@ -1,11 +1,12 @@
+import { process } from '../base/builtins';
+import { CheckError, messageOf } from '../base/errors';
+import type { Resource } from '../base/resource';
+import { TempFolderError } from '../base/temp-folder';
 import { loadConfig, type LoadedConfig } from '../config/load';
 import { resolveSettings } from '../config/settings';
+import { containerRequests } from '../external';
 import { collectResults, finishedFiles, runFolder, tellRun } from '../guard';
-import { containerRequests, followGlobalSetUp, isTracking, trackMainProcess } from '../kinds';
-import { process } from '../model/builtins';
-import { CheckError, messageOf } from '../model/errors';
-import type { Resource } from '../model/resource';
-import { TempFolderError } from '../model/temp-folder';
+import { followGlobalSetUp, isTracking, trackMainProcess } from '../kinds';
 import { tallyLeaks } from '../report/summary';
 import { warn } from '../report/warn';
 import { sumUpOnEarlyExit } from '../run/early-exit';

@@ -1,1 +1,2 @@
+export { adoptJest } from '../judge';
 export { adoptRealm } from '../kinds';

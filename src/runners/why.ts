@@ -1,10 +1,10 @@
-import { after } from '../core';
+import { basename, join, process, rmSync, writeFileSync } from '../base/builtins';
+import { messageOf } from '../base/errors';
 import { trackHandlesOnly } from '../kinds';
-import { basename, join, process, rmSync, writeFileSync } from '../model/builtins';
-import { messageOf } from '../model/errors';
 import { whyReport } from '../report/keeping-alive';
 import { warn } from '../report/warn';
 import type { WhyInstructions } from '../run/why-protocol';
+import { after } from '../track';
 
 const isLogger = (value: unknown): value is Console => typeof (value as Partial<Console> | null)?.error === 'function';
 

@@ -1,6 +1,6 @@
-import { runWith } from '../core';
+import { types } from '../base/builtins';
 import { promiseRecords } from '../kinds';
-import { types } from '../model/builtins';
+import { runWith } from '../track';
 
 export type UserFunction = (this: never, ...args: never[]) => unknown;
 

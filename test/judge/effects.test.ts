@@ -22,7 +22,7 @@ async function judge(runner: Runner, source: string, { config, ...options }: Run
     'late.mjs': 'export {};',
     ...testFiles(runner, { a: `${HELPERS}\n${source}` }),
   });
-  const run = await runner.run(project, { entry: 'recommended', summary: true, config, ...options });
+  const run = await runner.run(project, { summary: true, config, ...options });
   const report = JSON.parse(project.read('report.json'));
   const evidence = report.causes.flatMap(({ owners, evidence, rule }: any) =>
     owners.map(({ test }: any) => [test, `${evidence.replace(/^ran .*ended, and /, '')} [${rule}]`]),
@@ -172,7 +172,6 @@ test('warn mode does not blame what fail mode finds closed', async () => {
     for (const name of 'abc') test(name, async () => { await sleep(5); const deadline = setTimeout(() => {}, 30000);
       net.connect(server.address().port, '127.0.0.1').on('close', () => clearTimeout(deadline)).resume().end(); });`,
     {
-      entry: 'recommended',
       summary: true,
       env: { HAVELEAKED_MODE: 'warn' },
       files: { 'haveleaked.config.json': '{}' },

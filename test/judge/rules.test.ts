@@ -196,18 +196,14 @@ describe.each(runners)('$name', (runner) => {
     ).toEqual([...AT_ONCE, ...LATE.map((cause) => cause.split(':')[0])].sort());
   });
 
-  test.each(['auto', 'recommended'] as const)(
-    'warn mode under %s lets nothing run between two tests',
-    async (entry) => {
-      const run = await judge(
-        runner,
-        `let rounds = 0; test('leaks', () => { setInterval(() => rounds++, 900); }); test('next', () => require('node:assert').equal(rounds, 0));`,
-        { mode: 'warn' },
-        { entry },
-      );
-      expect([run.code, run.causes], run.output).toEqual([0, ['leaks: timer holds']]);
-    },
-  );
+  test('warn mode lets nothing run between two tests', async () => {
+    const run = await judge(
+      runner,
+      `let rounds = 0; test('leaks', () => { setInterval(() => rounds++, 900); }); test('next', () => require('node:assert').equal(rounds, 0));`,
+      { mode: 'warn' },
+    );
+    expect([run.code, run.causes], run.output).toEqual([0, ['leaks: timer holds']]);
+  });
 
   test('strict fails what lingers or changes state, and prints no value', async () => {
     const mocks =
@@ -262,25 +258,6 @@ describe.each(runners)('$name', (runner) => {
       /waits for the task at a\.test\.m?js:1[34], which waits for it[^]*a\.test\.m?js:1[34]:/,
     );
     expect(run.output).not.toContain('hunter2');
-  });
-
-  test('classic knows no new rule, and has lost its false alarms', async () => {
-    const run = await judge(
-      runner,
-      `process.on('unhandledRejection', nothing); fs.createWriteStream('app.log', { flags: 'a' });
-      const bus = new EventEmitter(), sink = net.createServer((peer) => peer.resume());
-      test('passes', () => { bus.on('x', nothing); process.env.FLAG = '1'; setTimeout(nothing, 100); setInterval(nothing, 60).unref(); dependency.service(); net.connect({ port: 1, lookup() {} }); });
-      test('daemon', () => { dependency.daemon(); });
-      describe('shared', () => {
-        beforeAll(() => once(sink.listen(0, '127.0.0.1'), 'listening')); afterAll(() => { dependency.end(); sink.close(); });
-        test('pool', () => { dependency.query(sink.address().port); });
-        test('long timer', () => { setTimeout(nothing, 450); });
-        test('neighbour', () => { bus.emit('x'); return sleep(500); });
-      });`,
-      { timeout: 400 },
-      { entry: 'auto' },
-    );
-    expect(run.causes, run.output).toEqual(['daemon: process holds', 'shared > long timer: timer holds']);
   });
 });
 
@@ -346,13 +323,13 @@ test('a check by hand takes a preset, and a bad name lists the good ones', async
     setTimeout(() => {}, 1200); new Promise(() => {}); process.env.FLAG = '1'; bus.on('x', () => {});
     console.log(await kinds(before, { preset: 'recommended' }));
     console.log(await kinds(before, { timeout: 100 }));
-    console.log(await kinds(before, { preset: 'classic', timeout: 1500 }));
+    console.log(await kinds(before, { rules: { 'changes-state': 'off' }, timeout: 1500 }));
     for (const bad of [{ preset: 'lax' }, { rules: { late: 'off' } }]) await kinds(before, bad).catch((error) => console.log(error.message));`);
   expect(output.split('\n')).toEqual([
     'timer holds',
     'listener lingers,timer holds,promise lingers,state changes-state',
-    'promise lingers',
-    expect.stringContaining("must be one of 'classic', 'recommended', 'strict', not 'lax'"),
+    'listener lingers,promise lingers',
+    expect.stringContaining("must be one of 'recommended', 'strict', not 'lax'"),
     expect.stringContaining('allowed: holds, runs-late, piles-up, lingers, changes-state'),
     '',
   ]);

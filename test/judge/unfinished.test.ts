@@ -30,15 +30,10 @@ const STUCK = `const http = require('node:http'), never = () => new Promise(noth
 describe.each(runners)('$name', (runner) => {
   const limited = `const limited = ${LIMITED.get(runner)};`;
 
-  test.each(['recommended', 'auto'] as const)(
+  test.each(['recommended', 'strict'] as const)(
     'under %s, a test that times out is told where it waits, and for what',
-    async (entry) => {
-      const run = await judgeFile(
-        runner,
-        `${limited} ${STUCK}`,
-        { timeout: 100, report: { json: 'report.json' } },
-        { entry },
-      );
+    async (preset) => {
+      const run = await judgeFile(runner, `${limited} ${STUCK}`, { timeout: 100, report: { json: 'report.json' } }, {});
       const byTest = Object.fromEntries(run.report.unfinished.map((one: any) => [one.test, one.waits]));
       const lines = (name: string) => byTest[name].map(({ frames }: any) => frames.map(({ line }: any) => line));
       expect(Object.keys(byTest).sort(), run.output).toEqual(['all', 'busy', 'child', 'event', 'request']);

@@ -45,7 +45,7 @@ test('a run shows five warnings in two lines each, every format has all, and a k
       report: { json: 'r.json', junit: 'r.xml', html: 'r.html', github: true },
     }),
   });
-  const run = (env = {}) => vitest.run(project, { entry: 'recommended', summary: true, env });
+  const run = (env = {}) => vitest.run(project, { summary: true, env });
   const entries = (text: string) => text.match(/^ {2}warning: timer .*\n {4}a\.test\.mjs:\d.*\n\n?(?! {4})/gm) ?? [];
   const { code, output, stdout } = await run();
   expect([code, entries(output).length], output).toEqual([0, 5]);
@@ -88,7 +88,7 @@ describe.each(runners)('$name', (runner) => {
     test('limit', () => { const link = new EventEmitter(); repeat(11, () => link.on('x', () => {})); });`;
   const files = { 'client.cjs': CLIENT };
 
-  test('listeners that pile up warn with their line, and not under classic', async () => {
+  test('listeners that pile up warn with their line', async () => {
     const run = await judgeFile(runner, piles, {}, { files });
     expect([run.code, run.warnings], run.output).toEqual([
       0,
@@ -96,7 +96,6 @@ describe.each(runners)('$name', (runner) => {
     ]);
     expect(run.report.causes.map(({ location }: any) => location.line).sort()).toEqual([1, 10, 3]);
     expect(run.output).toContain('for which Node printed MaxListenersExceededWarning');
-    expect((await judgeFile(runner, piles, {}, { files, entry: 'auto' })).report.causes).toEqual([]);
   });
 
   test("one listener left on the caller's signal is enough, also by addAbortListener", async () => {
@@ -180,7 +179,7 @@ test('a known leak does not hide a new timer of the same test', async () => {
       a: `test('t', () => { require('net').createServer().listen(0, '127.0.0.1');\n${added} }); test('later', (done) => void setTimeout(done, 600));`,
     });
   using project = new Project(file(''));
-  const run = (env = {}) => mocha.run(project, { entry: 'recommended', args: ['--exit'], env });
+  const run = (env = {}) => mocha.run(project, { args: ['--exit'], env });
   await run({ HAVELEAKED_UPDATE: '1' });
   expect((await run()).code).toBe(0);
   project.write(file('setTimeout(() => setTimeout(() => {}, 3500), 200);'));

@@ -49,7 +49,7 @@ const CASES: Record<string, [excused: string, milder: string, other: string, usu
   ],
 };
 
-async function verdictsOf(source: string, config: object, entry: 'auto' | 'recommended' = 'recommended') {
+async function verdictsOf(source: string, config: object) {
   using project = new Project({
     'node_modules/some-dependency/index.js': DEPENDENCY,
     'crash-handler.cjs': "process.on('SIGHUP', () => {});",
@@ -59,7 +59,7 @@ async function verdictsOf(source: string, config: object, entry: 'auto' | 'recom
     'haveleaked.config.json': JSON.stringify({ report: { json: 'report.json' }, ...config }),
     ...testFiles(vitest, { a: `${HEAD}\n${source}` }),
   });
-  const { output } = await vitest.run(project, { entry, summary: true });
+  const { output } = await vitest.run(project, { summary: true });
   expect(project.has('report.json'), output).toBe(true);
   const { causes } = JSON.parse(project.read('report.json'));
   return (name: string) =>
@@ -83,15 +83,6 @@ beforeAll(async () => {
 test.each(Object.entries(CASES))('%s', (name, [, milder, , usual]) => {
   expect(verdictOf(name)).toMatch(new RegExp(`^${milder}.*$`));
   expect(verdictOf(`not ${name}`)).toMatch(new RegExp(`^${usual}`));
-});
-
-test('on behalf', async () => {
-  const source = `test('dependency', () => { dependency.handleCrashes(); }); test('project', () => { process.on('SIGHUP', () => {}); });`;
-  const verdictOf = await verdictsOf(source, { timeout: 50 }, 'auto');
-  expect([verdictOf('dependency'), verdictOf('project')]).toEqual([
-    'nothing',
-    'changes-state: is left for the next test',
-  ]);
 });
 
 test('shared clock and pending import', async () => {

@@ -86,10 +86,10 @@ test.each([
       'haveleaked.config.json': '{ "report": { "json": "report.json" } }',
       ...testFiles(runner, { a: source(platforms, Number(process.env.TEST_SEED ?? 1)) }),
     });
-    const bare = await runner.run(project, { auto: false, config });
+    const bare = await runner.run(project, { guarded: false, config });
     expect(bare.code, bare.output).toBe(0);
     const log = project.read('log.txt');
-    const guarded = await runner.run(project, { entry: 'recommended', summary: true, config });
+    const guarded = await runner.run(project, { summary: true, config });
     expect([guarded.failed, project.read('log.txt')]).toEqual([[], log]);
     const blamed = JSON.parse(project.read('report.json')).causes.flatMap(({ owners }: any) =>
       owners.map(({ test }: any) => test),
@@ -116,7 +116,7 @@ test.each(['jsdom', 'happy-dom'])('observers, channels and signals are followed 
         process.kill(process.pid, 'SIGWINCH'); await new Promise((done) => setTimeout(done, 300)); });`,
     }),
   });
-  const run = await vitest.run(project, { entry: 'recommended', summary: true, config: { environment } });
+  const run = await vitest.run(project, { summary: true, config: { environment } });
   const blamed = JSON.parse(project.read('report.json')).causes.flatMap(({ owners }: any) =>
     owners.map(({ test }: any) => test),
   );

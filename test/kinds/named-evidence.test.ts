@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { NameMatcher } from '../../src/kinds/outside/named-evidence';
+import { NameMatcher } from '../../src/external/evidence/named-evidence';
 
 const db = (id: string) => [{ id, keys: ['db'] }];
 
 test('evidence waits while its command runs, and does not pass to a later bearer of the name', () => {
-  const [names, deed] = [new NameMatcher(), {} as any];
+  const [names, action] = [new NameMatcher(), {} as any];
   const resolve = (isOver: boolean, subjects: ReturnType<typeof db>) => [
-    ...names.resolve([{ deed, keys: ['db'], isOver }], subjects).keys(),
+    ...names.resolve([{ action, keys: ['db'], isOver }], subjects).keys(),
   ];
   expect([
     resolve(false, []),

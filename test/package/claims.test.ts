@@ -12,7 +12,7 @@ async function blamed(runner: Runner, source: string, preset: string, options: R
     'haveleaked.config.json': JSON.stringify({ preset, report: { json: 'report.json' } }),
     ...testFiles(runner, { a: source }),
   });
-  const { tests, output } = await runner.run(project, { entry: 'recommended', summary: true, ...options });
+  const { tests, output } = await runner.run(project, { summary: true, ...options });
   const { causes, checked } = JSON.parse(project.read('report.json'));
   expect(checked[0], output).toBe(`${Object.keys(tests).length} tests`);
   return causes.flatMap(({ owners }: any) => owners.map(({ test }: any) => test ?? 'file')).sort();

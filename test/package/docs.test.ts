@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { formatOutline, parseOutline } from '../../src/toolkit/outline/outline';
+import { formatOutline, parseOutline } from '../../src/tools/toolkit/outline/outline';
 
 import { expectPageToRun, filesIn, PAGES, readPage } from '../support/docs';
 import { cli, Project, root } from '../support/project';

@@ -21,7 +21,12 @@ test('the demo shows the three uses, catches three leaks, explains a timeout and
 test('the pool probe finds the lease that was not released', async () => {
   using project = new Project();
   fs.cpSync(path.join(root, 'examples/pool-probe'), project.dir, { recursive: true });
-  const { output } = await project.node(['--import', 'haveleaked/node-test/auto', '--test', '--test-reporter=tap']);
+  const { output } = await project.node([
+    '--import',
+    'haveleaked/node-test/recommended',
+    '--test',
+    '--test-reporter=tap',
+  ]);
   expect(output).toMatch(/lease {2}pool connection for the report[^]*# pass 1\n# fail 1/);
 });
 

@@ -32,7 +32,7 @@ describe.each(runners)('$name', (runner) => {
       ...testFiles(runner, { a: SOURCE }),
     });
     fs.symlinkSync('odd (copy) dir', project.path('link'));
-    const { tests, output } = await runner.run(project, { entry: 'recommended' });
+    const { tests, output } = await runner.run(project);
     const lines = (name: string) =>
       [...tests[name]!.message.matchAll(/^ {4}(?:from: +)?(\S[^:\n]*):(\d+):\d+/gm)].map(
         ([, file, line]) => `${file!.replace(/\.test.*/, '')}:${line}`,
@@ -56,7 +56,7 @@ describe.each(runners)('$name', (runner) => {
     using project = new Project({
       [`a.test.${runner.extension}`]: `setInterval(() => {}, 5000);\n${runner.head} test('t', () => {});`,
     });
-    const { output } = await runner.run(project, { entry: 'recommended' });
+    const { output } = await runner.run(project);
     // Mocha's entry prints the run's summary too.
     expect(output.match(/^ +a\.test\.m?js:1:1$/gm), output).toHaveLength(runner.name === 'mocha' ? 2 : 1);
   });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { shownAddress, shownCommand, shownRoute } from '../../src/model/secrets';
-import { textMatcher } from '../../src/model/text';
+import { shownAddress, shownCommand, shownRoute } from '../../src/base/secrets';
+import { textMatcher } from '../../src/base/text';
 import { cli, Project } from '../support/project';
 import { mocha, testFiles, vitest } from '../support/runners';
 
@@ -46,7 +46,7 @@ test('a token on a command line is in no report, and a filter still sees it', as
     'haveleaked.config.cjs': `module.exports = { report: ${JSON.stringify(report)}, ignore: process.env.IGNORE ? [require('haveleaked').ignoringName(/made-up/, { kind: 'process' })] : [] };`,
     ...testFiles(mocha, { a: `test('spawns', () => { ${SPAWN}; });` }),
   });
-  const options = { entry: 'recommended', summary: true, args: ['--exit'] } as const;
+  const options = { summary: true, args: ['--exit'] } as const;
   const { code, output } = await mocha.run(project, { ...options, env });
   const texts = [output, ...['r.json', 'r.html', 'r.xml'].map((file) => project.read(file))];
   expect([code, ...texts.map((text) => /sh -c read/.test(text))]).toEqual([1, true, true, true, true]);

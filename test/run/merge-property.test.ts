@@ -12,8 +12,8 @@ import { Project, root } from '../support/project';
 import { frame, resource } from '../support/resources';
 
 // The page's script and style exist only beside the built library.
-vi.mock('../../src/model/builtins', async (original) => {
-  const builtins = await original<typeof import('../../src/model/builtins')>();
+vi.mock('../../src/base/builtins', async (original) => {
+  const builtins = await original<typeof import('../../src/base/builtins')>();
   const inBuild = (file: string) => file.replace(path.join('src', 'page'), path.join('dist', 'page'));
   return {
     ...builtins,

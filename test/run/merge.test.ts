@@ -21,7 +21,7 @@ const FILES = {
 /** Each shard has a checkout of its own, as on another machine. */
 async function reportOf(args: string[], env = {}) {
   using project = new Project(FILES);
-  await vitest.run(project, { entry: 'recommended', summary: true, args, env });
+  await vitest.run(project, { summary: true, args, env });
   return project.read('report.json');
 }
 

@@ -9,23 +9,15 @@ import {
   runners,
   testFiles,
   vitest,
-  withEntry,
   type Runner,
   type RunOutcome,
 } from '../support/runners';
 
 const HELPERS = `const nothing = () => {}, sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms)), leak = (ms = 5000) => setInterval(nothing, ms);`;
 
-const setups = (list: Runner[]) =>
-  list.flatMap((runner) =>
-    (['auto', 'recommended'] as const).map((entry) => [`${runner.name} under ${entry}`, runner, entry] as const),
-  );
-
-describe.each(setups(runners))('%s', (_, plain, entry) => {
-  const runner = withEntry(plain, entry);
-  // A leak that does not keep the process alive. Only the classic rules fail an idle promise.
-  const [kind, idle] =
-    entry === 'auto' ? ['promise', 'new Promise(() => {})'] : ['file', "require('node:fs').openSync('.')"];
+describe.each(runners)('$name', (runner) => {
+  // A leak that does not keep the process alive.
+  const [kind, idle] = ['file', "require('node:fs').openSync('.')"];
 
   describe('the life cycle', () => {
     let run: RunOutcome;
@@ -139,7 +131,7 @@ describe.each(setups(runners))('%s', (_, plain, entry) => {
     expect(run.code).toBeGreaterThan(0);
   });
 
-  test.skipIf(entry !== 'auto')('guards only the describe block or file that asks for it', async () => {
+  test('guards only the describe block or file that asks for it', async () => {
     const body = `${idle};`;
     using project = new Project({
       ...QUICK,
@@ -149,7 +141,7 @@ describe.each(setups(runners))('%s', (_, plain, entry) => {
         c: `test('other file', () => { ${body} });`,
       }),
     });
-    const run = await runner.run(project, { auto: false });
+    const run = await runner.run(project, { guarded: false });
     expect(run.failed, run.output).toEqual(['inside', 'whole file']);
     expect(Object.keys(run.tests)).toHaveLength(5);
   });
@@ -278,9 +270,8 @@ describe.each(setups(runners))('%s', (_, plain, entry) => {
   });
 });
 
-describe.each(setups([vitest, jest]))('%s', (_, plain, entry) => {
-  const runner = withEntry(plain, entry);
-  const mocks = plain === vitest ? 'vi' : 'jest';
+describe.each([vitest, jest])('$name', (runner) => {
+  const mocks = runner === vitest ? 'vi' : 'jest';
 
   test('has the matcher, and works with fake timers and spies', async () => {
     const run = await runFile(

@@ -14,9 +14,9 @@ test('tracking ends with each file, and keeps no sandbox alive', async () => {
       module.exports = async () => { for (let round = 0; round < 200 && alive() > 3; round++) await collect();
       console.log(JSON.stringify({ alive: alive(), watching: process.listenerCount('newListener'), marked: process.env.HAVELEAKED_MARK })); };`,
   });
-  const seen = async (auto: boolean) => {
+  const seen = async (guarded: boolean) => {
     const run = await jest.run(project, {
-      auto,
+      guarded,
       config: { globalTeardown: './teardown.js' },
       env: { NODE_OPTIONS: '--expose-gc' },
     });
@@ -40,7 +40,7 @@ test('is not put off by mocked modules or missing globals', async () => {
 
 test('says where it belongs when put in setupFiles', async () => {
   using project = new Project({ ...QUICK, 'a.test.js': "test('t', () => {});" });
-  const run = await jest.run(project, { auto: false, config: { setupFiles: ['haveleaked/jest/auto'] } });
+  const run = await jest.run(project, { guarded: false, config: { setupFiles: ['haveleaked/jest/recommended'] } });
   expect(run.output, run.output).toContain('setupFilesAfterEnv');
   expect(run.code).toBe(1);
 });

@@ -8,7 +8,7 @@ const fixture = (name: string) => fs.readFileSync(path.join(root, 'test/fixtures
 const source = fixture('kinds.cjs');
 const files = {
   'node_modules/some-dependency/index.js': fixture('dependency.cjs'),
-  'haveleaked.config.json': '{ "timeout": 200 }',
+  'haveleaked.config.json': '{ "preset": "strict", "timeout": 200 }',
 };
 
 const cases: { title: string; kind?: string; line?: number; text?: string }[] = [];

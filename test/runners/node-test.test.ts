@@ -57,7 +57,7 @@ test.each([[[]], [['--test', '--test-force-exit']]])('fails for a leak at the to
     ...QUICK,
     'a.test.js': `setInterval(() => {}, 5000); require('node:test')('t', () => {});`,
   });
-  const run = await project.node(['--import', 'haveleaked/node-test/auto', ...flags, 'a.test.js']);
+  const run = await project.node(['--import', 'haveleaked/node-test/recommended', ...flags, 'a.test.js']);
   expect(run.output).toContain('1 resource leaked');
   expect(run.code).toBe(1);
 });
@@ -94,7 +94,6 @@ test('waits for tests that a top level registers once it has awaited something a
     `test('early', () => {}); const server = require('node:net').createServer();
     new Promise((resolve) => process.nextTick(resolve)).then(() => require('node:dns').lookup('localhost', () => server.listen(0, '127.0.0.1', () => {
       afterAll(() => void server.close()); test('late', () => new Promise((resolve) => setTimeout(resolve, 300))); })));`,
-    { entry: 'recommended' },
   );
   expect([run.code, Object.keys(run.tests)], run.output).toEqual([0, ['early', 'late']]);
 });

@@ -84,7 +84,7 @@ test.each(['vmForks', 'vmThreads'])(
     const { output } = await runFile(
       { ...vitest, head: '' },
       "test('leaves', () => window.addEventListener('resize', () => console.log('late'))); test('next', () => void window.dispatchEvent(new Event('resize')));",
-      { entry: 'recommended', summary: true, config: { pool, environment: 'jsdom' } },
+      { summary: true, config: { pool, environment: 'jsdom' } },
     );
     expect(output).toMatch(/1 resource leaked, from 1 cause; checked 2 tests\n[^]*'resize'/);
   },

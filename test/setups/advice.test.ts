@@ -145,7 +145,7 @@ describeWith(['root', 'chromium', 'redis-server', 'pg_config', 'setpriv'], 'with
         ([name, body]) => `it('${name}', async () => { ${body}\n${fixes[name] ?? ''} });`,
       );
       project.write({ 'a.test.js': [head, ...tests].join('\n') });
-      return mocha.run(project, { entry: 'recommended', args: ['--exit'] });
+      return mocha.run(project, { args: ['--exit'] });
     };
     const leaky = await run({});
     expect(leaky.failed, leaky.output).toEqual(Object.keys(LEAKS).sort());

@@ -53,8 +53,7 @@ const FILES = {
 
 let project: Project;
 let causes: any[];
-const run = (env = {}) =>
-  vitest.run(project, { entry: 'recommended', summary: true, config: { globals: false, testTimeout: 60_000 }, env });
+const run = (env = {}) => vitest.run(project, { summary: true, config: { globals: false, testTimeout: 60_000 }, env });
 const causesIn = (name: string) =>
   causes.filter(({ owners }) => owners.some(({ file }: any) => file === `${name}.test.mjs`));
 

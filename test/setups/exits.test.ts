@@ -2,7 +2,6 @@ import { describe, expect, test, vi } from 'vitest';
 import { Project } from '../support/project';
 import { jest, mocha, nodeTest, runFile, testFiles } from '../support/runners';
 
-const GUARDED = { entry: 'recommended' } as const;
 const LEAK = 'setInterval(() => {}, 5000);';
 
 describe.each([jest, mocha, nodeTest])('under $name, process.exit(0)', (runner) => {
@@ -15,12 +14,12 @@ describe.each([jest, mocha, nodeTest])('under $name, process.exit(0)', (runner) 
       `process.on('exit', () => process.exit(0)); afterAll(() => process.exit(0)); test('leaks', () => { ${LEAK} });`,
     ],
   ])('%s hides no leak', async (_, source) => {
-    expect((await runFile(runner, source, GUARDED)).code).toBe(1);
+    expect((await runFile(runner, source)).code).toBe(1);
   });
 
   test('fails nothing for what a hook would have released', async () => {
     const source = `let timer; beforeAll(() => { timer = ${LEAK} }); afterAll(() => clearInterval(timer)); test('exits', () => process.exit(0));`;
-    expect((await runFile(runner, source, GUARDED)).code).toBe(0);
+    expect((await runFile(runner, source)).code).toBe(0);
   });
 });
 

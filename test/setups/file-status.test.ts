@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { Project } from '../support/project';
 import { jest, mocha, nodeTest, runFile, runners, testFiles, vitest } from '../support/runners';
 
-const SUMMED = { entry: 'recommended', summary: true } as const;
+const SUMMED = { summary: true } as const;
 const LISTEN = "require('node:net').createServer().listen(0, '127.0.0.1', resolve)";
 const REPORT = { 'haveleaked.config.json': '{ "report": { "json": "report.json", "junit": "report.xml" } }' };
 
@@ -65,7 +65,7 @@ test.each([
   [nodeTest, "test('t', { todo: true }, () => { LEAK; throw new Error('expected'); });"],
   [nodeTest, "describe('d', { todo: true }, () => { test('t', () => { LEAK; }); });"],
 ])('a test that is expected to fail still fails the run by a leak (%#)', async (runner, source) => {
-  const run = await runFile(runner, source.replace('LEAK', 'setInterval(() => {}, 4321)'), { entry: 'recommended' });
+  const run = await runFile(runner, source.replace('LEAK', 'setInterval(() => {}, 4321)'));
   expect([run.code, run.output.includes('every 4321 ms')], run.output).toEqual([1, true]);
 });
 

@@ -15,7 +15,6 @@ const jestConfig = (entry: string) =>
 
 test.concurrent("a server of Jest's global set-up fails the run, which ends", async () => {
   const run = await runFile(jest, CLEAN, {
-    entry: 'recommended',
     summary: true,
     files: { 'up.js': SERVER_IN_SETUP },
     config: { globalSetup: './up.js' },
@@ -30,23 +29,23 @@ test.concurrent.each([mocha, nodeTest, jest])(
   '$name names an ignored or background leak that holds it',
   async (runner) => {
     const source = `test('t', () => { ignoreLeaks(hl.ignoringKind('timer'));\nsetInterval(() => {}, 5000);\nhl.background(() => setInterval(() => {}, 6000)); });`;
-    const run = await runFile(runner, source, { entry: 'recommended', summary: runner === jest });
+    const run = await runFile(runner, source, { summary: runner === jest });
     expect(run.output).toMatch(/2 resources keep \S+ running[^]*a\.test\.js:2:1[^]*a\.test\.js:3:/);
     expect(run.code).toBe(1);
   },
 );
 
 test.each([
-  ['auto', 0, 'the run cannot end'],
-  ['recommended', 1, '1 resource leaked'],
-] as const)("under %s, a Vite plugin's watcher is named", async (entry, code, verdict) => {
+  ['warn', 0, 'the run cannot end'],
+  ['fail', 1, '1 resource leaked'],
+] as const)("in %s mode, a Vite plugin's watcher is named", async (mode, code, verdict) => {
   using project = new Project({
     'a.test.mjs': CLEAN,
     'plugin.mjs':
       "import { watch } from 'node:fs';\nexport default { name: 'p', transform() { globalThis.watcher ??= watch('package.json'); } };",
-    'vitest.config.mjs': `import plugin from './plugin.mjs'; export default { plugins: [plugin], test: { globals: true, teardownTimeout: 2000, setupFiles: ['haveleaked/vitest/${entry}'], globalSetup: ['haveleaked/vitest/global-setup'] } };`,
+    'vitest.config.mjs': `import plugin from './plugin.mjs'; export default { plugins: [plugin], test: { globals: true, teardownTimeout: 2000, setupFiles: ['haveleaked/vitest/recommended'], globalSetup: ['haveleaked/vitest/global-setup'] } };`,
   });
-  const run = await project.node(['node_modules/vitest/vitest.mjs', 'run']);
+  const run = await project.node(['node_modules/vitest/vitest.mjs', 'run'], { HAVELEAKED_MODE: mode });
   expect(run.stderr).toMatch(new RegExp(`keeps Vitest running[^]*plugin\\.mjs:2:[^]*haveleaked: ${verdict}`));
   expect(run.code).toBe(code);
 });
@@ -55,7 +54,6 @@ test("a team's own slow teardown is no hang", async () => {
   const down =
     "module.exports = async () => { await require('haveleaked/jest/global-teardown')(); await new Promise((done) => setTimeout(done, 2500)); server.close(); };";
   const run = await runFile(jest, CLEAN, {
-    entry: 'recommended',
     files: { 'up.js': SERVER_IN_SETUP, 'down.js': down },
     config: { globalSetup: './up.js', globalTeardown: './down.js' },
   });
@@ -64,7 +62,11 @@ test("a team's own slow teardown is no hang", async () => {
 });
 
 test('haveleaked why works with the guard on', async () => {
-  using project = new Project({ 'a.test.js': CLEAN, 'up.js': SERVER_IN_SETUP, 'jest.config.json': jestConfig('auto') });
+  using project = new Project({
+    'a.test.js': CLEAN,
+    'up.js': SERVER_IN_SETUP,
+    'jest.config.json': jestConfig('recommended'),
+  });
   const { child, seen, ended } = project.start(process.execPath, [
     cli,
     'why',

@@ -18,10 +18,10 @@ describe.each(runners)('$name', (runner) => {
       'ran.txt': '',
       ...testFiles(runner, { a: TRAPS }),
     });
-    await runner.run(project, { auto: false });
+    await runner.run(project, { guarded: false });
     const bare = project.read('ran.txt');
     project.write({ 'ran.txt': '' });
-    const run = await runner.run(project, { entry: 'recommended' });
+    const run = await runner.run(project);
     expect([run.code, project.read('ran.txt')], run.output).toEqual([0, bare]);
     expect(run.output).toContain('the global service was set');
   });
@@ -34,7 +34,6 @@ describe.each(runners)('$name', (runner) => {
       describe('each', () => { afterEach(() => { throw new Error('own'); }); test('t', () => {}); });
       describe('all', () => { beforeAll(() => { throw new Error('own'); }); test('u', () => {}); });
       describe('last', () => { afterAll(() => { throw new Error('own'); }); test('v', () => {}); });`,
-      { entry: 'recommended' },
     );
     expect(run.failed).toEqual(expect.arrayContaining(['adds', 'async', 'sync']));
     expect(run.output + JSON.stringify(run.tests)).not.toContain('node_modules/haveleaked/');
@@ -46,10 +45,10 @@ describe.each(runners)('$name', (runner) => {
       'haveleaked.config.json': '{ "mode": "off", "preset": "lax" }',
       ...testFiles(runner, { a: "test('t', () => {});" }),
     });
-    const byConfig = await runner.run(project, { entry: 'recommended', summary: true });
+    const byConfig = await runner.run(project, { summary: true });
     project.write({ 'haveleaked.config.json': '{ nonsense' });
     const env = { HAVELEAKED_MODE: 'off', HAVELEAKED_UPDATE: 'perhaps' };
-    const byVariable = await runner.run(project, { entry: 'recommended', summary: true, env });
+    const byVariable = await runner.run(project, { summary: true, env });
     for (const run of [byConfig, byVariable])
       expect([run.code, run.tests.t?.status], run.output).toEqual([0, 'passed']);
   });
@@ -136,7 +135,6 @@ test.concurrent.each([
   ],
 ])('a teardown that waits 12 s for its database runs to its end (%#)', async (runner, files, options) => {
   const run = await runFile(runner, "test('t', () => {});", {
-    entry: 'recommended',
     files: { 'db.cjs': DATABASE, ...files },
     ...options,
   });

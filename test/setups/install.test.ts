@@ -94,7 +94,7 @@ test.each([
     'vitest',
     {
       'v.test.ts': `import { test } from 'vitest'; test${LEAK}`,
-      'vitest.config.mjs': "export default { test: { setupFiles: ['haveleaked/vitest/auto'] } };",
+      'vitest.config.mjs': "export default { test: { setupFiles: ['haveleaked/vitest/recommended'] } };",
     },
     ['node_modules/vitest/vitest.mjs', 'run', 'v.test'],
   ],
@@ -102,19 +102,19 @@ test.each([
     'jest',
     {
       'j.test.js': `test${LEAK}`,
-      'jest.config.js': "module.exports = { setupFilesAfterEnv: ['haveleaked/jest/auto'] };",
+      'jest.config.js': "module.exports = { setupFilesAfterEnv: ['haveleaked/jest/recommended'] };",
     },
     ['node_modules/jest/bin/jest.js', 'j.test'],
   ],
   [
     'mocha',
     { 'm.test.js': `it${LEAK}` },
-    ['node_modules/mocha/bin/mocha.js', '--require', 'haveleaked/mocha/auto', 'm.test.js'],
+    ['node_modules/mocha/bin/mocha.js', '--require', 'haveleaked/mocha/recommended', 'm.test.js'],
   ],
   [
     'node:test',
     { 'n.test.js': `require('node:test')${LEAK}` },
-    ['--import', 'haveleaked/node-test/auto', '--test', 'n.test.js'],
+    ['--import', 'haveleaked/node-test/recommended', '--test', 'n.test.js'],
   ],
 ])('from a tarball, the one line guards %s', async (_, files, args) => {
   packed.write(files);
@@ -132,7 +132,7 @@ test('the types hold for ES modules and CommonJS, under the strictest settings',
 });
 
 // Vitest's set-up files are ES modules however they are resolved, since Yarn's Plug'n'Play resolves them as require() would.
-const ONLY_ESM = ['vitest/auto', 'vitest/recommended'];
+const ONLY_ESM = ['vitest/recommended'];
 
 test.each([
   ['publint', 'run', '--strict'],

@@ -36,7 +36,15 @@ describe.each([
   ['cjs', '--require=@swc-node/register'],
 ])('in %s under %s, with a cold cache', (name, loader) => {
   const guard = `${name === 'esm' ? '--import' : '--require'}=haveleaked/node-test/recommended`;
-  const mocha = ['../node_modules/mocha/bin/mocha.js', '-t', '60000', '-R', 'tap', '-r', 'haveleaked/mocha/auto'];
+  const mocha = [
+    '../node_modules/mocha/bin/mocha.js',
+    '-t',
+    '60000',
+    '-R',
+    'tap',
+    '-r',
+    'haveleaked/mocha/recommended',
+  ];
 
   test.each([
     ['node:test, guard first', [guard, loader, '--test-reporter=tap', 'node.test.ts']],

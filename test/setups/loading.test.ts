@@ -14,7 +14,7 @@ describe.each(runners.filter((runner) => runner !== mocha))('$name', (runner) =>
   const loadedAfter = async (body: string) => {
     using project = new Project(testFiles(runner, { a: `test('first', async () => { ${body} }); ${NOTE_LOADED}` }));
 
-    const { output } = await runner.run(project, { entry: 'recommended' });
+    const { output } = await runner.run(project);
     expect(project.read('loaded.txt'), output).toMatch(/tracking\.js$/m);
     return project.read('loaded.txt');
   };
@@ -38,7 +38,6 @@ test.each([mocha, nodeTest])(
       for (const key in require.cache) delete require.cache[key];
       fs.readFileSync = Module._load = () => { throw new Error('broken on purpose'); };
     });`,
-      { entry: 'recommended' },
     );
     expect(run.code, run.output).toBe(1);
     expect(run.output).toMatch(/interval, every 5000 ms[^]*a\.test\.js:4:/);
@@ -50,7 +49,7 @@ describe('the cache of compiled code', () => {
   const LEAK = testFiles(nodeTest, { a: `test('leaks', () => { setInterval(() => {}, 5000); });` });
 
   async function expectLeakFound(project: Project, env?: NodeJS.ProcessEnv) {
-    const run = await nodeTest.run(project, { entry: 'recommended', env });
+    const run = await nodeTest.run(project, { env });
     expect(run.tests.leaks?.message, run.output).toContain('interval, every 5000 ms');
     return run.tests.leaks.message;
   }
@@ -94,7 +93,7 @@ describe('the cache of compiled code', () => {
     'is not written with %o',
     async (env) => {
       using project = new Project(testFiles(nodeTest, { a: `test('passes', () => {});` }));
-      const run = await nodeTest.run(project, { entry: 'recommended', env });
+      const run = await nodeTest.run(project, { env });
       expect([run.tests.passes?.status, project.has(CACHE)], run.output).toEqual(['passed', false]);
     },
   );

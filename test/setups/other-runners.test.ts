@@ -24,11 +24,9 @@ test.each([
     /clearInterval\((setInterval\(.*, 5000\))\)/,
     'const timer = $1; setTimeout(() => clearInterval(timer), 3000).unref()',
   );
-  for (const preset of ['recommended', 'classic']) {
-    project.write({ [file]: recipe.replace('recommended', preset) });
-    const clean = await project.node([...command, file]);
-    expect(clean.code, clean.output).toBe(0);
-  }
+  project.write({ [file]: recipe });
+  const clean = await project.node([...command, file]);
+  expect(clean.code, clean.output).toBe(0);
   project.write({ [file]: leaking });
   const { code, output } = await project.node([...command, file]);
   expect(output).toMatch(new RegExp(`interval, every 5000 ms[^]*${file}:${line}:`));

@@ -16,7 +16,7 @@ async function run(runner: Runner, source: string, rules: object, options: RunOp
     'haveleaked.config.json': JSON.stringify({ rules }),
     ...testFiles(runner, files),
   });
-  const outcome = await runner.run(project, { entry: 'recommended', summary: true, ...options });
+  const outcome = await runner.run(project, { summary: true, ...options });
   expect(fs.readdirSync(project.dir).filter((name) => /heap/i.test(name))).toEqual([]);
   return outcome;
 }

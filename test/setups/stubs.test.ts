@@ -61,9 +61,7 @@ async function run(runner: Runner, source: string, isGuarded: boolean) {
   const start = project.start.bind(project);
   // A stub may hang the bare runner too.
   project.start = (command, args, env) => start(command, args, env, isGuarded ? 60_000 : 15_000);
-  return await runner
-    .run(project, { entry: 'recommended', auto: isGuarded, summary: isGuarded })
-    .catch(() => undefined);
+  return await runner.run(project, { guarded: isGuarded, summary: isGuarded }).catch(() => undefined);
 }
 
 const headOf = ({ name }: Runner) =>

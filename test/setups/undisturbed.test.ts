@@ -42,9 +42,9 @@ describe.each(runners)('$name', (runner) => {
       const { tests, code } = await runner.run(project, { env: { HAVELEAKED_MODE: 'warn' }, ...options });
       return { code, ...Object.fromEntries(Object.entries(tests).map(([name, { status }]) => [name, status])) };
     };
-    const bare = await statuses({ auto: false });
+    const bare = await statuses({ guarded: false });
     expect(Object.values(bare).filter((status) => status === 'failed')).toHaveLength(1);
-    expect([await statuses({ entry: 'auto' }), await statuses({ entry: 'recommended' })]).toEqual([bare, bare]);
+    expect(await statuses({})).toEqual(bare);
   });
 });
 
@@ -54,8 +54,8 @@ test.each([vitest, jest])(
     const leak = "test('leaks', () => { setInterval(() => {}, 5000); });";
     const own = (guarded: boolean) =>
       runner === jest
-        ? { transform: {}, setupFilesAfterEnv: guarded ? ['haveleaked/jest/auto'] : [] }
-        : { test: { globals: true, setupFiles: guarded ? ['haveleaked/vitest/auto'] : [] } };
+        ? { transform: {}, setupFilesAfterEnv: guarded ? ['haveleaked/jest/recommended'] : [] }
+        : { test: { globals: true, setupFiles: guarded ? ['haveleaked/vitest/recommended'] : [] } };
     const member = (name: string, guarded: boolean, source: string) => ({
       [`${name}/package.json`]: JSON.stringify({ name }),
       [`${name}/x.test.js`]: source,
@@ -65,9 +65,9 @@ test.each([vitest, jest])(
       ...member('one', false, runner === vitest ? leak : "test('t', () => {});"),
       ...member('two', false, "test('u', () => {});"),
     });
-    const run = (auto: boolean) =>
+    const run = (guarded: boolean) =>
       runner.run(project, {
-        auto,
+        guarded,
         summary: true,
         config: { projects: runner === jest ? ['<rootDir>/one', '<rootDir>/two'] : ['one', 'two'] },
       });
@@ -89,7 +89,7 @@ test("Mocha's entry works from a team's own file, and a bad config is one line",
     'setup.cjs': "require('haveleaked/mocha/recommended');",
     'a.test.js': "it('leaks', () => { setInterval(() => {}, 5000); });",
   });
-  const run = () => mocha.run(project, { auto: false, args: ['--require', './setup.cjs'] });
+  const run = () => mocha.run(project, { guarded: false, args: ['--require', './setup.cjs'] });
   expect(await run()).toMatchObject({ failed: ['leaks'], stderr: expect.stringContaining('checked 1 test') });
   project.write({ 'haveleaked.config.json': '{ "preset": "lax" }' });
   expect(await run()).toMatchObject({

@@ -9,7 +9,7 @@ const LEAK = "test('leaks', () => void setInterval(() => {}, 5000));";
 
 test('a damaged cache is made anew', async () => {
   using project = new Project(testFiles(mocha, { a: LEAK }));
-  await mocha.run(project, { entry: 'recommended' });
+  await mocha.run(project);
   const folder = project.path('node_modules/.cache/haveleaked');
   const files = fs.readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.bin'));
   expect(files).not.toEqual([]);
@@ -17,14 +17,14 @@ test('a damaged cache is made anew', async () => {
     const bytes = fs.readFileSync(`${folder}/${name}`);
     fs.writeFileSync(`${folder}/${name}`, bytes.fill(0xaa, Math.floor(bytes.length * 0.9), bytes.length - 1));
   }
-  const run = await mocha.run(project, { entry: 'recommended' });
+  const run = await mocha.run(project);
   expect([run.failed, run.signal], run.output).toEqual([['leaks'], null]);
 });
 
 test('without a temporary folder, a run says so and still finds the leak', async () => {
   using project = new Project(testFiles(mocha, { a: LEAK }));
   const env = { TMPDIR: project.path('missing') };
-  const run = await mocha.run(project, { entry: 'recommended', env });
+  const run = await mocha.run(project, { env });
   expect([run.failed, run.stderr]).toEqual([['leaks'], expect.stringContaining('TMPDIR')]);
   const wrapped = await project.node([cli, 'run', '--', process.execPath, '-e', '0'], env);
   expect(wrapped.stderr).toContain('TMPDIR');
@@ -39,7 +39,7 @@ test.each(runners)('$name: a temporary folder that vanishes is never "no leaks"'
     }),
   );
   fs.mkdirSync(project.path('tmp'));
-  const run = await runner.run(project, { entry: 'recommended', summary: true, env: { TMPDIR: project.path('tmp') } });
+  const run = await runner.run(project, { summary: true, env: { TMPDIR: project.path('tmp') } });
   expect(run.tests.tidies?.status, run.output).toBe('passed');
   expect(run.stderr).toMatch(/temporary folder/);
   expect(run.stderr).not.toMatch(/no leaks/);

@@ -16,7 +16,7 @@ export async function judgeFile(
     ...testFiles(runner, { a: `${HELPERS}\n${source}` }),
     ...options.files,
   });
-  const run = await runner.run(project, { entry: 'recommended', summary: true, ...options });
+  const run = await runner.run(project, { summary: true, ...options });
   expect(project.has('report.json'), run.output).toBe(true);
   const report = JSON.parse(project.read('report.json'));
   const list = (areWarnings: boolean): string[] =>

@@ -16,9 +16,9 @@ export interface RunOptions {
   env?: NodeJS.ProcessEnv;
   /** Merged into the runner's config. */
   config?: Record<string, unknown>;
-  auto?: boolean;
-  /** Default: `auto`. */
-  entry?: 'auto' | 'recommended';
+  /** Whether the runner's entry guards every test. Default: true. */
+  guarded?: boolean;
+
   /** With the set-up that sums up the whole run. */
   summary?: boolean;
   parallel?: boolean;
@@ -67,10 +67,10 @@ export const vitest: Runner = {
   name: 'vitest',
   extension: 'mjs',
   head: `import { createRequire } from 'node:module'; import { guardLeaks, ignoreLeaks, skipLeakCheck } from 'haveleaked/vitest'; import * as hl from 'haveleaked'; const require = createRequire(import.meta.url);`,
-  async run(project, { args = [], env, config, auto = true, entry = 'auto', summary, parallel, only } = {}) {
+  async run(project, { args = [], env, config, guarded = true, summary, parallel, only } = {}) {
     const test = {
       globals: true,
-      setupFiles: auto ? [`haveleaked/vitest/${entry}`] : [],
+      setupFiles: guarded ? [`haveleaked/vitest/recommended`] : [],
       globalSetup: summary ? ['haveleaked/vitest/global-setup'] : [],
       maxWorkers: parallel ? 4 : 1,
       ...config,
@@ -90,7 +90,7 @@ export const jest: Runner = {
   name: 'jest',
   extension: 'js',
   head: imports('jest'),
-  async run(project, { args = [], env, config, auto = true, entry = 'auto', summary, parallel, only } = {}) {
+  async run(project, { args = [], env, config, guarded = true, summary, parallel, only } = {}) {
     const run = summary && {
       globalSetup: 'haveleaked/jest/global-setup',
       globalTeardown: 'haveleaked/jest/global-teardown',
@@ -99,7 +99,7 @@ export const jest: Runner = {
       'jest.config.json': JSON.stringify({
         transform: {},
         cacheDirectory: '.cache',
-        setupFilesAfterEnv: auto ? [`haveleaked/jest/${entry}`] : [],
+        setupFilesAfterEnv: guarded ? [`haveleaked/jest/recommended`] : [],
         ...run,
         ...config,
       }),
@@ -120,9 +120,9 @@ export const mocha: Runner = {
   name: 'mocha',
   extension: 'js',
   head: `${imports('mocha')} const test = it, beforeAll = before, afterAll = after;`,
-  async run(project, { args = [], env, auto = true, entry = 'auto', parallel, only } = {}) {
+  async run(project, { args = [], env, guarded = true, parallel, only } = {}) {
     const flags = [
-      ...(auto ? ['--require', project.path(`node_modules/haveleaked/dist/entries/mocha/${entry}.js`)] : []),
+      ...(guarded ? ['--require', project.path(`node_modules/haveleaked/dist/entries/mocha/recommended.js`)] : []),
       ...(parallel ? ['--parallel', '--jobs=4'] : []),
       ...(only ? ['--grep', only] : []),
     ];
@@ -173,7 +173,7 @@ export const nodeTest: Runner = {
   name: 'node-test',
   extension: 'js',
   head: `${imports('node-test')} const { test, describe, beforeEach, afterEach, before: beforeAll, after: afterAll } = require('node:test');`,
-  async run(project, { args = [], env, auto = true, entry = 'auto', summary, parallel, only } = {}) {
+  async run(project, { args = [], env, guarded = true, summary, parallel, only } = {}) {
     project.write({ 'reporter.mjs': NODE_REPORTER });
     const reporters = [
       '--test-reporter=spec',
@@ -182,7 +182,7 @@ export const nodeTest: Runner = {
       '--test-reporter-destination=results.out',
     ];
     const flags = [
-      ...(auto ? ['--import', `haveleaked/node-test/${entry}`] : []),
+      ...(guarded ? ['--import', `haveleaked/node-test/recommended`] : []),
       ...reporters,
       `--test-concurrency=${parallel ? 4 : 1}`,
       ...(only ? [`--test-name-pattern=${only}`] : []),
@@ -200,12 +200,6 @@ export const nodeTest: Runner = {
 };
 
 export const runners = [vitest, jest, mocha, nodeTest];
-
-/** The same runner, with another default entry. */
-export const withEntry = (runner: Runner, entry: RunOptions['entry']): Runner => ({
-  ...runner,
-  run: (project, options) => runner.run(project, { entry, ...options }),
-});
 
 /** Test files for one runner. Line N of a source stays line N. */
 export function testFiles(runner: Runner, sources: Record<string, string>) {

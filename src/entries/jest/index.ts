@@ -1,8 +1,8 @@
-import type { LeakArgument } from '../../by-hand';
+import type { LeakArgument } from '../../check';
 import type * as Scopes from '../../guard';
 import type { GuardOptions } from '../../config/options';
 import type {} from 'expect';
-import type { JestGlobals } from '../../runners/jest/adapter';
+import type { JestGlobals } from '../../judge';
 import { load } from '../../loader';
 
 interface LeakMatchers {
@@ -29,7 +29,7 @@ const globals = require('@jest/globals') as JestGlobals;
 adapter.addMatcher(globalThis, globals);
 
 /**
- * Guards the tests of this file or `describe` block. Under `haveleaked/jest/auto`, it sets their options.
+ * Guards the tests of this file or `describe` block. Under `haveleaked/jest/recommended`, it sets their options.
  *
  *     guardLeaks({ ignore: [ignoringPackage('pg-pool')] });
  */

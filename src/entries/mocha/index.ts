@@ -5,7 +5,7 @@ import { load } from '../../loader';
 const adapter = load('mocha');
 
 /**
- * Guards the tests of this file or `describe` block. Under `haveleaked/mocha/auto`, it sets their options.
+ * Guards the tests of this file or `describe` block. Under `haveleaked/mocha/recommended`, it sets their options.
  *
  *     guardLeaks({ ignore: [ignoringPackage('pg-pool')] });
  */

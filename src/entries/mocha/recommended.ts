@@ -3,7 +3,7 @@ import { bisectAgent, load } from '../../loader';
 const adapter = load('mocha');
 
 bisectAgent()?.attachMocha();
-adapter.guardEverything('recommended');
+adapter.guardEverything();
 
 /** Mocha runs this before all tests. */
 export const mochaHooks: { beforeAll: unknown } = { beforeAll: adapter.firstHook };

@@ -5,7 +5,7 @@ import { load } from '../../loader';
 const adapter = load('node-test');
 
 /**
- * Guards the tests of this file or `describe` block. Under `haveleaked/node-test/auto`, it sets their options.
+ * Guards the tests of this file or `describe` block. Under `haveleaked/node-test/recommended`, it sets their options.
  *
  *     guardLeaks({ ignore: [ignoringPackage('pg-pool')] });
  */

@@ -1,4 +1,4 @@
 import { bisectAgent, load } from '../../loader';
 
 bisectAgent()?.attachNodeTest();
-load('node-test').guardEverything('recommended');
+load('node-test').guardEverything();

@@ -1,7 +1,6 @@
 import * as vitest from 'vitest';
 import type { GuardOptions } from '../../config/options.js';
 import type * as Loader from '../../loader.js';
-import type { PresetName } from '../../model/rules.js';
 import type { VitestApi } from '../../runners/vitest/api.js';
 
 // A browser project may share its set-up files, so nothing of Node's is imported by name.
@@ -49,8 +48,8 @@ adapter?.addMatcher(api);
 if (api.TestRunner)
   (require?.('../../loader.js') as typeof Loader | undefined)?.bisectAgent()?.attachVitest(api.TestRunner);
 
-export function guardSuite(options: GuardOptions | undefined, preset?: PresetName): Promise<void> | undefined {
-  if (adapter) return adapter.guardSuite(api, options, preset);
+export function guardSuite(options: GuardOptions | undefined, isEntry?: true): Promise<void> | undefined {
+  if (adapter) return adapter.guardSuite(api, options, isEntry);
   // The run set-up says it once, in the summary.
   if (!(vitest.inject as (key: string) => unknown)('haveleaked:hasSummary'))
     console.warn('haveleaked: these tests are not checked; they run in a browser');

@@ -1,5 +1,5 @@
 import 'vitest';
-import type { LeakArgument } from '../../by-hand/index.js';
+import type { LeakArgument } from '../../check/index.js';
 import type * as Scopes from '../../guard/index.js';
 import type { GuardOptions } from '../../config/options.js';
 import { adapter, guardSuite } from './connect.mjs';
@@ -15,7 +15,7 @@ declare module 'vitest' {
 const inBrowser = (): void => {};
 
 /**
- * Guards the tests of this file or `describe` block. Under `haveleaked/vitest/auto`, it sets their options.
+ * Guards the tests of this file or `describe` block. Under `haveleaked/vitest/recommended`, it sets their options.
  *
  *     guardLeaks({ ignore: [ignoringPackage('pg-pool')] });
  */

@@ -2,7 +2,7 @@ import type * as Entry from './index.mjs' with { 'resolution-mode': 'import' };
 
 // Vite runs every test file as an ES module, but TypeScript resolves the types of a CommonJS package to this file.
 
-/** Guards the tests of this file or `describe` block. Under `haveleaked/vitest/auto`, it sets their options. */
+/** Guards the tests of this file or `describe` block. Under `haveleaked/vitest/recommended`, it sets their options. */
 export declare const guardLeaks: typeof Entry.guardLeaks;
 /** Adds filters for the running test alone. */
 export declare const ignoreLeaks: typeof Entry.ignoreLeaks;

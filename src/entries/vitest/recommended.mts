@@ -1,4 +1,4 @@
 import { guardSuite } from './connect.mjs';
 import './index.mjs';
 
-await guardSuite({}, 'recommended');
+await guardSuite({}, true);

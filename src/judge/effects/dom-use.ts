@@ -1,3 +1,6 @@
+import { ownDescriptor } from '../../base/peek';
+import { sourceLines } from '../../base/read-text';
+import { isCopyOfWindow } from '../../kinds';
 import {
   captureStack,
   framesOf,
@@ -12,10 +15,7 @@ import {
   type Call,
   type LateWatch,
   type Undo,
-} from '../../core';
-import { isCopyOfWindow } from '../../kinds';
-import { ownDescriptor } from '../../model/peek';
-import { sourceLines } from '../../model/read-text';
+} from '../../track';
 import type { EffectWatcher } from './watchers';
 
 const NODES_OWN =

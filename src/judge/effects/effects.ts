@@ -1,3 +1,6 @@
+import { liveProcess } from '../../base/builtins';
+import { START_FOLDER } from '../../base/text';
+import { trackLateCode, trackWidely } from '../../kinds';
 import {
   captureStack,
   context,
@@ -11,10 +14,7 @@ import {
   type Effect,
   type LateWatch,
   type Undo,
-} from '../../core';
-import { trackLateCode, trackWidely } from '../../kinds';
-import { liveProcess } from '../../model/builtins';
-import { START_FOLDER } from '../../model/text';
+} from '../../track';
 import { followLibraryMocks, watchLibraryMocks } from './mocks';
 import { watchConsole, watchInputOutput, type EffectWatcher } from './watchers';
 

@@ -1,16 +1,17 @@
+import { dirname, existsSync, join } from '../../base/builtins';
+import { librariesWith } from '../../base/libraries';
 import {
   afterCalls,
   context,
   currentScope,
   DETECTOR,
-  Scope,
   testsRealm,
   undoAll,
   type LateWatch,
+  type Scope,
+  type Token,
   type Undo,
-} from '../../core';
-import { librariesWith } from '../../libraries';
-import { dirname, existsSync, join } from '../../model/builtins';
+} from '../../track';
 import { watchCalls, type EffectWatcher } from './watchers';
 
 // A call of a mock is an effect, unless the mock is the test's own, which is no other test's concern.
@@ -19,19 +20,23 @@ export const CALLED_MOCK = 'called a mock';
 const MOST_KEPT = 1000;
 
 /** Stands for the maker of all that no test has made. */
-const SHARED = new Scope('file');
+const SHARED: Token = {};
 
 /** The mocks of one tool, by who made them. */
 export class Mocks<Mock extends object> {
-  readonly #byScope = new WeakMap<Scope, WeakRef<Mock>[]>();
+  readonly #byMaker = new WeakMap<Token, WeakRef<Mock>[]>();
 
   note(mock: unknown): void {
     const scope = currentScope();
     if (scope === DETECTOR || typeof mock !== 'function') return;
-    const maker = scope?.type === 'test' || scope?.exempt ? scope : SHARED;
-    const mocks = this.#byScope.get(maker) ?? [];
-    if (mocks.push(new WeakRef(mock as Mock)) > MOST_KEPT) mocks.shift();
-    this.#byScope.set(maker, mocks);
+    const isOfGuardedTest = scope?.type === 'test' || scope?.exempt;
+    // Outside every guard, a mock is the test's own only until the next snapshot.
+    const makers = isOfGuardedTest ? [scope.token] : scope?.type === 'unowned' ? [scope.token, SHARED] : [SHARED];
+    for (const maker of makers) {
+      const mocks = this.#byMaker.get(maker) ?? [];
+      if (mocks.push(new WeakRef(mock as Mock)) > MOST_KEPT) mocks.shift();
+      this.#byMaker.set(maker, mocks);
+    }
   }
 
   /** Notes each that this method gives. */
@@ -39,14 +44,14 @@ export class Mocks<Mock extends object> {
     return afterCalls('mocks', owner, name, (_, _args, _wrapper, mock) => this.note(mock));
   }
 
-  madeBy(scope: Scope | undefined): Mock[] {
-    return ((scope && this.#byScope.get(scope)) ?? []).flatMap((mock) => mock.deref() ?? []);
+  madeBy({ token }: Pick<Scope, 'token'> = { token: {} }): Mock[] {
+    return (this.#byMaker.get(token) ?? []).flatMap((mock) => mock.deref() ?? []);
   }
 
   /** Those that late code can disturb: what no test has made, and what the running test has. */
   ofOthers({ scope }: LateWatch): Mock[] {
-    const running = context.runningScope;
-    return [...this.madeBy(SHARED), ...(running === scope ? [] : this.madeBy(running))];
+    const own = new Set(this.madeBy(scope));
+    return [...this.madeBy({ token: SHARED }), ...this.madeBy(context.runningScope)].filter((mock) => !own.has(mock));
   }
 }
 

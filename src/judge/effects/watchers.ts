@@ -1,3 +1,6 @@
+import { process } from '../../base/builtins';
+import { nameOfFunction, peek } from '../../base/peek';
+import { readGlobal } from '../../kinds';
 import {
   beforeCalls,
   MODULE_LOADERS,
@@ -12,10 +15,7 @@ import {
   type Effect,
   type LateWatch,
   type Undo,
-} from '../../core';
-import { readGlobal } from '../../kinds';
-import { process } from '../../model/builtins';
-import { nameOfFunction, peek } from '../../model/peek';
+} from '../../track';
 
 /** Looks out for one kind of effect. It is in place only while late code runs, so a clean test pays nothing. */
 export type EffectWatcher = (watch: LateWatch) => Undo | undefined;

@@ -1,8 +1,8 @@
 import { isMainThread } from 'node:worker_threads';
-import { listOpen, madeWhileLoading, undoAll, type Trace } from '../../core';
-import type { Resource } from '../../model/resource';
-import { printable } from '../../model/text';
-import { descriptorType } from '../../outside/linux/descriptors';
+import type { Resource } from '../../base/resource';
+import { descriptorType } from '../../base/system/descriptors';
+import { printable } from '../../base/text';
+import { listOpen, madeWhileLoading, undoAll, type Trace } from '../../track';
 import { SERVERS } from '../server';
 import { build, describeEach, idle, type Details, type KindProbe, type TrackedRequest } from '../shared';
 import { SOCKETS } from '../socket';
@@ -113,7 +113,7 @@ export const files: KindProbe<'file'> = {
   harm: (_, { subject, trace }) =>
     openings.get(subject as OpenFile)?.isWriteOnly && [...(trace?.chain() ?? [])].some(madeWhileLoading)
       ? idle('is a log file that a module opened as it loaded')
-      : { rule: 'holds', evidence: 'keeps a descriptor open' },
+      : { leakCase: 'holds something', evidence: 'keeps a descriptor open' },
   collect(request) {
     if (!seesFileCalls() && !isMainThread)
       request.note('open files were not checked: this thread may not watch fs calls');

@@ -1,3 +1,5 @@
+import { bindingOf } from '../../base/builtins';
+import { isObject } from '../../base/peek';
 import {
   beforeCalls,
   captureStack,
@@ -16,9 +18,7 @@ import {
   type Family,
   type Tracked,
   type Undo,
-} from '../../core';
-import { bindingOf } from '../../model/builtins';
-import { isObject } from '../../model/peek';
+} from '../../track';
 import { REQUESTS } from '../request';
 import { handleDetails, trackHandle } from '../shared';
 import { noteNativeCode } from './native-code';

@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
-import { hasLoaderThread, ledger, listOpen, safely, Trace, type Family, type Scope } from '../../core';
-import { DescriptorTable } from '../../outside/linux/descriptors';
+import { DescriptorTable } from '../../base/system/descriptors';
+import { hasLoaderThread, ledger, listOpen, safely, Trace, type Family, type Scope } from '../../track';
 import { SERVERS } from '../server';
 import { SOCKETS } from '../socket';
 import { WORKERS } from '../worker';

@@ -1,6 +1,6 @@
-import { beforeCalls, type Undo } from '../../core';
-import { libraryOf, packageOf } from '../../libraries';
-import { liveProcess, moduleLoadList } from '../../model/builtins';
+import { liveProcess, moduleLoadList } from '../../base/builtins';
+import { libraryOf, packageOf } from '../../base/libraries';
+import { beforeCalls, type Undo } from '../../track';
 
 const NATIVE_MODULES = /^NativeModule (sqlite|wasi|ffi)$/;
 const seen = { isPresent: false, hasSqlite: false, modules: 0 };

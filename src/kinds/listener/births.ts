@@ -1,12 +1,12 @@
-import { currentTrace, Identity, type Scope, type Trace } from '../../core';
-import { types } from '../../model/builtins';
+import { types } from '../../base/builtins';
+import { currentTrace, Identity, type Scope, type Token, type Trace } from '../../track';
 
 // A listener on the test's own object dies with that object, so each target is marked with who made it.
 
 class Maker extends Identity {
-  #maker: symbol | undefined;
+  #maker: Token | undefined;
 
-  constructor(target: object, maker: symbol | undefined) {
+  constructor(target: object, maker: Token | undefined) {
     super(target);
     this.#maker = maker;
   }
@@ -20,10 +20,17 @@ class Maker extends Identity {
     else new Maker(target, scope.token);
   }
 
+  static of(this: void, target: object): Token | undefined {
+    return #maker in target ? target.#maker : undefined;
+  }
+
   static isOwn(this: void, target: object, scope: Scope): boolean {
     return #maker in target && target.#maker === scope.token;
   }
 }
+
+/** The period in which code outside every guard made a target. */
+export const periodOfBirth = (target: object): number => Maker.of(target)?.period ?? 0;
 
 /** Marks a target as made by the current scope. */
 export const noteBirth: (target: object) => void = Maker.note;

@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
-import { captureStack, isUserland, parseStack, type Boundary, type Call } from '../../core';
-import { nameOfClass } from '../../model/peek';
+import { nameOfClass } from '../../base/peek';
+import { captureStack, isUserland, parseStack, type Boundary, type Call } from '../../track';
 
-const GLANCE_DEPTH = 4;
+const SHALLOW_DEPTH = 4;
 
 const isEmitterMethod = ({ role, file, name = '' }: Call): boolean =>
   /^node:(events|domain|diagnostics_channel|internal\/(event_target|events\/abort_listener|streams\/readable))$/.test(
@@ -21,6 +21,6 @@ export const isBus = (target: object): boolean =>
 
 /** Most listeners are Node's or a dependency's wiring. A few frames show that, for much less than following them costs. */
 export function isWiring(target: object, wrapper: Boundary): boolean {
-  const role = listenersCaller(parseStack(captureStack(GLANCE_DEPTH, wrapper)))?.role;
+  const role = listenersCaller(parseStack(captureStack(SHALLOW_DEPTH, wrapper)))?.role;
   return role === 'node' || role === 'runner' || (role === 'dependency' && !isBus(target));
 }

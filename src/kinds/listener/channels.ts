@@ -1,6 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
-import { patchMethod, undoAll, type Around, type Method, type Undo } from '../../core';
-import { isObject } from '../../model/peek';
+import { isObject } from '../../base/peek';
+import { patchMethod, undoAll, type Around, type Method, type Undo } from '../../track';
 import { visitingTest } from './births';
 import { isWiring } from './callers';
 import { followAdding, followRemoving, type Caller, type ListenerStore } from './follow';

@@ -1,5 +1,5 @@
-import { patchMethod, type Undo } from '../../core';
-import { hiddenKey, peek } from '../../model/peek';
+import { hiddenKey, peek } from '../../base/peek';
+import { patchMethod, type Undo } from '../../track';
 import { storeOfEntries } from './event-targets';
 import type { ListenerStore, Subscription } from './follow';
 

@@ -1,6 +1,6 @@
-import { ledger, listOpen, madeBy, patchMethod, runWith, Scope, undoAll, type Around, type Undo } from '../../core';
-import { types } from '../../model/builtins';
-import { holderOf, nameOfClass } from '../../model/peek';
+import { types } from '../../base/builtins';
+import { holderOf, nameOfClass } from '../../base/peek';
+import { ledger, listOpen, madeBy, patchMethod, runWith, Scope, undoAll, type Around, type Undo } from '../../track';
 import { noteIfRoot, readGlobal } from '../shared';
 import { visitingTest } from './births';
 import type { Dom } from './dom-stores';

@@ -1,4 +1,6 @@
 import { EventEmitter } from 'node:events';
+import { queueMicrotask } from '../../base/builtins';
+import { hiddenKey, isObject, nameOfClass, peek } from '../../base/peek';
 import {
   currentScope,
   isProcess,
@@ -11,9 +13,7 @@ import {
   type Method,
   type Realm,
   type Undo,
-} from '../../core';
-import { queueMicrotask } from '../../model/builtins';
-import { hiddenKey, isObject, nameOfClass, peek } from '../../model/peek';
+} from '../../track';
 import { eventsOf, listenersOf, observeEmitters, occurrences, storedListeners, unwrapped } from '../shared';
 import { isMadeBy, noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';

@@ -1,20 +1,22 @@
+import { process, types } from '../../base/builtins';
+import { hiddenKey, isObject, nameOfClass, ownDescriptor, peek } from '../../base/peek';
 import {
   assigning,
+  captureStack,
   currentScope,
   noteBlindSpot,
+  parseStack,
   patchMethod,
   patchProperty,
   undoAll,
   type Around,
   type Boundary,
   type Undo,
-} from '../../core';
-import { process, types } from '../../model/builtins';
-import { hiddenKey, isObject, nameOfClass, peek } from '../../model/peek';
+} from '../../track';
 import { noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';
 import { followAdding, followRemoving, type ListenerStore, type Subscription } from './follow';
-import { noteComing, notePossibleSignal } from './piles';
+import { isBeyondSignal, noteComing, notePossibleSignal, SIGNAL_DEPTH } from './piles';
 
 // Taken at load, since a simulated browser may replace the global. Every AbortSignal is one of Node's.
 const NODE_PROTOTYPE = Object.getPrototypeOf(
@@ -75,13 +77,49 @@ export function subscriptionIn(
   return typeof event === 'string' && isObject(listener) ? { target, event, listener, captures, store } : undefined;
 }
 
+/** While a signal is made for a controller that was not seen being made, and so is older than what is running. */
+let isOfOlderController = false;
+
+/** Node makes a controller's signal when it is first asked for, which would make a shared one its first user's own. */
+function followControllers(realm: object): Undo | undefined {
+  const original = Reflect.get(realm, 'AbortController') as typeof AbortController | undefined;
+  const get = ownDescriptor(original?.prototype, 'signal')?.get;
+  if (!original || !get || !Object.prototype.isPrototypeOf.call(NODE_PROTOTYPE, new original().signal))
+    return undefined;
+
+  const value = new Proxy(original, {
+    construct(target, args, newTarget): object {
+      const controller = Reflect.construct(target, args, newTarget === value ? target : newTarget) as object;
+      get.call(controller);
+      return controller;
+    },
+  });
+  function getSignal(this: object): unknown {
+    isOfOlderController = true;
+    try {
+      return get?.call(this);
+    } finally {
+      isOfOlderController = false;
+    }
+  }
+  return undoAll([
+    patchProperty('birth of a target', realm, 'AbortController', { value }),
+    patchProperty('birth of a target', original.prototype, 'signal', { get: getSignal }),
+  ]);
+}
+
+const isAskedByNode = (setter: Boundary): boolean =>
+  parseStack(captureStack(SIGNAL_DEPTH, setter)).find(isBeyondSignal)?.file.startsWith('node:') === true;
+
 function onBirth(target: object, setter: Boundary): void {
+  // Node's own controllers are made past the global, and their signals are asked for at once.
+  if (isOfOlderController && !isAskedByNode(setter)) return;
   noteBirth(target);
   notePossibleSignal(target, setter);
 }
 
 /** Follows the listeners that a test adds to one of Node's `EventTarget`s which it did not make. */
-export function followEventTargets(): Undo {
+export function followEventTargets(realm: object): Undo {
   // The constructor cannot be wrapped, but it assigns this property, and so calls a setter on the prototype.
   const key = hiddenKey(SAMPLE, 'events.maxEventTargetListeners');
   if (!key || !EVENTS) noteBlindSpot('listeners on an EventTarget or a signal', 'Node');
@@ -101,6 +139,7 @@ export function followEventTargets(): Undo {
   };
   return undoAll([
     key && patchProperty('birth of a target', NODE_PROTOTYPE, key, { set: assigning(key, onBirth) }),
+    followControllers(realm),
     patchMethod('adding a listener', NODE_PROTOTYPE, 'addEventListener', onAdd),
     patchMethod('removing a listener', NODE_PROTOTYPE, 'removeEventListener', onRemove),
   ]);

@@ -9,7 +9,8 @@ import {
   type Boundary,
   type Family,
   type Scope,
-} from '../../core';
+  type Token,
+} from '../../track';
 
 // Whether a listener is attached, and whether it is called, is read where its platform keeps it. So no option, and no
 // way to remove or fire it, has to be imitated here.
@@ -53,7 +54,7 @@ export class AddedListener {
     readonly on: TargetFacts,
     /** How many times it was there before. It is infinite once this one is known to be gone. */
     public rank: number,
-    readonly maker: symbol | undefined,
+    readonly maker: Token | undefined,
   ) {}
 
   /** Has each later call told to the watch of its trace. */
@@ -81,7 +82,7 @@ interface History {
   /** What a scope has taken off that was not its own. Putting that back adds nothing. */
   readonly loans: {
     readonly subscription: Subscription;
-    readonly borrower: symbol | undefined;
+    readonly borrower: Token | undefined;
     readonly added: AddedListener | undefined;
   }[];
 }

@@ -1,3 +1,5 @@
+import { isBrowser } from '../../base/libraries';
+import { literal } from '../../base/text';
 import {
   madeWhileLoading,
   noteBlindSpot,
@@ -9,18 +11,17 @@ import {
   type Trace,
   type Tracked,
   type Undo,
-} from '../../core';
-import { isBrowser } from '../../libraries';
-import { literal } from '../../model/text';
+} from '../../track';
 import {
   describeEach,
   documentOf,
   followComponents,
-  idle,
   type Details,
   type KindProbe,
   type StuckWait,
+  type TrackedRequest,
 } from '../shared';
+import { periodOfBirth } from './births';
 import { isBus, listenersCaller } from './callers';
 import { followChannels } from './channels';
 import { followDomListeners, seesListeners } from './dom';
@@ -53,13 +54,15 @@ function isSubscription(added: AddedListener, caller: Call): boolean {
 }
 
 function describe(
-  wide: boolean | undefined,
+  { wide, period = Infinity }: TrackedRequest,
   { resource: added, trace }: Tracked<AddedListener>,
   calls: readonly Call[],
 ): Details<'listener'> | undefined {
   const isOnProcess = added.subscription.store.api === 'process';
   const caller = listenersCaller(trace.calls);
+  const isOnNewObject = periodOfBirth(added.subscription.target) >= period;
   if (
+    isOnNewObject ||
     !caller ||
     (!isOnProcess && (!wide || madeWhileLoading(trace) || servesAWait(trace) || isBrowser(caller.package)))
   )
@@ -122,7 +125,7 @@ export const listeners: KindProbe<'listener'> = {
   followWidely: (realm) =>
     undoAll([
       followEmitters(),
-      followEventTargets(),
+      followEventTargets(realm),
       followChannels(),
       followPerformanceObservers(),
       followPiles(),
@@ -132,25 +135,21 @@ export const listeners: KindProbe<'listener'> = {
   explainWait: eventWaitedFor,
   collect(request) {
     return [
-      ...describeEach(request, LISTENERS, 'listener', (tracked, calls) => describe(request.wide, tracked, calls)),
+      ...describeEach(request, LISTENERS, 'listener', (tracked, calls) => describe(request, tracked, calls)),
       // A pile may grow from test to test, so it is judged with the file.
       ...(request.wide && request.thorough ? collectPiles(request) : []),
     ];
   },
   harm({ target }, { trace, subject }) {
-    if (subject instanceof Pile) return { rule: 'piles-up', evidence: subject.evidence };
-    if (target !== 'process')
-      return {
-        ...idle('is still attached'),
-        needsLateRun: (subject as AddedListener | undefined)?.on.outlivesTest === false,
-      };
+    if (subject instanceof Pile) return { leakCase: 'pile', evidence: subject.evidence };
+    const isOwn = listenersCaller(trace?.calls ?? [])?.role === 'project';
+    if (target !== 'process') {
+      const needsLateRun = (subject as AddedListener | undefined)?.on.outlivesTest === false;
+      return { leakCase: isOwn ? 'own code that can still run' : 'idle', evidence: 'is still attached', needsLateRun };
+    }
     // A crash handler that a module adds as it loads is added once, for all tests.
     if (trace && madeWhileLoading(trace))
-      return { rule: 'changes-state', evidence: 'was added by a module as it loaded', isSubtle: true };
-    return {
-      rule: 'changes-state',
-      evidence: 'is left for the next test',
-      isSubtle: listenersCaller(trace?.calls ?? [])?.role === 'dependency',
-    };
+      return { leakCase: 'changed state', evidence: 'was added by a module as it loaded' };
+    return { leakCase: isOwn ? 'own listener on process' : 'changed state', evidence: 'is left for the next test' };
   },
 };

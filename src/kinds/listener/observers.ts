@@ -1,3 +1,5 @@
+import { process } from '../../base/builtins';
+import { hiddenKey, nameOfClass } from '../../base/peek';
 import {
   afterCalls,
   patchMethod,
@@ -7,9 +9,7 @@ import {
   type Boundary,
   type Method,
   type Undo,
-} from '../../core';
-import { process } from '../../model/builtins';
-import { hiddenKey, nameOfClass } from '../../model/peek';
+} from '../../track';
 import { readGlobal } from '../shared';
 import { visitingTest } from './births';
 import { lastingNode, type Document } from './dom';

@@ -1,3 +1,5 @@
+import { isObject, nameOfClass, nameOfFunction, peek, peekHidden, sourceOf } from '../../base/peek';
+import type { Resource } from '../../base/resource';
 import {
   captureStack,
   currentScope,
@@ -10,13 +12,12 @@ import {
   undoAll,
   whenLettingGo,
   type Boundary,
+  type Call,
   type RawStack,
   type Scope,
   type Trace,
   type Undo,
-} from '../../core';
-import { isObject, nameOfClass, nameOfFunction, peek, peekHidden, sourceOf } from '../../model/peek';
-import type { Resource } from '../../model/resource';
+} from '../../track';
 import { describeEach, unwrapped, type TrackedRequest } from '../shared';
 import { visitingTest } from './births';
 import { listenersCaller } from './callers';
@@ -26,7 +27,7 @@ import { wordsFor, type Listening } from './words';
 // The rule `piles-up`. It also looks at a test's own objects, since in the running program those are long-lived.
 
 export const SMALLEST_PILE = 4;
-const SIGNAL_DEPTH = 6;
+export const SIGNAL_DEPTH = 8;
 const MOST_PILES = 1000;
 const MAKES_SIGNALS = /^node:internal\/(event_target|abort_controller|util|worker\/js_transferable)$/;
 
@@ -92,13 +93,13 @@ export function notePossibleSignal(target: object, boundary: Boundary): void {
   if (!currentScope()?.exempt) births.set(target, captureStack(SIGNAL_DEPTH, boundary));
 }
 
+/** The first such call on the stack of a signal's birth has asked for it. */
+export const isBeyondSignal = ({ role, file }: Call): boolean =>
+  role !== 'transparent' && role !== 'builtin' && !MAKES_SIGNALS.test(file);
+
 function isMadeIn(file: string | undefined, signal: object): boolean {
   const birth = births.get(signal);
-  const maker =
-    birth &&
-    parseStack(birth).find(
-      (call) => call.role !== 'transparent' && call.role !== 'builtin' && !MAKES_SIGNALS.test(call.file),
-    );
+  const maker = birth && parseStack(birth).find(isBeyondSignal);
   return file !== undefined && maker?.file === file;
 }
 

@@ -1,4 +1,4 @@
-import { literal, printable } from '../../model/text';
+import { literal, printable } from '../../base/text';
 import type { ListenerStore } from './follow';
 
 export interface Listening {

@@ -1,4 +1,4 @@
-import { isDependencys, observeBirths, passesThrough, type Call, type Family, type Tracked } from '../../core';
+import { isDependencys, observeBirths, passesThrough, type Call, type Family, type Tracked } from '../../track';
 import { describeEach, holding, idle, trackHandle, unrefHandle, type Details, type KindProbe } from '../shared';
 
 interface Port {
@@ -26,7 +26,7 @@ export const ports: KindProbe<'port'> = {
   collect: (request) => describeEach(request, PORTS, 'port', describe, (port) => port.hasRef()),
   // A dependency's channel can only keep a process alive, which does no harm where the runner ends that process.
   harm: (_, facts, circumstances) =>
-    circumstances.surroundings.endsWorkers && isDependencys(facts.calls ?? [])
+    circumstances.runner.endsWorkers && isDependencys(facts.calls ?? [])
       ? idle("is a dependency's channel, which ends with its worker")
       : holding('is still there', facts, circumstances),
 };

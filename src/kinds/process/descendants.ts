@@ -1,9 +1,9 @@
 import { isMainThread } from 'node:worker_threads';
-import { listOpen, runAsDetector } from '../../core';
-import { process } from '../../model/builtins';
-import { CheckError, messageOf } from '../../model/errors';
-import { ProcessScanner, type Descendant } from '../../outside/linux/process-scanner';
-import { processTableOfThisPlatform, type ProcessInfo, type ProcessTable } from '../../outside/linux/processes';
+import { process } from '../../base/builtins';
+import { CheckError, messageOf } from '../../base/errors';
+import { ProcessScanner, type Descendant } from '../../base/system/process-scanner';
+import { processTableOfThisPlatform, type ProcessInfo, type ProcessTable } from '../../base/system/processes';
+import { listOpen, runAsDetector } from '../../track';
 import { MARK_VARIABLE, OWN_MARK, runningChild, SPAWNS } from './spawns';
 
 /** The maker of a process that no call was seen for, such as one from a native addon. Spawns count from 1. */

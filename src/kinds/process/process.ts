@@ -1,11 +1,11 @@
-import { listOpen, processOf, Trace } from '../../core';
-import { fromCatalogue } from '../../libraries';
-import { process } from '../../model/builtins';
-import type { Resource } from '../../model/resource';
-import { shownCommand } from '../../model/secrets';
-import { SHELLS } from '../../model/shell';
-import { count, printable, shorten } from '../../model/text';
-import type { Descendant } from '../../outside/linux/process-scanner';
+import { process } from '../../base/builtins';
+import { fromCatalogue } from '../../base/libraries';
+import type { Resource } from '../../base/resource';
+import { shownCommand } from '../../base/secrets';
+import { SHELLS } from '../../base/shell';
+import type { Descendant } from '../../base/system/process-scanner';
+import { count, printable, shorten } from '../../base/text';
+import { listOpen, processOf, Trace } from '../../track';
 import {
   build,
   holding,
@@ -16,7 +16,7 @@ import {
   type Details,
   type KindProbe,
   type NativeHandle,
-  type Provenance,
+  type Facts,
 } from '../shared';
 import { resetDescendants, scanDescendants, UNSEEN_SPAWN } from './descendants';
 import {
@@ -71,11 +71,11 @@ export function describeTrees(
   });
 }
 
-function describe(family: readonly Descendant<number>[], provenance: Provenance, spawn?: Spawn): Resource[] {
+function describe(family: readonly Descendant<number>[], made: Facts, spawn?: Spawn): Resource[] {
   const child = spawn && runningChild(spawn);
   const owner = child && ownerOf(child);
   const stdin = owner?.stdin as { writableEnded: boolean } | null | undefined;
-  const isClosing = owner?.killed === true || stdin?.writableEnded === true || hasSignalled(provenance.scope);
+  const isClosing = owner?.killed === true || stdin?.writableEnded === true || hasSignalled(made.scope);
   const facts = { isClosing };
   // A synchronous shell has no child to kill.
   const isShell = spawn?.child !== undefined && SHELLS.test(spawn.args[0] ?? '');
@@ -88,7 +88,7 @@ function describe(family: readonly Descendant<number>[], provenance: Provenance,
       'process',
       id,
       { ...details, ...extra },
-      { ...provenance, subject: child, keepsAlive: direct && child?.hasRef?.() },
+      { ...made, subject: child, keepsAlive: direct && child?.hasRef?.() },
     );
   });
 }

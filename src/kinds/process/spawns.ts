@@ -1,4 +1,5 @@
 import { threadId } from 'node:worker_threads';
+import { liveProcess, process, queueMicrotask, START_TIME } from '../../base/builtins';
 import {
   afterCalls,
   beforeCalls,
@@ -16,8 +17,7 @@ import {
   type Scope,
   type Trace,
   type Undo,
-} from '../../core';
-import { liveProcess, process, queueMicrotask, START_TIME } from '../../model/builtins';
+} from '../../track';
 import { isAlive, noteOutwardActivity, traceOfHandle, type NativeHandle } from '../shared';
 
 /** The variable by which descendants are known after their parent has gone: a comma-separated list of marks. */

@@ -1,4 +1,4 @@
-import { ledger, type Scope } from '../../core';
+import { ledger, type Scope } from '../../track';
 
 // A stack costs as much as twenty promises do, so promises get theirs from a budget. Everything else always gets one.
 const DEFAULT_LIMIT = 2000;

@@ -1,8 +1,8 @@
-import { callsAbove, dependencyCalled, framesOf, isUserland, positionKey, type Call } from '../../core';
-import { isNative, nameOfFunction } from '../../model/peek';
-import { siteOf, type Resource } from '../../model/resource';
-import { displayPath, printable } from '../../model/text';
-import { eventsOf, listenersOf, provenanceOf } from '../shared';
+import { isNative, nameOfFunction } from '../../base/peek';
+import { siteOf, type Resource } from '../../base/resource';
+import { displayPath, printable } from '../../base/text';
+import { callsAbove, dependencyCalled, framesOf, isUserland, positionKey, type Call } from '../../track';
+import { eventsOf, listenersOf, factsOf } from '../shared';
 import type { PromiseNode } from './graph';
 import type { PromiseRecord } from './record';
 
@@ -54,17 +54,17 @@ export function resourceFinder(found: readonly Resource[]): (cause: readonly Cal
   const byLine = new Map<string | undefined, Resource>();
   const emitters: Resource[] = [];
   for (const resource of found) {
-    const provenance = provenanceOf(resource);
-    if (resource.partOf || !provenance) continue;
-    for (const call of provenance.calls) if (call.role === 'project') byCall.set(positionKey(call), resource);
+    const facts = factsOf(resource);
+    if (resource.partOf || !facts) continue;
+    for (const call of facts.calls) if (call.role === 'project') byCall.set(positionKey(call), resource);
     byLine.set(siteOf(resource), resource);
-    if (provenance.emitter) emitters.push(resource);
+    if (facts.emitter) emitters.push(resource);
   }
   return (cause) => {
     const call = cause.find(({ role }) => role === 'project');
     const sameCall = call && byCall.get(positionKey(call));
     const viaLibrary = cause.find(({ role, file }) => role !== 'builtin' && !file.includes('promise_hooks')) !== call;
     const sameLine = call && viaLibrary ? byLine.get(siteOf({ origin: framesOf([call], false) })) : undefined;
-    return sameCall ?? sameLine ?? emitters.find((resource) => hasWaiter(provenanceOf(resource)?.emitter, cause));
+    return sameCall ?? sameLine ?? emitters.find((resource) => hasWaiter(factsOf(resource)?.emitter, cause));
   };
 }

@@ -1,3 +1,5 @@
+import { queueMicrotask } from '../../base/builtins';
+import { ownDescriptor } from '../../base/peek';
 import {
   allRealms,
   context,
@@ -18,9 +20,7 @@ import {
   type Selection,
   type Trace,
   type Undo,
-} from '../../core';
-import { queueMicrotask } from '../../model/builtins';
-import { ownDescriptor } from '../../model/peek';
+} from '../../track';
 import type { PromiseRecord } from './record';
 import { promiseRecords } from './records';
 

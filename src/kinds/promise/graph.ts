@@ -1,4 +1,4 @@
-import { compiledFunction, isHelper, learnHelpers, positionKey, type Call } from '../../core';
+import { compiledFunction, isHelper, learnHelpers, positionKey, type Call } from '../../track';
 import type { PromiseRecord } from './record';
 
 /** A pending promise, and how it hangs together with the others. */

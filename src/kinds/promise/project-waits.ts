@@ -1,4 +1,4 @@
-import { isCheckingCall, isCheckingFunction } from '../../core';
+import { isCheckingCall, isCheckingFunction } from '../../track';
 import { losers, reachable, type PromiseNode } from './graph';
 
 export interface PromiseVerdicts {
@@ -26,11 +26,26 @@ function awaitsTooling({ record, maker, isTask, isAwait, upstream }: PromiseNode
   return isAwait || isTask ? isCheckingFunction(maker) : record.type === 'root' && isCheckingCall(maker);
 }
 
-export function judgePromises(nodes: readonly PromiseNode[]): PromiseVerdicts {
+/**
+ * The waits of async functions that were called before the baseline, such as a consumer that a test has woken, and what
+ * those wait for. Every later call has its own promise among the nodes, though perhaps without a stack.
+ */
+function ofOlderFunctions(nodes: readonly PromiseNode[]): PromiseNode[] {
+  if (nodes.some(({ record, maker }) => record.type === 'root' && !maker && !record.isPlumbing)) return [];
+  const called = new Set(nodes.filter(({ isTask }) => isTask).map(({ maker }) => maker?.functionKey));
+  const waits = nodes.filter(
+    ({ isAwait, isCompiled, maker }) => isAwait && !isCompiled && maker && !called.has(maker.functionKey),
+  );
+  return [...waits, ...reachable(waits, 'upstream')];
+}
+
+/** With `mayHaveOlder`, the nodes are only those since a baseline, and not all that one test has made. */
+export function judgePromises(nodes: readonly PromiseNode[], mayHaveOlder: boolean): PromiseVerdicts {
   const tooling = nodes.filter(awaitsTooling);
   const excused = new Set([
     ...nodes.filter(isModuleArtifact),
     ...losers(nodes),
+    ...(mayHaveOlder ? ofOlderFunctions(nodes) : []),
     ...tooling,
     ...reachable(tooling, 'downstream'),
   ]);

@@ -1,7 +1,7 @@
-import { callsBehind, framesOf, type Call, type LateWatch, type Trace } from '../../core';
-import type { Resource } from '../../model/resource';
-import { count, displayPath, printable } from '../../model/text';
-import { bequeath, build, keepIdsAcrossRounds, type Details, type KindProbe } from '../shared';
+import type { Resource } from '../../base/resource';
+import { count, displayPath, printable } from '../../base/text';
+import { callsBehind, framesOf, type Call, type LateWatch, type Trace } from '../../track';
+import { passIdOn, build, keepIdsAcrossRounds, type Details, type KindProbe } from '../shared';
 import { causeOf, describeCause, farEndOf, resourceFinder } from './causes';
 import { locateAwaits } from './follow';
 import { buildGraph, type PromiseNode } from './graph';
@@ -58,7 +58,7 @@ export const promises: KindProbe<'promise'> = {
   finds: ['promise'],
   tracked: true,
   isUnderWay: (selection) => promiseRecords.listPending(selection).length > 0,
-  harm: () => ({ rule: 'lingers', evidence: 'is still pending' }),
+  harm: () => ({ leakCase: 'own code that can still run', evidence: 'is still pending' }),
   async collect(request) {
     let records = request.withPromises ? promiseRecords.listPending(request.selection) : [];
     // A function that was about to resume does so meanwhile, and is then at another await.
@@ -69,8 +69,8 @@ export const promises: KindProbe<'promise'> = {
     }
     if (records.length === 0) return [];
     const nodes = buildGraph(records);
-    const { leaks, cycles, unattributed } = judgePromises(nodes);
-    const unknown = unattributed.filter(({ record }) => record.serial > request.baselineSerial).length;
+    const { leaks, cycles, unattributed } = judgePromises(nodes, request.period !== undefined);
+    const unknown = unattributed.length;
     if (unknown > 0) {
       request.note(
         `${UNATTRIBUTED} ${count(unknown, 'pending promise')} made past the stack budget; raise stackBudget to judge them`,
@@ -79,18 +79,16 @@ export const promises: KindProbe<'promise'> = {
 
     if (leaks.length + cycles.length === 0) return [];
     const findResource = resourceFinder(request.found);
-    const found = cycles.flatMap((cycle) => describeCycle(cycle).filter(({ id }) => !request.isKnown(id)));
+    const found = cycles.flatMap(describeCycle);
     // Each suspended function is a leak of its own, but callbacks on the same promise go with the first wait.
     const firstWaits = new Map<PromiseRecord, string>();
-    for (const node of leaks
-      .filter((leak) => !request.isKnown(idOf(leak)))
-      .sort((a, b) => Number(b.isAwait) - Number(a.isAwait))) {
+    for (const node of leaks.sort((a, b) => Number(b.isAwait) - Number(a.isAwait))) {
       const firstWait = firstWaits.get(farEndOf(node));
       if (firstWait === undefined) firstWaits.set(farEndOf(node), idOf(node));
       const trace = node.record.trace as Trace;
       const cause = causeOf(node);
       const whole = findResource(cause);
-      if (whole) bequeath(trace, whole);
+      if (whole) passIdOn(trace, whole);
       const details = {
         ...describe(node, describeCause(cause)),
         partOf: whole?.id ?? (node.isAwait ? undefined : firstWait),

@@ -1,4 +1,4 @@
-import { Identity, type Scope, type Trace } from '../../core';
+import { Identity, type Scope, type Trace } from '../../track';
 
 /** How a promise came about: on its own, or as a wait on another. */
 export type PromiseType = 'root' | 'then' | 'await';

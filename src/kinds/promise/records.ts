@@ -12,7 +12,7 @@ import {
   type RawStack,
   type Scope,
   type Selection,
-} from '../../core';
+} from '../../track';
 import { stackBudget } from './budget';
 import { carrierOf, PromiseRecord, setCarrier, type PromiseType } from './record';
 
@@ -22,6 +22,7 @@ const SETTLED = Object.assign(new PromiseRecord(0, 'root', DETECTOR, undefined),
 
 /** The promises of the scopes that are still pending, as a linked list. */
 class PromiseRecords implements PromiseRecorder {
+  size: number = 0;
   #newest: PromiseRecord | undefined;
   #thenWasCalled: boolean = false;
   #parentOfLastSettled: PromiseRecord | undefined;
@@ -38,6 +39,7 @@ class PromiseRecords implements PromiseRecorder {
   }
 
   #list(record: PromiseRecord): void {
+    this.size++;
     record.listed = true;
     record.previous = this.#newest;
     if (this.#newest) this.#newest.next = record;
@@ -49,6 +51,7 @@ class PromiseRecords implements PromiseRecorder {
     if (previous) previous.next = next;
     if (next) next.previous = previous;
     else this.#newest = previous;
+    this.size--;
     record.listed = false;
     record.previous = record.next = record.waitsOn = record.madeInJobOf = record.task = record.awaited = undefined;
   }

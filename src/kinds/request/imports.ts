@@ -7,7 +7,7 @@ import {
   traceHere,
   type Family,
   type Method,
-} from '../../core';
+} from '../../track';
 
 /** An `import()` that a runner's own loader serves, which no handle shows. */
 export interface PendingImport {

@@ -1,5 +1,5 @@
-import { ledger, observeBirths, observeCallbacks, stamp, undoAll, type Family, type Undo } from '../../core';
-import { process } from '../../model/builtins';
+import { process } from '../../base/builtins';
+import { ledger, observeBirths, observeCallbacks, stamp, undoAll, type Family, type Undo } from '../../track';
 
 interface Job {
   /** Of zlib: what it is working on. */

@@ -1,3 +1,6 @@
+import type { Resource } from '../../base/resource';
+import { shownAddress } from '../../base/secrets';
+import { literal } from '../../base/text';
 import {
   callsAbove,
   carriedTrace,
@@ -11,10 +14,7 @@ import {
   type Birth,
   type Family,
   type Trace,
-} from '../../core';
-import type { Resource } from '../../model/resource';
-import { shownAddress } from '../../model/secrets';
-import { literal } from '../../model/text';
+} from '../../track';
 import {
   describeEach,
   handleDetails,

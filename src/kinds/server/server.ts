@@ -1,5 +1,5 @@
-import { observeBirths, type Birth, type Family, type Tracked } from '../../core';
-import { printable } from '../../model/text';
+import { printable } from '../../base/text';
+import { observeBirths, type Birth, type Family, type Tracked } from '../../track';
 import {
   addressOf,
   describeEach,

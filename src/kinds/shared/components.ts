@@ -1,3 +1,6 @@
+import { fromCatalogue, libraryOf, type Library } from '../../base/libraries';
+import { peek } from '../../base/peek';
+import { type Resource } from '../../base/resource';
 import {
   callsBehind,
   context,
@@ -7,10 +10,7 @@ import {
   type Scope,
   type Trace,
   type Undo,
-} from '../../core';
-import { fromCatalogue, libraryOf, type Library } from '../../libraries';
-import { peek } from '../../model/peek';
-import { type Resource } from '../../model/resource';
+} from '../../track';
 import { build } from './describe';
 
 // Whether the component that made something is still mounted. The catalogue says how each framework shows that.

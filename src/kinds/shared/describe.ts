@@ -1,3 +1,6 @@
+import { isBrowser } from '../../base/libraries';
+import { projectFrame, siteOf, type Frame, type Kind, type Resource, type ResourceKinds } from '../../base/resource';
+import { displayPath } from '../../base/text';
 import {
   callsBehind,
   dependencyCalled,
@@ -11,25 +14,22 @@ import {
   type Family,
   type Trace,
   type Tracked,
-} from '../../core';
-import { isBrowser } from '../../libraries';
-import { projectFrame, siteOf, type Frame, type Kind, type Resource, type ResourceKinds } from '../../model/resource';
-import { displayPath } from '../../model/text';
+} from '../../track';
 import { fixFor } from './fix';
 import { hasRef } from './handles';
 import type { TrackedRequest } from './kind';
-import { provenanceOf, setProvenance, type Facts, type Provenance } from './provenance';
+import { factsOf, setFacts, type KindFacts, type Facts } from './facts';
 
 /** What a kind says of a resource itself. The rest follows from its trace. */
 export type Details<K extends Kind> = Omit<
   ResourceKinds[K],
   'kind' | 'id' | 'origin' | 'from' | 'owner' | 'createdBy' | 'calledThrough'
-> & { readonly facts?: Facts };
+> & { readonly facts?: KindFacts };
 
-export type FamilyRequest = Pick<TrackedRequest, 'selection' | 'isKnown' | 'onlyKeepingAlive'>;
+export type FamilyRequest = Pick<TrackedRequest, 'selection' | 'onlyKeepingAlive'>;
 
 /** The calls behind a resource, or nothing when it is not the user's. */
-export function usersCalls({ trace }: Pick<Provenance, 'trace'>, request: FamilyRequest): readonly Call[] | undefined {
+export function usersCalls({ trace }: Pick<Facts, 'trace'>, request: FamilyRequest): readonly Call[] | undefined {
   const calls = callsBehind(trace);
   if (madeByRunner(calls) || madeByCheckersRunner(trace, calls)) return undefined;
   // What starts outside every scope is the runner's, unless the project's code shows.
@@ -39,8 +39,8 @@ export function usersCalls({ trace }: Pick<Provenance, 'trace'>, request: Family
 }
 
 /** Its lines are those of the code that runs, and it may lack its fix, until it is `finished`. */
-export function build<K extends Kind>(kind: K, id: string, details: Details<K>, provenance: Provenance): Resource {
-  const { scope, trace, calls } = provenance;
+export function build<K extends Kind>(kind: K, id: string, details: Details<K>, facts: Facts): Resource {
+  const { scope, trace, calls } = facts;
   const owner = trace.step === undefined ? scope?.owner : { ...scope?.owner, step: trace.step };
   const [[createdBy], called] = [owningPackages(calls), dependencyCalled(calls)];
   const fields: Record<string, unknown> = { kind, id };
@@ -53,17 +53,14 @@ export function build<K extends Kind>(kind: K, id: string, details: Details<K>, 
   if (createdBy) fields.createdBy = createdBy;
   if (called !== createdBy) fields.calledThrough = called;
   const resource = fields as unknown as Resource;
-  setProvenance(resource, Object.assign(provenance, details.facts));
+  setFacts(resource, Object.assign(facts, details.facts));
   return resource;
 }
 
 const done = new WeakSet<readonly Frame[]>();
 
 /** The resource as users see it. This reads source maps and source files, so it is only for what is shown to them. */
-export function finished(
-  resource: Resource,
-  facts: Partial<Provenance> | undefined = provenanceOf(resource),
-): Resource {
+export function finished(resource: Resource, facts: Partial<Facts> | undefined = factsOf(resource)): Resource {
   const { trace, calls, release } = facts ?? {};
   if (!trace || !calls || done.has(resource.origin)) return resource;
   const [origin, from] = [framesOf(calls), framesOf(testsOwnCalls(trace, calls))];
@@ -71,7 +68,7 @@ export function finished(
   // On Node 20 this is several times quicker than spreading.
   const copy = Object.assign({}, resource, { origin }, from.length > 0 && { from }, fix && { fix }) as Resource;
   done.add(origin);
-  setProvenance(copy, facts as Provenance);
+  setFacts(copy, facts as Facts);
   return copy;
 }
 
@@ -86,7 +83,7 @@ export function describeEach<T extends object, K extends Kind>(
   const open = 'isOpen' in source ? listOpen(source, request.selection) : source;
   return open.flatMap((tracked) => {
     const id = `${kind}:${tracked.serial}`;
-    const calls = !request.isKnown(id) && isCandidate(tracked.resource) && usersCalls(tracked, request);
+    const calls = isCandidate(tracked.resource) && usersCalls(tracked, request);
     const details = calls && describe(tracked, calls);
     if (!details) return [];
     const { scope, trace, serial } = tracked;

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { beforeCalls, type Undo } from '../../core';
+import { beforeCalls, type Undo } from '../../track';
 
 const observers = new Set<(emitter: object) => void>();
 let unpatch: Undo | undefined;

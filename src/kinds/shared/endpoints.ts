@@ -1,5 +1,5 @@
-import { nameOfClass } from '../../model/peek';
-import { printable } from '../../model/text';
+import { nameOfClass } from '../../base/peek';
+import { printable } from '../../base/text';
 import type { Address, HandleOwner, NetworkHandle } from './handles';
 
 export function addressOf(handle: NetworkHandle, end: 'getsockname' | 'getpeername'): Address | undefined {

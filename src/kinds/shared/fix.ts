@@ -1,8 +1,8 @@
-import { dependencyCalled, framesOf, owningPackages, type Call } from '../../core';
-import { isBrowser, libraryOf } from '../../libraries';
-import type { Advice } from '../../model/advice';
-import type { Frame } from '../../model/resource';
-import { plugins } from '../../plugins/registry';
+import type { Advice } from '../../base/advice';
+import { isBrowser, libraryOf } from '../../base/libraries';
+import { plugins } from '../../base/plugins/registry';
+import type { Frame } from '../../base/resource';
+import { dependencyCalled, framesOf, owningPackages, type Call } from '../../track';
 import { declares, variableAt, type Naming } from './variable';
 
 // The advice of a kind names its object by one of these words.

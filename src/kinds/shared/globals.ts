@@ -1,4 +1,4 @@
-import { holderOf, isObject, ownDescriptor, sourceOf } from '../../model/peek';
+import { holderOf, isObject, ownDescriptor, sourceOf } from '../../base/peek';
 
 // A getter does not tell who wrote it, so those that are safe to run are known by their source.
 

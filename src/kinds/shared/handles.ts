@@ -1,3 +1,5 @@
+import { queueMicrotask } from '../../base/builtins';
+import { hiddenKey } from '../../base/peek';
 import {
   carriedTrace,
   isDependencys,
@@ -9,11 +11,9 @@ import {
   type Birth,
   type Family,
   type Trace,
-} from '../../core';
-import { queueMicrotask } from '../../model/builtins';
-import { hiddenKey } from '../../model/peek';
+} from '../../track';
 import { idle, type Harm } from './kind';
-import type { Provenance } from './provenance';
+import type { Facts } from './facts';
 
 // The shapes below are Node's internal objects, as far as they are the same from Node 20 to 26.
 
@@ -98,7 +98,7 @@ export function trackHandle<T extends object>(
 }
 
 /** A dependency's unref'd thread or child, which ends with this process. */
-export const isIdleService = ({ calls = [], subject }: Partial<Provenance>): boolean =>
+export const isIdleService = ({ calls = [], subject }: Partial<Facts>): boolean =>
   subject !== undefined && isDependencys(calls) && !hasRef(subject);
 
 export const IDLE_SERVICE: Harm = idle("is a dependency's idle service");

@@ -37,12 +37,12 @@ export {
   type Harm,
   type KindProbe,
   type StuckWait,
-  type Surroundings,
+  type RunnerBehavior,
   type TrackedRequest,
 } from './kind';
-export { provenanceOf, type Provenance } from './provenance';
+export { factsOf, type Facts } from './facts';
 export { eventsOf, listenersOf, occurrences, storedListeners, unwrapped } from './stored-listeners';
-export { bequeath, keepIdsAcrossRounds } from './succession';
+export { passIdOn, isRoundOfOlderLoop, keepIdsAcrossRounds } from './succession';
 
 export { observeEmitters } from './emitters';
 

@@ -1,25 +1,22 @@
-import { type Realm, type Scope, type Selection, type Trace, type Undo } from '../../core';
-import type { Nuance, Policy } from '../../model/policy';
-import type { Probe, ProbeRequest } from '../../model/probe';
-import type { Kind, Resource, ResourceKinds } from '../../model/resource';
-import type { RuleName } from '../../model/rules';
-import type { Placement } from '../../plugins/group';
-import type { Provenance } from './provenance';
+import type { Placement } from '../../base/plugins/group';
+import type { LeakCase, Policy } from '../../base/policy';
+import type { Probe, ProbeRequest } from '../../base/probe';
+import type { Kind, Resource, ResourceKinds } from '../../base/resource';
+import { type Realm, type Scope, type Selection, type Trace, type Undo } from '../../track';
+import type { Facts } from './facts';
 
 /** What the built-in kinds are told beyond what every probe is. */
 export interface TrackedRequest extends ProbeRequest {
   readonly selection: Selection;
   /** Whether to look for what no call was seen for, which takes a scan of the system. */
   readonly thorough: boolean;
-  /** The latest serial number at the baseline. */
-  readonly baselineSerial: number;
+  /** Of a check by hand: the period that its baseline began. */
+  readonly period?: number;
   /** Whether to list what holds nothing, since it may yet run late or change what the next test meets. */
   readonly wide?: boolean;
   readonly withPromises?: boolean;
   /** The question is what keeps the process alive, not what leaked. */
   readonly onlyKeepingAlive?: boolean;
-  /** Whether the caller has no use for this resource, so that describing it can be saved. */
-  isKnown(id: string): boolean;
 }
 
 /** An `await` at which a test has timed out. */
@@ -31,16 +28,16 @@ export interface StuckWait {
   hasMade(trace: Trace, orFunction?: boolean): boolean;
 }
 
-/** Which rule something breaks merely by being there. */
-export interface Harm extends Nuance {
-  readonly rule: RuleName;
+/** What harm something does merely by being there. */
+export interface Harm {
+  readonly leakCase: LeakCase;
   readonly evidence: string;
   /** It may be no leak at all, and counts only if it is seen to run late. */
   readonly needsLateRun?: boolean;
 }
 
 /** What a runner does about the things that a test file leaves open. */
-export interface Surroundings {
+export interface RunnerBehavior {
   /** The process goes on for as long as something holds it. */
   readonly waitsForHandles: boolean;
   /** Another test file may run in the same thread. */
@@ -53,7 +50,7 @@ export interface Surroundings {
 
 export interface Circumstances {
   readonly policy: Policy;
-  readonly surroundings: Surroundings;
+  readonly runner: RunnerBehavior;
 }
 
 /**
@@ -76,26 +73,24 @@ export interface KindProbe<K extends Kind = Kind> extends Probe {
   followWidely?(realm: Realm): Undo;
   /** Lets go of what it has held for a test, whose check is over. */
   endTest?(scope: Scope): void;
+  /** The same for a file and its sandbox. `lasting` is the scope of a global set-up, which goes on. */
+  endFile?(lasting: Scope | undefined): void;
   /** What it can see of what a stuck `await` is waiting for. */
   explainWait?(wait: StuckWait): string[];
   /** Whether it has something under way that is not in the ledger. */
   isUnderWay?(selection: Selection): boolean;
   /** Describes what is open, each with the call that releases it. */
   collect(request: TrackedRequest): Resource[] | Promise<Resource[]>;
-  harm?(resource: ResourceKinds[K], facts: Partial<Provenance>, circumstances: Circumstances): Harm;
+  harm?(resource: ResourceKinds[K], facts: Partial<Facts>, circumstances: Circumstances): Harm;
 }
 
 export const isTracked = (probe: Probe): probe is KindProbe => 'tracked' in probe;
 
 /** For what is open, and yet holds nothing. */
-export const idle = (evidence: string): Harm => ({ rule: 'lingers', evidence, isSubtle: true });
+export const idle = (evidence: string): Harm => ({ leakCase: 'idle', evidence });
 
 /** `otherwise` is what it holds besides the process. */
-export const holding = (
-  otherwise: string,
-  { keepsAlive }: Partial<Provenance>,
-  { surroundings }: Circumstances,
-): Harm => ({
-  rule: 'holds',
-  evidence: keepsAlive && surroundings.waitsForHandles ? 'keeps the process alive' : otherwise,
+export const holding = (otherwise: string, { keepsAlive }: Partial<Facts>, { runner }: Circumstances): Harm => ({
+  leakCase: 'holds something',
+  evidence: keepsAlive && runner.waitsForHandles ? 'keeps the process alive' : otherwise,
 });

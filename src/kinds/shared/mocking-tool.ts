@@ -1,4 +1,4 @@
-import { testsEnvironment } from '../../core';
+import { testsEnvironment } from '../../track';
 
 /** The calls that a fix names. */
 interface MockingTool {

@@ -1,4 +1,4 @@
-import { peek } from '../../model/peek';
+import { peek } from '../../base/peek';
 
 // An emitter's own methods may be a subclass's or a spy, so its listeners are read from where Node keeps them.
 

@@ -1,6 +1,6 @@
-import type { Trace } from '../../core';
-import { siteOf, type Resource } from '../../model/resource';
-import { provenanceOf } from './provenance';
+import { siteOf, type Resource } from '../../base/resource';
+import type { Trace } from '../../track';
+import { factsOf } from './facts';
 
 const keyOf = (resource: Resource): string => `${resource.kind} ${siteOf(resource)}`;
 
@@ -10,8 +10,12 @@ function inheritedId(trace: Trace | undefined, key: string): string | undefined 
   return link?.id;
 }
 
+/** Whether it has taken over the id of a round that had this serial number, or a lower one. */
+export const isRoundOfOlderLoop = ({ id }: Resource, serial: number): boolean =>
+  Number(/^(?:timer|promise|request):(\d+)$/.exec(id)?.[1]) <= serial;
+
 /** Lets what `trace` goes on to make at the line of `resource` take over its id. */
-export function bequeath(trace: Trace, resource: Resource): void {
+export function passIdOn(trace: Trace, resource: Resource): void {
   const key = keyOf(resource);
   if (inheritedId(trace, key) !== resource.id) trace.lineage = { key, id: resource.id, earlier: trace.lineage };
 }
@@ -23,11 +27,11 @@ export function bequeath(trace: Trace, resource: Resource): void {
 export function keepIdsAcrossRounds(resources: readonly Resource[], stillThere: Iterable<string>): void {
   const taken = new Set(stillThere);
   for (const resource of resources) {
-    const trace = provenanceOf(resource)?.trace;
+    const trace = factsOf(resource)?.trace;
     if (!trace) continue;
     const id = inheritedId(trace, keyOf(resource));
     if (id !== undefined && !taken.has(id)) (resource as { id: string }).id = id;
     taken.add(resource.id);
-    bequeath(trace, resource);
+    passIdOn(trace, resource);
   }
 }

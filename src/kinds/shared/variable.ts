@@ -1,6 +1,6 @@
-import type { Advice } from '../../model/advice';
-import { sourceLines } from '../../model/read-text';
-import type { Frame } from '../../model/resource';
+import type { Advice } from '../../base/advice';
+import { sourceLines } from '../../base/read-text';
+import type { Frame } from '../../base/resource';
 
 export type Naming = Pick<Advice, 'makers' | 'methods'>;
 

@@ -1,5 +1,5 @@
-import { currentTrace, ledger, listenTo, traceOf, type Boundary, type Undo } from '../../core';
-import { peek, peekHidden } from '../../model/peek';
+import { peek, peekHidden } from '../../base/peek';
+import { currentTrace, ledger, listenTo, traceOf, type Boundary, type Undo } from '../../track';
 import { traceOfHandle, type NetworkHandle } from '../shared';
 import { SOCKETS } from './follow';
 

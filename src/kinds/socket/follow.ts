@@ -17,7 +17,7 @@ import {
   type Selection,
   type Tracked,
   type Undo,
-} from '../../core';
+} from '../../track';
 import { serversByAsyncId } from '../server';
 import {
   handleDetails,

@@ -1,3 +1,5 @@
+import { fromCatalogue, type Library } from '../../base/libraries';
+import { holderOf, isObject, peek } from '../../base/peek';
 import {
   beforeCalls,
   ledger,
@@ -8,9 +10,7 @@ import {
   type Family,
   type Trace,
   type Undo,
-} from '../../core';
-import { fromCatalogue, type Library } from '../../libraries';
-import { holderOf, isObject, peek } from '../../model/peek';
+} from '../../track';
 import { observeEmitters, placeOf } from '../shared';
 
 // Who has borrowed a client of a pool, and not given it back.

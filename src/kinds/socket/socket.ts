@@ -1,8 +1,8 @@
-import { listOpen, passesThrough, undoAll, type Call, type Tracked } from '../../core';
-import { process } from '../../model/builtins';
-import { peek } from '../../model/peek';
-import type { ResourceKinds } from '../../model/resource';
-import { printable } from '../../model/text';
+import { process } from '../../base/builtins';
+import { peek } from '../../base/peek';
+import type { ResourceKinds } from '../../base/resource';
+import { printable } from '../../base/text';
+import { listOpen, passesThrough, undoAll, type Call, type Tracked } from '../../track';
 import { SERVERS } from '../server';
 import {
   addressOf,
@@ -22,7 +22,7 @@ import {
   type Harm,
   type KindProbe,
   type NetworkHandle,
-  type Provenance,
+  type Facts,
   type TrackedRequest,
 } from '../shared';
 import { followFetchPool } from './fetch-pool';
@@ -107,6 +107,8 @@ function describeStream(
   const server = acceptedBy?.deref();
   const fix = acceptedBy ? releaseOfAccepted(socket) : releaseOfLoan(socket);
   const listening = server && listOpen(SERVERS).find(({ resource }) => resource === server);
+  // By hand too, a connection is its server's, and its other end is judged by itself.
+  if (listening && request.period !== undefined && listening.serial <= request.selection.since) return undefined;
   return {
     state: connecting ? 'connecting' : 'connected',
     protocol,
@@ -135,20 +137,20 @@ function describeStream(
 
 function harm(
   { state, port, partOf, protocol }: ResourceKinds['socket'],
-  facts: Partial<Provenance>,
+  facts: Partial<Facts>,
   circumstances: Circumstances,
 ): Harm {
   const handle = facts.subject as NetworkHandle | undefined;
   // Where the runner ends the process, it can only take the next test's input.
-  if (protocol === STDIN.protocol && !circumstances.surroundings.waitsForHandles)
-    return { rule: 'holds', evidence: 'goes on in the next test', isSubtle: true, mildest: 'warn' };
+  if (protocol === STDIN.protocol && !circumstances.runner.waitsForHandles)
+    return { leakCase: 'input that reaches the next test', evidence: 'goes on in the next test' };
   // Its stubbed lookup has not answered. A real lookup is a request of its own.
   if (state === 'connecting' && port === undefined && handle?.fd === -1 && process.platform !== 'win32')
     return idle('has no descriptor');
   // Its server has closed, and Node would close it too, were its last data read.
   const accepted = handle && !partOf && handleDetails.get(handle)?.acceptedBy && ownerOf(handle);
   if (accepted && hasHungUp(accepted) && accepted.allowHalfOpen === false)
-    return { rule: 'lingers', evidence: 'was hung up on, and never read to its end' };
+    return idle('was hung up on, and never read to its end');
   return holding('keeps a descriptor open', facts, circumstances);
 }
 

@@ -1,6 +1,6 @@
-import { after, ledger, observeTicks, type Family, type Undo } from '../../core';
-import { peek } from '../../model/peek';
-import type { Resource } from '../../model/resource';
+import { peek } from '../../base/peek';
+import type { Resource } from '../../base/resource';
+import { after, ledger, observeTicks, type Family, type Undo } from '../../track';
 import { describeEach, type HandleOwner, type NativeHandle, type TrackedRequest } from '../shared';
 
 // Standard input is opened once and for all, so what a test leaves is that it is being read.

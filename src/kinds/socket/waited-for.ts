@@ -1,7 +1,7 @@
-import { listOpen, type Tracked } from '../../core';
-import { peek, peekHidden } from '../../model/peek';
-import { shownRoute } from '../../model/secrets';
-import { count } from '../../model/text';
+import { peek, peekHidden } from '../../base/peek';
+import { shownRoute } from '../../base/secrets';
+import { count } from '../../base/text';
+import { listOpen, type Tracked } from '../../track';
 import { addressOf, handleDetails, hostAndPort, ownerOf, placeOf, type NetworkHandle, type StuckWait } from '../shared';
 import { SOCKETS } from './follow';
 import { loansWaitedFor } from './loans';

@@ -1,3 +1,5 @@
+import { existsSync, resolve } from '../../base/builtins';
+import { holderOf, isObject, ownDescriptor } from '../../base/peek';
 import {
   afterCalls,
   assigning,
@@ -13,9 +15,7 @@ import {
   type Realm,
   type Trace,
   type Undo,
-} from '../../core';
-import { existsSync, resolve } from '../../model/builtins';
-import { holderOf, isObject, ownDescriptor } from '../../model/peek';
+} from '../../track';
 import { readGlobal } from '../shared';
 
 // The changes of state that are made by a call, which gives them a line.

@@ -1,4 +1,4 @@
 export { changeCalls, FAKE_CLOCK, followSpies, noteLineOfChange } from './calls';
 export { spiesLeftBy, state } from './state';
-export { changedKeys, glanceAtWorld, isSame, readWorld, type World } from './world';
+export { changedKeys, sampleWorld, isSame, readWorld, type World } from './world';
 export { changesBetween, CLOCK, hasFakeClock, worldChanges } from './world-changes';

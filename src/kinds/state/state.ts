@@ -1,8 +1,8 @@
-import { framesOf, ledger, madeWhileLoading, type Call, type Family, type Selection, type Tracked } from '../../core';
-import { isReported, resolvePolicy, SUBTLE } from '../../model/policy';
-import { sourceLines } from '../../model/read-text';
-import type { Resource } from '../../model/resource';
-import { displayPath, printable } from '../../model/text';
+import { resolvePolicy } from '../../base/policy';
+import { sourceLines } from '../../base/read-text';
+import type { Resource } from '../../base/resource';
+import { displayPath, printable } from '../../base/text';
+import { framesOf, ledger, madeWhileLoading, type Call, type Family, type Selection, type Tracked } from '../../track';
 import { describeEach, mockingTool, type Details, type FamilyRequest, type KindProbe } from '../shared';
 import { changeCalls, followStateCalls, SPIES, TEMP_FOLDERS, type Spy } from './calls';
 
@@ -40,7 +40,7 @@ export function spiesLeftBy(includes: Selection['includes'], most: number): Reso
   const [found, selection] = [[] as Resource[], { since: 0, includes }];
   let read = 0;
   for (const spy of ledger.latestOpen(SPIES, selection)) {
-    found.push(...collectSpies({ selection, isKnown: () => false }, true, [spy]));
+    found.push(...collectSpies({ selection }, true, [spy]));
     if (found.length >= most || ++read >= MOST_SPIES_READ) break;
   }
   return found;
@@ -81,10 +81,10 @@ export const state: KindProbe<'state'> = {
   followWidely: followStateCalls,
   collect: (request) => {
     // Where they are only counted, that is not worth a source map.
-    const isShown = isReported(resolvePolicy(request.options).levelOf('changes-state', SUBTLE));
+    const isShown = resolvePolicy(request.options).tracks.stateOfEachTest;
     return request.wide
       ? [...collectSpies(request, isShown), ...describeEach(request, TEMP_FOLDERS, 'state', describeFolder)]
       : [];
   },
-  harm: () => ({ rule: 'changes-state', evidence: 'is left for the next test', isSubtle: true }),
+  harm: () => ({ leakCase: 'changed state', evidence: 'is left for the next test' }),
 };

@@ -1,8 +1,8 @@
-import { callsBehind, Trace, type Scope } from '../../core';
-import { types } from '../../model/builtins';
-import { nameOfFunction, peek } from '../../model/peek';
-import type { Resource } from '../../model/resource';
-import { printable } from '../../model/text';
+import { types } from '../../base/builtins';
+import { nameOfFunction, peek } from '../../base/peek';
+import type { Resource } from '../../base/resource';
+import { printable } from '../../base/text';
+import { callsBehind, Trace, type Scope } from '../../track';
 import { build, mockingTool, type Details } from '../shared';
 import { changeCalls, FAKE_CLOCK, isKnownSpy } from './calls';
 import { changedKeys, ENVIRONMENT, INTERCEPTORS, isSame, readWorld, type World } from './world';

@@ -1,7 +1,7 @@
-import { testsRealm } from '../../core';
-import { fromCatalogue, type Library } from '../../libraries';
-import { moduleLoadList, process, types } from '../../model/builtins';
-import { hiddenKey, peek } from '../../model/peek';
+import { moduleLoadList, process, types } from '../../base/builtins';
+import { fromCatalogue, type Library } from '../../base/libraries';
+import { hiddenKey, peek } from '../../base/peek';
+import { testsRealm } from '../../track';
 import { isUnread, readGlobal } from '../shared';
 
 /** The settings that all tests share, by keys such as `env:HOME`, `global:console.log`, `module:fs.stat` and `cwd:`. */
@@ -122,7 +122,7 @@ export function readWorld(thorough: boolean = true, earlier?: World): World {
 const OFTEN_REPLACED = ['setTimeout', 'Date', 'fetch'];
 
 /** A few values of which one changes with most changes of the world, for a fifth of a reading's cost. */
-export function glanceAtWorld(): unknown[] {
+export function sampleWorld(): unknown[] {
   const [realm, reading] = [testsRealm(), [] as Reading];
   readEnvironment(realm, reading);
   const variables = reading.filter((item) => typeof item === 'string').join();

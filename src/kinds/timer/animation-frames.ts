@@ -1,3 +1,4 @@
+import { holderOf } from '../../base/peek';
 import {
   afterCalls,
   announceCallback,
@@ -12,8 +13,7 @@ import {
   type Family,
   type Method,
   type Undo,
-} from '../../core';
-import { holderOf } from '../../model/peek';
+} from '../../track';
 import { documentOf, readGlobal } from '../shared';
 import { noteTimerRun, noteTimerSet } from './grace';
 

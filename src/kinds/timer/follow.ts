@@ -1,4 +1,6 @@
 import { executionAsyncResource } from 'node:async_hooks';
+import { queueMicrotask } from '../../base/builtins';
+import { isNative, sourceOf } from '../../base/peek';
 import {
   callsBehind,
   DETECTOR,
@@ -18,9 +20,7 @@ import {
   type Family,
   type Trace,
   type Undo,
-} from '../../core';
-import { queueMicrotask } from '../../model/builtins';
-import { isNative, sourceOf } from '../../model/peek';
+} from '../../track';
 import { unrefHandle } from '../shared';
 import { lengthOf, noteTimerRun, noteTimerSet, type TimerHandle } from './grace';
 import { noteNodesOwnTimer } from './nodes-own';

@@ -1,4 +1,4 @@
-import { isInPromiseJob, type Lineage, type Scope, type Trace } from '../../core';
+import { isInPromiseJob, type Lineage, type Scope, type Trace } from '../../track';
 
 export interface TimerHandle {
   readonly _destroyed: boolean;

@@ -1,40 +1,39 @@
-import { isDependencys } from '../../core';
-import { isBrowser, libraryOf } from '../../libraries';
-import type { Policy } from '../../model/policy';
-import type { Resource, ResourceKinds } from '../../model/resource';
-import { holding, idle, type Circumstances, type Harm, type Provenance } from '../shared';
+import { isBrowser, libraryOf } from '../../base/libraries';
+import type { Resource, ResourceKinds } from '../../base/resource';
+import { isDependencys, isProjectsOwn } from '../../track';
+import { holding, idle, type Circumstances, type Harm, type Facts } from '../shared';
+
+/** A timeout of up to this many milliseconds holds nothing, and runs late only by an effect. */
+const SHORT = 1000;
 
 /** A short timeout, unless the chain of timeouts that it is part of has gone on for longer than one may last. */
-export const isShortTimer = (resource: Resource, { due }: Partial<Provenance>, { shortTimer }: Policy): boolean =>
+export const isShortTimer = (resource: Resource, { due }: Partial<Facts>): boolean =>
   resource.kind === 'timer' &&
   resource.type === 'timeout' &&
   due !== undefined &&
-  Math.max(resource.delay ?? Infinity, due - (resource.delay ?? 0)) <= shortTimer;
+  Math.max(resource.delay ?? Infinity, due - (resource.delay ?? 0)) <= SHORT;
 
 /** Whether it has taken over the id of an earlier round. */
-const isLoop = ({ id }: Resource, { serial }: Partial<Provenance>): boolean => id !== `timer:${serial}`;
+const isLoop = ({ id }: Resource, { serial }: Partial<Facts>): boolean => id !== `timer:${serial}`;
 
-export function harmOfTimer(
-  timer: ResourceKinds['timer'],
-  facts: Partial<Provenance>,
-  circumstances: Circumstances,
-): Harm {
-  const { policy, surroundings } = circumstances;
+export function harmOfTimer(timer: ResourceKinds['timer'], facts: Partial<Facts>, circumstances: Circumstances): Harm {
+  const { policy, runner } = circumstances;
   const { calls = [], trace } = facts;
   // It is gone in a moment, so it holds nothing. What matters is what its code does.
-  if (isShortTimer(timer, facts, policy)) return idle('is still pending');
+  if (isShortTimer(timer, facts)) return idle('is still pending');
   const setter = calls.find((call) => !isBrowser(call.package));
   const harmless = libraryOf(setter?.package)?.harmlessTimer;
   if (harmless?.setBy.test(setter?.name ?? '')) return idle(harmless.evidence);
-  if (timer.state === 'unrefed' && !policy.options.unrefed) return idle('is still pending');
+  if (timer.state === 'unrefed' && !policy.options.unrefed)
+    return { leakCase: isProjectsOwn(calls) ? 'own code that can still run' : 'idle', evidence: 'is still pending' };
   const isLongTimeout = trace && timer.type === 'timeout' && timer.state === 'pending' && !isLoop(timer, facts);
   if (!isLongTimeout) return holding('is still pending', facts, circumstances);
-  const goesWithWindow = surroundings.tearsDown && isBrowser(calls[0]?.package);
-  if (!goesWithWindow && surroundings.waitsForHandles) return holding('is still pending', facts, circumstances);
-  if (!goesWithWindow && surroundings.hasLaterFiles) return { rule: 'holds', evidence: 'can go off in a later file' };
+  const goesWithWindow = runner.tearsDown && isBrowser(calls[0]?.package);
+  if (!goesWithWindow && runner.waitsForHandles) return holding('is still pending', facts, circumstances);
+  if (!goesWithWindow && runner.hasLaterFiles)
+    return { leakCase: 'holds something', evidence: 'can go off in a later file' };
   return {
-    rule: 'holds',
+    leakCase: isDependencys(calls) ? "dependency's timeout that the runner drops" : 'own timeout that the runner drops',
     evidence: 'is still pending, and would go with its file',
-    mildest: isDependencys(calls) ? 'count' : 'warn',
   };
 }

@@ -1,5 +1,5 @@
-import { captureStack, isRunnersCall, isUserland, now, parseStack, type Boundary, type Call } from '../../core';
-import { sourceOf } from '../../model/peek';
+import { sourceOf } from '../../base/peek';
+import { captureStack, isRunnersCall, isUserland, now, parseStack, type Boundary, type Call } from '../../track';
 import type { TimerHandle } from './grace';
 
 // A runner sets a timer for every test and hook. Once its callback is known by its source, that costs no stack.

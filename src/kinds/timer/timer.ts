@@ -1,6 +1,6 @@
-import { isDependencys, listOpen, passesThrough, positionKey, type Call, type Trace, type Tracked } from '../../core';
-import { libraryOf } from '../../libraries';
-import { isNative, sourceOf } from '../../model/peek';
+import { libraryOf } from '../../base/libraries';
+import { isNative, sourceOf } from '../../base/peek';
+import { isDependencys, listOpen, passesThrough, positionKey, type Call, type Trace, type Tracked } from '../../track';
 import {
   describeEach,
   foundAtSameLine,

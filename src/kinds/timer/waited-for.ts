@@ -1,7 +1,7 @@
-import { listOpen, madeBy, testsRealm } from '../../core';
-import { types } from '../../model/builtins';
-import { nameOfFunction, peek } from '../../model/peek';
-import { count } from '../../model/text';
+import { types } from '../../base/builtins';
+import { nameOfFunction, peek } from '../../base/peek';
+import { count } from '../../base/text';
+import { listOpen, madeBy, testsRealm } from '../../track';
 import { mockingTool, readGlobal, type StuckWait } from '../shared';
 import { TIMERS } from './follow';
 

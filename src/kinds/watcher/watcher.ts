@@ -1,5 +1,5 @@
-import { beforeCalls, observeBirths, type Birth, type Family, type Tracked } from '../../core';
-import { printable } from '../../model/text';
+import { printable } from '../../base/text';
+import { beforeCalls, isProjectsOwn, observeBirths, type Birth, type Family, type Tracked } from '../../track';
 import {
   describeEach,
   handleDetails,
@@ -38,8 +38,9 @@ export const watchers: KindProbe<'watcher'> = {
   tracked: true,
   follow: () => observeBirths(['FSEVENTWRAP', 'STATWATCHER'], onBirth),
   collect: (request) => describeEach(request, WATCHERS, 'watcher', describe),
-  harm: (_, facts, circumstances) => ({
-    ...holding('is still watching', facts, circumstances),
-    mildest: facts.keepsAlive === false ? 'count' : undefined,
-  }),
+  harm(_, facts, circumstances) {
+    if (facts.keepsAlive !== false) return holding('is still watching', facts, circumstances);
+    const leakCase = isProjectsOwn(facts.calls) ? "own unref'd watcher" : "dependency's unref'd watcher";
+    return { leakCase, evidence: 'is still watching' };
+  },
 };

@@ -1,1 +1,1 @@
-export { workers, WORKERS } from './worker';
+export { hasHadWorkers, workers, WORKERS } from './worker';

@@ -8,7 +8,7 @@ import {
   type Boundary,
   type Family,
   type Tracked,
-} from '../../core';
+} from '../../track';
 import {
   describeEach,
   handleDetails,
@@ -27,7 +27,12 @@ const MODULE_LOADER = /^node:internal\/modules\/esm\/(hooks|loader)/;
 
 export const WORKERS: Family<Worker> = { isOpen: (worker) => worker.threadId > 0, unref: unrefHandle };
 
+let started = 0;
+
+export const hasHadWorkers = (): boolean => started > 0;
+
 function onWorker({ worker }: { worker: Worker }, boundary: Boundary): void {
+  started++;
   noteOutwardActivity();
   const known: HandleDetails = { type: 'WORKER' };
   handleDetails.set(worker, known);

@@ -1,4 +1,4 @@
-import type { Timeline } from '../../model/timeline';
+import type { Timeline } from '../../base/timeline';
 
 /** What the page shows. Every string is text. */
 export interface PageData {

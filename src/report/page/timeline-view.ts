@@ -1,4 +1,4 @@
-import type { Span, Timeline } from '../../model/timeline';
+import type { Span, Timeline } from '../../base/timeline';
 import type { PageCause } from './data';
 import { element, paged } from './elements';
 

@@ -1,16 +1,16 @@
+import type { Age } from '../../base/age';
+import { process } from '../../base/builtins';
+import { optionsOf, type SnapshotOptions } from '../../base/probe';
+import type { Resource } from '../../base/resource';
+import { currentRunId, isWithinRun, RUN_VARIABLE } from '../../base/run-id';
+import { LiveRuns } from '../../base/system/live-runs';
 import type { LoadedConfig } from '../../config/load';
 import { resolveSettings } from '../../config/settings';
-import { EVERYTHING } from '../../core';
+import { agesInEngine } from '../../external/containers/client/inventory';
+import { agesInCluster } from '../../external/kubernetes/client/sweep';
 import { enabledProbes, look } from '../../judge';
-import { provenanceOf } from '../../kinds';
-import { process } from '../../model/builtins';
-import { optionsOf, type SnapshotOptions } from '../../model/probe';
-import type { Resource } from '../../model/resource';
-import { currentRunId, isWithinRun, RUN_VARIABLE } from '../../model/run-id';
-import { agesInEngine } from '../../outside/containers/inventory';
-import { agesInCluster } from '../../outside/kubernetes/sweep';
-import { LiveRuns } from '../../outside/linux/live-runs';
-import type { Age } from '../../model/age';
+import { factsOf } from '../../kinds';
+import { EVERYTHING } from '../../track';
 import type { Leftover } from './plan';
 
 export interface Abandoned {
@@ -33,7 +33,7 @@ async function lookAsNoRun(probe: string, options: SnapshotOptions): ReturnType<
   }
 }
 
-const runOf = (resource: Resource): string | undefined => provenanceOf(resource)?.runValue;
+const runOf = (resource: Resource): string | undefined => factsOf(resource)?.runValue;
 
 /** What `sweep` hands to the plan. Its proof is the label of a run that is dead, on something that is old enough. */
 export async function findAbandoned(

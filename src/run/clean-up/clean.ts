@@ -1,11 +1,11 @@
-import { now, sleep } from '../../core';
-import { process } from '../../model/builtins';
-import { codeOf, messageOf } from '../../model/errors';
-import { optionsOf, type SnapshotOptions } from '../../model/probe';
-import type { Resource } from '../../model/resource';
-import { removeFromEngine } from '../../outside/containers/inventory';
-import { Cluster } from '../../outside/kubernetes/cluster';
-import { processTableOfThisPlatform } from '../../outside/linux/processes';
+import { process } from '../../base/builtins';
+import { codeOf, messageOf } from '../../base/errors';
+import { optionsOf, type SnapshotOptions } from '../../base/probe';
+import type { Resource } from '../../base/resource';
+import { processTableOfThisPlatform } from '../../base/system/processes';
+import { removeFromEngine } from '../../external/containers/client/inventory';
+import { Cluster } from '../../external/kubernetes/client/cluster';
+import { now, sleep } from '../../track';
 import { planCleanUp, type Leftover, type Step } from './plan';
 import { findTies } from './ties';
 

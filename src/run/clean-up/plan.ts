@@ -1,5 +1,5 @@
-import type { Kind, Resource } from '../../model/resource';
-import type { Tie } from '../../model/tie';
+import type { Kind, Resource } from '../../base/resource';
+import type { Tie } from '../../base/tie';
 
 /** Something that a command may remove, or that the removal of another could harm. */
 export interface Leftover {

@@ -1,9 +1,9 @@
-import { type Container } from '../../model/container';
-import { optionsOf, type SnapshotOptions } from '../../model/probe';
-import type { Resource } from '../../model/resource';
-import type { Tie } from '../../model/tie';
-import { tiesInEngine } from '../../outside/containers/inventory';
-import { processTableOfThisPlatform, readProc } from '../../outside/linux/processes';
+import { type Container } from '../../base/container';
+import { optionsOf, type SnapshotOptions } from '../../base/probe';
+import type { Resource } from '../../base/resource';
+import { processTableOfThisPlatform, readProc } from '../../base/system/processes';
+import type { Tie } from '../../base/tie';
+import { tiesInEngine } from '../../external/containers/client/inventory';
 import type { Leftover } from './plan';
 
 type Process = Extract<Resource, { kind: 'process' }>;

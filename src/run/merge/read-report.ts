@@ -1,8 +1,8 @@
-import { anEntry, type KnownLeak } from '../../known-leaks/file';
-import type { Update } from '../../known-leaks/update';
-import { fileError } from '../../model/read-text';
-import { aBoolean, aCount, aString, aText, isRecord, listOf, rule, type Rule } from '../../model/validate';
-import { readVersioned, type FileFormat } from '../../model/versioned-file';
+import { fileError } from '../../base/read-text';
+import { aBoolean, aCount, aString, aText, isRecord, listOf, rule, type Rule } from '../../base/validate';
+import { readVersioned, type FileFormat } from '../../base/versioned-file';
+import { anEntry, type KnownLeak } from '../../guard/known-leaks/file';
+import type { Update } from '../../guard/known-leaks/update';
 import { REPORT_FORMAT, type Report } from '../../report/json';
 import { suggestFilter, suggestFlag } from '../../report/suggestion';
 

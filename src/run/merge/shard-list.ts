@@ -1,6 +1,6 @@
-import { realpathSync } from '../../model/builtins';
-import { UsageError } from '../../model/errors';
-import { count, displayPath } from '../../model/text';
+import { realpathSync } from '../../base/builtins';
+import { UsageError } from '../../base/errors';
+import { count, displayPath } from '../../base/text';
 import type { Report } from '../../report/json';
 
 const MOST_NAMED = 20;

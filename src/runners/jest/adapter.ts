@@ -1,21 +1,11 @@
-import { toHaveLeaked } from '../../by-hand';
+import { toHaveLeaked } from '../../check';
 import { checkGuardCall, type GuardOptions } from '../../config/options';
+import type { JestGlobals } from '../../judge';
 import { forgetAll, stopTracking } from '../../kinds';
-import type { PresetName } from '../../model/rules';
-import type { MockingTools } from '../mock-effects';
 import { circusState, eventHandlers, type State } from './circus';
 import { JestFile } from './file';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard';
-
-/** Of `@jest/globals` */
-export interface JestGlobals {
-  readonly expect: {
-    extend(matchers: Record<string, unknown>): void;
-    getState(): { readonly testPath: string; readonly assertionCalls?: number };
-  };
-  readonly jest: Pick<MockingTools, 'fn'>;
-}
 
 const files = new WeakMap<State, JestFile>();
 let hasReleased = false;
@@ -34,24 +24,17 @@ export function addMatcher(sandbox: object, { expect }: JestGlobals): void {
   expect.extend({ toHaveLeaked });
 }
 
-export function guardBlock(
-  sandbox: object,
-  { expect, jest }: JestGlobals,
-  options: GuardOptions = {},
-  preset?: PresetName,
-): void {
+/** `isEntry` says that it guards every file of its project. */
+export function guardBlock(sandbox: object, globals: JestGlobals, options: GuardOptions = {}, isEntry?: true): void {
   const state = circusState(sandbox);
   checkGuardCall(options, state.hasStarted);
-  const { testPath } = expect.getState();
+  const { testPath } = globals.expect.getState();
   let file = files.get(state);
   if (!file) {
     // Jest runs no hook of a file that failed to load.
     if (isUnfinished && !hasReleased) stopTracking();
     isUnfinished = true;
-    files.set(
-      state,
-      (file = new JestFile(state, eventHandlers(sandbox), testPath, { fn: () => jest.fn(), expect }, endTracking)),
-    );
+    files.set(state, (file = new JestFile(state, eventHandlers(sandbox), testPath, globals, endTracking)));
   }
-  file.guard(options, preset);
+  file.guard(options, isEntry === true);
 }

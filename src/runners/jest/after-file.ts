@@ -1,7 +1,7 @@
-import { patchMethod, runAsDetector } from '../../core';
+import { liveProcess, process } from '../../base/builtins';
 import { finishedFiles } from '../../guard';
-import { liveProcess, process } from '../../model/builtins';
 import { warn } from '../../report/warn';
+import { patchMethod, runAsDetector } from '../../track';
 import { failProcess } from '../process-end';
 
 // How jest-worker begins the message with a file's result.

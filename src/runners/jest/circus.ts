@@ -1,5 +1,5 @@
-import { UsageError } from '../../model/errors';
-import { hiddenKey } from '../../model/peek';
+import { UsageError } from '../../base/errors';
+import { hiddenKey } from '../../base/peek';
 import type { UserFunction } from '../wrap';
 
 // The part of jest-circus's state that the adapter uses. Jest 29 offers its events only to a test environment.

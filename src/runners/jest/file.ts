@@ -1,20 +1,16 @@
 import { isMainThread } from 'node:worker_threads';
+import { dirname, process } from '../../base/builtins';
+import { holderOf } from '../../base/peek';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { patchMethod, patchProperty, runAsDetector, testsRealm } from '../../core';
 import { FileGuard, finishedFiles, type TestGuard } from '../../guard';
-import { LeakError } from '../../judge';
-import { dirname, process } from '../../model/builtins';
-import { holderOf } from '../../model/peek';
-import type { PresetName } from '../../model/rules';
-import type { MockingTools } from '../mock-effects';
+import { followCompiling, jestTraits, jestWatchers, LeakError, runningProject, type JestGlobals } from '../../judge';
+import { patchMethod, patchProperty, runAsDetector, testsRealm } from '../../track';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import { checkAfterEachFile } from './after-file';
 import { makeHook, type Block, type EventHandler, type Hook, type State, type Test } from './circus';
-import { jestWatchers } from './mocks';
-import { followCompiling, runningProject } from './modules';
 import { Timeouts } from './timeouts';
 
 function nameOf({ name, parent }: Block | Test): string {
@@ -49,7 +45,7 @@ export class JestFile {
     private readonly state: State,
     private readonly handlers: EventHandler[] | undefined,
     private readonly path: string,
-    tools: MockingTools,
+    globals: JestGlobals,
     private readonly onEnd: (released: boolean) => void,
   ) {
     const config = loadConfig(dirname(path));
@@ -58,10 +54,8 @@ export class JestFile {
     this.#guard = new FileGuard(path, config, {
       project: runningProject,
       runsOneFileAtATime: !isWorker,
-      tearsDown: true,
-      hasLaterFiles: true,
-      waitsForHandles: !process.argv.some((flag) => /^--force-?exit(=true)?$/i.test(flag)),
-      watchers: jestWatchers(tools),
+      ...jestTraits(),
+      watchers: jestWatchers(globals),
     });
     this.#timeouts = new Timeouts(state, (scope) => this.#guard.file.calls.explain(scope));
     followCompiling();
@@ -96,9 +90,9 @@ export class JestFile {
     });
   }
 
-  guard(options: GuardOptions, preset?: PresetName): void {
-    this.#settings.guard(this.state.currentDescribeBlock, options, preset);
-    this.#guard.announce([this.path], preset !== undefined);
+  guard(options: GuardOptions, isEntry: boolean): void {
+    this.#settings.guard(this.state.currentDescribeBlock, options);
+    this.#guard.announce([this.path], isEntry);
     void this.#guard.guardTopLevel(this.#settings.of(this.state.rootDescribeBlock));
   }
 

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
-import { afterCalls, captureStack, parseStack, undoAll, type Undo } from '../../core';
-import { liveProcess, process } from '../../model/builtins';
-import { displayPath } from '../../model/text';
+import { liveProcess, process } from '../../base/builtins';
+import { displayPath } from '../../base/text';
 import type { RunnerProject, RunnerRun } from '../../run/projects';
+import { afterCalls, captureStack, parseStack, undoAll, type Undo } from '../../track';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
 
 export interface JestConfig {

@@ -1,5 +1,5 @@
+import { peek } from '../../base/peek';
 import type { GuardedScope } from '../../guard';
-import { peek } from '../../model/peek';
 import type { State, Test } from './circus';
 
 /** Jest keeps what was thrown beside an error from the place of the test or hook, and for a timeout it throws a string. */

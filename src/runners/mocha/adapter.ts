@@ -1,8 +1,7 @@
+import { process } from '../../base/builtins';
+import { UsageError } from '../../base/errors';
 import { checkGuardCall, type GuardOptions } from '../../config/options';
-import { beforeCalls, patchMethod, runWith } from '../../core';
-import { process } from '../../model/builtins';
-import { UsageError } from '../../model/errors';
-import type { PresetName } from '../../model/rules';
+import { beforeCalls, patchMethod, runWith } from '../../track';
 import { removeOwnFrames } from '../own-frames';
 import { orExit } from '../process-end';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
@@ -15,15 +14,14 @@ export { ignoreLeaks, skipLeakCheck } from '../../guard';
 
 const WHY = 'life cycle of a runner';
 const patched = new WeakSet<Runner>();
-/** The preset of the entry that guards every test. */
-let guardsEverything: PresetName | undefined;
+let guardsEverything = false;
 let loading: MochaSession | undefined;
 let running: MochaSession | undefined;
 
 function loadingSession(): MochaSession {
   if (!loading) {
     loading = orExit(() => new MochaSession());
-    if (guardsEverything) orExit(() => loading?.guardEverything(guardsEverything as PresetName));
+    if (guardsEverything) orExit(() => loading?.guardEverything());
   }
   return loading;
 }
@@ -74,9 +72,9 @@ export function firstHook(this: { test: Runnable; timeout(milliseconds: number):
   return running.start(hook.parent, hook);
 }
 
-export function guardEverything(preset: PresetName): void {
+export function guardEverything(): void {
   if (guardsEverything) return;
-  guardsEverything = preset;
+  guardsEverything = true;
   const prototype = mochaPrototype();
   // Mocha reads our hooks only from a file that it is given itself, not from one that the team's own file loads.
   if (prototype) {

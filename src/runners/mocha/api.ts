@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
-import { join, process, realpathSync } from '../../model/builtins';
-import { CheckError } from '../../model/errors';
+import { join, process, realpathSync } from '../../base/builtins';
+import { CheckError } from '../../base/errors';
 import type { UserFunction } from '../wrap';
 
 // The part of Mocha that the adapter uses.

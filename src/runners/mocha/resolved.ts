@@ -1,4 +1,4 @@
-import { process } from '../../model/builtins';
+import { process } from '../../base/builtins';
 import type { Mocha } from './api';
 
 /** What the running Mocha has made of its flags and config files. Only an entry that guards every test gets to see it. */

@@ -1,12 +1,11 @@
+import { process } from '../../base/builtins';
+import { peek } from '../../base/peek';
 import { loadConfig, type LoadedConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings, type Settings } from '../../config/settings';
-import { callsBehind, madeInRunners, type Trace } from '../../core';
 import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
-import { process } from '../../model/builtins';
-import { peek } from '../../model/peek';
-import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
+import { callsBehind, madeInRunners, type Trace } from '../../track';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import type { Runnable, Runner, Suite } from './api';
 import { exitsByForce, isWatching, resolved } from './resolved';
@@ -47,8 +46,8 @@ export class MochaSession {
   #current: { readonly test: Runnable; readonly guard: TestGuard } | undefined;
   #heldEvents: string[] = [];
 
-  guardEverything(preset: PresetName): void {
-    this.#settings.guard(EVERY_FILE, {}, preset);
+  guardEverything(): void {
+    this.#settings.guard(EVERY_FILE, {});
     void this.#guard.guardTopLevel(this.#settings.of(EVERY_FILE));
   }
 

@@ -1,13 +1,12 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { after } from 'node:test';
 import { isMainThread } from 'node:worker_threads';
+import { process } from '../../base/builtins';
+import { CheckError } from '../../base/errors';
 import { checkGuardCall, type GuardOptions } from '../../config/options';
-import { beforeCalls, onExit, onNextNodeTest, patchMethod, runWith } from '../../core';
 import { isTracking } from '../../kinds';
-import { process } from '../../model/builtins';
-import { CheckError } from '../../model/errors';
-import type { PresetName } from '../../model/rules';
 import { warn } from '../../report/warn';
+import { beforeCalls, onExit, onNextNodeTest, patchMethod, runWith } from '../../track';
 import { removeOwnFrames } from '../own-frames';
 import { failProcess, orExit } from '../process-end';
 import { wrapUserFunction, type UserFunction } from '../wrap';
@@ -79,12 +78,12 @@ function onlyStartsFiles(): boolean {
 }
 
 /** Waits for the first test, since using node:test in a process that has none would print an empty report there. */
-export function guardEverything(preset: PresetName): void {
+export function guardEverything(): void {
   // A test's own threads and forked children inherit --import. In watch mode a file's process has a channel too.
   const isWatched = Boolean(process.env.WATCH_REPORT_DEPENDENCIES) && !process.env[WATCHED_VARIABLE];
   if (!isMainThread || (process.isForked && !isWatched) || onlyStartsFiles()) return;
   if (isWatched) process.env[WATCHED_VARIABLE] = '1';
-  orExit(() => guardedFile().guard(undefined, {}, preset));
+  orExit(() => guardedFile().guard(undefined, {}));
   // A file that throws before its first test. The programs that a test starts inherit the flag, but also this variable.
   if (process.env.NODE_TEST_CONTEXT && !process.env[FILE_VARIABLE] && isTracking()) {
     process.env[FILE_VARIABLE] = '1';

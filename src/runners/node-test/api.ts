@@ -1,4 +1,4 @@
-import { process } from '../../model/builtins';
+import { process } from '../../base/builtins';
 import type { UserFunction } from '../wrap';
 
 // The part of node:test's internal Test class that the adapter uses. Suites, hooks and the root are Tests too.

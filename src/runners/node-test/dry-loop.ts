@@ -1,3 +1,5 @@
+import { process } from '../../base/builtins';
+import { canWake, followNodesOwnTimers, hasNativeCode, hasNodesOwnTimer, listensForSignal } from '../../kinds';
 import {
   after,
   afterCalls,
@@ -12,9 +14,7 @@ import {
   runAsDetector,
   safely,
   type Boundary,
-} from '../../core';
-import { canWake, followNodesOwnTimers, hasNativeCode, hasNodesOwnTimer, listensForSignal } from '../../kinds';
-import { process } from '../../model/builtins';
+} from '../../track';
 
 // When the event loop runs dry, Node 20 and 22 cancel the test that is waiting. Later ones keep the process alive for it,
 // in case something unref'd ends the wait, and so wait for ever where nothing can.

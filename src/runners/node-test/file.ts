@@ -1,20 +1,19 @@
+import { dirname, pathToFileURL, process, realpathSync } from '../../base/builtins';
+import { importModule } from '../../base/chunks';
+import { peek } from '../../base/peek';
+import { displayPath } from '../../base/text';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { after, nextTurn, runAsDetector, runWith } from '../../core';
 import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
+import { nodeTestWatchers } from '../../judge';
 import { giveToTest, isTracking } from '../../kinds';
-import { dirname, pathToFileURL, process, realpathSync } from '../../model/builtins';
-import { importModule } from '../../model/chunks';
-import { peek } from '../../model/peek';
-import type { PresetName } from '../../model/rules';
-import { displayPath } from '../../model/text';
 import { warn } from '../../report/warn';
+import { after, nextTurn, runAsDetector, runWith } from '../../track';
 import { failProcess, watchAlone } from '../process-end';
 import { filtersTests, forcesExit, mayFail, nameOf, type Test } from './api';
 import { followHiddenWaits, whenStuckForGood } from './dry-loop';
 import { waitForLateTests } from './late-tests';
-import { NODE_WATCHERS } from './mocks';
 
 const WHOLE_FILE = {} as Test;
 
@@ -56,7 +55,7 @@ export class NodeTestFile {
     runsOneFileAtATime: !process.env.NODE_TEST_CONTEXT,
     waitsForHandles: true,
     hasLaterFiles: this.#path === undefined,
-    watchers: NODE_WATCHERS,
+    watchers: nodeTestWatchers(),
   };
   readonly #guard: FileGuard;
   readonly #settings: SuiteSettings<Test>;
@@ -80,8 +79,8 @@ export class NodeTestFile {
     this.#guard = new FileGuard(this.#path, config, this.#traits);
   }
 
-  guard(suite: Test | undefined, options: GuardOptions, preset?: PresetName): void {
-    this.#settings.guard(suite ?? WHOLE_FILE, options, preset);
+  guard(suite: Test | undefined, options: GuardOptions): void {
+    this.#settings.guard(suite ?? WHOLE_FILE, options);
     void this.#guard.guardTopLevel(this.#settings.of(WHOLE_FILE));
     if (isTracking()) followHiddenWaits();
   }

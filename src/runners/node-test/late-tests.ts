@@ -1,8 +1,8 @@
-import { hasOpen, now, observeCallbacks, sleep, type Selection } from '../../core';
+import type { Resource } from '../../base/resource';
 import type { FileGuard } from '../../guard';
-import { provenanceOf } from '../../kinds';
-import type { Resource } from '../../model/resource';
+import { factsOf } from '../../kinds';
 import { keepingAlive } from '../../report/keeping-alive';
+import { hasOpen, now, observeCallbacks, sleep, type Selection } from '../../track';
 
 // node:test goes on for as long as the process lives, so what a file's top level has under way may yet register tests.
 const PATIENCE = 1000;
@@ -17,14 +17,12 @@ export async function waitForLateTests(guard: FileGuard, isIdle: () => boolean):
     includes: (scope) => guard.file.has(scope) && scope.type === 'file',
   };
   const holding = (): Resource[] =>
-    keepingAlive().filter((resource) =>
-      selection.includes(provenanceOf(resource)?.scope, provenanceOf(resource)?.trace),
-    );
+    keepingAlive().filter((resource) => selection.includes(factsOf(resource)?.scope, factsOf(resource)?.trace));
   if (!hasOpen(selection)) return;
   const began = now();
   const first = holding();
   const wentOff = new Set<string>();
-  const ids = new Map(first.map((resource) => [provenanceOf(resource)?.subject, resource.id]));
+  const ids = new Map(first.map((resource) => [factsOf(resource)?.subject, resource.id]));
   const stopObserving = observeCallbacks((subject) => void wentOff.add(ids.get(subject) ?? ''));
   const isStarting = (resource: Resource): boolean =>
     resource.kind === 'timer'

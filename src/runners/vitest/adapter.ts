@@ -1,11 +1,10 @@
-import { toHaveLeaked } from '../../by-hand';
+import { CheckError, UsageError } from '../../base/errors';
+import { toHaveLeaked } from '../../check';
 import { loadConfig } from '../../config/load';
 import { checkGuardCall, type GuardOptions } from '../../config/options';
 import { resolveSettings } from '../../config/settings';
-import { patchProperty, type Method } from '../../core';
 import { promiseRecords } from '../../kinds';
-import { CheckError, UsageError } from '../../model/errors';
-import type { PresetName } from '../../model/rules';
+import { patchProperty, type Method } from '../../track';
 import { whenSettled } from '../wrap';
 import type { Runner, Suite, Test, VitestApi } from './api';
 import { VitestFile } from './file';
@@ -14,9 +13,9 @@ export { ignoreLeaks, skipLeakCheck } from '../../guard';
 
 const WHY = 'life cycle of a runner';
 const files = new WeakMap<Suite, VitestFile>();
-/** The files that an entry has guarded, and the presets of the entries that came from set-up files. */
+/** The files that the entry has guarded, and the projects that have it among their set-up files. */
 const entered = new WeakSet<Suite>();
-const presetsByProject = new Map<string | undefined, PresetName>();
+const guardedProjects = new Set<string | undefined>();
 const patched = new WeakSet<Runner>();
 
 // Before a test's own function, Vitest makes a promise each for its time limit, cancelling, assertions and fixtures.
@@ -75,8 +74,8 @@ function patchRunner(api: VitestApi, vitest: NonNullable<VitestApi['TestRunner']
   // Without isolation, an entry that a set-up file imports runs only for a worker's first file.
   before(prototype, 'importFile', (_, _runner, source) => {
     const { file } = vitest.getCurrentSuite();
-    const preset = source === 'collect' && !entered.has(file) ? presetsByProject.get(file.projectName) : undefined;
-    return preset && guardSuite(api, {}, preset);
+    const lacksEntry = source === 'collect' && !entered.has(file) && guardedProjects.has(file.projectName);
+    return lacksEntry && guardSuite(api, {}, true);
   });
   before<Suite>(prototype, 'onBeforeRunSuite', (suite, runner) => {
     if (!patched.has(runner)) patchInstance(runner, vitest);
@@ -90,7 +89,7 @@ export function addMatcher({ expect }: VitestApi): void {
 }
 
 /** Guards the suite that is being collected. The promise is for the baselines that take time. */
-export function guardSuite(api: VitestApi, options: GuardOptions = {}, preset?: PresetName): Promise<void> | undefined {
+export function guardSuite(api: VitestApi, options: GuardOptions = {}, isEntry?: true): Promise<void> | undefined {
   const vitest = api.TestRunner;
   if (!vitest) {
     checkGuardCall(options);
@@ -108,7 +107,7 @@ export function guardSuite(api: VitestApi, options: GuardOptions = {}, preset?: 
       if (!created.hasStarted) throw new CheckError("this custom runner does not extend Vitest's TestRunner");
     });
   }
-  if (preset) entered.add(file);
-  if (preset && file.setupDuration === undefined) presetsByProject.set(file.projectName, preset);
-  return guarded.guard(suite ?? file, options, preset, presetsByProject.has(file.projectName));
+  if (isEntry) entered.add(file);
+  if (isEntry && file.setupDuration === undefined) guardedProjects.add(file.projectName);
+  return guarded.guard(suite ?? file, options, guardedProjects.has(file.projectName));
 }

@@ -1,4 +1,4 @@
-import type { MockingTools } from '../mock-effects';
+import type { VitestTools } from '../../judge';
 
 // The part of Vitest that the adapter uses. The entry point passes it in, since only ES modules can import it.
 
@@ -37,11 +37,7 @@ export type Hook = (...args: never[]) => unknown;
 export interface Runner {
   readonly config: {
     readonly maxWorkers?: number;
-    readonly isolate?: boolean;
     readonly fileParallelism?: boolean;
-    readonly restoreMocks?: boolean;
-    readonly unstubEnvs?: boolean;
-    readonly unstubGlobals?: boolean;
   };
   importFile?: (path: string, source: 'setup' | 'collect') => unknown;
   onBeforeRunSuite?: (suite: Suite) => unknown;
@@ -55,7 +51,7 @@ export interface Runner {
   runTask?: (test: Test) => unknown;
 }
 
-export interface VitestApi {
+export interface VitestApi extends VitestTools {
   /** Known only if it is older than 4.1. */
   readonly version?: string;
   readonly TestRunner?: {
@@ -66,7 +62,6 @@ export interface VitestApi {
     getSuiteHooks(suite: Suite): Record<'beforeAll' | 'afterAll' | 'beforeEach' | 'afterEach', Hook[]>;
     getTestFn(test: Test): () => unknown;
   };
-  readonly expect: MockingTools['expect'] & { extend(matchers: Record<string, unknown>): void };
-  readonly vi: Pick<MockingTools, 'fn'>;
+  readonly expect: VitestTools['expect'] & { extend(matchers: Record<string, unknown>): void };
   afterAll(fn: () => void): void;
 }

@@ -1,8 +1,8 @@
+import { dirname } from '../../base/builtins';
+import { andThen } from '../../check/eventually/matcher';
 import { loadConfig } from '../../config/load';
 import type { GuardOptions } from '../../config/options';
 import { SuiteSettings } from '../../config/settings';
-import { afterCalls, madeInRunners, testsRealm, undoAll, type Trace, type Undo } from '../../core';
-import { andThen } from '../../eventually/matcher';
 import {
   FileGuard,
   finishedFiles,
@@ -11,15 +11,12 @@ import {
   type TestGuard,
   type TestStatus,
 } from '../../guard';
-import { watchDomUse } from '../../judge';
-import { changeCalls, followSpies, giveToTest, noteLineOfChange } from '../../kinds';
-import { dirname } from '../../model/builtins';
-import type { PresetName } from '../../model/rules';
-import { mockEffects, mocks } from '../mock-effects';
+import { vitestTraits, vitestWatchers } from '../../judge';
+import { giveToTest } from '../../kinds';
+import { madeInRunners, testsRealm, type Trace } from '../../track';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
-import { watchImports } from './imports';
 
 let isFirstSandbox = true;
 
@@ -80,14 +77,13 @@ export class VitestFile {
   readonly #tests = new Map<Test, TestGuard>();
   readonly #suiteScopes = new WeakMap<Suite, GuardedScope>();
   readonly #withCleanups = new WeakSet<Suite>();
-  #config: Runner['config'] | undefined;
   #retained: Error | undefined;
   hasStarted: boolean = false;
 
   constructor(
     private readonly vitest: Statics,
     private readonly file: Suite['file'],
-    private readonly api: VitestApi,
+    api: VitestApi,
     private readonly suiteWithOurHook: Suite,
   ) {
     const config = loadConfig(dirname(file.filepath));
@@ -95,32 +91,23 @@ export class VitestFile {
     this.#traits = {
       project: () => file.projectName,
       runsOneFileAtATime: false,
-      waitsForHandles: false,
-      hasLaterFiles: false,
-      tearsDown: true,
-      endsWorkers: true,
+      ...vitestTraits(),
       timesCallsFromInside: true,
       isShared: isSharedFixture,
       outlivesFile: isWorkersFixture,
-      watchers: {
-        follow: () => this.#followMocks(),
-        effects: [...mockEffects({ fn: () => api.vi.fn(), expect: api.expect }), watchDomUse],
-      },
+      watchers: vitestWatchers(api),
     };
     this.#guard = new FileGuard(file.filepath, config, this.#traits);
   }
 
-  guard(suite: Suite, options: GuardOptions, preset: PresetName | undefined, guardsAll: boolean): Promise<void> {
-    this.#settings.guard(suite, options, preset);
+  guard(suite: Suite, options: GuardOptions, guardsAll: boolean): Promise<void> {
+    this.#settings.guard(suite, options);
     this.#guard.announce([this.file.filepath], guardsAll);
     return this.#guard.guardTopLevel(this.#settings.of(this.file));
   }
 
   beforeSuite(suite: Suite, { config }: Runner): Promise<void> | undefined {
     this.hasStarted = true;
-    this.#config = config;
-    changeCalls.runnerRestoresSpies = config.restoreMocks === true;
-    this.#traits.hasLaterFiles = config.isolate === false || testsRealm() !== globalThis;
     this.#traits.runsOneFileAtATime = config.maxWorkers === 1 || config.fileParallelism === false;
     this.#guard.endLoading();
     this.#endSkippedTests();
@@ -229,24 +216,6 @@ export class VitestFile {
     if (!suite) return false;
     const hooks = this.vitest.getSuiteHooks(suite).afterAll.length - (suite === this.suiteWithOurHook ? 1 : 0);
     return hooks > 0 || this.#withCleanups.has(suite) || this.#hasAfterAll(parentOf(suite));
-  }
-
-  #followMocks(): Undo {
-    const { vi } = this.api;
-    // With these options, Vitest takes a stub away before the next test.
-    const excuse = (method: string, type: string, option: 'unstubEnvs' | 'unstubGlobals'): Undo =>
-      afterCalls('spies', vi, method, (_, [name], wrapper) => {
-        if (typeof name !== 'string') return;
-        noteLineOfChange(`${type}:${name}`, wrapper);
-        if (this.#config?.[option]) changeCalls.excused.add(`${type}:${name}`);
-      });
-    return undoAll([
-      followSpies(vi, 'spyOn'),
-      mocks.follow(vi, 'fn'),
-      watchImports(testsRealm()),
-      excuse('stubEnv', 'env', 'unstubEnvs'),
-      excuse('stubGlobal', 'global', 'unstubGlobals'),
-    ]);
   }
 
   // Vitest says nothing when a test skips itself, or is cancelled. What the first left is judged with the file.

@@ -21,8 +21,6 @@ interface Vitest {
     readonly reporters?: readonly unknown[];
     readonly teardownTimeout?: number;
     readonly outputFile?: string | Readonly<Record<string, string>>;
-    /** As the user wrote them. */
-    readonly projects?: readonly (string | { readonly extends?: unknown })[];
     /** The names that `--project` picks. */
     readonly project?: readonly string[];
   };
@@ -43,18 +41,14 @@ export interface RootProject extends Partial<Project> {
   readonly vitest?: Vitest;
 }
 
-const ENTRY = /[\\/]entries[\\/]vitest[\\/](auto|recommended)\.m?js$/;
+const ENTRY = /[\\/]entries[\\/]vitest[\\/]recommended\.m?js$/;
 let begun: RunnerHooks | undefined;
 
 const entriesOf = ({ setupFiles }: Project['config']): string[] => setupFiles.filter((file) => ENTRY.test(file));
 
 /** A project does not inherit the root's setupFiles, though the one line there is plainly meant for all. */
 function guardProjects({ config, projects }: Vitest): void {
-  // Under `auto`, a config that hands the guard to some projects has left the others out on purpose.
-  const isChoosy =
-    projects.some((project) => project.config !== config && entriesOf(project.config).length > 0) ||
-    config.projects?.some((project) => typeof project === 'object' && project.extends);
-  const entries = entriesOf(config).filter((entry) => !isChoosy || ENTRY.exec(entry)?.[1] !== 'auto');
+  const entries = entriesOf(config);
   for (const project of projects)
     if (!project.config.browser?.enabled && entriesOf(project.config).length === 0)
       project.config.setupFiles.unshift(...entries);

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { GrpcClient } from '../../../src/outside/containers/engines/grpc';
+import { GrpcClient } from '../../../src/external/containers/client/engines/grpc';
 import { buildImage, Daemon, IMAGE, removeFolder, run, scratchFolder, type TestEngine } from './daemon';
 
 export const CONTAINERD_NEEDS = ['root', 'containerd', 'ctr', 'runc', 'busybox', 'unshare'];

@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { parseMounts } from '../../../src/outside/linux/mounts';
+import { parseMounts } from '../../../src/base/system/mounts';
 import { locate } from '../locate';
 
 export const IMAGE = 'localhost/busybox:test';

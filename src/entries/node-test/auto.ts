@@ -1,4 +1,0 @@
-import { bisectAgent, load } from '../../loader';
-
-bisectAgent()?.attachNodeTest();
-load('node-test').guardEverything('classic');

@@ -1,4 +1,0 @@
-import { guardSuite } from './connect.mjs';
-import './index.mjs';
-
-await guardSuite({}, 'classic');

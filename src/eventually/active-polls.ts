@@ -1,9 +1,0 @@
-import type { Scope } from '../core';
-
-export interface ActivePoll {
-  readonly scope: Scope | undefined;
-  describe(): string;
-}
-
-/** The polls that are under way, for progress reports. */
-export const activePolls: Set<ActivePoll> = new Set();

@@ -1,0 +1,24 @@
+import { addKinds } from '../kinds';
+import { containers } from './containers/container';
+import { kubernetes } from './kubernetes/kubernetes';
+import { namespaces } from './namespaces/namespace';
+
+addKinds(containers, kubernetes, namespaces);
+
+export { containerRequests } from './containers/requests';
+export {
+  announceOwner,
+  canTraceProcesses,
+  commandProcesses,
+  jobProcesses,
+  labelOf,
+  originsOfToldIds,
+  provenIds,
+  startSharing,
+  thisMoment,
+  whenAnswered,
+  withoutOtherWorkers,
+  type ApiCall,
+  type Command,
+  type Moment,
+} from './evidence';

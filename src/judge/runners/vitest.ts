@@ -1,0 +1,57 @@
+import { peek } from '../../base/peek';
+import { changeCalls, followSpies, noteLineOfChange, type RunnerBehavior } from '../../kinds';
+import { afterCalls, testsRealm, undoAll, type Undo } from '../../track';
+import { watchDomUse } from '../effects/dom-use';
+import type { RunnerWatchers } from '../effects/effects';
+import { mockEffects, mocks, type MockingTools } from './mock-effects';
+import { watchImports } from './vitest-imports';
+
+export interface VitestTools extends Pick<MockingTools, 'expect'> {
+  readonly vi: Pick<MockingTools, 'fn'>;
+}
+
+/** What Vitest puts on the global object of each worker. */
+export interface VitestWorker {
+  readonly filepath?: string;
+  readonly config: Partial<Record<'isolate' | 'restoreMocks' | 'unstubEnvs' | 'unstubGlobals', boolean>>;
+  readonly current?: {
+    readonly type?: string;
+    readonly concurrent?: boolean;
+    readonly file?: { readonly result?: { errors?: unknown[] } };
+    onFinished?: (() => unknown)[];
+  };
+}
+
+export const vitestWorker = (): VitestWorker | undefined =>
+  peek(testsRealm(), '__vitest_worker__') as VitestWorker | undefined;
+
+export const vitestTraits = (): RunnerBehavior => ({
+  waitsForHandles: false,
+  hasLaterFiles: vitestWorker()?.config.isolate === false || testsRealm() !== globalThis,
+  tearsDown: true,
+  endsWorkers: true,
+});
+
+function followMocks({ vi }: VitestTools): Undo {
+  const config = vitestWorker()?.config;
+  changeCalls.runnerRestoresSpies = config?.restoreMocks === true;
+  // With these options, Vitest takes a stub away before the next test.
+  const excuse = (method: string, type: string, option: 'unstubEnvs' | 'unstubGlobals'): Undo =>
+    afterCalls('spies', vi, method, (_, [name], wrapper) => {
+      if (typeof name !== 'string') return;
+      noteLineOfChange(`${type}:${name}`, wrapper);
+      if (config?.[option]) changeCalls.excused.add(`${type}:${name}`);
+    });
+  return undoAll([
+    followSpies(vi, 'spyOn'),
+    mocks.follow(vi, 'fn'),
+    watchImports(testsRealm()),
+    excuse('stubEnv', 'env', 'unstubEnvs'),
+    excuse('stubGlobal', 'global', 'unstubGlobals'),
+  ]);
+}
+
+export const vitestWatchers = (tools: VitestTools): RunnerWatchers => ({
+  follow: () => followMocks(tools),
+  effects: [...mockEffects({ fn: () => tools.vi.fn(), expect: tools.expect }), watchDomUse],
+});

@@ -1,2 +1,0 @@
-export { containers } from './container';
-export { containerRequests } from './requests';

@@ -1,1 +1,0 @@
-export { namespaces } from './namespace';

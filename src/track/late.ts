@@ -1,0 +1,61 @@
+import { AsyncResource } from 'node:async_hooks';
+import { carriedTrace, context, runWith } from './context';
+import { safely } from './faults';
+import { isInPromiseJob, observeCallbacks } from './hooks';
+import { enrol, undoAll, type Undo } from './patch';
+import { captureStack, type Boundary } from './stacks';
+import type { Effect, LateWatch, Scope, Trace } from './trace';
+
+// Late code is what runs because of something that a test has left. This tells whose it is; `judge/late` judges it.
+
+const STACK_DEPTH = 48;
+/** For the callbacks of what nobody watches, such as a pool's socket. They may be serving a later test. */
+const UNWATCHED: LateWatch = { scope: undefined, onRun: () => false, wantsEffects: () => false, onEffect: () => {} };
+const waiters = new WeakMap<Scope, LateWatch>();
+/** The watch whose callback has run in this turn of the event loop. The waits that it ends are its doing. */
+let turn: LateWatch | undefined;
+
+const isPartOfTurn = (resource: object): boolean =>
+  resource instanceof AsyncResource || ('callback' in resource && 'args' in resource);
+
+/** Has `watch` told of the promise jobs of a scope that has ended, unless another watch has set them off. */
+export const watchWaiters = (scope: Scope, watch: LateWatch): void => void waiters.set(scope, watch);
+
+/** The watch of the code that is running, if that is late. */
+export function lateWatch(): LateWatch | undefined {
+  const { scope, late } = carriedTrace() ?? {};
+  if (late && !late.isOver) return late === UNWATCHED ? undefined : late;
+  if (!scope) return undefined;
+  if (turn?.scope === scope) return turn;
+  return scope.phase === 'ended' && isInPromiseJob() ? waiters.get(scope) : undefined;
+}
+
+/** For an effect that is seen where it happens. It counts if late code is running. */
+export function noteEffect(kind: Effect['kind'], text: string, boundary: Boundary): void {
+  lateWatch()?.onEffect({ kind, text, stack: captureStack(STACK_DEPTH, boundary) });
+}
+
+/** Calls a listener that a test has left. If that is late, it runs as that test's code. */
+export function callLeftover<T>(trace: Trace, byScope: Scope | undefined, call: () => T): T {
+  let isLate: boolean | undefined;
+  safely(() => (isLate = trace.late?.onRun(trace, byScope)));
+  if (!isLate) return call();
+  turn = trace.late;
+  return runWith(trace, call);
+}
+
+/** `onTurn` is called as each turn of the event loop begins. */
+export function followLateCode(onTurn: () => void): Undo {
+  const inherit = (trace: Trace): void => void (trace.late ??= lateWatch());
+  const stop = observeCallbacks((subject, trace) => {
+    const isNewTurn = !isPartOfTurn(subject);
+    if (isNewTurn) turn = void onTurn();
+    if (!trace?.late)
+      return trace?.scope?.phase === 'ended' && turn?.scope !== trace.scope
+        ? Object.assign(trace.extend(undefined), { late: UNWATCHED })
+        : undefined;
+    if (isNewTurn && trace.late.onRun(trace, undefined)) turn = trace.late;
+    return undefined;
+  });
+  return undoAll([stop, enrol(context.annotators, inherit), () => (turn = undefined)]);
+}
