@@ -33,7 +33,7 @@ describe.each(runners)('$name', (runner) => {
   test.each(['recommended', 'strict'] as const)(
     'under %s, a test that times out is told where it waits, and for what',
     async (preset) => {
-      const run = await judgeFile(runner, `${limited} ${STUCK}`, { timeout: 100, report: { json: 'report.json' } }, {});
+      const run = await judgeFile(runner, `${limited} ${STUCK}`, { preset, timeout: 100, report: { json: 'report.json' } }, {});
       const byTest = Object.fromEntries(run.report.unfinished.map((one: any) => [one.test, one.waits]));
       const lines = (name: string) => byTest[name].map(({ frames }: any) => frames.map(({ line }: any) => line));
       expect(Object.keys(byTest).sort(), run.output).toEqual(['all', 'busy', 'child', 'event', 'request']);

@@ -7,7 +7,7 @@ const CASES: Record<string, [verdict: 'fails' | 'fails by hand' | 'passes', body
   server: ['fails', "await once(net.createServer().listen(0, '127.0.0.1'), 'listening');"],
   interval: ['fails', 'setInterval(() => {}, 54321);'],
   'late log': ['fails', "setTimeout(() => console.log('late'), 150);"],
-  'slow child': ['fails', "require('node:child_process').spawn('sleep', ['0.7'], { stdio: 'ignore' });"],
+  child: ['fails', "require('node:child_process').spawn('sleep', ['8'], { stdio: 'ignore' }).unref();"],
   promise: ['fails by hand', "void (async () => { await once(bus, 'never'); })();"],
   'unrefed interval': ['fails by hand', 'setInterval(() => {}, 54321).unref();'],
   listener: ['fails by hand', "bus.on('news', () => {});"],
@@ -97,8 +97,8 @@ describe.each(runners)('under $name', (runner) => {
 describe("the README's check under Mocha", () => {
   let output: string;
   beforeAll(async () => {
-    const source = `let before; beforeEach(async () => { before = await hl.snapshot(); });
-      afterEach(() => hl.verifyNoLeaks(before));
+    const source = `let baseline; beforeEach(async () => { baseline = await hl.snapshot(); });
+      afterEach(() => hl.verifyNoLeaks(baseline));
       test('clean', (done) => { setTimeout(done, 5); });
       test('leaks', () => { require('./lib.js').start(); });`;
     const lib = 'exports.start = async () => { await null; setInterval(() => {}, 5000); };';

@@ -37,7 +37,11 @@ import { wordsFor } from './words';
 const firstListeners = new WeakMap<object, Map<string, AddedListener>>();
 
 // events.once() and events.on() stand for a wait, which is reported as that.
-const servesAWait = ({ calls }: Trace): boolean => calls.some(({ name }) => name === 'eventTargetAgnosticAddListener');
+const servesAWait = ({ calls }: Trace): boolean =>
+  calls.some(
+    ({ name }, index) =>
+      name === 'eventTargetAgnosticAddListener' || (name === 'Promise' && calls[index + 1]?.file === 'node:events'),
+  );
 
 /** A dependency wires up its own objects, and a framework adds its root listeners once. Neither is a subscription. */
 function isSubscription(added: AddedListener, caller: Call): boolean {

@@ -91,6 +91,8 @@ function describeStream(
       facts: { emitter: socket, isClosing: socket?.writableEnded === true },
     };
   }
+  // A server from before tracking began has accepted it, and still listens.
+  if (!acceptedBy && peek(peek(socket, '_server'), '_handle')) return undefined;
   const pooled =
     !acceptedBy &&
     (calls[0]?.role !== 'project' ||
