@@ -40,6 +40,7 @@ if (!mainRealm[KEY]) {
 export function load<Name extends keyof Chunks>(name: Name, realm: typeof globalThis = globalThis): Chunks[Name] {
   const chunk = <N extends keyof Chunks>(file: N): Chunks[N] => mainRealm[KEY]?.(file) as Chunks[N];
   if (mainRealm !== realm) {
+    chunk('sandbox').setRequire(realm, require);
     chunk('sandbox').adoptRealm(realm);
     // Jest answers for this module itself, also with injectGlobals off.
     chunk('sandbox').adoptJest(realm, () => require('@jest/globals') as JestGlobals);

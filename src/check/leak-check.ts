@@ -17,6 +17,7 @@ import {
   mergeBaselines,
   probesNeedingBaseline,
   resourcesOf,
+  WhileWaiting,
   type LeakOwner,
   type Finding,
   type Limit,
@@ -27,6 +28,7 @@ import {
   isRoundOfOlderLoop,
   letClosingFinish,
   factsOf,
+  forgetUnfinishedQueries,
   scanDescriptors,
   UNATTRIBUTED,
   worldChanges,
@@ -113,7 +115,7 @@ export class LeakCheck {
   }
 
   /** With no baseline, `actual` stands for the options, and everything is new. */
-  #question(caller: Scope | undefined, actual?: TakenSnapshot): Question<LeakOwner> {
+  #question(caller: Scope | undefined, actual?: TakenSnapshot): Question<LeakOwner> & { readonly owner: LeakOwner } {
     const sources = this.baselines.length > 0 || !actual ? this.baselines : [actual];
     const { runner, filters } = (sources.at(-1) as TakenSnapshot).taking;
     const { serial = 0, period = 0, moment, world }: Partial<Taking> = this.baselines.at(-1)?.taking ?? {};
@@ -136,6 +138,7 @@ export class LeakCheck {
       return own > serial && selection.includes(scope, trace) && !isRoundOfOlderLoop(resource, serial);
     };
     return {
+      owner,
       probes: this.#probes(sources.flatMap((source) => source.probes)),
       baseline: mergeBaselines(this.baselines.map(({ taking }) => taking.baseline)),
       request: { ...requestOf(policy.options, selection), period },
@@ -191,11 +194,13 @@ export class LeakCheck {
     const [lateCode, began, timeout] = [new LateCode(), now(), limit.timeout ?? this.#timeout];
     const watchedCode = new Map<string, string | undefined>();
 
+    const meanwhile = caller && new WhileWaiting(caller, selection);
+
     // What has been closed or queued finishes first.
     if (caller) beginGrace(caller);
     await (caller ? letTicksFinish(caller) : nextTurn());
     try {
-      const { findings, setAside, notes, waited, waitNotes } = await judge(
+      const { findings, added, setAside, notes, waited, waitNotes } = await judge(
         question,
         {
           ...limit,
@@ -220,7 +225,9 @@ export class LeakCheck {
           },
         },
       );
-      const judged = lateCode.withLateRuns(findings);
+      // Whoever asks for retries expects things to happen meanwhile.
+      const unawaited = timeout === undefined ? meanwhile?.findings(question.owner, added) : undefined;
+      const judged = [...lateCode.withLateRuns(findings), ...(unawaited ?? [])];
       for (const { resource, level } of judged) if (isReported(level)) watchedCode.delete(resource.id);
       for (const code of watchedCode.values()) harmless.add(code);
 
@@ -230,6 +237,8 @@ export class LeakCheck {
         : { ...verdict, notes: [...verdict.notes, ...waitNotes], waited: timeout === undefined ? undefined : waited };
     } finally {
       lateCode.end();
+      meanwhile?.end();
+      forgetUnfinishedQueries();
       ledger.sweep(selection.since);
     }
   }

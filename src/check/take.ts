@@ -25,6 +25,7 @@ import {
   narrowTracking,
   promiseRecords,
   factsOf,
+  findOlderPools,
   readWorld,
   scanDescriptors,
   stackBudget,
@@ -74,6 +75,7 @@ function startFollowing({ file, watchers }: RecognizedRunner): readonly Filter[]
     // The DOM and the mocks of the file before have gone.
     if (current && !context.runningScope) narrowTracking();
     current = { file, filters: resolveFilters(loadConfig(folder)) };
+    findOlderPools();
   }
   trackUnownedCode();
   followLateWork(watchers, folder);

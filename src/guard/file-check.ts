@@ -3,7 +3,7 @@ import { isReported } from '../base/policy';
 import type { Probe, SnapshotOptions } from '../base/probe';
 import type { Resource } from '../base/resource';
 import { merged } from '../base/validate';
-import { findingsOf, isInGrace, isShort, judge, judgeAtOnce, type Finding, type LookRequest } from '../judge';
+import { findingsOf, isInGrace, isShort, judge, judgeAtOnce, Pacer, type Finding, type LookRequest } from '../judge';
 import {
   beginGrace,
   isAnythingUnderWay,
@@ -13,9 +13,12 @@ import {
   scanDescriptors,
   worldChanges,
 } from '../kinds';
-import { nextTurn, now, type Selection } from '../track';
+import { listOpen, nextTurn, now, type Selection, type Trace, type Tracked } from '../track';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
+
+// Vitest ends a worker that takes twice as long to stop.
+const LONGEST_TEARDOWN = 5000;
 
 // A process that no call was seen for has no serial number, so each later file of this thread would find it too.
 const firstFinders = new Map<string, WeakRef<GuardedFile>>();
@@ -88,6 +91,36 @@ export class FileCheck {
       { ...result, findings: lateCode.withLateRuns([...result.findings, ...outlived]) },
       topLevel,
     );
+  }
+
+  /** What the fixtures that outlive the file have open, and will open, of the things that `counts` picks. */
+  ofFixtures(counts: (trace: Trace) => boolean): Selection | undefined {
+    const { file } = this;
+    const outlives: Selection['includes'] = (scope, trace) =>
+      file.has(scope) && !!trace && file.runner.outlivesFile?.(trace) === true && counts(trace);
+    const scopes = new Set(listOpen(undefined, { since: file.since, includes: outlives }).map(({ scope }) => scope));
+    const includes: Selection['includes'] = (scope, trace) => scopes.has(scope) && !!trace && counts(trace);
+    return scopes.size > 0 ? { since: file.since, includes } : undefined;
+  }
+
+  async runAfterTeardown(selection: Selection): Promise<Error | undefined> {
+    const { outcomes, topLevel } = this.file;
+    // A runner may only have begun the teardown.
+    const pacer = new Pacer(LONGEST_TEARDOWN);
+    const isUnderWay = ({ trace }: Tracked<object>): boolean => Boolean(trace.scope?.waits?.size);
+    while (listOpen(undefined, selection).some(isUnderWay) && (await pacer.next()));
+
+    const blame = (resource: Resource): GuardedScope | undefined => {
+      const { trace, scope } = factsOf(resource) ?? {};
+      return [trace?.served, scope].find((one) => this.file.has(one));
+    };
+    const question = {
+      probes: probes.entries().filter(({ plugin }) => isTracked(plugin)),
+      baseline: undefined,
+      request: { options: topLevel.settings.options, selection, thorough: false },
+      blame,
+    };
+    return outcomes.conclude(await judge(question, { timeout: topLevel.settings.timeout }), topLevel);
   }
 
   /** Judges what is open as the process exits. Before the last hooks, only what tests have made counts. */

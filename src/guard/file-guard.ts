@@ -72,6 +72,8 @@ export class FileGuard {
   readonly #loading: Trace;
   #hasRunHooks: boolean = true;
   #stopWatchingExit: Undo | undefined;
+  /** Is set if a fixture that outlives the file has something open. Call it after that fixture's teardown. */
+  finishFixtures: (() => Promise<Error[]>) | undefined;
 
   constructor(path: string | undefined, config: LoadedConfig, runner: RunnerTraits) {
     if (isTracking()) scanDescriptors(undefined, 'quick');
@@ -182,15 +184,18 @@ export class FileGuard {
     this.#fileCheck.outlived.push(...timers);
   }
 
-  /** Through `judging` to `over`. Judges what is left after the last `afterAll`, and gives the errors that fail the file. */
-  finish(inventory: Inventory = {}): Promise<Error[]> {
+  /**
+   * Through `judging` to `over`. Judges what is left after the last `afterAll`, and gives the errors that fail the file.
+   * `isJudgedLater` picks what is left for `finishFixtures`.
+   */
+  finish(inventory: Inventory = {}, isJudgedLater?: (trace: Trace) => boolean): Promise<Error[]> {
     const { file } = this;
     this.endLoading();
     file.phase = 'judging';
     file.calls.interrupts.end();
     if (!this.#isActive) this.leave({ status: 'left-out' });
     return runAsDetector(async () => {
-      const errors = this.#isActive ? await this.#judge(inventory) : [];
+      const errors = this.#isActive ? await this.#judge(inventory, isJudgedLater) : [];
       file.phase = 'over';
       this.#stopWatchingExit?.();
       // A handle that outlives the file leads here, and the world would keep the file's sandbox alive.
@@ -205,14 +210,30 @@ export class FileGuard {
     });
   }
 
-  async #judge(inventory: Inventory): Promise<(Error | undefined)[]> {
+  async #judge(inventory: Inventory, isJudgedLater?: (trace: Trace) => boolean): Promise<(Error | undefined)[]> {
     const { outcomes, topLevel, runner, onlyWarns } = this.file;
     this.#noteContainers();
     shieldRunner(runner.tearsDown === true);
     const error = await this.#fileCheck.run().catch((cause: unknown) => outcomes.couldNotCheck(cause, topLevel));
     shieldRunner(false);
     for (const why of takeBlindSpots()) outcomes.noteIncomplete(why);
-    return [error, outcomes.settleKnown(!onlyWarns), await outcomes.record(inventory, this.failsHang)];
+    const settle = async (verdict: Error | undefined): Promise<Error[]> =>
+      [verdict, outcomes.settleKnown(!onlyWarns), await outcomes.record(inventory, this.failsHang)].flatMap(
+        (one) => one ?? [],
+      );
+
+    const ofFixtures = isJudgedLater && this.#fileCheck.ofFixtures(isJudgedLater);
+    if (!ofFixtures) return settle(error);
+    tellRun({ awaitsTeardown: true });
+    outcomes.leave({ status: 'judged' });
+    this.finishFixtures = () =>
+      runAsDetector(() =>
+        this.#fileCheck
+          .runAfterTeardown(ofFixtures)
+          .catch((cause: unknown) => outcomes.couldNotCheck(cause, topLevel))
+          .then(settle),
+      );
+    return [error];
   }
 
   /** For a file whose last check will never come. */

@@ -5,13 +5,12 @@ import { toFilters, type FilterLike } from '../config/filters/filter';
 import { isUpdating, type Settings } from '../config/settings';
 import type { LeakOwner } from '../judge';
 import { isTracking, type RunnerBehavior } from '../kinds';
-import { context, currentTrace, now, Scope } from '../track';
+import { context, currentTrace, Scope } from '../track';
 import type { Deadline, TestLife } from './test-life';
 
 /** A test, a suite's hooks or a file's top level, with the rules by which its resources are judged. */
 export class GuardedScope extends Scope implements LeakOwner {
   readonly ownFilters: Filter[] = [];
-  readonly began: number = now();
   optedOut: boolean = false;
   /** Whatever it goes on to make is an effect of those leaks, and no news. */
   hasLeaked: boolean = false;

@@ -14,3 +14,4 @@ export {
 } from './results';
 export { TestGuard, type TestStatus } from './test-guard';
 export { joinErrors, TestLife, type Cleanup } from './test-life';
+export { outsideScope } from './lazy-results';

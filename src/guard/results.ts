@@ -39,6 +39,8 @@ export interface Results {
   failsHang: boolean;
   /** A process could not end, and that failed it. */
   hangFails: boolean;
+  /** A worker has more to say once its fixtures have been torn down. */
+  awaitsTeardown: boolean;
   leaks: Tally[];
   explanations: Explanation[];
   unfinished: Unfinished[];
@@ -80,6 +82,7 @@ export const emptyResults = (): Results => ({
   runners: [],
   failsHang: false,
   hangFails: false,
+  awaitsTeardown: false,
   leaks: [],
   explanations: [],
   unfinished: [],

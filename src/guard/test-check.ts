@@ -7,7 +7,9 @@ import {
   judge,
   letWaitsFinish,
   probesNeedingBaseline,
+  WhileWaiting,
   type Baseline,
+  type Finding,
   type Verdict,
 } from '../judge';
 import {
@@ -29,6 +31,7 @@ import {
   attempt,
   hasFault,
   hasOpen,
+  isUserland,
   ledger,
   letTicksFinish,
   listOpen,
@@ -36,9 +39,16 @@ import {
   now,
   runAsDetector,
   type Selection,
+  type Trace,
 } from '../track';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
+
+/** A dependency has called the project's code, so that may be the job of another test that shares a queue with this one. */
+function cameByQueue({ calls }: Trace): boolean {
+  const roles = calls.filter(isUserland).map(({ role }) => role);
+  return roles.includes('project') && roles.at(-1) === 'dependency';
+}
 
 /** The check of one test, from its baselines to its verdict. */
 export class TestCheck {
@@ -138,6 +148,7 @@ export class TestCheck {
     const endedAt = now();
     const background = letTestsGoOn !== undefined;
     const watches = policy.tracks.widely || scope.isHeld;
+    const meanwhile = this.wasAlone && policy.tracks.widely ? new WhileWaiting(scope, this.#selection) : undefined;
     try {
       if (!background) {
         // What has been closed or queued finishes first.
@@ -152,7 +163,9 @@ export class TestCheck {
       const hasNothing =
         !scope.isJudged ||
         !(hasFault() || hasOpen(this.#selection) || (policy.tracks.promises && isAnythingUnderWay(this.#selection)));
-      if (slowProbes.length + changes.length === 0 && hasNothing) return undefined;
+      if (slowProbes.length + changes.length === 0 && hasNothing && !meanwhile?.findings(scope).length)
+        return undefined;
+      scope.isHeld ||= !this.wasAlone && listOpen(undefined, this.#selection).some(({ trace }) => cameByQueue(trace));
       const result = await judge<GuardedScope>(
         {
           probes: enabledProbes(options).filter(
@@ -184,24 +197,35 @@ export class TestCheck {
           withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
         },
       );
-      return this.#conclude(result, watches, endedAt);
+      return this.#conclude(result, meanwhile?.findings(scope, result.added) ?? [], watches, endedAt);
     } catch (error) {
       return file.outcomes.couldNotCheck(error, scope);
     } finally {
+      meanwhile?.end();
       this.#close();
     }
   }
 
-  #conclude(result: Verdict<GuardedScope>, watches: boolean, endedAt: number): Error | undefined {
+  #conclude(
+    result: Verdict<GuardedScope>,
+    meanwhile: readonly Finding<GuardedScope>[],
+    watches: boolean,
+    endedAt: number,
+  ): Error | undefined {
     const { scope, file } = this;
     if (watches) for (const finding of result.findings) file.lateCode.watch(finding, endedAt, true);
     file.suspects.noteWarnings(result.findings.filter(({ level }) => level === 'warn'));
     if (scope.isHeld) {
       if (result.findings.length > 0) file.held.add(scope);
-      const counted = result.findings.filter(({ level, resource }) => level === 'count' && resource.kind === 'promise');
-      return file.outcomes.conclude({ ...result, findings: counted, answered: result.ignored }, scope);
+      const settled = result.findings.filter(
+        ({ level, resource, facts }) => facts.isBeyondHooks || (level === 'count' && resource.kind === 'promise'),
+      );
+      return file.outcomes.conclude(
+        { ...result, findings: [...settled, ...meanwhile], answered: result.ignored },
+        scope,
+      );
     }
-    const findings = file.lateCode.withLateRuns(result.findings, scope);
+    const findings = [...file.lateCode.withLateRuns(result.findings, scope), ...meanwhile];
     file.lateCode.forget(
       scope,
       findings.filter(({ level, resource }) => level === 'fail' || resource.rule === 'runs-late'),

@@ -6,6 +6,7 @@ import { attempt, awaitedByRunner, runAsDetector, runWith, type UserCall } from 
 
 import type { GuardedScope } from './guarded-scope';
 import { InterruptWatch } from './interrupt-watch';
+import { keptInScope } from './lazy-results';
 import { type Outcomes } from './outcomes';
 
 /** What a runner knows of one call. */
@@ -25,12 +26,12 @@ export class UserCalls {
   ) {}
 
   run<T>(scope: GuardedScope, fn: () => T, { hook, limit }: CallDetails): T {
-    if (!scope.isJudged || !scope.waits) return runWith(scope.root, fn);
+    if (!scope.isJudged || !scope.waits) return keptInScope(scope, runWith(scope.root, fn));
     const call: UserCall = (scope.call = { hook, limit, isOver: false });
     const { timesCallsFromInside } = this.file.runner;
     if (timesCallsFromInside) call.onTimeLimit = () => this.#noteAtLimit(scope);
     this.interrupts.noteCall(scope);
-    const result = runWith(scope.root, fn);
+    const result = keptInScope(scope, runWith(scope.root, fn));
     // Such a runner's own frames show in the stack of a body.
     if (!types.isPromise(result) || (timesCallsFromInside && !hook)) return result;
     const awaited = awaitedByRunner(result, () => (call.isOver = true));

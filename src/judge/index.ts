@@ -14,5 +14,6 @@ export { vitestTraits, vitestWatchers, vitestWorker, type VitestTools } from './
 export { Suspects } from './suspects';
 export { explainUnfinished } from './unfinished';
 export { isInGrace, letWaitsFinish } from './waiting';
+export { WhileWaiting } from './while-waiting';
 export { defaults, setDefaults, type Defaults } from './defaults';
 export { Pacer } from './pacer';

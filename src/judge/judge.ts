@@ -1,6 +1,6 @@
 import { isReported } from '../base/policy';
 import type { Resource } from '../base/resource';
-import { GRACE, JOBS } from '../kinds';
+import { GRACE, JOBS, mayStopItself } from '../kinds';
 import { countCallbacks, ledger, now } from '../track';
 import { compare, type Comparison, type Question } from './compare';
 import { defaults } from './defaults';
@@ -86,7 +86,9 @@ export async function judge<Who extends LeakOwner>(
   }
 
   function timeFor(awaited: readonly Finding[]): number {
-    const countsTimers = awaited.some((finding) => isInGrace(finding) || isShort(finding));
+    const countsTimers = awaited.some(
+      (one) => isInGrace(one) || isShort(one) || mayStopItself(one.resource, one.facts),
+    );
     const longest = limit.retries ? timeout : waitFor(resourcesOf(awaited), options, timeout);
     return Math.max(longest, countsTimers ? LONGEST_GRACE : 0);
   }

@@ -15,8 +15,6 @@ import { findingFor, type LeakOwner, type Finding } from './findings';
 import { Leftover, type LateRun, type Watcher } from './leftover';
 import { Waiters } from './waiters';
 
-const WATCHED_RUNS = 5000;
-
 /** What a guard knows, and a check by hand does not. */
 interface Listener<Who extends LeakOwner> {
   readonly isInLastHooks?: () => boolean;
@@ -41,7 +39,6 @@ export class LateCode<Who extends LeakOwner> implements Watcher<Who> {
   /** By the code of each short timer that has run, the id that it ran under. */
   readonly #codeSeen = new Map<string | undefined, string>();
 
-  #runs: number = 0;
   #hasSeenAfterAll: boolean = false;
 
   constructor(private readonly file: Listener<Who> = {}) {}
@@ -52,10 +49,6 @@ export class LateCode<Who extends LeakOwner> implements Watcher<Who> {
 
   hasRunLastHooks(): boolean {
     return this.#hasSeenAfterAll && this.isInLastHooks();
-  }
-
-  mayWatch(): boolean {
-    return this.#runs++ < WATCHED_RUNS;
   }
 
   noteRun({ finding, code }: Leftover<Who>, run: LateRun): void {
@@ -132,6 +125,7 @@ export class LateCode<Who extends LeakOwner> implements Watcher<Who> {
       const mayBeShared = !standing && /^(timer|listener)$/.test(resource.kind) && leftover.harmed?.effect !== 'throw';
       if (
         facts.isShared?.() ||
+        leftover.servesOthers ||
         standing?.resource.rule === 'runs-late' ||
         (mayBeShared && shared?.size && familyOf(facts).some((name) => shared.has(name)))
       )
@@ -164,10 +158,12 @@ export class LateCode<Who extends LeakOwner> implements Watcher<Who> {
 
 /** What a late run comes to, if that is more than what `standing` says of the thing as it is now. */
 function lateFinding<Who extends LeakOwner>(
-  { finding, ran, harmed, code }: Leftover<Who>,
+  { finding, ran, harmed, code, hasStoppedItself }: Leftover<Who>,
   standing: Finding<Who> | undefined,
 ): Finding<Who> | undefined {
   const { resource, scope, facts } = finding;
+  // An interval whose next tick was its last is a timeout by another name.
+  if (hasStoppedItself && !standing && !harmed) return undefined;
   const run = (harmed ?? ran) as LateRun;
   const [evidence, at] = [run.describe(), run.at];
   const isProjects = !isDependencys(facts.calls ?? []);

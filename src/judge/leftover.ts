@@ -1,5 +1,6 @@
 import { printable, seconds } from '../base/text';
-import { context, now, type Effect, type LateWatch, type Scope, type Trace } from '../track';
+import { mayStopItself } from '../kinds';
+import { context, isDependencys, now, parseStack, type Effect, type LateWatch, type Scope, type Trace } from '../track';
 import { describeEffect } from './effects/watchers';
 import { isShort, type LeakOwner, type Finding } from './findings';
 
@@ -19,8 +20,6 @@ export interface Watcher<Who extends LeakOwner> {
   /** The same, in a file that has such a hook. */
   hasRunLastHooks(): boolean;
   noteRun(leftover: Leftover<Who>, run: LateRun): void;
-  /** Takes one from the file's budget of runs that are watched for effects. */
-  mayWatch(): boolean;
 }
 
 export function lateRun(
@@ -54,8 +53,10 @@ export class Leftover<Who extends LeakOwner> implements LateWatch {
   harmed: LateRun | undefined;
   /** The leftover whose late code has made it, and so answers for its effects. */
   readonly #maker: LateWatch | undefined;
-  #isWatched: boolean = true;
-  #rationedRuns: number = 0;
+  /** A queue has run another test's job as this test's code. */
+  servesOthers: boolean = false;
+  readonly #mayStopItself: boolean;
+  #runs: number = 0;
 
   constructor(
     finding: Finding<Who>,
@@ -67,7 +68,8 @@ export class Leftover<Who extends LeakOwner> implements LateWatch {
     this.finding = { ...finding, facts: { trace, calls, serial, release, isShared } };
     this.scope = facts.scope;
     this.code = isShort(finding) ? facts.code?.() : undefined;
-    this.#maker = trace?.late?.scope && !trace.late.isOver ? trace.late : undefined;
+    this.#maker = trace?.late instanceof Leftover && !trace.late.isOver ? trace.late : undefined;
+    this.#mayStopItself = mayStopItself(resource, facts);
     if (isLoadingModule)
       this.harmed = {
         ...lateRun(scope, endedAt),
@@ -96,19 +98,35 @@ export class Leftover<Who extends LeakOwner> implements LateWatch {
       byScope?.type === 'test' && byScope !== this.scope ? byScope : undefined,
     );
     this.ran ??= run;
-    // Watching is slow, and many listeners on one bus run again and again. Once it is rationed, it is done ever more seldom.
-    this.#isWatched = this.watcher.mayWatch() || Number.isInteger(Math.log2(++this.#rationedRuns));
+    this.#runs++;
     this.watcher.noteRun(this, run);
     return true;
   }
 
+  /** Ask it only of one that is gone. */
+  get hasStoppedItself(): boolean {
+    return this.#mayStopItself && this.#runs === 1;
+  }
+
+  onWake(test: Scope): void {
+    this.#maker?.onWake?.(test);
+    this.servesOthers ||= test.phase === 'running' && test.began < this.endedAt;
+  }
+
   wantsEffects(): boolean {
-    return this.#isWatched && (this.#maker?.wantsEffects() ?? !this.harmed);
+    return this.#maker?.wantsEffects() ?? !this.harmed;
+  }
+
+  /** A client keeps its own connection alive, and a logger or a metrics client sends what it has collected. */
+  #isHousekeeping({ kind, path, stack }: Effect): boolean {
+    if (kind !== 'change' || path !== undefined || !isDependencys(this.finding.facts.calls ?? [])) return false;
+    return !stack || !parseStack(stack).some(({ role }) => role === 'project');
   }
 
   onEffect(effect: Effect): void {
     if (this.#maker) return this.#maker.onEffect(effect);
-    if (this.finding.resource.kind === 'socket' && (effect.kind === 'io' || effect.kind === 'mock')) return;
+    const isOfClosing = this.finding.resource.kind === 'socket' && ['io', 'change', 'mock'].includes(effect.kind);
+    if (isOfClosing || this.#isHousekeeping(effect)) return;
     this.harmed ??= lateRun(this.finding.scope, this.endedAt, effect);
   }
 }

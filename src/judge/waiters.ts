@@ -15,15 +15,11 @@ import {
 import { findingFor, type LeakOwner, type Finding } from './findings';
 import { lateRun, type LateRun, type Watcher } from './leftover';
 
-// A loop in a dependency may go on for as long as the file does, and watching it is not free.
-const MOST_RUNS = 500;
-
 /** The `await`s and `then`s that one test has left. They have no records, so one counts only by an effect, whose stack gives its line. */
 export class Waiters<Who extends LeakOwner & Scope> implements LateWatch {
   readonly needsStacks: boolean = true;
   readonly #endedAt: number = now();
   #harm: { readonly trace: Trace; readonly run: LateRun } | undefined;
-  #runs: number = 0;
   /** A hook has woken one, so they were shared on purpose. */
   #wereReleased: boolean = false;
 
@@ -40,7 +36,7 @@ export class Waiters<Who extends LeakOwner & Scope> implements LateWatch {
     // The runner's own work on an effect, such as sending a log, goes on in this scope too.
     const isWoken = isInPromiseJob() && this.watcher.hasRunLastHooks() && !carriedTrace()?.late;
     this.#wereReleased ||= isWoken && this.#harm?.run.during?.type === 'test';
-    return !this.#harm && !this.watcher.isInLastHooks() && this.#runs++ < MOST_RUNS;
+    return !this.#harm && !this.watcher.isInLastHooks();
   }
 
   onEffect(effect: Effect): void {

@@ -1,7 +1,7 @@
 import { isReported } from '../base/policy';
 import { optionsOf, type SnapshotOptions } from '../base/probe';
 import type { Kind, Resource } from '../base/resource';
-import { GRACE, JOBS } from '../kinds';
+import { GRACE, JOBS, mayStopItself } from '../kinds';
 import { ledger, type Scope, type Selection } from '../track';
 import { defaults } from './defaults';
 import { isShort, type Finding } from './findings';
@@ -55,6 +55,7 @@ export function isWorthWaiting(finding: Finding, progress: Progress): boolean {
   const mayBeWoken = resource.kind === 'promise' && facts.watch && (isBusy || looks <= LOOKS_FOR_WAITERS);
   if (mayBeWoken) return true;
   if (!isReported(level)) return false;
+  if (!verdictIsHeld && mayStopItself(resource, facts)) return true;
   // Nothing fails before the event loop has turned once.
   if (verdictIsHeld || resource.kind === 'timer') return looks === 1;
   return !isQuiet || closesUnseen(finding);

@@ -1,6 +1,7 @@
 export { addKinds, harmOf, isAnythingUnderWay, KINDS, mayHaveUnseenMakers } from './all';
-export { hasNativeCode, noteOwnDescriptor, scanDescriptors } from './file';
-export { giveToTest, listenersCaller, listensForSignal } from './listener';
+export { hasNativeCode, noteOwnDescriptor, pathOfDescriptor, scanDescriptors } from './file';
+export { followLibraryEmitters, giveToTest, listenersCaller, listensForSignal } from './listener';
+export { findOlderPools, forgetUnfinishedQueries, noteUnfinishedQueries } from './pool';
 export {
   describeTrees,
   MARK_VARIABLE,
@@ -37,7 +38,7 @@ export {
   type RunnerBehavior,
   type TrackedRequest,
 } from './shared';
-export { letClosingFinish, letSocketsEnd, PAUSE_STDIN, STDIN } from './socket';
+export { isEnding, letClosingFinish, letSocketsEnd, PAUSE_STDIN, STDIN, streamState } from './socket';
 export {
   changeCalls,
   changesBetween,
@@ -50,6 +51,7 @@ export {
   noteLineOfChange,
   readWorld,
   spiesLeftBy,
+  TEMP_FOLDERS,
   worldChanges,
   type World,
 } from './state';
@@ -58,8 +60,12 @@ export {
   followNodesOwnTimers,
   GRACE,
   hasNodesOwnTimer,
+  isLoop,
   isShortTimer,
+  lengthOf,
+  mayStopItself,
   nextTimeLimit,
+  TIMERS,
   watchTimeLimits,
 } from './timer';
 export {
@@ -72,6 +78,7 @@ export {
   runInBackground,
   startTracking,
   stopTracking,
+  trackChanges,
   trackHandlesOnly,
   trackLateCode,
   trackMainProcess,
@@ -79,3 +86,4 @@ export {
   trackUnownedCode,
   trackWidely,
 } from './tracking';
+export { WORKERS } from './worker';

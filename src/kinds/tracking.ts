@@ -27,7 +27,7 @@ import { changeCalls, changedKeys, readWorld } from './state';
 
 // Turns tracking on and off. It has layers, so that a run pays only for what its rules need.
 
-type Layer = 'handles' | 'owners' | 'sandbox' | 'wide' | 'late' | 'promises' | 'periods';
+type Layer = 'handles' | 'owners' | 'sandbox' | 'wide' | 'changes' | 'late' | 'promises' | 'periods';
 
 const BACKGROUND = new Scope('background');
 const UNOWNED = new Scope('unowned');
@@ -84,6 +84,9 @@ export const trackWidely = (more: () => (Undo | undefined)[]): void =>
 /** Also follows what runs because of something that a test has left. */
 export const trackLateCode = (follow: () => Undo[]): void => install('late', follow);
 
+/** Also follows what leaves the process. */
+export const trackChanges = (follow: () => Undo): void => install('changes', () => [follow()]);
+
 export const trackPromises = (): void => install('promises', () => [recordPromises()]);
 
 /** Makes known the sandbox that an entry point was just loaded from. */
@@ -97,13 +100,13 @@ export function adoptRealm(realm: Realm): void {
 
 /** For the end of a file, and for the start of the next, in case the first failed to load. */
 export function narrowTracking(): void {
-  remove('late', 'wide');
+  remove('late', 'changes', 'wide');
   context.fallback ??= pinned?.scope?.root;
 }
 
 /** Lets go of everything that was seen so far, and of the sandbox that it was seen in. */
 export function forgetAll(): void {
-  remove('late', 'wide', 'promises', 'sandbox');
+  remove('late', 'changes', 'wide', 'promises', 'sandbox');
   context.runningScope = undefined;
   context.fallback = pinned?.scope?.root;
   // What a file leaves open may be what keeps the process alive.

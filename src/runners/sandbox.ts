@@ -1,2 +1,3 @@
 export { adoptJest } from '../judge';
 export { adoptRealm } from '../kinds';
+export { setRequire } from '../track';

@@ -1,6 +1,6 @@
 import { types } from '../base/builtins';
+import { outsideScope } from '../guard';
 import { promiseRecords } from '../kinds';
-import { runWith } from '../track';
 
 export type UserFunction = (this: never, ...args: never[]) => unknown;
 
@@ -15,14 +15,6 @@ export function wrapUserFunction<Fn extends UserFunction>(fn: Fn, run: (call: ()
           () => Reflect.apply(target, receiver, args.map(outsideScope)) as unknown,
         ),
       ),
-  });
-}
-
-// A runner goes on with its own work inside `done()`.
-function outsideScope(argument: unknown): unknown {
-  if (typeof argument !== 'function') return argument;
-  return new Proxy(argument, {
-    apply: (done, receiver, args) => runWith(undefined, () => Reflect.apply(done, receiver, args) as unknown),
   });
 }
 

@@ -81,6 +81,7 @@ export function traceHere(
   const stack = captureStack(depth, boundary);
   if (!cause) return new Trace(undefined, stack);
   const trace = cause.extend(stack, depth);
+  if (cause.endpoint === 'server') trace.served = context.runningScope;
   for (const annotate of context.annotators) annotate(trace, cause);
   return trace;
 }

@@ -36,7 +36,18 @@ export {
   type Birth,
   type PromiseRecorder,
 } from './hooks';
-export { callLeftover, followLateCode, lateWatch, noteEffect, watchWaiters } from './late';
+export {
+  callLeftover,
+  followLateCode,
+  isPartOfTurn,
+  isWatchingChanges,
+  lateWatch,
+  noteChange,
+  noteEffect,
+  noteWoken,
+  watchChangesOf,
+  watchWaiters,
+} from './late';
 export { EVERYTHING, hasOpen, ledger, listOpen, madeBy, type Family, type Selection, type Tracked } from './ledger';
 export { onSignalWhileIdle } from './idle-signals';
 export { failForcedExit, onExit } from './on-exit';
@@ -67,11 +78,21 @@ export {
   type Method,
   type Undo,
 } from './patch';
-export { beginPeriod, followPeriods, isBackgroundOf } from './periods';
+export { beginPeriod, followPeriods, isBackgroundOf, workOfOlder } from './periods';
 export { inlineMapOf } from './read-maps';
-export { allRealms, isProcess, processOf, setSandbox, testsEnvironment, testsRealm, type Realm } from './realms';
+export {
+  allRealms,
+  isProcess,
+  processOf,
+  setRequire,
+  setSandbox,
+  testsEnvironment,
+  testsRealm,
+  testsRequire,
+  type Realm,
+} from './realms';
 export { letGoOfStacks, limitRetention, locateWaits, noteWaits, whenLettingGo } from './retention';
-export { compiledModules, forgetPositions, hasLoaderThread, rememberFormatter } from './source-maps';
+export { compiledModules, forgetPositions, hasLoaderThread, originalPosition, rememberFormatter } from './source-maps';
 export { captureStack, retention, stackOfError, type Boundary, type RawStack } from './stacks';
 export { Identity, stamp, traceOf } from './stamp';
 export { followTicks, lendStackToTicks, observeTicks, letTicksFinish } from './ticks';

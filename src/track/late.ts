@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { carriedTrace, context, runWith } from './context';
+import { carriedTrace, context, currentScope, runWith } from './context';
 import { safely } from './faults';
 import { isInPromiseJob, observeCallbacks } from './hooks';
 import { enrol, undoAll, type Undo } from './patch';
@@ -15,7 +15,11 @@ const waiters = new WeakMap<Scope, LateWatch>();
 /** The watch whose callback has run in this turn of the event loop. The waits that it ends are its doing. */
 let turn: LateWatch | undefined;
 
-const isPartOfTurn = (resource: object): boolean =>
+/** By scope, the watch of a check that is waiting for it. */
+const waitingChecks = new WeakMap<Scope, LateWatch>();
+
+/** Whether a callback goes on with the turn of the event loop that is under way, as a tick does. */
+export const isPartOfTurn = (resource: object): boolean =>
   resource instanceof AsyncResource || ('callback' in resource && 'args' in resource);
 
 /** Has `watch` told of the promise jobs of a scope that has ended, unless another watch has set them off. */
@@ -32,7 +36,32 @@ export function lateWatch(): LateWatch | undefined {
 
 /** For an effect that is seen where it happens. It counts if late code is running. */
 export function noteEffect(kind: Effect['kind'], text: string, boundary: Boundary): void {
-  lateWatch()?.onEffect({ kind, text, stack: captureStack(STACK_DEPTH, boundary) });
+  const watch = lateWatch();
+  if (watch?.wantsEffects()) watch.onEffect({ kind, text, stack: captureStack(STACK_DEPTH, boundary) });
+}
+
+export function watchChangesOf(scope: Scope, watch: LateWatch): Undo {
+  waitingChecks.set(scope, watch);
+  return () => waitingChecks.delete(scope);
+}
+
+function watchOfChanges(): LateWatch | undefined {
+  const scope = currentScope();
+  return lateWatch() ?? (scope && waitingChecks.get(scope));
+}
+
+export const isWatchingChanges = (): boolean => watchOfChanges()?.wantsEffects() === true;
+
+/** For an effect outside the process. It counts also while a check is waiting for the code that is running. */
+export function noteChange(text: string, boundary: Boundary, details?: Partial<Effect>): void {
+  if (isWatchingChanges())
+    watchOfChanges()?.onEffect({ ...details, kind: 'change', text, stack: captureStack(STACK_DEPTH, boundary) });
+}
+
+/** Call it when other code may have begun to run. */
+export function noteWoken(): void {
+  const scope = turn && isInPromiseJob() ? carriedTrace()?.scope : undefined;
+  if (scope?.type === 'test' && scope !== turn?.scope) turn?.onWake?.(scope);
 }
 
 /** Calls a listener that a test has left. If that is late, it runs as that test's code. */

@@ -15,7 +15,8 @@ export const PATCHES = {
   'removing a listener': 'The same rules, so that one which is taken off and put back is not new.',
   'birth of a target':
     "The same rules, so that a listener on the test's own object does not count. It also finds a pool.",
-  'a pool': 'The line that borrowed a client, for a test that times out and for the fix of `holds`.',
+  'a pool': '`holds` for a client that is not given back, and for a query that is left running.',
+  'changes outside': '`runs-late`, for a write that has no callback. It is in place once a test has left something.',
   'a leftover listener': '`runs-late`, to see that a listener or observer which a test has left is called.',
   spies: '`changes-state`, and the suspects of a failure.',
   mocks:

@@ -1,4 +1,4 @@
-import { context } from './context';
+import { context, currentTrace } from './context';
 import { observeCallbacks } from './hooks';
 import { enrol, undoAll, type Undo } from './patch';
 import { traceOf } from './stamp';
@@ -33,6 +33,13 @@ export function beginPeriod(): number {
   return ++periods.current;
 }
 
-/** Whether it is the work of a timer that was there before this period began. */
+/** The trace to run a pool's own work under, where that was made in the period `from`. */
+export function workOfOlder(from: number): Trace | undefined {
+  const cause = currentTrace();
+  if (!cause || from >= periods.current) return cause;
+  return Object.assign(cause.extend(undefined), { background: { from, until: periods.current, isPools: true } });
+}
+
+/** Whether it is the work of something that was there before this period began. */
 export const isBackgroundOf = (period: number, { background }: Trace): boolean =>
   background !== undefined && background.from < period && period <= background.until;

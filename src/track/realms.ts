@@ -18,6 +18,14 @@ export function setSandbox(realm: Realm): boolean {
   return true;
 }
 
+const requires = new WeakMap<Realm, NodeJS.Require>();
+
+/** For a sandbox that has modules of its own. */
+export const setRequire = (realm: Realm, own: NodeJS.Require): void => void requires.set(realm, own);
+
+/** What loads a module as the tests would get it. */
+export const testsRequire = (): NodeJS.Require => requires.get(testsRealm()) ?? require;
+
 /** The global object that the tests see. */
 export const testsRealm = (): Realm => sandbox?.deref() ?? globalThis;
 

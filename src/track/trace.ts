@@ -1,3 +1,4 @@
+import { process } from '../base/builtins';
 import type { Owner } from '../base/resource';
 import { parseStack, type Call } from './calls';
 import { retention, type RawStack } from './stacks';
@@ -12,10 +13,14 @@ export interface Lineage {
 
 /** Something that late code did, which another test or the runner can notice. */
 export interface Effect {
-  readonly kind: 'throw' | 'console' | 'mock' | 'io' | 'module' | 'dom';
+  readonly kind: 'throw' | 'console' | 'mock' | 'io' | 'change' | 'module' | 'dom';
   /** As it reads after "it", such as `called console.log`. */
   readonly text: string;
   readonly stack?: RawStack | undefined;
+  /** Of a change outside the process: the file or connection that it went to, or that it only ends something. */
+  readonly path?: string | undefined;
+  readonly connection?: object;
+  readonly isClosing?: true;
 }
 
 /** Watches something that a test has left, and the code that runs because of it. */
@@ -30,6 +35,8 @@ export interface LateWatch {
   /** It has no line of its own, and takes that of an effect. */
   readonly needsStacks?: boolean;
   onEffect(effect: Effect): void;
+  /** Its code has let another test go on. */
+  onWake?(test: Scope): void;
 }
 
 /** Each snapshot begins a period. See `periods.ts`. */
@@ -50,8 +57,12 @@ const DEEPEST_NESTING = 12;
 export class Trace {
   readonly depth: number;
   readonly period: number = periods.current;
-  /** It is the work of a timer from the period `from`, which went off in the period `until`. */
-  background: { readonly from: number; readonly until: number } | undefined;
+  /** It is the work of a timer or a pool from the period `from`, and began in the period `until`. */
+  background: { readonly from: number; readonly until: number; readonly isPools?: true } | undefined;
+  /** It is that of a server or a connection, whose callbacks work for whoever uses that. */
+  endpoint: 'server' | 'connection' | undefined;
+  /** It is the work of a server's handler, and this is who was running when that began. */
+  served: Scope | undefined;
   lineage: Lineage | undefined;
   step: string | undefined;
   enclosing: Trace | undefined;
@@ -79,7 +90,8 @@ export class Trace {
     this.lineage = cause?.lineage;
     this.step = cause?.step;
     this.late = cause?.late;
-    this.background = cause?.background;
+    this.background = cause?.endpoint && cause.background?.isPools ? undefined : cause?.background;
+    this.served = cause?.served;
   }
 
   get calls(): readonly Call[] {
@@ -145,6 +157,7 @@ export class Trace {
       step: this.step,
       late: this.late,
       background: this.background,
+      served: this.served,
     });
   }
 }
@@ -165,6 +178,8 @@ export interface UserCall {
 /** On whose behalf code runs. It follows callbacks and awaits, and each new resource belongs to the current one. */
 export class Scope {
   readonly root: Trace = new Trace(this);
+  /** On the scale of `now()`. */
+  readonly began: number = process.uptime() * 1000;
   token: Token = {};
   /** It is the top level of a test file, and of the modules that this imports. */
   isTopLevel: boolean = false;

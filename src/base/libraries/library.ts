@@ -18,20 +18,27 @@ export interface Library {
   readonly advice?: Omit<Advice, 'packages'>;
   /** `judge/effects/mocks.ts`: the property that it defines on each new mock, and the method that each call goes through. */
   readonly mocks?: { readonly mark: string; readonly invoke: string };
-  /** `kinds/socket/loans.ts`: the members of its pool, which is an emitter, by what they are for. */
+  /** `kinds/pool`: the members of its pool, which is an emitter, by what they are for. */
   readonly lends?: {
-    /** The user calls it. It puts a request at the end of `queue`, or passes it to `opens`. */
+    /** A method that tells its class from others. */
+    readonly mark: string;
+    /** It gives a promise of a client, or takes a callback for one. */
     readonly borrow: string;
-    readonly queue: string;
-    readonly opens: string;
-    /** It is given a client and the request that gets it. */
-    readonly handsOut: string;
-    /** It is given the client. */
-    readonly takesBack: string;
-    readonly isEnding: string;
-    /** The way from a client to its socket. */
-    readonly socket: readonly string[];
+    /** Each is given the client. */
+    readonly takesBack: readonly string[];
+    /** Its functions that borrow a client for one query, and give it back by themselves. */
+    readonly forOneQuery: RegExp;
+    readonly isEnding?: string;
     readonly release: string;
+  };
+  /** `kinds/pool`: the same for its client. `closes` has the commands that only say goodbye. */
+  readonly queries?: { readonly mark: string; readonly send: string; readonly closes?: RegExp };
+  /** `kinds/listener/library-emitters.ts`: it is an emitter, which keeps its listeners in `field`, by `prefix` and event. */
+  readonly emits?: {
+    readonly comesWith?: readonly string[];
+    readonly field: string;
+    readonly prefix?: string;
+    readonly methods: readonly string[];
   };
   /** `known-leaks`: which call opens its next connection depends on timing. */
   readonly isPool?: boolean;

@@ -3,9 +3,10 @@ import { sourceLines } from '../../base/read-text';
 import { isCopyOfWindow } from '../../kinds';
 import {
   captureStack,
-  framesOf,
   isUserland,
+  lateWatch,
   noteEffect,
+  originalPosition,
   parseStack,
   patchProperty,
   runAsDetector,
@@ -32,7 +33,8 @@ const STACK_DEPTH = 4;
 const decided = new WeakSet<LateWatch>();
 
 function linesUpTo(call: Call, count: number): string {
-  const [{ file, line } = call] = framesOf([call]);
+  // A dependency that the runner has inlined has moved too.
+  const { file, line } = originalPosition(call);
   return sourceLines(file)
     .slice(Math.max(0, line - count), line)
     .join('\n');
@@ -43,12 +45,14 @@ const asksFirst = (first: Call, calls: readonly Call[]): boolean =>
   calls.filter(isUserland).some((call) => ASKS_UNSEEN.test(linesUpTo(call, LINES_BEFORE)));
 
 /** Vitest deletes the DOM's globals after each file, which is where "window is not defined" comes from. */
-export const watchDomUse: EffectWatcher = (watch) => {
+export const watchDomUse: EffectWatcher = () => {
   if (!isCopyOfWindow(ownDescriptor(globalThis, 'document')?.get)) return undefined;
 
   // Code whose first use asks whether the DOM is there would not have gone on without it.
   function noteUse(name: string, getter: Boundary): void {
-    const calls = decided.has(watch) ? [] : parseStack(captureStack(STACK_DEPTH, getter));
+    const watch = lateWatch();
+    if (!watch || decided.has(watch)) return;
+    const calls = parseStack(captureStack(STACK_DEPTH, getter));
     const [call] = calls;
     if (!call || !isUserland(call) || call.role === 'runner') return;
     decided.add(watch);

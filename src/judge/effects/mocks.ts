@@ -1,5 +1,5 @@
-import { dirname, existsSync, join } from '../../base/builtins';
 import { librariesWith } from '../../base/libraries';
+import { installedIn } from '../../base/project-root';
 import {
   afterCalls,
   context,
@@ -57,15 +57,9 @@ export class Mocks<Mock extends object> {
 
 const LIBRARIES = librariesWith('mocks').map(({ packages, mocks }) => ({ packages, ...mocks, made: new Mocks() }));
 
-function isInstalled(name: string, folder: string): boolean {
-  return (
-    existsSync(join(folder, 'node_modules', name)) || (dirname(folder) !== folder && isInstalled(name, dirname(folder)))
-  );
-}
-
 /** A bundled library can be reached only through what it calls. That slows a built-in, so it is done only where one is installed. */
 export function followLibraryMocks(folder: string): Undo | undefined {
-  const installed = LIBRARIES.filter(({ packages }) => packages.some((name) => isInstalled(name, folder)));
+  const installed = LIBRARIES.filter(({ packages }) => packages.some((name) => installedIn(name, folder)));
   if (installed.length === 0) return undefined;
   return afterCalls('mocks', Reflect.get(testsRealm(), 'Object') as object, 'defineProperty', (_, [target, key]) => {
     for (const { mark, made } of installed) if (key === mark) made.note(target);

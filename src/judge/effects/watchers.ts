@@ -21,9 +21,8 @@ import {
 export type EffectWatcher = (watch: LateWatch) => Undo | undefined;
 
 const CONSOLE_METHODS = ['log', 'info', 'warn', 'error', 'debug', 'trace', 'dir', 'table'];
-const FILE_CALLS =
-  `open close read writeBuffer writeBuffers writeString readFileUtf8 writeFileUtf8 stat lstat access existsSync
-  readdir mkdir mkdtemp rmdir rmSync unlink rename copyFile symlink link chmod utimes`.split(/\s+/);
+const FILE_CALLS = 'open close read readFileUtf8 stat lstat access existsSync readdir'.split(' ');
+const WRITES = ['writeBuffer', 'writeBuffers', 'writeString'];
 const INPUT_OUTPUT = /^(FS|TCP|PIPE|UDP|WRITE|HTTP|GETADDR|QUERY|PROCESS|WORKER)/;
 
 /** Has each call of a method count as an effect, unless a getter or a proxy stands in the way. */
@@ -59,6 +58,11 @@ export const watchInputOutput: EffectWatcher = () => {
   return undoAll([
     observeBirths(['*'], onBirth),
     ...FILE_CALLS.map((name) => watch('fs', name, 'used the file system')),
+    ...WRITES.map((name) =>
+      patchBinding('effects of late code', 'fs', name, ([fd], wrapper) => {
+        if (fd === 1 || fd === 2) noteEffect('console', `wrote to ${fd === 1 ? 'stdout' : 'stderr'}`, wrapper);
+      }),
+    ),
     watch('spawn_sync', 'spawn', 'started a process'),
   ]);
 };

@@ -65,7 +65,7 @@ function followJestMocks(): Undo {
   );
 }
 
-export const jestWatchers = ({ jest, expect }: JestGlobals): RunnerWatchers => ({
-  follow: followJestMocks,
-  effects: [...mockEffects({ fn: () => jest.fn(), expect }), watchRequire],
-});
+export function jestWatchers({ jest, expect }: JestGlobals): RunnerWatchers {
+  const { effects, counter } = mockEffects({ fn: () => jest.fn(), expect });
+  return { follow: followJestMocks, effects: [...effects, watchRequire], counter };
+}

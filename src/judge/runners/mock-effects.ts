@@ -1,9 +1,11 @@
 import { assigning, noteEffect, patchProperty, safely, type Scope, undoAll } from '../../track';
+import type { RunnerWatchers } from '../effects/effects';
 import { CALLED_MOCK, Mocks } from '../effects/mocks';
 import { watchCalls, type EffectWatcher } from '../effects/watchers';
 
 interface Mock {
   (): void;
+  mockClear(): void;
   readonly mock: { readonly invocationCallOrder: readonly number[]; readonly calls: unknown[] };
 }
 
@@ -15,23 +17,26 @@ export interface MockingTools {
 
 export const mocks: Mocks<Mock> = new Mocks();
 
-export function mockEffects({ fn, expect }: MockingTools): EffectWatcher[] {
+export function mockEffects({ fn, expect }: MockingTools): Omit<RunnerWatchers, 'follow'> {
+  let probe: Mock | undefined;
   // All mocks number their calls from one counter, so calling a mock of our own shows how often any other was called.
   const callsOfOthers = (scope: Scope | undefined): number => {
-    const mock = fn();
+    const mock = (probe ??= fn());
+    mock.mockClear();
     mock();
     const own = mocks.madeBy(scope);
     return own.reduce((rest, { mock: { calls } }) => rest - calls.length, mock.mock.invocationCallOrder[0] ?? NaN);
   };
-  const watchMocks: EffectWatcher = (watch) => {
+  const counter: EffectWatcher = (watch) => {
+    if (watch.needsStacks) return undefined;
     const before = callsOfOthers(watch.scope);
-    // A count has no stack, but each call is added to its mock's list.
-    const lists = watch.needsStacks ? mocks.ofOthers(watch).map(({ mock }) => mock.calls) : [];
-    return undoAll([
-      ...lists.map((list) => watchCalls(list, 'push', 'mock', CALLED_MOCK)),
-      () => callsOfOthers(watch.scope) > before + 1 && watch.onEffect({ kind: 'mock', text: CALLED_MOCK }),
-    ]);
+    return () => callsOfOthers(watch.scope) > before + 1 && watch.onEffect({ kind: 'mock', text: CALLED_MOCK });
   };
+  // A count has no stack, but each call is added to its mock's list.
+  const watchMocks: EffectWatcher = (watch) =>
+    watch.needsStacks
+      ? undoAll(mocks.ofOthers(watch).map(({ mock }) => watchCalls(mock.calls, 'push', 'mock', CALLED_MOCK)))
+      : undefined;
   // Each assertion reads their number, to add one.
   const watchExpect: EffectWatcher = () => {
     const state = expect.getState();
@@ -39,5 +44,5 @@ export function mockEffects({ fn, expect }: MockingTools): EffectWatcher[] {
     const get = (): unknown => (safely(() => noteEffect('mock', 'called expect', get)), value);
     return patchProperty('effects of late code', state, 'assertionCalls', { get, set: assigning('assertionCalls') });
   };
-  return [watchMocks, watchExpect];
+  return { effects: [watchMocks, watchExpect], counter };
 }

@@ -51,7 +51,7 @@ function followMocks({ vi }: VitestTools): Undo {
   ]);
 }
 
-export const vitestWatchers = (tools: VitestTools): RunnerWatchers => ({
-  follow: () => followMocks(tools),
-  effects: [...mockEffects({ fn: () => tools.vi.fn(), expect: tools.expect }), watchDomUse],
-});
+export function vitestWatchers(tools: VitestTools): RunnerWatchers {
+  const { effects, counter } = mockEffects({ fn: () => tools.vi.fn(), expect: tools.expect });
+  return { follow: () => followMocks(tools), effects: [...effects, watchDomUse], counter };
+}

@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import type { Resource } from '../../base/resource';
-import { descriptorType } from '../../base/system/descriptors';
+import { DescriptorTable, descriptorType } from '../../base/system/descriptors';
 import { printable } from '../../base/text';
 import { listOpen, madeWhileLoading, undoAll, type Trace } from '../../track';
 import { SERVERS } from '../server';
@@ -104,6 +104,11 @@ function collectForeign(request: TrackedRequest, paired: ReadonlySet<ForeignDesc
   });
 }
 
+function isDatabaseOpenInProcess(): boolean {
+  const table = hasSqlite() ? DescriptorTable.ofThisPlatform() : undefined;
+  return table?.numbers().some((fd) => SQLITE_FILE.test(table.target(fd) ?? '')) === true;
+}
+
 export const files: KindProbe<'file'> = {
   name: 'files',
   finds: ['file'],
@@ -117,6 +122,8 @@ export const files: KindProbe<'file'> = {
   collect(request) {
     if (!seesFileCalls() && !isMainThread)
       request.note('open files were not checked: this thread may not watch fs calls');
+    if (!isMainThread && request.thorough && isDatabaseOpenInProcess())
+      request.note("an open SQLite database was not judged: the tests ran in a thread, and it may be another thread's");
     const directories = pairDirectories();
     return [
       ...collectDescriptors(request),

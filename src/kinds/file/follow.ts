@@ -38,6 +38,11 @@ export const DESCRIPTORS: Family<OpenFile> = { isOpen: (file) => open.get(file.f
 export const FILE_HANDLES: Family<OpenFile> = { isOpen: ({ fd }) => fd >= 0 };
 export const DIRECTORIES: Family<object> = { isOpen: (handle) => handleDetails.get(handle)?.closed !== true };
 
+export function pathOfDescriptor(fd: number): string {
+  const file = open.get(fd) ?? listOpen(FILE_HANDLES).find(({ resource }) => resource.fd === fd)?.resource;
+  return (file && openings.get(file)?.path) ?? '';
+}
+
 /** Also for a descriptor that was closed without `fs`, say by a socket that took it over. */
 export const forgetDescriptor = (fd: number): void => void open.delete(fd);
 

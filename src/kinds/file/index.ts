@@ -1,3 +1,4 @@
 export { files } from './file';
+export { pathOfDescriptor } from './follow';
 export { hasNativeCode } from './native-code';
 export { noteOwnDescriptor, scanDescriptors } from './foreign-descriptors';

@@ -1,4 +1,5 @@
 import { isObject, nameOfClass, nameOfFunction, peek, peekHidden, sourceOf } from '../../base/peek';
+import { withoutProjectRoot } from '../../base/project-root';
 import type { Resource } from '../../base/resource';
 import {
   captureStack,
@@ -29,6 +30,7 @@ import { wordsFor, type Listening } from './words';
 export const SMALLEST_PILE = 4;
 export const SIGNAL_DEPTH = 8;
 const MOST_PILES = 1000;
+const OF_TESTS = /(^|[\\/._-])(test|spec|fixture|mock)(s|ing)?([\\/._-]|Util|Helper)/;
 const MAKES_SIGNALS = /^node:internal\/(event_target|abort_controller|util|worker\/js_transferable)$/;
 
 /** Listeners that were made by the same code, on one event of one target. */
@@ -97,10 +99,14 @@ export function notePossibleSignal(target: object, boundary: Boundary): void {
 export const isBeyondSignal = ({ role, file }: Call): boolean =>
   role !== 'transparent' && role !== 'builtin' && !MAKES_SIGNALS.test(file);
 
-function isMadeIn(file: string | undefined, signal: object): boolean {
+/** Whether the test file has made it, or a helper of the tests. It then stands for a signal that a caller keeps. */
+function isMadeFor(testFile: string | undefined, signal: object): boolean {
   const birth = births.get(signal);
-  const maker = birth && parseStack(birth).find(isBeyondSignal);
-  return file !== undefined && maker?.file === file;
+  const [maker, ...callers] = birth ? parseStack(birth).filter(isBeyondSignal) : [];
+  if (testFile === undefined || maker?.role !== 'project') return false;
+  const path = withoutProjectRoot(maker.file);
+  const isHelper = OF_TESTS.test(path) || (/helper/i.test(path) && callers[0]?.file === testFile);
+  return maker.file === testFile || isHelper;
 }
 
 function pileOf(
@@ -114,7 +120,11 @@ function pileOf(
   const [trace, code] = [traceHere(boundary), codeOf(listener)];
   const caller = listenersCaller(trace.calls);
   // What a test does to its own object by itself, it does on purpose.
-  const isOnPurpose = caller?.file === trace.scope?.owner?.file && (sign === 'signal' || !visitingTest(target));
+  const isTests = caller?.file === trace.scope?.owner?.file;
+  const isOnPurpose =
+    sign === 'signal'
+      ? isTests || OF_TESTS.test(withoutProjectRoot(caller?.file ?? ''))
+      : isTests && !visitingTest(target);
   if (caller?.role !== 'project' || isOnPurpose) return undefined;
   return keep(
     new Pile(
@@ -156,7 +166,7 @@ export function noteComing(subscription: Subscription, boundary: Boundary, name?
       return;
     }
     const others = store.list?.(subscription) ?? [];
-    const isSignal = event === 'abort' && isMadeIn(scope?.owner?.file, target);
+    const isSignal = event === 'abort' && isMadeFor(scope?.owner?.file, target);
     if ((!isSignal && others.length + 1 < SMALLEST_PILE) || isIgnored()) return;
     const code = codeOf(listener);
     const size = others.filter((other) => codeOf(unwrapped(other)) === code).length + 1;

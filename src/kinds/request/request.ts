@@ -11,10 +11,12 @@ import {
   observeBirths,
   stamp,
   traceHere,
+  undoAll,
   type Birth,
   type Family,
   type Trace,
 } from '../../track';
+import { collectLoans, followLoans, forgetUnfinishedQueries } from '../pool';
 import {
   describeEach,
   handleDetails,
@@ -64,11 +66,14 @@ export const requests: KindProbe<'request'> = {
   name: 'requests',
   finds: ['request'],
   tracked: true,
-  follow: () => observeBirths(TYPES, onBirth),
+  follow: () => undoAll([observeBirths(TYPES, onBirth), followLoans()]),
+  endFile: forgetUnfinishedQueries,
   followWidely: followJobs,
   // An `import()` holds nothing. That it lands after its test is a late run.
   harm: (_, facts, circumstances) =>
-    facts.isLoadingModule ? idle('is still loading') : holding('is still there', facts, circumstances),
+    facts.isLoadingModule
+      ? idle('is still loading')
+      : holding(facts.evidence ?? 'is still there', facts, circumstances),
   collect(request) {
     if (request.onlyKeepingAlive || !needsCollecting(request)) return describeAll(request);
     return nextTurn()
@@ -97,5 +102,5 @@ function describeAll(request: TrackedRequest): Resource[] {
     fix: 'await it, or call `await vi.dynamicImportSettled()` before the test ends',
     facts: { keepsAlive: false, isLoadingModule: true },
   }));
-  return request.onlyKeepingAlive ? found : [...found, ...imports];
+  return request.onlyKeepingAlive ? found : [...found, ...imports, ...collectLoans(request)];
 }

@@ -1,5 +1,5 @@
 import { printable } from '../../base/text';
-import { observeBirths, type Birth, type Family, type Tracked } from '../../track';
+import { DETECTOR, observeBirths, traceOf, type Birth, type Family, type Tracked } from '../../track';
 import {
   addressOf,
   describeEach,
@@ -28,6 +28,8 @@ const forgotten = new FinalizationRegistry<number>((asyncId) => serversByAsyncId
 function onBirth(birth: Birth<NetworkHandle>): void {
   const { resource: handle } = birth;
   trackHandle(SERVERS, birth);
+  const trace = traceOf(handle);
+  if (trace && trace.scope !== DETECTOR) trace.endpoint = 'server';
   serversByAsyncId.set(handle.getAsyncId(), new WeakRef(handle));
   forgotten.register(handle, handle.getAsyncId());
 }

@@ -12,6 +12,10 @@ export interface KindFacts {
   readonly isClosing?: boolean;
   /** The call that releases it if project code has made it. For a library's, that library's own call is given instead. */
   readonly release?: string;
+  /** What is wrong with it, where its kind has no one sentence for that. */
+  readonly evidence?: string;
+  /** A later hook may close it, and would still not have done what the test left undone. */
+  readonly isBeyondHooks?: boolean;
   /** Of a timer: how far into its owner's grace it is due. */
   readonly due?: number;
   /** Of a timeout: the code that it will run, as far as its line and its callback tell. */

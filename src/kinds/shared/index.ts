@@ -11,6 +11,7 @@ export {
   type FamilyRequest,
 } from './describe';
 export { addressOf, hostAndPort, serverProtocol, socketProtocol } from './endpoints';
+export { fixFor } from './fix';
 export { documentOf, isCopyOfWindow, isUnread, readGlobal } from './globals';
 export {
   canWake,

@@ -12,6 +12,7 @@ import {
   stamp,
   Trace,
   traceOf,
+  undoAll,
   type Birth,
   type Family,
   type Selection,
@@ -58,6 +59,7 @@ function onBirth(birth: Birth<NetworkHandle>): void {
   const acceptedBy = 'getAsyncId' in executionAsyncResource() ? undefined : serversByAsyncId.get(triggerAsyncId);
   const server = acceptedBy?.deref();
   const trace = (server && traceOf(server)) ?? traceOfHandle(birth);
+  if (trace.background?.isPools) trace.endpoint ??= 'connection';
   const known = trackHandle(SOCKETS, { ...birth, resource: handle }, trace);
   known.acceptedBy ??= acceptedBy;
   lendStackToTicks(handle.getAsyncId(), trace);
@@ -69,7 +71,14 @@ function onBirth(birth: Birth<NetworkHandle>): void {
   beforeCalls('a new handle', handle, 'connect', (_, [, path]) => (known.path = String(path)));
 }
 
-export const followSockets = (): Undo => observeBirths(['TCPWRAP', 'PIPEWRAP', 'UDPWRAP'], onBirth);
+/** Standard input and output are there for good. */
+function onTerminal(birth: Birth<NetworkHandle>): void {
+  const trace = traceOfHandle(birth);
+  if (!trace.calls.some(({ file }) => file.includes('bootstrap/switches'))) trackHandle(SOCKETS, birth, trace);
+}
+
+export const followSockets = (): Undo =>
+  undoAll([observeBirths(['TCPWRAP', 'PIPEWRAP', 'UDPWRAP'], onBirth), observeBirths(['TTYWRAP'], onTerminal)]);
 
 /** One side has said that it is done, and the other is about to. */
 export const isEnding = (socket: object | undefined): boolean =>

@@ -3,6 +3,7 @@ import { peek } from '../../base/peek';
 import type { ResourceKinds } from '../../base/resource';
 import { printable } from '../../base/text';
 import { listOpen, passesThrough, undoAll, type Call, type Tracked } from '../../track';
+import { isLentTo } from '../pool';
 import { SERVERS } from '../server';
 import {
   addressOf,
@@ -25,9 +26,8 @@ import {
   type Facts,
   type TrackedRequest,
 } from '../shared';
-import { followFetchPool } from './fetch-pool';
 import { followSockets, hasHungUp, isEnding, SOCKETS } from './follow';
-import { followLoans, releaseOfLoan } from './loans';
+import { followFetchPool, hasUnreadBody } from './http-pools';
 import { collectStdin, followStdin, STDIN } from './stdin';
 import { socketsWaitedFor } from './waited-for';
 
@@ -73,7 +73,7 @@ const releaseOfAccepted = (socket: HandleOwner): string =>
 
 function describeStream(
   request: TrackedRequest,
-  { resource: handle, trace }: Tracked<NetworkHandle>,
+  { resource: handle, trace, scope }: Tracked<NetworkHandle>,
   calls: readonly Call[],
 ): Details<'socket'> | undefined {
   const { type, path, acceptedBy } = handleDetails.get(handle) ?? {};
@@ -91,6 +91,11 @@ function describeStream(
       facts: { emitter: socket, isClosing: socket?.writableEnded === true },
     };
   }
+  if (type === 'TTYWRAP') {
+    const facts = { keepsAlive: false, release: 'stream.destroy()' };
+    return socket && { state: 'connected', protocol: 'tty', description: 'stream of a terminal', facts };
+  }
+  if (socket && !request.onlyKeepingAlive && isLentTo(scope, socket)) return undefined;
   // A server from before tracking began has accepted it, and still listens.
   if (!acceptedBy && peek(peek(socket, '_server'), '_handle')) return undefined;
   const pooled =
@@ -107,7 +112,7 @@ function describeStream(
   const peer = remote ? hostAndPort(remote) : (path ?? (typeof socket._host === 'string' ? socket._host : undefined));
   const relation = acceptedBy ? 'connection accepted' : connecting ? 'connecting' : 'connected';
   const server = acceptedBy?.deref();
-  const fix = acceptedBy ? releaseOfAccepted(socket) : releaseOfLoan(socket);
+  const fix = acceptedBy && releaseOfAccepted(socket);
   const listening = server && listOpen(SERVERS).find(({ resource }) => resource === server);
   // By hand too, a connection is its server's, and its other end is judged by itself.
   if (listening && request.period !== undefined && listening.serial <= request.selection.since) return undefined;
@@ -132,6 +137,7 @@ function describeStream(
             ? 'read the response to its end, or abort the request'
             : 'socket.destroy()',
       isClosing: isEnding(socket),
+      isBeyondHooks: pooled && hasUnreadBody(socket),
       ...(hasHungUp(socket) && { keepsAlive: false }),
     },
   };
@@ -161,7 +167,7 @@ export const sockets: KindProbe<'socket'> = {
   placement: { after: 'servers' },
   finds: ['socket'],
   tracked: true,
-  follow: () => undoAll([followSockets(), followFetchPool(), followStdin(), followLoans()]),
+  follow: () => undoAll([followSockets(), followFetchPool(), followStdin()]),
   explainWait: socketsWaitedFor,
   harm,
   collect(request) {
@@ -180,7 +186,7 @@ export const sockets: KindProbe<'socket'> = {
           handleDetails.get(socket.resource)?.type === 'UDPWRAP'
             ? describeDatagram(socket.resource)
             : describeStream(request, socket, calls),
-        (handle) => !isStdio(handle) && !isFarEnd(handle),
+        (handle) => (handleDetails.get(handle)?.type === 'TTYWRAP' || !isStdio(handle)) && !isFarEnd(handle),
       ),
     ];
   },

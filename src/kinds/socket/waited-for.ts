@@ -2,9 +2,9 @@ import { peek, peekHidden } from '../../base/peek';
 import { shownRoute } from '../../base/secrets';
 import { count } from '../../base/text';
 import { listOpen, type Tracked } from '../../track';
+import { loansWaitedFor } from '../pool';
 import { addressOf, handleDetails, hostAndPort, ownerOf, placeOf, type NetworkHandle, type StuckWait } from '../shared';
 import { SOCKETS } from './follow';
-import { loansWaitedFor } from './loans';
 
 type Socket = Tracked<NetworkHandle>;
 

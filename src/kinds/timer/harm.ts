@@ -13,8 +13,15 @@ export const isShortTimer = (resource: Resource, { due }: Partial<Facts>): boole
   due !== undefined &&
   Math.max(resource.delay ?? Infinity, due - (resource.delay ?? 0)) <= SHORT;
 
+/** A short interval that has not ticked since its test ended. Only that tick shows whether it goes on. */
+export const mayStopItself = (resource: Resource, { due = 0 }: Partial<Facts>): boolean =>
+  resource.kind === 'timer' &&
+  resource.type === 'interval' &&
+  (resource.delay ?? Infinity) < SHORT &&
+  due <= (resource.delay ?? 0);
+
 /** Whether it has taken over the id of an earlier round. */
-const isLoop = ({ id }: Resource, { serial }: Partial<Facts>): boolean => id !== `timer:${serial}`;
+export const isLoop = ({ id }: Resource, { serial }: Partial<Facts>): boolean => id !== `timer:${serial}`;
 
 export function harmOfTimer(timer: ResourceKinds['timer'], facts: Partial<Facts>, circumstances: Circumstances): Harm {
   const { policy, runner } = circumstances;

@@ -1,5 +1,6 @@
-export { beginGrace, GRACE } from './grace';
-export { isShortTimer } from './harm';
+export { TIMERS } from './follow';
+export { beginGrace, GRACE, lengthOf } from './grace';
+export { isLoop, isShortTimer, mayStopItself } from './harm';
 export { followNodesOwnTimers, hasNodesOwnTimer } from './nodes-own';
 export { nextTimeLimit, watchTimeLimits } from './runner-timers';
 export { timers } from './timer';

@@ -17,6 +17,7 @@ const patched = new WeakSet<Runner>();
 let guardsEverything = false;
 let loading: MochaSession | undefined;
 let running: MochaSession | undefined;
+let ended: MochaSession | undefined;
 
 function loadingSession(): MochaSession {
   if (!loading) {
@@ -50,12 +51,16 @@ function patchRunner(prototype: Runner): void {
       run((error) => void whenSettled(work(), () => runWith(undefined, () => next(error))));
     if (session && stage === 'beforeEach' && test) void whenSettled(session.beforeTest(test), () => run(next));
     else if (session && stage === 'afterEach') thenGoOn(() => session.afterTest(runner));
-    else if (session && stage === 'afterAll') thenGoOn(() => session.finish(runner, suite).finally(endSession));
+    else if (session && stage === 'afterAll')
+      thenGoOn(() => session.finish(runner, suite, hasTeardown()).finally(endSession));
     else run(next);
   });
 }
 
+const hasTeardown = (): boolean => !isWatching() && resolved.options?.globalTeardown?.includes(endMochaRun) === true;
+
 function endSession(): void {
+  ended = hasTeardown() ? running : undefined;
   running = undefined;
   // A parallel worker loads its next file now.
   if (guardsEverything && process.env.MOCHA_WORKER_ID !== undefined) loadingSession();
@@ -143,5 +148,7 @@ export async function beginMochaRun(): Promise<void> {
 }
 
 export async function endMochaRun(): Promise<void> {
+  await ended?.finishFixtures();
+  ended = undefined;
   if (!isWatching()) await endRun(RUN);
 }

@@ -6,6 +6,7 @@ import { SuiteSettings, type Settings } from '../../config/settings';
 import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
 import { warn } from '../../report/warn';
 import { callsBehind, madeInRunners, type Trace } from '../../track';
+import { failProcess } from '../process-end';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import type { Runnable, Runner, Suite } from './api';
 import { exitsByForce, isWatching, resolved } from './resolved';
@@ -20,6 +21,8 @@ const hasAfterAll = (suite: Suite | undefined): boolean =>
   suite !== undefined && (suite.getHooks('afterAll').length > 0 || hasAfterAll(suite.parent));
 
 const isGlobalFixture = (trace: Trace): boolean => madeInRunners(trace, /runGlobal(Fixtures|Setup)$/);
+
+const isOfFixturesHandler = (trace: Trace): boolean => trace.served?.type === 'test' && isGlobalFixture(trace);
 
 /** Mocha watches files with chokidar, in the process of the tests. */
 function isMochasWatcher(trace: Trace): boolean {
@@ -114,19 +117,30 @@ export class MochaSession {
     );
   }
 
-  async finish(runner: Runner, root: Suite): Promise<void> {
+  /** `hasTeardown` says that `finishFixtures` will be called. */
+  async finish(runner: Runner, root: Suite, hasTeardown: boolean): Promise<void> {
     await this.afterTest(runner);
     const everyTest = !root.hasOnly();
-    const errors = await this.#guard.finish({
+    const inventory = {
       files: this.#testFiles(),
       tests: everyTest ? new Set(this.#all.map(nameOf)) : undefined,
       complete: everyTest && this.#all.every(({ state }) => state === 'passed'),
-    });
+    };
+    const errors = await this.#guard.finish(inventory, hasTeardown ? isOfFixturesHandler : undefined);
     for (const error of [...this.#leaked.values(), ...errors])
       runner.fail(
         root._createHook('"after all" hook: leak check', () => {}),
         error,
       );
+    this.#guard.release();
+  }
+
+  /** After the global teardown, when Mocha has printed its results. */
+  async finishFixtures(): Promise<void> {
+    for (const { message } of (await this.#guard.finishFixtures?.()) ?? []) {
+      warn(message);
+      failProcess();
+    }
     this.#guard.release();
   }
 

@@ -57,7 +57,7 @@ function patchInstance(runner: Runner, vitest: NonNullable<VitestApi['TestRunner
     before<Test>(runner, step, (test) => fileOf(test)?.afterAttempt(test));
   before<Test>(runner, 'onAfterRunTask', (test) => fileOf(test)?.afterTest(test));
   before<Suite>(runner, 'onAfterRunSuite', (suite) =>
-    whenSettled(fileOf(suite)?.afterSuite(suite), () => sendAgain(suite)),
+    whenSettled(fileOf(suite)?.afterSuite(suite, runner), () => sendAgain(suite)),
   );
   // An older Vitest has sent a file's result before that.
   const sendAgain = (suite: Suite): unknown =>

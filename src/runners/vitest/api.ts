@@ -48,6 +48,7 @@ export interface Runner {
   onAfterRetryTask?: (test: Test, ...rest: unknown[]) => unknown;
   onAfterRunTask?: (test: Test) => unknown;
   onTaskUpdate?: (results: [id: string, result: Result, meta: object][], events: never[]) => unknown;
+  onCleanupWorkerContext?: (listener: () => unknown) => void;
   runTask?: (test: Test) => unknown;
 }
 

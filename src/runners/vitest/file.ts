@@ -13,6 +13,7 @@ import {
 } from '../../guard';
 import { vitestTraits, vitestWatchers } from '../../judge';
 import { giveToTest } from '../../kinds';
+import { warn } from '../../report/warn';
 import { madeInRunners, testsRealm, type Trace } from '../../track';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
@@ -193,22 +194,26 @@ export class VitestFile {
     return whenSettled(verdict, (error) => error && failAttempt(test, error));
   }
 
-  afterSuite(suite: Suite): Promise<void> | void {
+  afterSuite(suite: Suite, runner: Runner): Promise<void> | void {
     suite.result?.errors?.forEach(removeOwnFrames);
     for (const note of this.#timeoutsOf(this.#suiteScopes.get(suite), suite)) fail(suite.result, note);
-    if (suite === this.file) return this.#afterFile();
+    if (suite === this.file) return this.#afterFile(runner);
   }
 
   #timeoutsOf(scope: GuardedScope | undefined, { result }: Suite | Test): Error[] {
     return scope && result?.state === 'fail' ? this.#guard.file.calls.takeTimedOut(scope) : [];
   }
 
-  async #afterFile(): Promise<void> {
+  async #afterFile(runner: Runner): Promise<void> {
     this.#endSkippedTests();
     const tests = testsIn(this.file);
     const complete = tests.every(({ result }) => result?.state === 'pass') && !hasFailedHook(this.file);
-    for (const error of await this.#guard.finish({ tests: new Set(tests.map(nameOf)), complete }))
+    for (const error of await this.#guard.finish({ tests: new Set(tests.map(nameOf)), complete }, isSharedFixture))
       fail(this.file.result, error);
+    const { finishFixtures } = this.#guard;
+    // The file's result has long been sent by then, so the run's summary is what fails.
+    if (finishFixtures)
+      runner.onCleanupWorkerContext?.(async () => (await finishFixtures()).forEach(({ message }) => warn(message)));
     if (this.#retained) fail(this.file.result, this.#retained);
   }
 

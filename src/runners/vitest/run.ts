@@ -1,3 +1,4 @@
+import { collectResults, runFolder } from '../../guard';
 import type { RunnerProject, RunnerRun } from '../../run/projects';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
 
@@ -26,6 +27,7 @@ interface Vitest {
   };
   readonly projects: readonly Project[];
   readonly closingPromise?: Promise<unknown>;
+  readonly pool?: { close?(): Promise<unknown> };
   readonly state: {
     /** What `detectAsyncLeaks` has found. */
     readonly leakSet?: ReadonlySet<unknown>;
@@ -42,7 +44,7 @@ export interface RootProject extends Partial<Project> {
 }
 
 const ENTRY = /[\\/]entries[\\/]vitest[\\/]recommended\.m?js$/;
-let begun: RunnerHooks | undefined;
+let begun: (RunnerHooks & { readonly vitest: Vitest | undefined }) | undefined;
 
 const entriesOf = ({ setupFiles }: Project['config']): string[] => setupFiles.filter((file) => ENTRY.test(file));
 
@@ -110,6 +112,7 @@ export async function beginVitestRun(project: RootProject | undefined): Promise<
   if (config?.watch) return;
   begun = {
     name: 'Vitest',
+    vitest,
     root: config?.root,
     describe: () => (vitest ? describe(vitest) : {}),
     isTornDown: closingTest(vitest),
@@ -121,5 +124,8 @@ export async function beginVitestRun(project: RootProject | undefined): Promise<
 export async function endVitestRun(): Promise<void> {
   const ending = begun;
   begun = undefined;
+  const folder = ending && runFolder();
+  // Vitest would wait for its workers only after the global teardowns.
+  if (folder && collectResults(folder).awaitsTeardown) await ending.vitest?.pool?.close?.();
   if (ending) await endRun(ending);
 }

@@ -20,4 +20,11 @@ function onRequest({ socket }: { readonly socket: object }, hook: Boundary): voi
   ledger.track(SOCKETS, handle, traceOfHandle({ cause, hook }));
 }
 
+/** A response has begun on it, and has filled its buffer because nobody reads that. */
+export function hasUnreadBody(socket: object): boolean {
+  const response = peek(peek(socket, '_httpMessage'), 'res');
+  if (response) return peek(response, '_consuming') !== true && peek(response, '_dumped') !== true;
+  return peek(peekHidden(socket, 'parser'), 'paused') === true;
+}
+
 export const followFetchPool = (): Undo => listenTo('undici:client:sendHeaders', onRequest);

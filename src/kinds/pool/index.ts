@@ -1,0 +1,2 @@
+export { collectLoans, forgetUnfinishedQueries, isLentTo, loansWaitedFor, noteUnfinishedQueries } from './describe';
+export { findOlderPools, followLoans } from './follow';
