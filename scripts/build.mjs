@@ -47,6 +47,7 @@ function buildLibrary() {
           `src/tools/bisect/steering/${name}.ts`,
         ]),
       ),
+      'lib/watchdog': 'src/run/service/watchdog-thread.ts',
       'lib/why': 'src/runners/why.ts',
       'lib/chunks': 'src/base/chunks.ts',
       'lib/sandbox': 'src/runners/sandbox.ts',

@@ -7,3 +7,4 @@ export { snapshot } from './take';
 export { toHaveLeaked } from './to-have-leaked';
 export { followCheck } from './unawaited';
 export { expectUse } from './unused';
+export { configuredFilters } from './take';

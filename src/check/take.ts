@@ -69,12 +69,17 @@ export const requestOf = (options: SnapshotOptions, selection: Selection): LookR
   withPromises: true,
 });
 
-function startFollowing({ file, watchers }: RecognizedRunner): readonly Filter[] {
+/** Those of the config that holds for the running test file. */
+export function configuredFilters({ file }: RecognizedRunner = recognizeRunner()): readonly Filter[] {
+  return resolveFilters(loadConfig(file ? dirname(file) : START_FOLDER));
+}
+
+function startFollowing({ file, traits, watchers }: RecognizedRunner): readonly Filter[] {
   const folder = file ? dirname(file) : START_FOLDER;
   if (!current || current.file !== file) {
     // The DOM and the mocks of the file before have gone.
     if (current && !context.runningScope) narrowTracking();
-    current = { file, filters: resolveFilters(loadConfig(folder)) };
+    current = { file, filters: configuredFilters({ file, traits }) };
     findOlderPools();
   }
   trackUnownedCode();

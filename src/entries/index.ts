@@ -2,6 +2,7 @@ export { setDefaults, type Defaults } from '../judge';
 export { consistently, eventually, type Assertion } from '../check/eventually/eventually';
 export { findLeaks, verifyNoLeaks } from '../check';
 export { verifyCollected, verifyNoGrowth, type GrowthOptions } from '../check/memory/verify';
+export { verifyShutdown, type ShutdownOptions } from '../run/service/verify';
 export { haveLeaked, type LeakArgument } from '../check';
 export { LeakError } from '../judge';
 export type { Matcher, MatcherLike, MatchResult } from '../base/matcher';

@@ -133,6 +133,8 @@ export class TestCheck {
       };
       const judging: Promise<unknown> = this.#judge(slowProbes, changes, letTestsGoOn)
         .then(letTestsGoOn)
+        // The end of the file finds what its last ticks go on to open.
+        .then(() => letTicksFinish(this.scope))
         .finally(() => backgroundChecks.delete(judging));
       backgroundChecks.add(judging);
     });

@@ -108,6 +108,7 @@ export class TestGuard {
 
   #end(wasChecked: boolean): void {
     this.scope.phase = 'ended';
+    this.scope.waits?.forgetBirths();
     this.scope.call = this.scope.signal = undefined;
     this.onEnd(wasChecked);
   }

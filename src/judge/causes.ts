@@ -1,9 +1,9 @@
-import { isBrowser } from '../base/libraries';
+import { isBrowser, libraryOf } from '../base/libraries';
 import { sourceLines } from '../base/read-text';
 import { projectFrame, type Resource } from '../base/resource';
 import { displayPath, printable } from '../base/text';
-import { wayToUnmount } from '../kinds';
-import { madeWhileLoading, type Trace } from '../track';
+import { hasListened, isLoop, placeOf, SERVERS, stubOf, wayToUnmount, type Facts } from '../kinds';
+import { callsAbove, listOpen, madeBy, madeWhileLoading, type Trace } from '../track';
 
 // Where the call that releases a thing is not what the user has to add.
 
@@ -35,6 +35,41 @@ function listensAsImported(resource: Resource, trace: Trace): string | undefined
   return `move listen() out of ${printable(displayPath(frame.file))}, which listens as it is imported, into a file that only starts the server`;
 }
 
-/** The fix for the cause, where the resource is only its symptom. */
-export const fixOfCause = (resource: Resource, trace: Trace): string | undefined =>
-  stillMounted(resource, trace) ?? listensAsImported(resource, trace);
+const methodOf = ({ fix = '' }: Resource): string | undefined => /^(?:await )?[\w$.#]*?([\w$]+)\(/.exec(fix)?.[1];
+
+function releaseIsStubbed(resource: Resource, { scope }: Trace): string | undefined {
+  const method = methodOf(resource);
+  const stub = method && scope && stubOf(scope, method);
+  if (!stub) return undefined;
+  return `${resource.fix}, with the real ${method}; the test has a stub in its place from ${placeOf(stub)} on, so restore that first, or let it call through`;
+}
+
+function setAfterCleanUp(resource: Resource, facts: Partial<Facts>): string | undefined {
+  const isNewsAfterTest = facts.trace?.isAfterTest && !isLoop(resource, facts);
+  if (!isNewsAfterTest || !methodOf(resource)) return undefined;
+  return `it was set only after the test and its clean-up had ended; await the event that sets it, and then call ${resource.fix}`;
+}
+
+/** A library's timer may outlast the very call that closes the library's object, or be set by that call. */
+function outlastsClosing(resource: Resource, { calls = [], scope }: Partial<Facts>): string | undefined {
+  const [method, { createdBy }] = [methodOf(resource), resource];
+  if (resource.kind !== 'timer' || !method || !createdBy || isBrowser(createdBy)) return undefined;
+  const isSetByClosing = callsAbove(calls).at(-1)?.name === method;
+  const hasNoServer =
+    libraryOf(createdBy)?.isServer && scope && hasListened(scope) && listOpen(SERVERS, madeBy(scope)).length === 0;
+  if (!isSetByClosing && !hasNoServer) return undefined;
+  return `it has been closed already, and ${createdBy} keeps this timer all the same; let its clients disconnect first, or ignore the timer`;
+}
+
+/** The fix for the cause, where the resource is only its symptom, or the plain fix has been tried. */
+export function fixOfCause(resource: Resource, facts: Partial<Facts>): string | undefined {
+  const { trace } = facts;
+  if (!trace) return undefined;
+  return (
+    releaseIsStubbed(resource, trace) ??
+    stillMounted(resource, trace) ??
+    listensAsImported(resource, trace) ??
+    outlastsClosing(resource, facts) ??
+    setAfterCleanUp(resource, facts)
+  );
+}

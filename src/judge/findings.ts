@@ -85,7 +85,8 @@ export function findingFor<Who extends LeakOwner>(
   const [rule, level] = [ruleOf(leakCase), needsLateRun ? 'off' : scope.policy.levelOf(leakCase)] as const;
   const isShown = isReported(level) || scope.filters.length > 0;
   const own = isShown ? finished(draft, facts) : draft;
-  const fix = isShown && facts.trace && fixOfCause(own, facts.trace);
+  const fix = isShown && fixOfCause(own, facts);
+  if (isShown) for (const frame of own.origin) Object.freeze(frame);
   const owner = scope.owner && Object.freeze({ ...own.owner, ...scope.owner });
   // On Node 20 this is several times quicker than spreading.
   const resource: Resource = Object.freeze(

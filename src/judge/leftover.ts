@@ -38,6 +38,9 @@ export function lateRun(
   return { during, at, effect: effect?.kind, describe: () => describe() + action };
 }
 
+/** The tests as whose late code a queue has run the job of a test beside them. Late runs cannot be put down to these. */
+export const sharingQueues: WeakSet<object> = new WeakSet();
+
 /** One thing that a test has left, and what its code has done since. */
 export class Leftover<Who extends LeakOwner> implements LateWatch {
   /** Without the live objects, which a guard must not keep. */
@@ -53,8 +56,6 @@ export class Leftover<Who extends LeakOwner> implements LateWatch {
   harmed: LateRun | undefined;
   /** The leftover whose late code has made it, and so answers for its effects. */
   readonly #maker: LateWatch | undefined;
-  /** A queue has run another test's job as this test's code. */
-  servesOthers: boolean = false;
   readonly #mayStopItself: boolean;
   #runs: number = 0;
 
@@ -109,8 +110,7 @@ export class Leftover<Who extends LeakOwner> implements LateWatch {
   }
 
   onWake(test: Scope): void {
-    this.#maker?.onWake?.(test);
-    this.servesOthers ||= test.phase === 'running' && test.began < this.endedAt;
+    if (this.scope && test.phase === 'running' && test.began < this.endedAt) sharingQueues.add(this.scope);
   }
 
   wantsEffects(): boolean {

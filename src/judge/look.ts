@@ -37,7 +37,7 @@ export interface Look {
 }
 
 export type LookRequest = Pick<TrackedRequest, 'options' | 'selection' | 'thorough'> &
-  Partial<Pick<TrackedRequest, 'period' | 'wide' | 'withPromises'>>;
+  Partial<Pick<TrackedRequest, 'period' | 'wide' | 'withPromises' | 'onlyKeepingAlive'>>;
 
 const PROBE_TIME_LIMIT = 60_000;
 
@@ -106,7 +106,10 @@ export async function look(selected: readonly NamedProbe[], request: LookRequest
 export function lookAtOnce(request: LookRequest): Look {
   const looking = new Looking(request);
   for (const probe of probes.entries()) {
-    const result = isTracked(probe.plugin) && probe.plugin.collect(looking.requestFor(probe));
+    const result =
+      isTracked(probe.plugin) &&
+      (!request.onlyKeepingAlive || probe.name !== 'files') &&
+      probe.plugin.collect(looking.requestFor(probe));
     if (Array.isArray(result)) looking.add(probe, result);
   }
   return looking.end();

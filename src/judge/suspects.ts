@@ -2,7 +2,8 @@ import { JSON } from '../base/builtins';
 import { projectFrame, type Resource } from '../base/resource';
 import { MOST_SUSPECTS, type Suspect } from '../base/suspect';
 import { finished, mountedTrees, spiesLeftBy, type World } from '../kinds';
-import { runAsDetector, type Scope } from '../track';
+import { callsBehind, framesOf, runAsDetector, type Scope, type Trace } from '../track';
+import { staleValuesGivenTo } from './effects/once-queues';
 import type { Finding } from './findings';
 import type { LateRun } from './leftover';
 import { isClock, StateHistory } from './state-history';
@@ -16,6 +17,14 @@ function suspect(resource: Resource, reason: string, unread: number = 0): Suspec
 }
 
 const ofFinding = ({ resource, facts }: Finding, reason: string): Suspect => suspect(finished(resource, facts), reason);
+
+const staleValue = (trace: Trace): Suspect => ({
+  kind: 'mock',
+  description: 'a value that was queued for one call, and not used',
+  reason: 'was given to this test; reset the mock between tests, as clearing it keeps its queue',
+  leftBy: { file: trace.scope?.owner?.file, test: trace.scope?.owner?.test },
+  location: projectFrame({ origin: framesOf(callsBehind(trace)) }),
+});
 
 function fewest(suspects: readonly Suspect[]): Suspect[] {
   const seen = new Set<string>();
@@ -73,6 +82,7 @@ export class Suspects {
       ? runAsDetector(() => spiesLeftBy((scope) => scope?.type === 'test' && scope !== victim, MOST_SUSPECTS))
       : [];
     return fewest([
+      ...staleValuesGivenTo(victim).map(staleValue),
       ...[...(this.#ranDuring.get(victim) ?? [])].map((finding) => ofFinding(finding, 'ran during this test')),
       ...changed(true),
       ...mountedTrees(victim, MOST_SUSPECTS).map((tree) => suspect(tree, 'is still so')),

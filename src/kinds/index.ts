@@ -1,7 +1,7 @@
 export { addKinds, harmOf, isAnythingUnderWay, KINDS, mayHaveUnseenMakers } from './all';
-export { hasNativeCode, noteOwnDescriptor, pathOfDescriptor, scanDescriptors } from './file';
-export { followLibraryEmitters, giveToTest, listenersCaller, listensForSignal } from './listener';
-export { findOlderPools, forgetUnfinishedQueries, noteUnfinishedQueries } from './pool';
+export { hasNativeCode, hasSqlite, noteOwnDescriptor, pathOfDescriptor, scanDescriptors } from './file';
+export { followLibraryEmitters, giveToTest, listenersCaller, listensForSignal, wordsFor } from './listener';
+export { findOlderPools, forgetUnfinishedQueries, noteUnfinishedQueries, talksToDatabase } from './pool';
 export {
   describeTrees,
   MARK_VARIABLE,
@@ -14,6 +14,7 @@ export {
   type SpawnObserver,
 } from './process';
 export { disownRunnersPromises, forgetPromises, promiseRecords, stackBudget, UNATTRIBUTED } from './promise';
+export { hasListened, SERVERS } from './server';
 export { followImports, JOBS } from './request';
 export {
   build,
@@ -28,6 +29,7 @@ export {
   outwardActivity,
   ownerOf,
   factsOf,
+  placeOf,
   readGlobal,
   wayToUnmount,
   type Details,
@@ -51,6 +53,7 @@ export {
   noteLineOfChange,
   readWorld,
   spiesLeftBy,
+  stubOf,
   TEMP_FOLDERS,
   worldChanges,
   type World,

@@ -7,6 +7,7 @@ import {
   followPromises,
   followResources,
   followTicks,
+  handlers,
   ledger,
   letGoOfStacks,
   limitRetention,
@@ -17,6 +18,7 @@ import {
   setSandbox,
   testsRealm,
   undoAll,
+  Waits,
   type Realm,
   type Undo,
 } from '../track';
@@ -108,6 +110,7 @@ export function narrowTracking(): void {
 export function forgetAll(): void {
   remove('late', 'changes', 'wide', 'promises', 'sandbox');
   context.runningScope = undefined;
+  handlers.waits = new Waits();
   context.fallback = pinned?.scope?.root;
   // What a file leaves open may be what keeps the process alive.
   if (pinned) letGoOfStacks();
@@ -135,7 +138,7 @@ export function trackUnownedCode(): void {
 /** For asking what keeps a process alive, which a promise never does. */
 export function trackHandlesOnly(): void {
   startTracking();
-  pinned = { scope: Object.assign(new Scope('unowned'), { recordsPromises: false, waits: undefined }) };
+  pinned = { scope: Object.assign(new Scope('unowned'), { recordsPromises: false }) };
   if (!context.runningScope) context.fallback ??= pinned.scope?.root;
 }
 

@@ -47,7 +47,8 @@ function ownerWithFile({ kind, owner }: Resource): string | undefined {
 function ignoreLines(resource: Resource, suggestFlags: boolean | undefined): string[] {
   const flag = suggestFlags && !resource.owner?.file && suggestFlag(resource);
   const filter = suggestFilter(resource);
-  return flag ? [`ignore: ${flag}`] : [`ignore: ${filter}`, `        ${importFor(filter)}`];
+  if (flag) return [`ignore: ${flag}`];
+  return filter ? [`ignore: ${filter}`, `        ${importFor(filter)}`] : [];
 }
 
 export function headline(resource: Resource): string {
@@ -80,7 +81,15 @@ function originLines(group: Group, style: Style): string[] {
   const byFile = lineOfEachFile(resource);
   const shown = [...byFile.slice(0, -1).slice(0, MOST_CALLERS - 1), ...byFile.slice(-1)].map(named);
   const others = someOf(group.slice(0, 100).flatMap((other) => lineOfEachFile(other).slice(-1).map(named))).slice(1);
-  return [named(frame), ...codeFrame(frame, style), ...[...shown, ...others].map((caller) => `from:   ${caller}`)];
+  // With no cure to offer, the reader needs the place to look up, or to report.
+  const inside = resource.origin.slice(0, resource.origin.indexOf(frame)).find((one) => !isBrowser(one.package));
+  const place = inside && !/^(await )?[\w$.#]+\(/.test(resource.fix ?? '') ? [`in:     ${named(inside)}`] : [];
+  return [
+    named(frame),
+    ...codeFrame(frame, style),
+    ...place,
+    ...[...shown, ...others].map((caller) => `from:   ${caller}`),
+  ];
 }
 
 export function formatEntry(

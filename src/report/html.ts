@@ -45,7 +45,7 @@ function toPageCause({ examples: [example], count, fails, owners }: Cause, readL
     callers: callersOf(example).map(location),
     owners: owners.map(({ file, test }) => printable([file, test].filter(Boolean).join(' > '))),
     fix,
-    ignore: suggestFilter(example),
+    ignore: suggestFilter(example) ?? '',
   };
 }
 

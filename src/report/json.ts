@@ -57,7 +57,7 @@ export function describeCause({ examples: [example], count, fails, isWarning, ow
   const { kind, description, rule, evidence, createdBy, fix } = example;
   const frame = projectFrame(example);
   const location = frame && { ...frame, file: displayPath(frame.file) };
-  const ignore = suggestFilter(example);
+  const ignore = suggestFilter(example) ?? '';
   return {
     kind,
     description,

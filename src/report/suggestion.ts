@@ -1,5 +1,6 @@
 import { projectRoot, withoutProjectRoot } from '../base/project-root';
-import { isChangeOfWorld, projectFrame, type Resource } from '../base/resource';
+import { sourceLines } from '../base/read-text';
+import { isChangeOfWorld, projectFrame, type Frame, type Resource } from '../base/resource';
 import { published } from '../base/secrets';
 import { literal, portablePath, printable, shellWord } from '../base/text';
 
@@ -16,22 +17,30 @@ export function suggestFlag(whole: Resource): string | undefined {
   return resource.kind === 'process' ? flag('command', resource.command) : undefined;
 }
 
-const fields = (values: Readonly<Record<string, string | undefined>>): string =>
+const fields = (values: Readonly<Record<string, string | number | undefined>>): string =>
   `{ ${Object.entries(values)
-    .flatMap(([key, value]) => (value ? `${key}: ${literal(value)}` : []))
+    .flatMap(([key, value]) => (value ? `${key}: ${typeof value === 'number' ? value : literal(value)}` : []))
     .join(', ')} }`;
 
-/** The source of the narrowest filter that ignores this resource and survives edits. As a string it works in JSON too. */
-export function suggestFilter(whole: Resource): string {
+/** The text of a line survives edits around it. Its number is for one that is long, or is there twice. */
+function lineOf({ file, line }: Frame): string | number {
+  const lines = sourceLines(file);
+  const text = lines[line - 1]?.trim() ?? '';
+  const isPlain = /^[ -~]{1,60}$/.test(text) && !/['"`]/.test(text);
+  return isPlain && lines.filter((other) => other.includes(text)).length === 1 ? text : line;
+}
+
+/** The source of a filter that ignores this resource and no other, if there is one. As a string it works in JSON too. */
+export function suggestFilter(whole: Resource): string | undefined {
   const resource = published(whole);
   const { kind, owner } = resource;
   const frame = projectFrame(resource);
   if (frame && !isChangeOfWorld(resource)) {
     const file = portablePath(frame.file, projectRoot());
     const event = resource.kind === 'listener' ? resource.event : undefined;
-    const creator = resource.origin.find((other) => !other.package && other.function)?.function;
-    if (creator) return `ignoringCreator(${literal(creator)}, ${fields({ file, kind, event })})`;
-    return `ignoringWhere(${fields({ file, test: frame.file === owner?.file ? owner.test : undefined, kind, event })})`;
+    const creator = frame.className ? `${frame.className}.${frame.function}` : frame.function;
+    if (frame.function && creator) return `ignoringCreator(${literal(creator)}, ${fields({ file, kind, event })})`;
+    return `ignoringWhere(${fields({ file, line: lineOf(frame), kind, event })})`;
   }
   const byName = (name: string): string => `ignoringName(${literal(name)}, ${fields({ kind })})`;
   if (resource.kind === 'state') return byName(resource.name);
@@ -47,7 +56,7 @@ export function suggestFilter(whole: Resource): string {
   // A path inside the project differs from one checkout to the next.
   if (resource.kind === 'process') return byName(withoutProjectRoot(resource.command));
   if (resource.kind === 'file' && resource.path?.startsWith('/')) return byName(withoutProjectRoot(resource.path));
-  return owner?.test ? `ignoringWhere(${fields({ test: owner.test, kind })})` : `ignoringKind(${literal(kind)})`;
+  return owner?.test ? `ignoringWhere(${fields({ test: owner.test, kind })})` : undefined;
 }
 
 /** The import that a suggested filter needs. */

@@ -7,7 +7,7 @@ const LONGEST_SOURCE = 100;
 
 const named = (frame: Frame): string => `${location(frame)}${frame.function ? ` ${printable(frame.function)}` : ''}`;
 
-function formatWait({ frames, source, waitsFor }: Waiting): string {
+export function formatWait({ frames, source, waitsFor }: Waiting): string {
   const [first = '', ...callers] = frames.map(named);
   return [
     `  ${first}    ${printable(shorten(source, LONGEST_SOURCE))}`.trimEnd(),
@@ -15,6 +15,10 @@ function formatWait({ frames, source, waitsFor }: Waiting): string {
     ...waitsFor.map((text) => `    for:  ${printable(text)}`),
   ].join('\n');
 }
+
+/** It gives nothing for no waits. */
+export const formatWaits = (heading: string, waits: readonly Waiting[]): string =>
+  waits.length > 0 ? [heading, ...waits.map(formatWait)].join('\n\n') : '';
 
 function subjectOf({ hook, test, file }: Unfinished): string {
   if (!hook) return `"${test}"`;
@@ -25,7 +29,7 @@ function subjectOf({ hook, test, file }: Unfinished): string {
 export function formatUnfinished(unfinished: Unfinished): string {
   const { waits, open } = unfinished;
   const heading = `${printable(subjectOf(unfinished))} did not finish.`;
-  if (waits.length > 0) return [`${heading} It was waiting at:`, ...waits.map(formatWait)].join('\n\n');
+  if (waits.length > 0) return formatWaits(`${heading} It was waiting at:`, waits);
   if (open.length === 0) return `${heading} No await was found, and nothing that it started is still open.`;
   const lines = open.map(
     ({ kind, description, location: frame }) =>

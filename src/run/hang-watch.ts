@@ -1,7 +1,7 @@
 import { liveProcess, process } from '../base/builtins';
 import { siteOf, type Resource } from '../base/resource';
 import { factsOf } from '../kinds';
-import { keepingAlive, whyReport } from '../report/keeping-alive';
+import { keepingAlive, whyReport } from '../judge';
 import { warn } from '../report/warn';
 import { after, EVERYTHING, hasOpen, ledger, now, runAsDetector, safely } from '../track';
 

@@ -1,9 +1,11 @@
 import { basename, join, process, rmSync, writeFileSync } from '../base/builtins';
 import { messageOf } from '../base/errors';
 import { trackHandlesOnly } from '../kinds';
-import { whyReport } from '../report/keeping-alive';
+import { whyReport } from '../judge';
 import { warn } from '../report/warn';
-import type { WhyInstructions } from '../run/why-protocol';
+import type { WhyInstructions } from '../run/service/protocol';
+import { reportShutdown } from '../run/service/service-side';
+import { watchForBusyLoop } from '../run/service/watchdog';
 import { after } from '../track';
 
 const isLogger = (value: unknown): value is Console => typeof (value as Partial<Console> | null)?.error === 'function';
@@ -19,15 +21,21 @@ export function prepareWhy(): (logger: unknown) => void {
   };
 }
 
-/** For a process under `haveleaked why`. */
-export function reportWhenAsked({ signal, after: delay, folder }: WhyInstructions): void {
-  const report = (): void => {
-    try {
-      warn(`${whyReport(`${basename(process.argv[1] ?? 'node')} (pid ${process.pid})`)}\n`);
-    } catch (error) {
-      warn(messageOf(error));
-    }
-  };
+function printReport(busy?: string): void {
+  const subject = `${basename(process.argv[1] ?? 'node')} (pid ${process.pid})`;
+  try {
+    warn(`${busy ? `${subject} ${busy}` : whyReport(subject)}\n`);
+  } catch (error) {
+    warn(messageOf(error));
+  }
+}
+
+/** For a process under `haveleaked why` or `verifyShutdown`. */
+export function reportWhenAsked(instructions: WhyInstructions): void {
+  const { signal, after: delay, folder, stopSignal } = instructions;
+  const answer = stopSignal ? reportShutdown(folder, stopSignal) : printReport;
+  const isUnanswered = watchForBusyLoop(instructions, answer);
+  const report = (): unknown => isUnanswered() && answer();
   process.on(signal, report);
   if (delay !== undefined) after(delay, report, { keepAlive: false });
   const registration = join(folder, String(process.pid));

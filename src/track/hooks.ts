@@ -8,6 +8,7 @@ import { enrol, patchMethod, type Undo } from './patch';
 import { apart, evaluateApart, type Boundary } from './stacks';
 import { stamp, stampPromise, takePromiseStamp, traceOf } from './stamp';
 import { DETECTOR, type Trace } from './trace';
+import { handlers, type Waits } from './waits';
 
 // The only file that talks to async_hooks and to V8's promise hooks. An error thrown in either ends the process.
 
@@ -100,11 +101,15 @@ function afterCallback(asyncId: number): void {
   switchTo(interrupted.pop() as Trace | undefined);
 }
 
+const waitsOf = ({ scope, endpoint, served }: Trace): Waits | undefined =>
+  scope?.type === 'file' && (served ?? endpoint === 'server') ? handlers.waits : scope?.waits;
+
 function onPromise(promise: object, parent: object | undefined): void {
   const cause = currentTrace();
   if (cause === undefined || apart.isRunning) return;
   try {
-    if (parent !== undefined) cause.scope?.waits?.begin(promise, parent);
+    if (parent !== undefined) waitsOf(cause)?.begin(promise, parent, cause, onPromise);
+    else if (cause.scope?.call) cause.scope.waits?.noteBirth(promise, onPromise);
     if (recorder?.noteNew(promise, parent, cause, onPromise)) return;
     if (!hasFrames) stampPromise(promise, cause);
     else if (cause === context.fallback) carry(cause);
@@ -119,7 +124,7 @@ function onJob(promise: object): void {
   if (!hasFrames) beforeJob = carriedTrace();
   const trace = recorder?.noteJob(promise) ?? (hasFrames ? carriedTrace() : takePromiseStamp(promise));
   if (!hasFrames || recorder) carry(trace);
-  trace?.scope?.waits?.end(promise);
+  if (trace) waitsOf(trace)?.end(promise);
   context.onSwitch?.();
 }
 

@@ -8,7 +8,7 @@ import { DETECTOR } from './trace';
 // A listener keeps its signal from ending a process whose thread is busy. So ours is there only while the process is
 // idle, or while someone else listens anyway.
 
-const QUIET = 10;
+const QUIET = 3;
 
 /** Has `listener` told once of a signal that comes while the process is waiting. It comes before other listeners. */
 export function onSignalWhileIdle(signal: NodeJS.Signals, listener: (signal: NodeJS.Signals) => void): Undo {

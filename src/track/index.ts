@@ -97,4 +97,4 @@ export { captureStack, retention, stackOfError, type Boundary, type RawStack } f
 export { Identity, stamp, traceOf } from './stamp';
 export { followTicks, lendStackToTicks, observeTicks, letTicksFinish } from './ticks';
 export { DETECTOR, Scope, Trace, type Effect, type LateWatch, type Lineage, type Token, type UserCall } from './trace';
-export { awaitedByRunner, leadsToRunner, Wait } from './waits';
+export { awaitedByRunner, handlers, leadsToRunner, Wait, Waits } from './waits';

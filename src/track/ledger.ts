@@ -50,6 +50,7 @@ const resourceOf = ({ strong, weak }: Entry): object | undefined => strong ?? we
 
 // The user may hold on to what is closed, as to a timer that has fired, and must not hold its stack by that.
 function forgetStack(resource: object | undefined): void {
+  if (resource && Reflect.get(resource, '_destroyed') === false) return;
   const trace = resource && traceOf(resource);
   if (trace?.scope && '_destroyed' in (resource as object)) stamp(resource as object, trace.scope.root);
 }
@@ -60,6 +61,10 @@ export class Ledger {
   tracked: number = 0;
   #entries: Entry[] = [];
   #lastSerial: number = 0;
+  /** For a resource that was put to a new use: the serial number up to which its entries no longer count. */
+  readonly #voidUpTo = new WeakMap<object, number>();
+  /** Most families never get a member, and need no search. */
+  readonly #families = new Set<object>();
   #sweepAt: number = SMALLEST_SWEEP;
   #weakening: boolean = false;
   /** Is called at the end of each tick in which something was tracked. */
@@ -87,6 +92,7 @@ export class Ledger {
   ): number {
     stamp(resource, trace);
     this.tracked++;
+    this.#families.add(family);
     this.#entries.push({ serial: this.nextSerial(), family, scope, strong: resource, weak: undefined });
     if (this.#entries.length >= this.#sweepAt) {
       this.#drop(0);
@@ -117,7 +123,8 @@ export class Ledger {
   #resourceIf(question: Question, entry: Entry): object | undefined {
     const resource = resourceOf(entry);
     try {
-      return resource && entry.family[question]?.(resource) ? resource : undefined;
+      const isSo = resource && entry.family[question]?.(resource);
+      return isSo && entry.serial > (this.#voidUpTo.get(resource) ?? 0) ? resource : undefined;
     } catch (error) {
       recordFault(error);
       return undefined;
@@ -129,7 +136,7 @@ export class Ledger {
   }
 
   #firstIndexAfter(serial: number): number {
-    let index = this.#entries.length;
+    let index = serial === 0 ? 0 : this.#entries.length;
     while (index > 0 && (this.#entries[index - 1] as Entry).serial > serial) index--;
     return index;
   }
@@ -157,6 +164,7 @@ export class Ledger {
     to: number = this.#entries.length,
   ): Tracked<T>[] {
     const found: Tracked<T>[] = [];
+    if (family && !this.#families.has(family)) return found;
     for (let index = from; index < to; index++) {
       const entry = this.#entries[index] as Entry;
       if (family && entry.family !== family) continue;
@@ -185,8 +193,7 @@ export class Ledger {
 
   /** Drops the earlier entry of a resource that is put to a new use. */
   untrack(resource: object): void {
-    const index = this.#entries.findLastIndex((entry) => resourceOf(entry) === resource);
-    if (index >= 0) this.#entries.splice(index, 1);
+    this.#voidUpTo.set(resource, this.#lastSerial);
   }
 
   /** Unrefs what these scopes hold, and has the kinds unref all that they go on to make, so that the run can end. */

@@ -20,6 +20,8 @@ const isRunnersStep = (link: Trace): boolean =>
 export function callsBehind(trace: Trace): Call[] {
   const found: Call[] = [];
   for (const link of trace.chain()) {
+    // What a handler opens is not the doing of the line that began to listen.
+    if (link !== trace && link.endpoint === 'server') break;
     if (isRunnersStep(link)) return found.length > 0 ? found : userland(link);
     found.push(...userland(link));
     const index = found.findIndex(isProjects);
@@ -78,7 +80,7 @@ export function testsOwnCalls(trace: Trace, calls: readonly Call[]): Call[] {
   let earliest: Call[] = [];
   for (const link of trace.chain()) {
     const isBeforeTest = trace.scope?.type === 'unowned' && (link.period < trace.period || isRunnersStep(link));
-    if (isBeforeTest) break;
+    if (isBeforeTest || (link !== trace && link.endpoint === 'server')) break;
     const projects = userland(link).filter(isProjects);
     const own = projects.filter((call) => call.file === file);
     if (own.length > 0) return own;

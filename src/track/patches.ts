@@ -29,6 +29,8 @@ export const PATCHES = {
   'end of a run':
     'The summary after Ctrl-C, the exit code after a leak, `retains` in a worker of Jest, and a check that nobody awaits.',
   'waits of V8': 'Under node:test, so that a test which waits on V8 itself is not taken to be stuck.',
+  'output of a service': '`verifyShutdown`, to keep the end of it, and so that an unread pipe blocks nothing.',
+  growth: '`verifyNoGrowth`, for the line that adds to one collection. It is in place for one round of calls.',
   bisect: '`haveleaked bisect`, to choose and order tests. No other run has it.',
 } as const;
 

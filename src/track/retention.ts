@@ -5,7 +5,7 @@ import { ledger, listOpen } from './ledger';
 import { enrol, type Undo } from './patch';
 import { retention } from './stacks';
 import type { Scope, Trace } from './trace';
-import { Wait } from './waits';
+import { handlers, Wait } from './waits';
 
 // The guard must keep none of the user's objects alive. An unread stack does, and so does a promise that is awaited.
 
@@ -38,7 +38,8 @@ export function noteWaits(trace: Trace, atOnce: boolean = false): Trace {
 }
 
 function letGoOfWaits(): void {
-  const waits = [context.runningScope, context.fallback?.scope].flatMap((scope) => latestWaits(scope, Infinity));
+  const all = [context.runningScope?.waits, context.fallback?.scope?.waits, handlers.waits];
+  const waits = all.flatMap((own) => (own?.letGo(), own?.list() ?? []));
   if (waits.length > 0) soon(() => (Wait.locate(waits), waits.forEach(({ calls }) => calls)));
   for (const letGo of holders) letGo();
 }

@@ -63,6 +63,8 @@ export class Trace {
   endpoint: 'server' | 'connection' | undefined;
   /** It is the work of a server's handler, and this is who was running when that began. */
   served: Scope | undefined;
+  /** It was taken after its test had ended. */
+  isAfterTest: boolean = false;
   lineage: Lineage | undefined;
   step: string | undefined;
   enclosing: Trace | undefined;

@@ -1,11 +1,41 @@
+import { process } from '../base/builtins';
 import { findAwaiters } from './awaiters';
 import { parseStack, type Call } from './calls';
-import { type RawStack } from './stacks';
+import { captureStack, retention, type Boundary, type RawStack } from './stacks';
+
+const SHALLOW = 6;
+const DEEP = 24;
+
+/** A stack that is read when it is first needed. */
+export class Place {
+  #stack: RawStack | undefined;
+  #calls: readonly Call[] = [];
+
+  constructor(stack: RawStack) {
+    this.#stack = stack;
+    if (retention.readsAtOnce) void this.calls;
+  }
+
+  get calls(): readonly Call[] {
+    if (this.#stack) this.#calls = parseStack(this.#stack);
+    this.#stack = undefined;
+    return this.#calls;
+  }
+}
 
 /** An `await` or a `then` that has not gone on yet. */
 export class Wait {
-  #stack: RawStack | undefined;
-  #calls: readonly Call[] = [];
+  isOver: boolean = false;
+  /** When it began, in seconds. Only the first waits of a scope have that. */
+  began: number | undefined;
+  /** The trace that it began under. */
+  cause: object | undefined;
+  /** Of a link in a chain of `then`: where the promise at its far end was made. */
+  source: Place | undefined;
+  isLink: boolean = false;
+  /** Its stack is that of its own call, as V8 cannot be asked about a promise that several wait on. */
+  isShared: boolean = false;
+  #place: Place | undefined;
   #located: WeakRef<object> | undefined;
 
   constructor(
@@ -17,9 +47,13 @@ export class Wait {
 
   /** Once it has been located: the async function that waits, and those that wait for that one. */
   get calls(): readonly Call[] {
-    if (this.#stack) this.#calls = parseStack(this.#stack);
-    this.#stack = undefined;
-    return this.#calls;
+    return this.#place?.calls ?? [];
+  }
+
+  placeAt(stack: RawStack): void {
+    this.#place = new Place(stack);
+    this.isShared = true;
+    this.awaited = undefined;
   }
 
   /** Finds the lines of those that have none yet. With `anew`, also of the others, whose callers may have changed since. */
@@ -32,7 +66,7 @@ export class Wait {
     for (const [index, { wait, awaited }] of asked.entries()) {
       // A promise that has settled, or has got a second waiter, shows nobody any more.
       const stack = stacks[index];
-      if (wait.awaited || (stack && parseStack(stack).length > 0)) wait.#stack = stack;
+      if (stack && (wait.awaited || parseStack(stack).length > 0)) wait.#place = new Place(stack);
       wait.#located ??= new WeakRef(awaited);
       wait.awaited = undefined;
     }
@@ -40,6 +74,12 @@ export class Wait {
 }
 
 const MOST_WAITS = 1024;
+const STUDIED_WAITS = 1000;
+// A scope may take this many stacks of promises at once, and earns one more with each millisecond.
+const MOST_STACKS = 12;
+
+/** By promise, the first of those that are waiting on it. */
+const firstWaits = new WeakMap<object, Wait>();
 
 /** The waits of one scope. None costs a stack unless it is asked for its line. */
 export class Waits {
@@ -47,11 +87,61 @@ export class Waits {
   #latest: Wait | undefined;
   #earlier: Map<object, Wait> | undefined;
 
+  #births: WeakMap<object, Place> | undefined;
+  #unread: Place[] = [];
+  #studied: number = 0;
+  #stacks: number = MOST_STACKS;
+  #refused: number = 0;
+  #refilledAt: number = 0;
+  /** The running job is V8's, in which one promise begins to follow another. */
+  #isAdopting: boolean = false;
+
+  #takeStack(): boolean {
+    if (this.#stacks <= 0 && this.#refused++ % 32 === 0) {
+      const time = process.uptime();
+      this.#stacks = this.#refilledAt ? Math.min(MOST_STACKS, Math.floor((time - this.#refilledAt) * 1000)) : 0;
+      if (this.#stacks > 0 || !this.#refilledAt) this.#refilledAt = time;
+    }
+    return this.#stacks > 0 && this.#stacks-- > 0;
+  }
+
+  /** For a promise that waits on no other. A chain of `then` has no other line. */
+  noteBirth(promise: object, hook: Boundary): void {
+    if (!this.#takeStack()) return;
+    const place = new Place(captureStack(SHALLOW, hook));
+    (this.#births ??= new WeakMap()).set(promise, place);
+    if (this.#unread.push(place) > MOST_WAITS) this.letGo();
+  }
+
+  /** An unread stack holds the user's objects. */
+  letGo(): void {
+    for (const place of this.#unread.splice(0)) void place.calls;
+  }
+
+  /** For a scope that can no longer time out. */
+  forgetBirths(): void {
+    this.#births = undefined;
+    this.#unread = [];
+    for (const wait of this.size > 0 ? this.list() : []) wait.source = undefined;
+  }
+
+  #study(wait: Wait, awaited: object, upstream: Wait | undefined, hook: Boundary): void {
+    wait.began = process.uptime();
+    wait.isLink = upstream !== undefined || this.#isAdopting;
+    wait.source = this.#births?.get(awaited) ?? upstream?.source;
+    const first = firstWaits.get(awaited);
+    if (!first || first.isOver) return void firstWaits.set(awaited, wait);
+    if (!this.#takeStack()) return;
+    wait.placeAt(captureStack(DEEP, hook));
+    // This is the last moment at which V8 can tell who the first is.
+    Wait.locate([first]);
+  }
+
   get size(): number {
     return (this.#earlier?.size ?? 0) + (this.#latest ? 1 : 0);
   }
 
-  begin(job: object, awaited: object): void {
+  begin(job: object, awaited: object, cause: object, hook: Boundary): void {
     const latest = this.#latest;
     // To await a plain value, V8 first wraps it in a promise that looks like a wait.
     if (latest && latest.job !== awaited) {
@@ -59,11 +149,21 @@ export class Waits {
       if (earlier.size >= MOST_WAITS) this.#earlier = new Map([...earlier].toSpliced(MOST_WAITS / 4, MOST_WAITS / 2));
       this.#earlier.set(latest.job, latest);
     }
-    this.#latest = new Wait(job, awaited);
+    const wait = (this.#latest = new Wait(job, awaited));
+    wait.cause = cause;
+    const upstream = latest?.job === awaited ? latest : undefined;
+    if (upstream) upstream.isOver = true;
+    if (this.#studied++ < STUDIED_WAITS) this.#study(wait, awaited, upstream, hook);
+    this.#isAdopting = false;
   }
 
   end(job: object): void {
-    if (this.#latest?.job === job) this.#latest = undefined;
+    const wait = this.#latest?.job === job ? this.#latest : this.#earlier?.get(job);
+    this.#isAdopting = !wait;
+    if (!wait) return;
+    wait.isOver = true;
+    wait.awaited = wait.cause = wait.source = undefined;
+    if (wait === this.#latest) this.#latest = undefined;
     else this.#earlier?.delete(job);
   }
 
@@ -77,6 +177,9 @@ export class Waits {
     return [...(this.#earlier?.values() ?? []), ...(this.#latest ? [this.#latest] : [])].reverse();
   }
 }
+
+/** The waits of the handlers of servers that tests share. */
+export const handlers = { waits: new Waits() };
 
 /** Stands between a test's promise and its runner, so that a stack shows which waits the runner is waiting for. */
 export async function awaitedByRunner(promise: unknown, onSettled?: () => void): Promise<unknown> {

@@ -72,10 +72,11 @@ test('a server that replaces one on the same port is new', async () => {
   second.close();
 });
 
-test("unref'd timers count only when asked for", async () => {
-  const [plain, strict] = [await hl.snapshot(), await hl.snapshot({ unrefed: true })];
+test("an unref'd timer fails a check by hand, and under `recommended` only when that is asked for", async () => {
+  const [plain, strict] = [await hl.snapshot(), await hl.snapshot({ preset: 'recommended', unrefed: true })];
   startMetrics().unref();
-  expect(await hl.findLeaks(plain)).toEqual([]);
+  expect(await hl.findLeaks(plain)).toMatchObject([{ rule: 'lingers' }]);
+  expect(await hl.findLeaks(plain, { preset: 'recommended' })).toEqual([]);
   expect(await hl.findLeaks(strict, QUICK)).toMatchObject([{ state: 'unrefed' }]);
   await hl.eventually(hl.snapshot).should(hl.haveLeaked(strict));
 });
@@ -104,7 +105,7 @@ test.each(['clear', 'unref', 'replace'])(
     });
     let looks = 0;
     const seen = () => ++looks === 1 && hl.background(() => setImmediate(act));
-    const leaks = await hl.findLeaks(before, () => (seen(), false), { timeout: 0 });
+    const leaks = await hl.findLeaks(before, () => (seen(), false), { timeout: 0, preset: 'recommended' });
     expect(leaks.filter((leak) => leak.kind === 'timer' && leak.type === 'timeout')).toHaveLength(1499);
     expect(leaks).toHaveLength(action === 'replace' ? 1500 : 1499);
   },

@@ -42,7 +42,7 @@ function play(operations: readonly (readonly [string, number])[]) {
     target.refed = verb === 'ref';
     return `${target.name}.handle?.${verb}();`;
   });
-  return { lines, left: open.filter(({ kind, refed }) => refed || (kind !== 'timer' && kind !== 'port')) };
+  return { lines, left: open.filter(({ kind, refed }) => refed || kind !== 'port') };
 }
 
 test.each([vitest, jest, nodeTest].map((runner, seed) => [runner.name, runner, seed] as const))(
@@ -60,7 +60,8 @@ test.each([vitest, jest, nodeTest].map((runner, seed) => [runner.name, runner, s
       expected[`t${index}`] = left.map(({ kind, line }) => `${kind}:${source.length + 1 + line}`).sort();
       source.push(...lines, '});');
     }
-    const run = await runFile(runner, `${source.join('\n')} });`);
+    const files = { 'haveleaked.config.json': '{ "timeout": 150, "preset": "strict" }' };
+    const run = await runFile(runner, `${source.join('\n')} });`, { files });
     const reported = (message: string) =>
       [...message.matchAll(/^ {2}(\w+) .*\n {4}a\.test\.m?js:(\d+)/gm)]
         .map(([, kind, line]) => `${kind}:${line}`)

@@ -328,7 +328,7 @@ test('a check by hand takes a preset, and a bad name lists the good ones', async
   expect(output.split('\n')).toEqual([
     'timer holds',
     'listener lingers,timer holds,promise lingers,state changes-state',
-    'listener lingers,promise lingers',
+    'listener lingers,promise lingers,timer runs-late',
     expect.stringContaining("must be one of 'recommended', 'strict', not 'lax'"),
     expect.stringContaining('allowed: holds, runs-late, piles-up, lingers, changes-state'),
     '',

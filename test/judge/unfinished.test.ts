@@ -33,7 +33,12 @@ describe.each(runners)('$name', (runner) => {
   test.each(['recommended', 'strict'] as const)(
     'under %s, a test that times out is told where it waits, and for what',
     async (preset) => {
-      const run = await judgeFile(runner, `${limited} ${STUCK}`, { preset, timeout: 100, report: { json: 'report.json' } }, {});
+      const run = await judgeFile(
+        runner,
+        `${limited} ${STUCK}`,
+        { preset, timeout: 100, report: { json: 'report.json' } },
+        {},
+      );
       const byTest = Object.fromEntries(run.report.unfinished.map((one: any) => [one.test, one.waits]));
       const lines = (name: string) => byTest[name].map(({ frames }: any) => frames.map(({ line }: any) => line));
       expect(Object.keys(byTest).sort(), run.output).toEqual(['all', 'busy', 'child', 'event', 'request']);
@@ -103,7 +108,7 @@ describe.each(runners)('$name', (runner) => {
       ] ?? 'test(name, body)';
     using project = new Project({
       ...testFiles(runner, {
-        a: `${HELPERS} const name = 'stuck', body = async () => { setInterval(nothing, 100); setTimeout(() => fs.writeFileSync('waiting', ''), 2000);
+        a: `${HELPERS} const name = 'stuck', body = async () => { setInterval(nothing, 60000); setTimeout(() => fs.writeFileSync('waiting', ''), 2000);
           await new Promise(nothing); }; ${unlimited};`,
       }),
       'vitest.config.mjs': "export default { test: { globals: true, setupFiles: ['haveleaked/vitest/recommended'] } };",
@@ -122,6 +127,8 @@ describe.each(runners)('$name', (runner) => {
       process.execPath,
     ]);
     await vi.waitUntil(() => project.has('waiting'), { timeout: 60_000 });
+    // The guard listens only while the process is idle.
+    await new Promise((done) => setTimeout(done, 300));
     process.kill(-child.pid!, 'SIGINT');
     await once(child, 'exit');
     expect((await ended).code).toBeGreaterThan(0);

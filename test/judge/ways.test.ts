@@ -79,7 +79,7 @@ async function failing(runner: Runner, way: string) {
   const said = output + Object.values(results).map(({ message }) => message);
   const names = check ? /FAILED<([^]*?)>/.exec(output)![1]! : said;
   const isFailed = (name: string) =>
-    check ? new RegExp(`^[#\\s]*${name}$`, 'm').test(names) : new RegExp(`(by|in|test:) +"?${name}"?`).test(names);
+    check ? new RegExp(`^[#\\s]*${name}$`, 'm').test(names) : new RegExp(`(by|by:) +"?${name}"?`).test(names);
   return { failed: Object.keys(CASES).filter(isFailed), output };
 }
 

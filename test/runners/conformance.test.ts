@@ -159,9 +159,9 @@ describe.each(runners)('$name', (runner) => {
     expect(run.signal).toBeNull();
   });
 
-  test.skipIf(plain === mocha)('blames the right test among concurrent ones', async () => {
+  test.skipIf(runner === mocha)('blames the right test among concurrent ones', async () => {
     const [open, declare] =
-      plain === nodeTest
+      runner === nodeTest
         ? [`describe('all', { concurrency: true }, () => {`, 'test']
         : [`describe('all', () => {`, 'test.concurrent'];
     const run = await runFile(
@@ -177,25 +177,25 @@ describe.each(runners)('$name', (runner) => {
     expect(run.tests['leaks a timer']?.message).toContain('1 resource leaked');
   });
 
-  test.skipIf(plain === nodeTest)('does not let a retry hide a leak', async () => {
+  test.skipIf(runner === nodeTest)('does not let a retry hide a leak', async () => {
     const retries =
       new Map([
         [jest, 'jest.retryTimes(2);'],
         [mocha, 'this.retries(2);'],
-      ]).get(plain) ?? '';
+      ]).get(runner) ?? '';
     const run = await runFile(
       runner,
       `${HELPERS} describe('d', function () { ${retries} let a = 0, b = 0;
       test('leaks at first', () => { if (a++ === 0) { leak(); throw new Error('again'); } });
       test('is only flaky', () => { if (b++ === 0) throw new Error('again'); });
     });`,
-      plain === vitest ? { config: { retry: 2 } } : {},
+      runner === vitest ? { config: { retry: 2 } } : {},
     );
     expect(run.failed, run.output).toEqual(['leaks at first']);
   });
 
-  test.skipIf(plain === vitest)('follows tests that take a callback', async () => {
-    const parameters = plain === nodeTest ? '(_, done)' : '(done)';
+  test.skipIf(runner === vitest)('follows tests that take a callback', async () => {
+    const parameters = runner === nodeTest ? '(_, done)' : '(done)';
     const run = await runFile(
       runner,
       `${HELPERS}
@@ -205,13 +205,13 @@ describe.each(runners)('$name', (runner) => {
     expect(run.failed, run.output).toEqual(['leaks']);
   });
 
-  test.skipIf(plain === jest)('reports what a test leaked before it skipped itself', async () => {
+  test.skipIf(runner === jest)('reports what a test leaked before it skipped itself', async () => {
     const run = await runFile(
       runner,
       `${HELPERS}
       test('skips', function (t) { leak(6666); (t?.skip ? t : this).skip(); }); test('next', nothing);`.replace(
         'function (t)',
-        plain === mocha ? 'function (t = null)' : 'function (t)',
+        runner === mocha ? 'function (t = null)' : 'function (t)',
       ),
     );
     expect(run.output).toContain('every 6666 ms');
@@ -294,14 +294,14 @@ describe.each([vitest, jest])('$name', (runner) => {
     expect(run.tests.unexpected?.message).toContain('promise that never settled');
   });
 
-  test.each(plain === vitest ? ['jsdom', 'happy-dom'] : ['jsdom'])('works in %s', async (environment) => {
+  test.each(runner === vitest ? ['jsdom', 'happy-dom'] : ['jsdom'])('works in %s', async (environment) => {
     const run = await runFile(
       runner,
       `
       test('leaks', () => { window.setInterval(() => {}, 5000); });
       test('clean', async () => { const before = await hl.snapshot(); document.body.innerHTML = '<p>';
         await new Promise((done) => requestAnimationFrame(done)); await hl.verifyNoLeaks(before); });`,
-      { config: plain === vitest ? { environment } : { testEnvironment: environment } },
+      { config: runner === vitest ? { environment } : { testEnvironment: environment } },
     );
     expect(run.failed, run.output).toEqual(['leaks']);
     expect(run.tests.leaks?.message, run.output).toMatch(/a\.test\.m?js:2:[^]*clearInterval/);

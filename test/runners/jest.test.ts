@@ -49,7 +49,7 @@ test('guards ES modules', async () => {
   using project = new Project({
     ...QUICK,
     'a.test.mjs': `import { snapshot, verifyNoLeaks } from 'haveleaked'; import { skipLeakCheck } from 'haveleaked/jest';
-    test('leaks', () => { new Promise(() => {}); }); test('opts out', async () => { await verifyNoLeaks(await snapshot()); skipLeakCheck(); new Promise(() => {}); });`,
+    test('leaks', () => { setInterval(() => {}, 5000); }); test('opts out', async () => { await verifyNoLeaks(await snapshot()); skipLeakCheck(); new Promise(() => {}); });`,
   });
   const run = await jest.run(project, {
     config: { testMatch: ['**/*.test.mjs'] },

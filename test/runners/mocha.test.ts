@@ -14,7 +14,7 @@ test('goes on judging after an uncaught error and a failed hook', async () => {
     mocha,
     `
     test('throws later', (done) => { setInterval(() => {}, 5000); setTimeout(() => { throw new Error('uncaught'); }, 1); });
-    describe('d', () => { afterEach(() => { throw new Error('bad hook'); }); test('leaks', () => { new Promise(() => {}); }); });
+    describe('d', () => { afterEach(() => { throw new Error('bad hook'); }); test('leaks', () => { setInterval(() => {}, 5000); }); });
     describe('e', () => { test('clean', () => {}); });`,
   );
   expect(run.failed, run.output).toEqual(['leaks', 'throws later']);

@@ -36,6 +36,7 @@ test("a test's very first promise is its own, with a time limit or without", asy
   const run = await runFile(
     vitest,
     [5000, 0].map((limit) => `test('${limit}', () => { new Promise(() => {}); }, ${limit});`).join(''),
+    { files: { 'haveleaked.config.json': '{ "timeout": 150, "preset": "strict" }' } },
   );
   expect(run.failed).toEqual(['0', '5000']);
 });
@@ -53,7 +54,7 @@ test.each([{ isolate: false }, { isolate: false, pool: 'threads' }, { pool: 'vmT
   'guards each file once with %j',
   async (config) => {
     const source = (name: string) =>
-      `${LEAK} test('${name} leaks', () => { leak(); new Promise(() => {}); });\ntest('${name} is clean', () => {});`;
+      `${LEAK} test('${name} leaks', () => { leak(); require('node:fs').openSync('.'); });\ntest('${name} is clean', () => {});`;
     using project = new Project({ ...QUICK, ...testFiles(vitest, { a: source('a'), b: source('b'), c: source('c') }) });
     const run = await vitest.run(project, { config });
     expect(run.failed, run.output).toEqual(['a leaks', 'b leaks', 'c leaks']);

@@ -68,7 +68,7 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('%s', (na
     project.write({
       'a.test.js': project
         .read('a.test.js')
-        .replace(/it(\.todo)?\(\s+'totals zero',/, "it('totals zero', () => { new Promise(() => {}); }"),
+        .replace(/it(\.todo)?\(\s+'totals zero',/, "it('totals zero', () => { setInterval(() => {}, 5000); }"),
     });
     expect((await runner.run(project, { guarded: false })).failed).toEqual(['totals zero']);
   });

@@ -132,6 +132,7 @@ test('says what it could not attribute, and raises no alarm for it', async () =>
 test('finds a descriptor that was opened without fs, also in place of another', async () => {
   const { output } = await runScript(
     `const { open } = process.binding('fs'), fs = require('node:fs');
+    process.removeAllListeners('warning'); require('node:wasi');
     const first = fs.openSync('package.json'); const before = await hl.snapshot();
     fs.closeSync(first); const second = open('main.cjs', 0, 0);
     console.log(first === second, (await hl.findLeaks(before, { timeout: 10 })).map(({ kind, fd }) => [kind, fd === second]).join());

@@ -146,6 +146,7 @@ export const LIBRARIES: readonly Library[] = [
   },
   {
     packages: ['pg', 'pg-pool'],
+    isDatabase: true,
     reason: POOL,
     advice: { release: 'await $.end()', name: 'pool', methods: /^(query|connect)$/ },
     isPool: true,
@@ -161,6 +162,7 @@ export const LIBRARIES: readonly Library[] = [
   },
   {
     packages: ['mysql2'],
+    isDatabase: true,
     reason: POOL,
     advice: {
       release: 'await $.end()',
@@ -236,14 +238,10 @@ export const LIBRARIES: readonly Library[] = [
     advice: { release: 'await $.destroy()', name: 'dataSource', methods: /^(initialize|transaction)$/ },
     isPool: true,
   },
-  {
-    packages: ['@prisma/client', '.prisma'],
-    reason: POOL,
-    advice: { release: 'await $.$disconnect()', name: 'prisma', methods: /^\$\w+$/ },
-    isPool: true,
-  },
+  { packages: ['@prisma/client', '.prisma'], reason: POOL, isPool: true, isDatabase: true },
   {
     packages: ['mongodb'],
+    isDatabase: true,
     reason: POOL,
     advice: { release: 'await $.close()', name: 'client', methods: /^connect$/, makers: /^connect$/ },
     isPool: true,
@@ -257,12 +255,14 @@ export const LIBRARIES: readonly Library[] = [
   },
   {
     packages: ['ioredis'],
+    isDatabase: true,
     reason: CLIENT,
     advice: { release: 'await $.quit()', name: 'redis', methods: /^connect$/, makers: /^duplicate$/ },
     queries: { mark: 'resetOfflineQueue', send: 'sendCommand', closes: /^quit$/ },
   },
   {
     packages: ['redis', '@redis/client'],
+    isDatabase: true,
     reason: CLIENT,
     advice: {
       release: 'await $.quit()',
@@ -282,16 +282,16 @@ export const LIBRARIES: readonly Library[] = [
     advice: { release: 'await $.close()', name: 'connection', makers: /^connect$/ },
   },
   {
-    packages: ['kafkajs'],
-    reason: CLIENT,
-    advice: { release: 'await $.disconnect()', name: 'producer', methods: /^(connect|send|subscribe|run)$/ },
-  },
-  {
     packages: ['mqtt'],
     reason: CLIENT,
     advice: { release: 'await $.endAsync()', name: 'client', makers: /^connect(Async)?$/ },
   },
-  { packages: ['ws'], reason: CLIENT, advice: { release: '$.close()', name: 'socket' } },
+  {
+    packages: ['ws'],
+    adviceIsFor: ['server', 'socket'],
+    reason: CLIENT,
+    advice: { release: '$.close()', name: 'socket' },
+  },
   {
     packages: ['socket.io-client', 'engine.io-client'],
     reason: CLIENT,
@@ -304,16 +304,19 @@ export const LIBRARIES: readonly Library[] = [
   },
   {
     packages: ['socket.io', 'engine.io'],
+    isServer: true,
     reason: SERVER,
     advice: { release: 'await $.close()', name: 'io', methods: /^(listen|attach)$/ },
   },
   {
     packages: ['fastify'],
+    isServer: true,
     reason: SERVER,
     advice: { release: 'await $.close()', name: 'app', methods: /^(listen|ready)$/ },
   },
   {
     packages: ['@nestjs/core', '@nestjs/platform-express', '@nestjs/platform-fastify', '@nestjs/testing'],
+    isServer: true,
     reason: SERVER,
     advice: {
       release: 'await $.close()',
@@ -324,11 +327,14 @@ export const LIBRARIES: readonly Library[] = [
   },
   {
     packages: ['express', 'koa', 'connect'],
+    isServer: true,
+    adviceIsFor: ['server'],
     reason: SERVER,
     advice: { release: 'await $.close()', name: 'server', makers: /^listen$/ },
   },
   {
     packages: ['@apollo/server'],
+    isServer: true,
     reason: SERVER,
     advice: { release: 'await $.stop()', name: 'server', methods: /^start$/ },
   },
@@ -349,6 +355,7 @@ export const LIBRARIES: readonly Library[] = [
   },
   {
     packages: ['@tanstack/query-core', '@tanstack/react-query', '@tanstack/vue-query'],
+    adviceIsFor: ['timeout'],
     reason: 'Its cache keeps a timer for each query.',
     advice: {
       release: '$.clear()',
@@ -373,6 +380,7 @@ export const LIBRARIES: readonly Library[] = [
   },
   {
     packages: ['pino'],
+    adviceIsFor: ['file', 'worker'],
     reason: 'A destination keeps a file or a thread.',
     advice: { release: '$.end()', name: 'destination', makers: /^(destination|transport)$/ },
   },

@@ -16,6 +16,12 @@ export interface Library {
   readonly isBrowser?: boolean;
   /** `kinds/shared/fix.ts`: how to release what it holds. */
   readonly advice?: Omit<Advice, 'packages'>;
+  /** `kinds/shared/fix.ts`: that call releases only these kinds, or types of timer. */
+  readonly adviceIsFor?: readonly string[];
+  /** `judge/causes.ts`: that call closes its server. */
+  readonly isServer?: boolean;
+  /** `bisect`: what tests write through it outlasts a run. */
+  readonly isDatabase?: boolean;
   /** `judge/effects/mocks.ts`: the property that it defines on each new mock, and the method that each call goes through. */
   readonly mocks?: { readonly mark: string; readonly invoke: string };
   /** `kinds/pool`: the members of its pool, which is an emitter, by what they are for. */

@@ -34,6 +34,8 @@ export function takeCensus(retainers: Retainers): Census {
 export interface Growth {
   /** The holder's row in the later census. */
   readonly row: number;
+  /** That of the first new thing that it holds. */
+  readonly newRow: number;
   readonly objects: number;
   readonly bytes: number;
 }
@@ -48,9 +50,10 @@ function surplus({ ids, holders, bytes, sorts }: Census, other: Census): Map<num
     const isData = sorts[row] === DATA;
     const owner = (owners[row] = isData && lasting.has(id) ? row : (owners[holders[row] ?? 0] ?? -1));
     if (owner < 0 || lasting.has(id)) continue;
-    const sum = found.get(ids[owner] ?? 0) ?? { row: owner, objects: 0, bytes: 0 };
+    const sum = found.get(ids[owner] ?? 0) ?? { row: owner, newRow: row, objects: 0, bytes: 0 };
     found.set(ids[owner] ?? 0, {
       row: owner,
+      newRow: sum.objects === 0 && isData ? row : sum.newRow,
       objects: sum.objects + Number(isData),
       bytes: sum.bytes + (bytes[row] ?? 0),
     });
@@ -62,8 +65,9 @@ function surplus({ ids, holders, bytes, sorts }: Census, other: Census): Map<num
 export function growthBetween(earlier: Census, later: Census): Growth[] {
   const lost = surplus(earlier, later);
   return [...surplus(later, earlier)]
-    .map(([id, { row, objects, bytes }]) => ({
+    .map(([id, { row, newRow, objects, bytes }]) => ({
       row,
+      newRow,
       objects: objects - (lost.get(id)?.objects ?? 0),
       bytes: bytes - (lost.get(id)?.bytes ?? 0),
     }))

@@ -3,7 +3,7 @@ import { pathToFileURL } from '../../base/builtins';
 import { sourceLines } from '../../base/read-text';
 import type { Frame } from '../../base/resource';
 import { displayPath } from '../../base/text';
-import { classify, inlineMapOf } from '../../track';
+import { classify, inlineMapOf, originalPosition } from '../../track';
 import type { HeapGraph } from './heap-graph';
 import type { Link } from './retainers';
 
@@ -31,9 +31,21 @@ export function placeInSource(
   line: number,
   column: number,
   name: string,
-): Pick<Frame, 'line' | 'column'> {
+): Pick<Frame, 'line' | 'column'> & { readonly file?: string } {
   const mapped = mapOf(file)?.findEntry(line - 1, column - 1);
   if (mapped && 'originalLine' in mapped) return { line: mapped.originalLine + 1, column: mapped.originalColumn + 1 };
+  const call = {
+    ...classify(file),
+    script: file,
+    line,
+    column,
+    name,
+    className: undefined,
+    isAsync: false,
+    functionKey: '',
+  };
+  const original = originalPosition(call);
+  if (original !== call) return original;
   const lines = sourceLines(file);
   const word = isIdentifier(name) ? name.replaceAll('$', '\\$') : undefined;
   if (!word || lines[line - 1]?.includes(name)) return { line: Math.min(line, lines.length) || line, column };
@@ -103,6 +115,16 @@ export function describePath(graph: HeapGraph, links: readonly Link[]): string[]
   }
   if (step) endStep(links.at(-1)?.to ?? 0);
   return steps.length > MOST_STEPS ? [steps[0] as string, '…', ...steps.slice(2 - MOST_STEPS)] : steps;
+}
+
+/** The end of a path as the program would write it: its last variable, and the properties after that. */
+export function namesOnPath(graph: HeapGraph, links: readonly Link[]): string[] {
+  const variable = links.findLastIndex(({ edge }) => graph.edgeType(edge) === 'context');
+  const named = links
+    .slice(Math.max(0, variable))
+    .filter(({ edge }) => /^(context|property)$/.test(graph.edgeType(edge)));
+  const names = named.map(({ edge }) => graph.edgeName(edge)).filter(isIdentifier);
+  return names.filter((name, index) => name !== names[index - 1]).slice(-4);
 }
 
 /** The functions on a path, nearest to its end first. */

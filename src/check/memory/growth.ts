@@ -1,129 +1,197 @@
-import type { HeapProfiler } from 'node:inspector';
-import { sourceLines } from '../../base/read-text';
-import type { Frame } from '../../base/resource';
-import { LeakError } from '../../judge';
-import { classify } from '../../track';
-import { growthBetween, takeCensus, type Growth } from './census';
-import { describePath, framesOnPath, isIdentifier, placeInSource } from './describe-path';
-import { withHeap, type Heap } from './heap';
-import { Retainers } from './retainers';
+import type { Resource } from '../../base/resource';
+import { letGoOfStacks, now, sleep, undoAll, type Scope } from '../../track';
+import { Collection } from './collections';
+import type { Heap } from './heap';
+import { OpenThings } from './open-things';
+import { countWaiters } from './promise-waiters';
+import { shapeOf, sizesOf } from './sizes';
+import type { Suspect } from './suspect';
+import { explainBySnapshots, sampleSurvivors, type Survivors } from './uncounted';
 
-// Compiled code and V8's own caches settle in these.
-const UNMEASURED_ROUNDS = 4;
-// One reference for each call is the least that a leak can keep.
-const LEAST_PER_CALL = 4;
-const SAMPLE_EVERY = 64;
-
-/** What grows, by its row in the later census, and how that showed. */
-interface Growing {
-  readonly row: number;
-  readonly evidence: string;
+/** How the action is repeated. */
+export interface Repeating {
+  readonly caller: Scope | undefined;
+  /** How many calls have been made. */
+  readonly made: number;
+  /** The calls of a first look, of each later round, and after which growth is no longer a cache that is filling. */
+  readonly firstRound: number;
+  readonly round: number;
+  readonly limit: number;
+  /** What leads to the caller's local variables. */
+  readonly roots: readonly WeakRef<object>[];
+  repeat(calls: number): Promise<void>;
+  isIgnored(resource: Resource): boolean;
 }
 
-/** The project's function under which most of what is still alive was made. */
-function busiestFunction({ head }: HeapProfiler.SamplingHeapProfile): Frame | undefined {
-  const bytes = new Map<HeapProfiler.SamplingHeapProfileNode, number>();
-  function visit(node: HeapProfiler.SamplingHeapProfileNode, nearest: typeof node | undefined): void {
-    const own = classify(node.callFrame.url).role === 'project' ? node : nearest;
-    if (own) bytes.set(own, (bytes.get(own) ?? 0) + node.selfSize);
-    for (const child of node.children) visit(child, own);
+/** All that is in the heap, in a few numbers that compiled code has no part in. */
+interface Totals {
+  readonly made: number;
+  readonly objects: number;
+  readonly members: number;
+  readonly survivors: Survivors;
+}
+
+interface Followed {
+  readonly suspect: Suspect;
+  /** Its size when the first round began, and when the latest one ended. */
+  readonly first: number;
+  latest: number;
+}
+
+/** A batch may be flushed by a timer, and Node sweeps its own timers twice a second. */
+const TIME_TO_SHRINK = 1100;
+const BYTES_PER_SAMPLE = 512;
+const RAREST_CALL = 25;
+
+const sum = (sizes: Uint32Array): number => sizes.reduce((total, size) => total + size, 0);
+
+/** One run of `verifyNoGrowth`. It counts members, and takes heap snapshots only for growth that no count explains. */
+export class GrowthCheck {
+  readonly #began: number;
+  /** A mock's calls, or something that is ignored, accounts for a heap that grows. */
+  #isExplained: boolean = false;
+
+  constructor(
+    private readonly heap: Heap,
+    private readonly action: Repeating,
+  ) {
+    this.#began = action.made;
   }
-  visit(head, undefined);
-  const [busiest] = [...bytes].sort((a, b) => b[1] - a[1])[0] ?? [];
-  if (!busiest) return undefined;
-  const { url, lineNumber, columnNumber, functionName } = busiest.callFrame;
-  const { file } = classify(url);
-  return {
-    file,
-    ...placeInSource(file, lineNumber + 1, columnNumber + 1, functionName),
-    function: functionName || undefined,
-  };
-}
 
-/** The first line from a function's start on that adds to the collection. */
-function lineThatFills({ file, line }: Frame, name: string): Frame | undefined {
-  const adds = new RegExp(`${name.replaceAll('$', '\\$')}(\\.(push|unshift|set|add)\\(|\\[.*\\]\\s*\\S{0,2}=[^=])`);
-  const lines = sourceLines(file);
-  const index = lines.findIndex((text, at) => at >= line - 1 && adds.test(text));
-  return index < 0 ? undefined : { file, line: index + 1, column: (lines[index]?.search(adds) ?? 0) + 1 };
-}
-
-/** The profile knows only a function, and its caller if V8 has inlined it. The collection's own file is asked next. */
-function originOf(filler: Frame | undefined, holders: readonly Frame[], name: string | undefined): Frame[] {
-  const starts = [
-    filler ?? [],
-    holders.filter((frame) => !frame.package).map((frame) => ({ ...frame, line: 1 })),
-  ].flat();
-  const [line = filler] = name ? starts.flatMap((start) => lineThatFills(start, name) ?? []) : [];
-  return line ? [line] : [...holders];
-}
-
-function gainsObjects(changes: readonly Growth[], calls: number): Growing | undefined {
-  const growth = changes.find(({ objects }) => objects >= calls / 2);
-  if (!growth) return undefined;
-  return { row: growth.row, evidence: `keeps about ${Math.round(growth.bytes / calls)} bytes more after each call` };
-}
-
-/**
- * Numbers are no objects, so a snapshot shows them only as a larger table. V8 also enlarges the table of a bounded
- * collection, so the members are counted over one more round.
- */
-async function gainsMembers(
-  heap: Heap,
-  { graph, reached }: Retainers,
-  changes: readonly Growth[],
-  repeat: () => Promise<void>,
-  calls: number,
-): Promise<Growing | undefined> {
-  const nodeOf = ({ row }: Growth): number => reached[row] ?? 0;
-  const isCollection = (node: number): boolean =>
-    graph.type(node) === 'object' && /^(Array|Map|Set)$/.test(graph.name(node));
-  const enlarged = changes.filter((change) => change.bytes >= calls * LEAST_PER_CALL && isCollection(nodeOf(change)));
-  if (enlarged.length === 0) return undefined;
-  const sizes = (): Promise<(number | undefined)[]> =>
-    Promise.all(enlarged.map((change) => heap.sizeOf(graph.id(nodeOf(change)))));
-  const before = await sizes();
-  await repeat();
-  const after = await sizes();
-  for (const [index, { row }] of enlarged.entries()) {
-    const gained = (after[index] ?? 0) - (before[index] ?? Infinity);
-    if (gained >= calls / 2) return { row, evidence: `gained ${gained} members in ${calls} calls` };
+  async run(): Promise<Resource[]> {
+    const [things, crowded] = [new OpenThings(this.action.caller), [] as Suspect[]];
+    const stopCounting = undoAll([things.end, countWaiters(crowded)]);
+    let totals: Totals;
+    try {
+      const first = await this.#firstRound();
+      const others = [...(await things.count()), ...crowded].map((suspect) => ({
+        suspect,
+        first: 0,
+        latest: suspect.size(),
+      }));
+      const causes = await this.#follow([...first.grown, ...others.filter(({ latest }) => latest > 1)], things);
+      if (causes.length > 0 || this.#isExplained) return causes;
+      totals = first.totals;
+    } finally {
+      stopCounting();
+    }
+    return (await this.#followHeap(totals)).filter((cause) => !this.action.isIgnored(cause));
   }
-  return undefined;
+
+  async #firstRound(): Promise<{ grown: Followed[]; totals: Totals }> {
+    const { heap, action } = this;
+    const objects = await heap.listObjects();
+    const before = sizesOf(objects);
+    const totals = { made: action.made, objects: objects.length, members: sum(before), survivors: new Map() };
+    await heap.ask('HeapProfiler.startSampling', { samplingInterval: BYTES_PER_SAMPLE });
+    await action.repeat(action.firstRound);
+    letGoOfStacks();
+
+    const grown: Followed[] = [];
+    sizesOf(objects).forEach((latest, index) => {
+      const [value, first = 0] = [objects[index] as object, before[index]];
+      const shape = latest > first && shapeOf(value);
+      if (shape) grown.push({ suspect: new Collection(value, shape), first, latest });
+    });
+    objects.length = 0;
+    return { grown, totals };
+  }
+
+  #rateOf({ first, latest }: Followed, made: number = this.action.made): number {
+    return (latest - first) / (made - this.#began);
+  }
+
+  /** Keeps those that go on at about their rate. A full cache has stopped, and a batch that was flushed has shrunk. */
+  async #nextRound(followed: readonly Followed[], calls: number, things: OpenThings): Promise<Followed[]> {
+    const { made } = this.action;
+    await this.action.repeat(calls);
+    await things.count();
+    return followed.filter((one) => {
+      const [least, size] = [Math.max(1, (this.#rateOf(one, made) * calls) / 4), one.suspect.size()];
+      const gain = size - one.latest;
+      one.latest = size;
+      return gain >= least;
+    });
+  }
+
+  async #follow(grown: readonly Followed[], things: OpenThings): Promise<Resource[]> {
+    const { action } = this;
+    if (grown.length === 0) return [];
+    const stopWatching = undoAll(grown.map(({ suspect }) => suspect.watch?.()));
+    let followed = await this.#nextRound(grown, action.firstRound, things).finally(stopWatching);
+
+    const causesOf = (one: Followed): Resource[] => one.suspect.describe(this.#rateOf(one));
+    const isMeant = (one: Followed): boolean =>
+      one.suspect.adder === 'mock' ||
+      (causesOf(one).length > 0 && causesOf(one).every((cause) => action.isIgnored(cause)));
+    this.#isExplained = followed.some(isMeant);
+    followed = followed.filter((one) => !isMeant(one) && causesOf(one).length > 0);
+
+    while (followed.length > 0 && action.made < action.limit && !followed.some(({ suspect }) => suspect.isCostly))
+      followed = await this.#nextRound(followed, action.round, things);
+    followed = await this.#withoutShrinking(followed, things);
+    // Node's own lists mostly grow because of another cause.
+    const direct = followed.filter(({ suspect }) => suspect.adder !== 'node');
+    return (direct.length > 0 ? direct : followed).flatMap(causesOf).filter((cause) => !action.isIgnored(cause));
+  }
+
+  async #withoutShrinking(followed: readonly Followed[], things: OpenThings): Promise<Followed[]> {
+    const stays = ({ suspect, first, latest }: Followed): boolean => suspect.size() > (first + latest) / 2;
+    let staying = [...followed];
+    if (staying.length > 0) await this.heap.settle();
+    for (const end = now() + TIME_TO_SHRINK; (staying = staying.filter(stays)).length > 0 && now() < end;) {
+      await sleep(Math.min(250, end - now()));
+      await things.count();
+    }
+    return staying;
+  }
+
+  async #totals(): Promise<Totals> {
+    const objects = await this.heap.listObjects();
+    const [count, members] = [objects.length, sum(sizesOf(objects))];
+    objects.length = 0;
+    return { made: this.action.made, objects: count, members, survivors: await sampleSurvivors(this.heap) };
+  }
+
+  async #followHeap(first: Totals): Promise<Resource[]> {
+    const { action, heap } = this;
+    for (let earlier = first; ;) {
+      let later = await this.#totals();
+      // What Node has yet to clear away looks like growth.
+      for (let pause = 0; pause < 2 && earlier !== first && hasGrown(earlier, later); pause++) {
+        await sleep(TIME_TO_SHRINK / 2);
+        await heap.settle();
+        later = await this.#totals();
+      }
+      if (!hasGrown(earlier, later)) return [];
+      if (earlier.made >= action.limit - action.round) {
+        const hasMoreMembers = later.members - earlier.members >= (later.made - earlier.made) / RAREST_CALL;
+        return explainBySnapshots(
+          heap,
+          () => action.repeat(action.round).then(() => sleep(TIME_TO_SHRINK)),
+          action.round,
+          {
+            roots: action.roots,
+            hasMoreMembers,
+          },
+        );
+      }
+      const isLast = later.made >= action.limit - action.round;
+      await action.repeat(
+        isLast ? action.round : earlier === first ? 2 * action.firstRound : action.limit - action.round - later.made,
+      );
+      earlier = later;
+    }
+  }
 }
 
-/**
- * `repeat` calls the action `calls` times. Two snapshots decide. The heap's size is no short cut, since what V8 frees
- * of its own can cancel the growth out, also in several rounds in a row.
- */
-export function assertNoGrowth(repeat: () => Promise<void>, calls: number): Promise<void> {
-  return withHeap(async (heap) => {
-    for (let round = 0; round < UNMEASURED_ROUNDS; round++) await repeat();
-    await heap.collect();
-    const earlier = await heap.snapshot().then((graph) => takeCensus(new Retainers(graph)));
-    await heap.ask('HeapProfiler.startSampling', { samplingInterval: SAMPLE_EVERY });
-    await repeat().then(() => heap.collect());
-    const retainers = new Retainers(await heap.snapshot());
-    const { profile } = await heap.ask<HeapProfiler.StopSamplingReturnType>('HeapProfiler.stopSampling');
-    const { graph } = retainers;
-    const changes = growthBetween(earlier, takeCensus(retainers));
-    const growth = gainsObjects(changes, calls) ?? (await gainsMembers(heap, retainers, changes, repeat, calls));
-    const links = growth && retainers.pathTo(retainers.reached[growth.row] ?? 0);
-    if (!growth || !links) return;
-    const name = links
-      .map(({ edge }) => (/^(context|property)$/.test(graph.edgeType(edge)) ? graph.edgeName(edge) : ''))
-      .findLast(isIdentifier);
-    throw new LeakError([
-      {
-        kind: 'memory',
-        id: 'memory:growth',
-        state: 'growing',
-        rule: 'retains',
-        description: `${name ?? 'a collection'} grows`,
-        evidence: growth.evidence,
-        origin: originOf(busiestFunction(profile), framesOnPath(graph, links), name),
-        heldBy: describePath(graph, links),
-      },
-    ]);
-  });
+function hasGrown(earlier: Totals, later: Totals): boolean {
+  const least = Math.max(2, (later.made - earlier.made) / RAREST_CALL);
+  const hasKeptMore = ([maker, { count }]: [string, { count: number }]): boolean =>
+    count - (earlier.survivors.get(maker)?.count ?? 0) >= Math.max(4, least);
+  return (
+    later.objects - earlier.objects >= least ||
+    later.members - earlier.members >= least ||
+    [...later.survivors].some(hasKeptMore)
+  );
 }

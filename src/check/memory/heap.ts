@@ -1,8 +1,8 @@
-import type { HeapProfiler, Session } from 'node:inspector';
+import type { HeapProfiler, Runtime, Session } from 'node:inspector';
 import { process } from '../../base/builtins';
 import { CheckError, messageOf } from '../../base/errors';
 import { spareMemory } from '../../base/system/spare-memory';
-import { after, letGoOfStacks, nextTurn } from '../../track';
+import { after, allRealms, letGoOfStacks, nextTurn, patchProperty, type Realm } from '../../track';
 import { HeapGraph } from './heap-graph';
 import { HeapReader } from './heap-reader';
 
@@ -14,6 +14,10 @@ const PEAK = 11;
 const SHARE_OF_MEMORY = 0.5;
 // Node 20 counts a script's lines anew for each function in it, which takes minutes, unless the debugger has indexed them.
 const COUNTS_LINES_SLOWLY = parseInt(process.versions.node) < 22;
+
+// The inspector names objects by id. This property hands them over.
+const HANDOVER = 'haveleaked.handover';
+const BOX = `globalThis[Symbol.for('${HANDOVER}')]`;
 
 const megabytes = (bytes: number): string => `${Math.round(bytes / MEGABYTE)} MB`;
 
@@ -44,16 +48,73 @@ export class Heap {
     await this.ask('HeapProfiler.collectGarbage');
   }
 
-  /** How many members an array, map or set of the last snapshot has now, or nothing if it is gone. No getter runs. */
-  async sizeOf(id: number): Promise<number | undefined> {
-    const found = await this.ask<HeapProfiler.GetObjectByHeapObjectIdReturnType>(
-      'HeapProfiler.getObjectByHeapObjectId',
-      { objectId: String(id) },
-    ).catch((error: unknown) => {
-      if (!messageOf(error).endsWith('Object is not available')) throw error;
-    });
-    const size = /\((\d+)\)$/.exec(found?.result.description ?? '')?.[1];
-    return size === undefined ? undefined : Number(size);
+  /** Also lets finalizers run, and frees what they have let go. */
+  async settle(): Promise<void> {
+    await this.collect();
+    await this.collect();
+  }
+
+  /** Gives the object whose id `find` gives, in the context of a realm. */
+  async #fetch(realm: Realm, find: (contextId: number | undefined) => Promise<string | undefined>): Promise<unknown> {
+    const box: { value?: unknown } = {};
+    const undo = patchProperty('growth', realm, Symbol.for(HANDOVER), { value: box });
+    try {
+      const objectId = await find(realm === globalThis ? undefined : await this.#contextOfSandbox());
+      const functionDeclaration = `function () { if (${BOX}) ${BOX}.value = this; }`;
+      if (objectId) await this.ask('Runtime.callFunctionOn', { objectId, functionDeclaration });
+      return box.value;
+    } finally {
+      undo();
+      box.value = undefined;
+      await this.ask('Runtime.releaseObjectGroup', { objectGroup: HANDOVER });
+    }
+  }
+
+  async #contextOfSandbox(): Promise<number> {
+    const ids: number[] = [];
+    const note = ({ params }: { params: Runtime.ExecutionContextCreatedEventDataType }): void =>
+      void ids.push(params.context.id);
+    this.#session.on('Runtime.executionContextCreated', note);
+    await Promise.all([this.ask('Runtime.enable'), this.ask('Runtime.disable')]);
+    this.#session.off('Runtime.executionContextCreated', note);
+    for (const contextId of ids.toReversed()) {
+      const asked = this.ask<Runtime.EvaluateReturnType>('Runtime.evaluate', { contextId, expression: `!!${BOX}` });
+      if ((await asked.catch(() => undefined))?.result.value === true) return contextId;
+    }
+    throw new CheckError("the inspector does not know this runner's sandbox, so its objects cannot be counted");
+  }
+
+  /** Every live object that inherits from `Object.prototype`. It takes a collection, and no snapshot. */
+  async listObjects(): Promise<object[]> {
+    letGoOfStacks();
+    await nextTurn();
+    const lists: object[][] = [];
+    for (const realm of allRealms()) {
+      const list = await this.#fetch(realm, async (contextId) => {
+        const asked = { contextId, expression: 'Object.prototype', objectGroup: HANDOVER };
+        const { result } = await this.ask<Runtime.EvaluateReturnType>('Runtime.evaluate', asked);
+        const query = { prototypeObjectId: result.objectId, objectGroup: HANDOVER };
+        return (await this.ask<Runtime.QueryObjectsReturnType>('Runtime.queryObjects', query)).objects.objectId;
+      });
+      if (!Array.isArray(list)) throw new CheckError('the inspector gave no list of objects');
+      lists.push(list as object[]);
+    }
+    return ([] as object[]).concat(...lists);
+  }
+
+  /** An object of the last snapshot, if it is still there, and is one that a program can hold. */
+  async objectOf(id: number): Promise<object | undefined> {
+    const asked = { objectId: String(id), objectGroup: HANDOVER };
+    const find = (): Promise<string | undefined> =>
+      this.ask<HeapProfiler.GetObjectByHeapObjectIdReturnType>('HeapProfiler.getObjectByHeapObjectId', asked).then(
+        ({ result }) => (result.subtype === 'proxy' ? undefined : result.objectId),
+        () => undefined,
+      );
+    for (const realm of allRealms()) {
+      const found = await this.#fetch(realm, find);
+      if (found) return found;
+    }
+    return undefined;
   }
 
   /** Throws a `CheckError` if there is not the memory for it. */
@@ -85,7 +146,12 @@ function keepTurning(): () => void {
 }
 
 export async function withHeap<T>(work: (heap: Heap) => Promise<T>): Promise<T> {
-  const heap = new Heap();
+  let heap: Heap;
+  try {
+    heap = new Heap();
+  } catch (error) {
+    throw new CheckError(`memory cannot be checked without Node's inspector (${messageOf(error)})`, { cause: error });
+  }
   try {
     return await work(heap);
   } finally {

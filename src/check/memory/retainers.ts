@@ -53,6 +53,8 @@ export class Retainers {
   constructor(
     readonly graph: HeapGraph,
     private readonly sandboxes: ReadonlySet<number> = new Set(),
+    /** What only the check itself holds: the promise that its caller awaits, and so that caller's local variables. */
+    private readonly ownRoots: readonly number[] = [],
   ) {
     this.#parents = new Int32Array(graph.size).fill(UNREACHED);
     this.#edges = new Uint32Array(graph.size);
@@ -66,7 +68,21 @@ export class Retainers {
           else this.#reach(from, edge);
       for (const [from, edge] of putOff) if (!this.#awaitsTable(edge)) this.#reach(from, edge);
       putOff = putOff.filter(([, edge]) => this.#awaitsTable(edge));
+      for (const root of ownRoots.filter((node) => this.#parents[node] === UNREACHED)) {
+        this.#parents[root] = 0;
+        this.reached.push(root);
+      }
     }
+  }
+
+  /** Those from `start` on of what `marking` was given are roots too. */
+  static withMarkedRoots(graph: HeapGraph, start: number, count: number): Retainers {
+    const marked = markedNodes(graph, start + count).slice(start);
+    return new Retainers(
+      graph,
+      undefined,
+      marked.filter((node) => node !== undefined),
+    );
   }
 
   /** The references by which a node holds what has not been reached yet. */
@@ -145,6 +161,9 @@ export class Retainers {
     const links: Link[] = [];
     for (let to = node, from; (from = this.holderOf(to)) !== undefined; to = from)
       links.unshift({ from, edge: this.#edges[to] ?? 0, to });
+    // The way from the check to its caller's variables is V8's.
+    const firstVariable = links.findIndex(({ edge, from }) => from !== 0 && this.graph.edgeType(edge) === 'context');
+    if (this.ownRoots.includes(links[0]?.to ?? 0) && firstVariable > 0) return links.slice(firstVariable);
     return links.length > 0 ? links : undefined;
   }
 }

@@ -1,18 +1,16 @@
 import { brief, UsageError } from '../../base/errors';
 import { isObject } from '../../base/peek';
 import { aCount, aFunction, rule, shape } from '../../base/validate';
-import { callerContext } from '../../track';
+import { callerContext, currentTrace } from '../../track';
 import { CallSite, followCheck } from '..';
 
 /** How often `verifyNoGrowth` calls its action. */
 export interface GrowthOptions {
-  /** Calls before anything is measured, in which caches fill and code is compiled. Default: 200. */
+  /** Calls before anything is measured. Give it for a cache of more than a thousand entries. */
   readonly warmUp?: number | undefined;
-  /** Calls in each of five rounds, of which the last is measured. Default: 200. */
+  /** Calls in each round. Give it for growth that is rarer than one call in twenty. */
   readonly calls?: number | undefined;
 }
-
-const DEFAULT_CALLS = 200;
 
 // No variable of ours may hold the object while it is looked for.
 const weakly = (made: unknown): WeakRef<object> => {
@@ -30,30 +28,27 @@ const weakly = (made: unknown): WeakRef<object> => {
  */
 export function verifyCollected(make: () => object | Promise<object>): Promise<void> {
   const asCaller = callerContext();
-  return followCheck(new CallSite('verifyCollected', verifyCollected), async () => {
+  const checking: Promise<void> = followCheck(new CallSite('verifyCollected', verifyCollected), async () => {
     aFunction(make, 'the argument of verifyCollected()');
     const ref = await Promise.resolve(asCaller(make)).then(weakly);
-    await (await import('./collected.js')).assertCollected(ref);
+    await (await import('./collected.js')).assertCollected(ref, [new WeakRef(checking), new WeakRef(make)]);
   });
+  return checking;
 }
 
 /**
- * Rejects with a `LeakError` that names the collection which grows, if repeating `action` keeps more and more memory.
+ * Rejects with a `LeakError` that names each thing which grows as `action` is repeated, with the line that adds to it.
  *
- *     await verifyNoGrowth(() => handle(request), { warmUp: 1000 });
+ *     await verifyNoGrowth(() => handle(request));
  */
 export function verifyNoGrowth(action: () => unknown, options: GrowthOptions = {}): Promise<void> {
-  const asCaller = callerContext();
-  const repeat = async (times: number): Promise<void> => {
-    for (let call = 0; call < times; call++) await asCaller(action);
-  };
-  return followCheck(new CallSite('verifyNoGrowth', verifyNoGrowth), async () => {
+  const asked = currentTrace();
+  const checking: Promise<void> = followCheck(new CallSite('verifyNoGrowth', verifyNoGrowth), async () => {
     aFunction(action, 'the action of verifyNoGrowth()');
     const aWarmUp = rule('a whole number from 0', (value) => Number.isInteger(value) && (value as number) >= 0);
     shape({ warmUp: aWarmUp, calls: aCount })(options, 'the options of verifyNoGrowth()');
-    const { warmUp = DEFAULT_CALLS, calls = DEFAULT_CALLS } = options;
-    const { assertNoGrowth } = await import('./growth.js');
-    await repeat(warmUp);
-    await assertNoGrowth(() => repeat(calls), calls);
+    const { assertNoGrowth } = await import('./no-growth.js');
+    await assertNoGrowth(action, options, asked, [new WeakRef(checking), new WeakRef(action)]);
   });
+  return checking;
 }

@@ -44,7 +44,7 @@ const own = vitest as unknown as VitestApi;
 const version = require && !own.TestRunner ? runningVersion(require) : undefined;
 const api: VitestApi = version ? { ...own, version, TestRunner: await olderRunner(version) } : own;
 
-adapter?.addMatcher(api);
+adapter?.extendVitest(api);
 if (api.TestRunner)
   (require?.('../../loader.js') as typeof Loader | undefined)?.bisectAgent()?.attachVitest(api.TestRunner);
 

@@ -52,6 +52,7 @@ export const callKeyOf = ({ entry, cause, caller }: Occurrence): string => `${ow
 /** Which leaks the recorded entries excuse. A leak takes an entry of its own test, or else a shared one that has room. */
 export class Allowance {
   readonly #bySort = new Map<string, KnownLeak[]>();
+  readonly #byIdentity = new Map<string, KnownLeak[]>();
   readonly #clients = new Set<string>();
   /** For each entry, the leaks that it has excused. */
   readonly #used = new Map<KnownLeak, readonly Occurrence[]>();
@@ -65,6 +66,7 @@ export class Allowance {
       const others = this.#bySort.get(this.#sortOf(entry)) ?? [];
       this.#bySort.set(this.#sortOf(entry), others);
       others.push(entry);
+      this.#byIdentity.set(identityOf(entry), [...(this.#byIdentity.get(identityOf(entry)) ?? []), entry]);
       if (entry.kind === 'socket' && entry.package && !entry.count && !isWarning(entry))
         this.#clients.add(clientOf(entry));
     }
@@ -80,25 +82,28 @@ export class Allowance {
 
   /** Gives for each leak the entry that excuses it, or else whether it is excused without one. With `commit`, that uses the entries up. */
   excuses(leaks: readonly Occurrence[], commit: boolean): (KnownLeak | boolean)[] {
-    const used = commit ? this.#used : new Map(this.#used);
+    const used = commit ? this.#used : new Map<KnownLeak, readonly Occurrence[]>();
+    const usesOf = (entry: KnownLeak): readonly Occurrence[] => used.get(entry) ?? this.#used.get(entry) ?? [];
     const take = (entry: KnownLeak, leak: Occurrence): boolean => {
       const isOwn = isOwnEntry(entry, leak);
       // A test never loses its entry to one that borrowed it; `overdrawn` finds that out afterwards.
-      const rivals = (used.get(entry) ?? []).filter((other) => !isOwn || isOwnEntry(entry, other));
+      const rivals = usesOf(entry).filter((other) => !isOwn || isOwnEntry(entry, other));
       if (!hasRoom(entry, [...rivals, leak])) return false;
       // Of a cause that leaks thousands, one is enough to remember.
       if (entry.count || !rivals.some((other) => callKeyOf(other) === callKeyOf(leak)))
-        used.set(entry, [...(used.get(entry) ?? []), leak]);
+        used.set(entry, [...usesOf(entry), leak]);
       return true;
     };
     const excused = leaks.map((): KnownLeak | boolean => false);
-    const fitting = leaks.map((leak) =>
-      (this.#bySort.get(this.#sortOf(leak.entry)) ?? []).filter((entry) => isSameThing(entry, leak)),
-    );
-    const isExact = (entry: KnownLeak, leak: Occurrence): boolean => identityOf(entry) === identityOf(leak.entry);
-    for (const mayTake of [isExact, isOwnEntry, isShared])
+    const ofSort = (leak: Occurrence): KnownLeak[] => this.#bySort.get(this.#sortOf(leak.entry)) ?? [];
+    const searches: ((leak: Occurrence) => KnownLeak[])[] = [
+      (leak) => this.#byIdentity.get(identityOf(leak.entry)) ?? [],
+      (leak) => ofSort(leak).filter((entry) => isOwnEntry(entry, leak)),
+      (leak) => ofSort(leak).filter(isShared),
+    ];
+    for (const search of searches)
       for (const [index, leak] of leaks.entries())
-        excused[index] ||= fitting[index]?.find((entry) => mayTake(entry, leak) && take(entry, leak)) ?? false;
+        excused[index] ||= search(leak).find((entry) => isSameThing(entry, leak) && take(entry, leak)) ?? false;
     // A client that is left connected sets timers to retry, ping and hang up, which one recording may not have caught.
     return leaks.map(
       ({ entry }, index) => excused[index] || (entry.kind === 'timer' && this.#clients.has(clientOf(entry))),

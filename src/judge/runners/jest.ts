@@ -12,6 +12,7 @@ import {
   type Undo,
 } from '../../track';
 import type { RunnerWatchers } from '../effects/effects';
+import { watchIfShared } from '../effects/once-queues';
 import { watchCalls, type EffectWatcher } from '../effects/watchers';
 import { exportsOf, runtimes } from './jest-modules';
 import { mockEffects, mocks, type MockingTools } from './mock-effects';
@@ -60,6 +61,7 @@ function followJestMocks(): Undo {
     mockers.flatMap(({ ModuleMocker: { prototype } }) => [
       followSpies(prototype, 'spyOn'),
       mocks.follow(prototype, 'fn'),
+      afterCalls('mocks', prototype, '_makeComponent', (_, _args, _wrapper, mock) => watchIfShared(mock)),
       afterCalls('spies', prototype, 'restoreAllMocks', noteRestoring),
     ]),
   );

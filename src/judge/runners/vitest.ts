@@ -3,6 +3,7 @@ import { changeCalls, followSpies, noteLineOfChange, type RunnerBehavior } from 
 import { afterCalls, testsRealm, undoAll, type Undo } from '../../track';
 import { watchDomUse } from '../effects/dom-use';
 import type { RunnerWatchers } from '../effects/effects';
+import { watchIfShared, watchOnceQueue } from '../effects/once-queues';
 import { mockEffects, mocks, type MockingTools } from './mock-effects';
 import { watchImports } from './vitest-imports';
 
@@ -45,6 +46,9 @@ function followMocks({ vi }: VitestTools): Undo {
   return undoAll([
     followSpies(vi, 'spyOn'),
     mocks.follow(vi, 'fn'),
+    ...['fn', 'spyOn'].map((name) => afterCalls('mocks', vi, name, (_, _args, _wrapper, mock) => watchIfShared(mock))),
+    // That is the only way to a mock that Vitest has made for a module.
+    afterCalls('mocks', vi, 'mocked', (_, [mock]) => watchOnceQueue(mock)),
     watchImports(testsRealm()),
     excuse('stubEnv', 'env', 'unstubEnvs'),
     excuse('stubGlobal', 'global', 'unstubGlobals'),

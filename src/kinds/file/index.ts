@@ -1,4 +1,4 @@
 export { files } from './file';
 export { pathOfDescriptor } from './follow';
-export { hasNativeCode } from './native-code';
+export { hasNativeCode, hasSqlite } from './native-code';
 export { noteOwnDescriptor, scanDescriptors } from './foreign-descriptors';

@@ -14,7 +14,15 @@ import {
   type Realm,
   type Undo,
 } from '../../track';
-import { eventsOf, listenersOf, observeEmitters, occurrences, storedListeners, unwrapped } from '../shared';
+import {
+  eventsOf,
+  listenersOf,
+  noteRemoval,
+  observeEmitters,
+  occurrences,
+  storedListeners,
+  unwrapped,
+} from '../shared';
 import { isMadeBy, noteBirth, visitingTest } from './births';
 import { isWiring } from './callers';
 import { followAdding, followRemoving, noteAdded, noteRemoved, type ListenerStore, type Subscription } from './follow';
@@ -31,7 +39,9 @@ function replace(subscription: Subscription, stored: Method, replacement: Method
   const events = peek(subscription.target, '_events') as Events;
   const list = events[subscription.event];
   if (list === stored) events[subscription.event] = replacement;
-  else if (Array.isArray(list) && list.includes(stored)) list[list.lastIndexOf(stored)] = replacement;
+  if (!Array.isArray(list)) return;
+  const index = list[subscription.index ?? -1] === stored ? (subscription.index as number) : list.lastIndexOf(stored);
+  if (index >= 0) list[index] = replacement;
 }
 
 export const emitterStore: ListenerStore = {
@@ -41,9 +51,10 @@ export const emitterStore: ListenerStore = {
   // The stand-in has the form that `once()` uses, which Node's methods look through.
   watch(subscription, caller) {
     const { listener } = subscription;
-    const original = storedFor(subscription).findLast(
-      (stored) => !standIns.has(stored) && unwrapped(stored) === listener,
-    ) as Method | undefined;
+    const isIt = (stored: object | undefined): boolean =>
+      !!stored && !standIns.has(stored) && unwrapped(stored) === listener;
+    const [list, index] = [storedFor(subscription), subscription.index ?? -1];
+    const original = (isIt(list[index]) ? list[index] : list.findLast(isIt)) as Method | undefined;
     if (!original) return;
     function standIn(this: unknown, ...args: unknown[]): unknown {
       // The wrapper of a `once()` listener takes itself off by its own identity.
@@ -70,13 +81,15 @@ const onAdd: Around = (original, target, args, wrapper) => {
   if (isOwn || !visitingTest(target) || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
   // One that skipped its constructor, as an Express app does, was not seen being made, and so may be the test's own.
   const on = { name: nameOfClass(target) || 'emitter', outlivesTest: hiddenKey(target, 'kCapture') !== undefined };
-  return followAdding({ target, event, listener: unwrapped(stored), store: emitterStore }, on, wrapper, () =>
+  const index = Array.isArray(others) ? others.length : undefined;
+  return followAdding({ target, event, listener: unwrapped(stored), index, store: emitterStore }, on, wrapper, () =>
     Reflect.apply(original, target, args),
   );
 };
 
 const onRemove: Around = (original, target, args) => {
   const [event, stored] = args;
+  noteRemoval();
   // A `once()` listener that fires takes its own wrapper off, and has not been borrowed.
   if (!visitingTest(target) || isProcess(target) || (stored && unwrapped(stored) !== stored))
     return Reflect.apply(original, target, args);
@@ -88,7 +101,7 @@ const onRemove: Around = (original, target, args) => {
       store: emitterStore,
     })),
   );
-  return followRemoving(subscriptions, () => Reflect.apply(original, target, args));
+  return followRemoving(subscriptions, () => (noteRemoval(), Reflect.apply(original, target, args)));
 };
 
 /** Follows the listeners that a test adds to an `EventEmitter` which it did not make. */

@@ -25,6 +25,8 @@ export interface Subscription {
   readonly listener: object;
   /** It listens in the capturing phase, and is only removed by a call that says so. */
   readonly captures?: boolean;
+  /** Where in its list it was put. Others may have come off since. */
+  readonly index?: number;
   readonly store: ListenerStore;
 }
 
@@ -79,6 +81,8 @@ export const LISTENERS: Family<AddedListener> = {
 
 interface History {
   added: AddedListener[];
+  /** It saves a search each time that the same function is added again. */
+  highestRank: number;
   /** What a scope has taken off that was not its own. Putting that back adds nothing. */
   readonly loans: {
     readonly subscription: Subscription;
@@ -92,7 +96,7 @@ const histories = new WeakMap<object, WeakMap<object, History>>();
 
 function historyOf({ target, listener }: Subscription): History {
   const byListener = histories.get(target) ?? new WeakMap<object, History>();
-  const history = byListener.get(listener) ?? { added: [], loans: [] };
+  const history = byListener.get(listener) ?? { added: [], highestRank: -1, loans: [] };
   histories.set(target, byListener.set(listener, history));
   return history;
 }
@@ -101,6 +105,7 @@ const isSameEvent = (a: Subscription, b: Subscription): boolean => a.event === b
 
 /** Marks as gone, and gives, those that were there beyond `count`. */
 function dropBeyond(history: History, subscription: Subscription, count: number): AddedListener[] {
+  if (count > history.highestRank) return [];
   const gone = history.added.filter((added) => isSameEvent(added.subscription, subscription) && added.rank >= count);
   for (const added of gone) added.rank = Infinity;
   if (gone.length > 0) history.added = history.added.filter(({ rank }) => rank < Infinity);
@@ -118,6 +123,7 @@ export function noteAdded(subscription: Subscription, on: TargetFacts, rank: num
   const added = lent < 0 ? new AddedListener(subscription, on, rank, token) : history.loans.splice(lent, 1)[0]?.added;
   if (!added) return;
   history.added.push(Object.assign(added, { rank }));
+  history.highestRank = Math.max(history.highestRank, rank);
   if (lent < 0) ledger.track(LISTENERS, added, traceHere(boundary));
   // What late code sets up is late code too.
   if (added.isWatched || traceOf(added)?.late?.scope) added.watchCalls();
@@ -141,11 +147,25 @@ export function followAdding<T>(subscription: Subscription, on: TargetFacts, wra
   return result;
 }
 
+const MOST_MISSES = 20;
+/** By test, the targets and events for which it tried to take off a listener that was not there. */
+const misses = new WeakMap<Token, (readonly [WeakRef<object>, string | symbol])[]>();
+
+export const wasMissedByRemoval = ({ maker = {}, subscription: { target, event } }: AddedListener): boolean =>
+  misses.get(maker)?.some(([other, name]) => name === event && other.deref() === target) === true;
+
 /** Runs `remove`, which may take these off. */
 export function followRemoving<T>(subscriptions: readonly Subscription[], remove: () => T): T {
   let before: number[] = [];
   safely(() => (before = subscriptions.map((one) => one.store.count(one))));
   const result = remove();
-  safely(() => subscriptions.forEach((one, index) => noteRemoved(one, (before[index] ?? 0) - one.store.count(one))));
+  safely(() =>
+    subscriptions.forEach((one, index) => {
+      const token = currentScope()?.token;
+      if (before[index] === 0 && token)
+        misses.set(token, [...(misses.get(token) ?? []).slice(-MOST_MISSES), [new WeakRef(one.target), one.event]]);
+      noteRemoved(one, (before[index] ?? 0) - one.store.count(one));
+    }),
+  );
   return result;
 }

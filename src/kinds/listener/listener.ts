@@ -28,7 +28,7 @@ import { followDomListeners, seesListeners } from './dom';
 import { domOf } from './dom-stores';
 import { followEmitters, followProcessListeners } from './emitters';
 import { followEventTargets } from './event-targets';
-import { LISTENERS, type AddedListener } from './follow';
+import { LISTENERS, wasMissedByRemoval, type AddedListener } from './follow';
 import { followMutationObservers, followPerformanceObservers } from './observers';
 import { collectPiles, followPiles, Pile, settlePiles } from './piles';
 import { wordsFor } from './words';
@@ -88,7 +88,10 @@ function describe(
     if (!added.isWatched) added.watchCalls();
   };
   // Closing a library seldom takes its handlers off the process.
-  const facts = { watch, release: isOnProcess && isOnBehalf ? undefined : release };
+  const advice = wasMissedByRemoval(added)
+    ? `${release}, with the very function and options that were added; the test's own call was given others, and took nothing off`
+    : release;
+  const facts = { watch, release: isOnProcess && isOnBehalf ? undefined : advice };
   return { state: 'listening', event: String(added.subscription.event), target: added.on.name, description, facts };
 }
 

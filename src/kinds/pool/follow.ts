@@ -20,6 +20,7 @@ import {
 } from '../../track';
 import { isMadeBy, periodOfBirth } from '../listener';
 import { findLoadedClasses, followClasses, type ClassObserver, type Lending, type Querying } from './classes';
+import { noteQuery } from './databases';
 import { latestLoans, Loan, LOANS } from './loan';
 
 // Who has borrowed a client of a pool, or sent a query.
@@ -30,6 +31,7 @@ function track(lender: object, lending: Lending | undefined, boundary: Boundary)
   const scope = currentTrace()?.scope;
   if (!scope || scope.exempt) return undefined;
   const trace = traceHere(boundary);
+  noteQuery();
   const isForOneQuery = callsAbove(trace.calls).some(({ name = '' }) => lending?.forOneQuery.test(name));
   const loan = new Loan(lender, lending, !isMadeBy(lender, scope), isForOneQuery);
   // A shared server's handler borrows for the test whose request it is serving.

@@ -1,2 +1,3 @@
 export { collectLoans, forgetUnfinishedQueries, isLentTo, loansWaitedFor, noteUnfinishedQueries } from './describe';
 export { findOlderPools, followLoans } from './follow';
+export { talksToDatabase } from './databases';

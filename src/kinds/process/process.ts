@@ -11,6 +11,7 @@ import {
   holding,
   IDLE_SERVICE,
   isIdleService,
+  listenersOf,
   ownerOf,
   usersCalls,
   type Details,
@@ -32,6 +33,9 @@ import {
 
 const END_THE_GROUP =
   'killing a shell leaves its commands running, so spawn it with { detached: true } and end its process group with process.kill(-child.pid), or do without the shell';
+
+const KILL_FOR_GOOD =
+  "it was sent a signal, and has not ended; have it exit on that, or call child.kill('SIGKILL') and await its 'exit'";
 
 const idOf = ({ pid, started }: Descendant<unknown>): string => `process:${pid}:${started}`;
 
@@ -81,8 +85,8 @@ function describe(family: readonly Descendant<number>[], made: Facts, spawn?: Sp
   const isShell = spawn?.child !== undefined && SHELLS.test(spawn.args[0] ?? '');
   return describeTrees(family, ({ parent }) => parent !== process.pid).map(({ id, details }) => {
     const direct = child?.pid === details.pid;
-    const fix =
-      isShell && (details.state === 'orphaned' || (direct && family.length > 1)) ? END_THE_GROUP : details.fix;
+    const leavesCommands = isShell && (details.state === 'orphaned' || (direct && family.length > 1));
+    const fix = leavesCommands ? END_THE_GROUP : direct && owner?.killed === true ? KILL_FOR_GOOD : details.fix;
     const extra = direct ? { facts: { ...facts, emitter: owner, release: fix }, fix: undefined } : { facts, fix };
     return build(
       'process',
@@ -103,8 +107,10 @@ export const processes: KindProbe<'process'> = {
   explainWait: (wait) =>
     listOpen(SPAWNS, { since: 0, includes: (scope) => !scope?.exempt }).flatMap(({ resource: spawn, trace, scope }) => {
       const child = runningChild(spawn);
-      const isNamed = scope === wait.scope && /['"`](exit|close)['"`]/.test(wait.source);
-      return child && (isNamed || wait.hasMade(trace, true))
+      const event = /['"`](exit|close)['"`]/.exec(wait.source)?.[1];
+      const isHeard = child && event && scope === wait.scope && listenersOf(ownerOf(child) ?? {}, event).length > 0;
+      // A variable that is awaited as it is holds the promise of a run.
+      return child && (isHeard || wait.hasMade(trace, /^await [\w$.]+;?$/.test(wait.source)))
         ? `the child ${shorten(shownCommand(spawn.args.join(' ')), 80)} (pid ${child.pid}), which has not exited`
         : [];
     }),

@@ -31,7 +31,8 @@ function awaitsTooling({ record, maker, isTask, isAwait, upstream }: PromiseNode
  * those wait for. Every later call has its own promise among the nodes, though perhaps without a stack.
  */
 function ofOlderFunctions(nodes: readonly PromiseNode[]): PromiseNode[] {
-  if (nodes.some(({ record, maker }) => record.type === 'root' && !maker && !record.isPlumbing)) return [];
+  if (nodes.some(({ record, maker }) => record.type === 'root' && !maker && !record.isPlumbing && !record.isWrapper))
+    return [];
   const called = new Set(nodes.filter(({ isTask }) => isTask).map(({ maker }) => maker?.functionKey));
   const waits = nodes.filter(
     ({ isAwait, isCompiled, maker }) => isAwait && !isCompiled && maker && !called.has(maker.functionKey),

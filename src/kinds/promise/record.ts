@@ -12,6 +12,8 @@ export class PromiseRecord {
   waitsOnDetector: boolean = false;
   /** It carries a test's or hook's result to the runner, and is of no interest in itself. */
   isPlumbing: boolean = false;
+  /** V8 has made it around an awaited value, or around a promise of another realm. */
+  isWrapper: boolean = false;
   waitsOn: PromiseRecord | undefined = undefined;
   /** For a `then`: the promise whose job called it. If V8 itself did, that one settles with this. */
   madeInJobOf: PromiseRecord | undefined = undefined;

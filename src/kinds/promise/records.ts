@@ -163,6 +163,7 @@ class PromiseRecords implements PromiseRecorder {
       record.trace = record.task.trace;
     }
     wrapper.type = 'root';
+    wrapper.isWrapper = true;
     wrapper.hasStack = wrapper.waitsOnDetector = false;
     wrapper.waitsOn = wrapper.awaited = undefined;
   }

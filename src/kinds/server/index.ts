@@ -1,1 +1,1 @@
-export { servers, SERVERS, serversByAsyncId } from './server';
+export { hasListened, servers, SERVERS, serversByAsyncId } from './server';

@@ -1,5 +1,14 @@
 import { printable } from '../../base/text';
-import { DETECTOR, observeBirths, traceOf, type Birth, type Family, type Tracked } from '../../track';
+import {
+  DETECTOR,
+  observeBirths,
+  traceOf,
+  type Birth,
+  type Family,
+  type Scope,
+  type Token,
+  type Tracked,
+} from '../../track';
 import {
   addressOf,
   describeEach,
@@ -25,10 +34,16 @@ export const SERVERS: Family<NetworkHandle> = {
 export const serversByAsyncId: Map<number, WeakRef<object>> = new Map();
 const forgotten = new FinalizationRegistry<number>((asyncId) => serversByAsyncId.delete(asyncId));
 
+const listeners = new WeakSet<Token>();
+
+/** Whether a scope has had a server, open or closed by now. */
+export const hasListened = ({ token }: Scope): boolean => listeners.has(token);
+
 function onBirth(birth: Birth<NetworkHandle>): void {
   const { resource: handle } = birth;
   trackHandle(SERVERS, birth);
   const trace = traceOf(handle);
+  if (trace?.scope) listeners.add(trace.scope.token);
   if (trace && trace.scope !== DETECTOR) trace.endpoint = 'server';
   serversByAsyncId.set(handle.getAsyncId(), new WeakRef(handle));
   forgotten.register(handle, handle.getAsyncId());

@@ -64,7 +64,10 @@ export function finished(resource: Resource, facts: Partial<Facts> | undefined =
   const { trace, calls, release } = facts ?? {};
   if (!trace || !calls || done.has(resource.origin)) return resource;
   const [origin, from] = [framesOf(calls), framesOf(testsOwnCalls(trace, calls))];
-  const fix = release === undefined ? undefined : fixFor(calls, release);
+  const fix =
+    release === undefined
+      ? undefined
+      : fixFor(calls, release, resource.kind === 'timer' ? resource.type : resource.kind);
   // On Node 20 this is several times quicker than spreading.
   const copy = Object.assign({}, resource, { origin }, from.length > 0 && { from }, fix && { fix }) as Resource;
   done.add(origin);

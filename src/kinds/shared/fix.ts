@@ -34,18 +34,18 @@ function withName(frame: Frame | undefined, naming: Naming, standIn: string, wri
 }
 
 /** The advice of the outermost package that the resource belongs to. The user may have no access to the object of one further in. */
-function adviceFor(owner: string): Advice | undefined {
-  const { packages, advice } = libraryOf(owner) ?? {};
+function adviceFor(owner: string, sort: string): Advice | undefined {
+  const { packages, advice, adviceIsFor = [sort] } = libraryOf(owner) ?? {};
   return (
     plugins('advice')
       .all()
       .find((other) => other.packages.includes(owner)) ??
-    (packages && advice && { packages, ...advice })
+    (packages && advice && adviceIsFor.includes(sort) ? { packages, ...advice } : undefined)
   );
 }
 
 /** How to release something, by the call that the user has, if that is known. `direct` is for what project code made by itself. */
-export function fixFor(calls: readonly Call[], direct: string): string | undefined {
+export function fixFor(calls: readonly Call[], direct: string, sort: string = ''): string | undefined {
   const [owner] = owningPackages(calls);
   if (!owner || isBrowser(owner)) {
     const standIn = direct.match(STAND_INS)?.[0];
@@ -54,7 +54,7 @@ export function fixFor(calls: readonly Call[], direct: string): string | undefin
       withName(frame, namingOf(standIn), standIn, (name) => direct.replace(STAND_INS, () => name)),
     );
   }
-  const known = adviceFor(owner);
+  const known = adviceFor(owner, sort);
   if (!known?.release.includes('$')) return known?.release;
   // A line that called another package shows that one's object.
   const naming = known.packages.includes(dependencyCalled(calls) ?? '') ? known : undefined;

@@ -42,7 +42,7 @@ export {
   type TrackedRequest,
 } from './kind';
 export { factsOf, type Facts } from './facts';
-export { eventsOf, listenersOf, occurrences, storedListeners, unwrapped } from './stored-listeners';
+export { eventsOf, listenersOf, noteRemoval, occurrences, storedListeners, unwrapped } from './stored-listeners';
 export { passIdOn, isRoundOfOlderLoop, keepIdsAcrossRounds } from './succession';
 
 export { observeEmitters } from './emitters';

@@ -24,8 +24,8 @@ export interface StuckWait {
   readonly scope: Scope;
   /** The source of the awaited expression. */
   readonly source: string;
-  /** Whether the same statement, or with `orFunction` the same function, has made something. */
-  hasMade(trace: Trace, orFunction?: boolean): boolean;
+  /** Whether the same statement has made something, or with `orVariable` one that has set a variable of this expression. */
+  hasMade(trace: Trace, orVariable?: boolean): boolean;
 }
 
 /** What harm something does merely by being there. */

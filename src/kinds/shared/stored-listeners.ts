@@ -21,15 +21,23 @@ const LONG_LIST = 8;
 /** For each long list: what it held when it was last counted, and how often each listener was there. */
 const tallies = new WeakMap<
   readonly object[],
-  { readonly seen: object[]; readonly counts: Map<object | undefined, number> }
+  { readonly seen: object[]; readonly counts: Map<object | undefined, number>; removals: number }
 >();
+let removals = 0;
+
+/** Until this is called, a list can only have gained listeners. */
+export const noteRemoval = (): void => void removals++;
 
 /** Unwrapping a listener takes a hundred times as long as comparing it, so only the part that has changed is counted anew. */
 function countsIn(list: readonly object[]): ReadonlyMap<object | undefined, number> {
-  if (!tallies.has(list)) tallies.set(list, { seen: [], counts: new Map() });
-  const { seen, counts } = tallies.get(list) as NonNullable<ReturnType<typeof tallies.get>>;
+  if (!tallies.has(list)) tallies.set(list, { seen: [], counts: new Map(), removals });
+  const tally = tallies.get(list) as NonNullable<ReturnType<typeof tallies.get>>;
+  const { seen, counts } = tally;
   const shorter = Math.min(seen.length, list.length);
-  let [start, end] = [0, 0];
+  const isSameAt = (index: number): boolean => unwrapped(seen[index]) === unwrapped(list[index]);
+  const wasAppendedTo = tally.removals === removals && isSameAt(0) && isSameAt(seen.length - 1);
+  tally.removals = removals;
+  let [start, end] = [wasAppendedTo ? shorter : 0, 0];
   while (start < shorter && seen[start] === list[start]) start++;
   while (end < shorter - start && seen[seen.length - 1 - end] === list[list.length - 1 - end]) end++;
   const added = list.slice(start, list.length - end);

@@ -38,7 +38,7 @@ export function variableAt({ file, line, column }: Frame, { makers, methods }: N
   const isWhole = !/\.$/.test(before.slice(0, before.length - start.length));
   if (methods?.test(called) && receiver && !/^[A-Z]/.test(receiver)) return isWhole ? receiver : undefined;
   const assigned = new RegExp(
-    String.raw`(?<![\w$.])(${PATH})\s*(?::[^=]+)?(?:\?\?|\|\|)?=\s*(?:await\s+)?(?:new\s+)?(?:${PATH}(?:\([^()]*\))?\.)*$`,
+    String.raw`(?<![\w$.])(${PATH})\s*(?::[^=,()?]+)?(?:\?\?|\|\|)?=\s*(?:await\s+)?(?:new\s+)?(?:${PATH}(?:\([^()]*\))?\.)*$`,
   ).exec(before)?.[1];
   const isMade = lead.includes('new') || makers?.test(called);
   return isMade && !takesSomethingElse(text.slice(column - 1)) ? assigned : undefined;

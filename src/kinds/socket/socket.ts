@@ -1,6 +1,8 @@
 import { process } from '../../base/builtins';
 import { peek } from '../../base/peek';
-import type { ResourceKinds } from '../../base/resource';
+import { siteOf, type Resource, type ResourceKinds } from '../../base/resource';
+import { shownRoute } from '../../base/secrets';
+import { DescriptorTable } from '../../base/system/descriptors';
 import { printable } from '../../base/text';
 import { listOpen, passesThrough, undoAll, type Call, type Tracked } from '../../track';
 import { isLentTo } from '../pool';
@@ -66,10 +68,34 @@ function ownClients({ onlyKeepingAlive }: TrackedRequest): Set<string | undefine
   return new Set(clients.flatMap(({ resource }) => portPair(resource, 'outward') ?? []));
 }
 
-const releaseOfAccepted = (socket: HandleOwner): string =>
-  peek(socket.server, 'closeAllConnections')
-    ? 'server.closeAllConnections()'
-    : "socket.destroy(), on the socket that the server's 'connection' event gave";
+/** What an accepted connection is being used for, and what ends it. */
+function useOfAccepted(socket: HandleOwner): [use: string, fix: string] {
+  if (!peek(socket.server, 'closeAllConnections'))
+    return ['', "socket.destroy(), on the socket that the server's 'connection' event gave"];
+  if (socket.parser === null)
+    return [
+      ', and upgraded, as for a WebSocket',
+      'end it yourself, as with client.terminate() for each client of a WebSocket server; no method of the HTTP server reaches it',
+    ];
+  const request = peek(socket._httpMessage, 'req');
+  if (!request) return ['', 'server.closeAllConnections()'];
+  const route = `${String(peek(request, 'method'))} ${shownRoute(String(peek(request, 'url')), '')}`;
+  return [
+    `, for ${printable(route)}, which has not been answered in full`,
+    'end the response, or call server.closeAllConnections()',
+  ];
+}
+
+/** A child's own descendants inherit its pipes, and hold them when it has gone. */
+function heirOfPipe({ found }: TrackedRequest, partOf: string | undefined): Resource | undefined {
+  const site = siteOf(found.find(({ id }) => id === partOf) ?? { origin: [] });
+  const orphans = found.filter((one) => one.kind === 'process' && one.state === 'orphaned' && siteOf(one) === site);
+  const hasPipe = (one: Resource): boolean =>
+    [1, 2].some((fd) =>
+      /^(socket|pipe):/.test(new DescriptorTable(`/proc/${'pid' in one ? one.pid : ''}/fd`).target(fd) ?? ''),
+    );
+  return orphans.find(hasPipe) ?? orphans[0];
+}
 
 function describeStream(
   request: TrackedRequest,
@@ -82,11 +108,12 @@ function describeStream(
     const partOf = foundAtSameLine(request, calls, 'process');
     // The process is judged by itself while it lives, whenever it was started.
     if (!partOf && (socket === undefined || handle.hasRef?.() === false)) return undefined;
+    const heir = heirOfPipe(request, partOf);
     return {
       state: 'connected',
       protocol: 'pipe',
-      description: 'pipe to a child process',
-      fix: 'child.kill()',
+      description: heir ? `pipe of a child that has exited, held by ${heir.description}` : 'pipe to a child process',
+      fix: heir?.fix ?? 'child.kill()',
       partOf,
       facts: { emitter: socket, isClosing: socket?.writableEnded === true },
     };
@@ -112,7 +139,7 @@ function describeStream(
   const peer = remote ? hostAndPort(remote) : (path ?? (typeof socket._host === 'string' ? socket._host : undefined));
   const relation = acceptedBy ? 'connection accepted' : connecting ? 'connecting' : 'connected';
   const server = acceptedBy?.deref();
-  const fix = acceptedBy && releaseOfAccepted(socket);
+  const [use = '', fix] = acceptedBy ? useOfAccepted(socket) : [];
   const listening = server && listOpen(SERVERS).find(({ resource }) => resource === server);
   // By hand too, a connection is its server's, and its other end is judged by itself.
   if (listening && request.period !== undefined && listening.serial <= request.selection.since) return undefined;
@@ -124,7 +151,7 @@ function describeStream(
     remoteAddress: remote?.address,
     remotePort: remote?.port,
     path,
-    description: `${protocol} ${relation}${peer === undefined ? '' : ` ${acceptedBy ? 'from' : 'to'} ${printable(peer)}`}`,
+    description: `${protocol} ${relation}${peer === undefined ? '' : ` ${acceptedBy ? 'from' : 'to'} ${printable(peer)}`}${use}`,
     fix,
     partOf: listening && `server:${listening.serial}`,
     facts: {

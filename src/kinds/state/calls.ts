@@ -13,6 +13,8 @@ import {
   type Boundary,
   type Family,
   type Realm,
+  type Scope,
+  type Token,
   type Trace,
   type Undo,
 } from '../../track';
@@ -33,6 +35,8 @@ export const changeCalls = {
   /** By the key of a change, the latest call of a mocking tool that made it. */
   lines: new Map<string, Trace>(),
 };
+
+const RELEASING = /^(clear|remove|cancel|close|off$|end$|destroy|disconnect|kill|terminate|unsubscribe)/;
 
 // The ledger holds nothing alive.
 const open = new Set<object>();
@@ -61,15 +65,30 @@ function follow<T extends object>(family: Family<T>, thing: T, trace: Trace): vo
   ledger.track(family, thing, trace);
 }
 
+/** By test, the names of the methods that it has spied on, whether or not it has put them back. */
+const spiedOn = new WeakMap<Token, Map<unknown, Trace>>();
+
+/** Where a scope has replaced a function of this name, with a spy or a fake clock. */
+export function stubOf({ token }: Scope, name: string): Trace | undefined {
+  const clock = /^clear(Timeout|Interval|Immediate)$/.test(name) ? changeCalls.lines.get(FAKE_CLOCK) : undefined;
+  return (
+    spiedOn.get(token)?.get(name) ?? (clock?.scope?.type === 'test' && clock.scope.token === token ? clock : undefined)
+  );
+}
+
 /** Follows a runner's `spyOn`, or what it calls that, on the object that has it. */
 export const followSpies = (owner: object, name: string): Undo =>
   afterCalls('spies', owner, name, (_, [target, method], wrapper, mock) => {
     if (typeof mock !== 'function' || spyMocks.has(mock)) return;
     spyMocks.add(mock);
+    const trace = traceHere(wrapper);
+    const { token = {} } = trace.scope ?? {};
+    if (RELEASING.test(String(method)))
+      spiedOn.set(token, (spiedOn.get(token) ?? new Map<unknown, Trace>()).set(method, trace));
     follow(
       SPIES,
       { target: new WeakRef(target as object), method: method as string | symbol, mock: new WeakRef(mock) },
-      traceHere(wrapper),
+      trace,
     );
   });
 

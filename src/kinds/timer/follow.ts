@@ -56,6 +56,7 @@ function onBirth({ type, resource: timer, cause, hook }: Birth<TimerHandle>): vo
   if (earlier) ledger.untrack(timer);
   else if (rearmsUntrackedTimer(timer)) return stamp(timer, BEFORE_TRACKING.root);
   const trace = traceHere(hook, cause, cause ? undefined : STRAY_TIMER_DEPTH);
+  trace.isAfterTest = scope?.type === 'test' && scope.phase !== 'running';
   ledger.track(TIMERS, timer, trace);
   if (timer._repeat || lengthOf(timer) > WORTH_A_LINE)
     noteWaits(trace, isInPromiseJob() && !trace.calls.some(({ role }) => role === 'project'));

@@ -1,7 +1,7 @@
 import type { Resource } from '../../base/resource';
 import type { FileGuard } from '../../guard';
 import { factsOf } from '../../kinds';
-import { keepingAlive } from '../../report/keeping-alive';
+import { keepingAlive } from '../../judge';
 import { hasOpen, now, observeCallbacks, sleep, type Selection } from '../../track';
 
 // node:test goes on for as long as the process lives, so what a file's top level has under way may yet register tests.

@@ -8,6 +8,7 @@ import { patchProperty, type Method } from '../../track';
 import { whenSettled } from '../wrap';
 import type { Runner, Suite, Test, VitestApi } from './api';
 import { VitestFile } from './file';
+import { watchFixtures } from './fixtures';
 
 export { ignoreLeaks, skipLeakCheck } from '../../guard';
 
@@ -84,7 +85,8 @@ function patchRunner(api: VitestApi, vitest: NonNullable<VitestApi['TestRunner']
   });
 }
 
-export function addMatcher({ expect }: VitestApi): void {
+export function extendVitest({ expect, test, it }: VitestApi): void {
+  [test, it].forEach(watchFixtures);
   expect.extend({ toHaveLeaked });
 }
 

@@ -64,5 +64,7 @@ export interface VitestApi extends VitestTools {
     getTestFn(test: Test): () => unknown;
   };
   readonly expect: VitestTools['expect'] & { extend(matchers: Record<string, unknown>): void };
+  readonly test?: object;
+  readonly it?: object;
   afterAll(fn: () => void): void;
 }

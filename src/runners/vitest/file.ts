@@ -12,12 +12,14 @@ import {
   type TestStatus,
 } from '../../guard';
 import { vitestTraits, vitestWatchers } from '../../judge';
-import { giveToTest } from '../../kinds';
+import { giveToTest, isTracking, trackPromises } from '../../kinds';
 import { warn } from '../../report/warn';
-import { madeInRunners, testsRealm, type Trace } from '../../track';
+import { testsRealm } from '../../track';
 import { removeOwnFrames } from '../own-frames';
 import { whenSettled, wrapUserFunction, type UserFunction } from '../wrap';
 import type { Hook, Result, Runner, Suite, Test, VitestApi } from './api';
+
+import { hasSharedFixtures, isSharedFixture, isWorkersFixture } from './fixtures';
 
 let isFirstSandbox = true;
 
@@ -44,13 +46,6 @@ function testsIn(suite: Suite): Test[] {
 
 const hasFailedHook = ({ result, tasks }: Suite): boolean =>
   Boolean(result?.errors?.length) || tasks.some((task) => task.type === 'suite' && hasFailedHook(task));
-
-// Before 4.1 one function makes the fixtures of every scope, so that all of them wait for the end of the file.
-const isSharedFixture = (trace: Trace): boolean => madeInRunners(trace, /^resolve(Scope)?FixtureValue$/);
-
-/** One that is still suspended in Vitest's `use()` at the end of the file lives as long as the worker. */
-const isWorkersFixture = (trace: Trace): boolean =>
-  trace.scope?.waits?.list().some(({ calls }) => calls[0]?.role === 'runner') === true && isSharedFixture(trace);
 
 function fail(result: Result | undefined, { name, message, stack }: Error): void {
   if (!result) return;
@@ -111,6 +106,7 @@ export class VitestFile {
     this.hasStarted = true;
     this.#traits.runsOneFileAtATime = config.maxWorkers === 1 || config.fileParallelism === false;
     this.#guard.endLoading();
+    if (hasSharedFixtures() && isTracking()) trackPromises();
     this.#endSkippedTests();
     // A file that failed to load has no hooks, and nothing of it runs.
     if (suite.result?.state === 'fail') {

@@ -20,6 +20,8 @@ export interface Finding {
   readonly project: string | undefined;
   /** The search was interrupted, so the culprits are among these. */
   readonly isUnfinished?: boolean;
+  /** The suite has talked to a database, which keeps what one run writes for the next. */
+  readonly usesDatabase?: boolean;
 }
 
 const DID_NOT_RUN = Symbol('did not run');
@@ -30,6 +32,7 @@ export class Investigation {
   /** What is known so far. */
   best: Finding | undefined;
   readonly #runsBefore: number;
+  #usesDatabase: boolean = false;
   readonly #results = new Map<string, Result>();
 
   constructor(
@@ -42,6 +45,7 @@ export class Investigation {
 
   /** `seen` are runs that the victim was part of. Gives nothing for a test that passes in every order that was tried. */
   async run(seen: readonly Trial[]): Promise<Finding | undefined> {
+    this.#usesDatabase = seen.some(({ usesDatabase }) => usesDatabase);
     this.say('running it alone');
     const alone = [await this.#try([], true), await this.#try([], true)];
     const [result, again] = alone.map((trial) => this.#resultIn(trial));
@@ -127,6 +131,7 @@ export class Investigation {
       culprits,
       differences: [],
       suspects: [],
+      usesDatabase: this.#usesDatabase,
       project: this.trials.project,
       runs: this.trials.count - this.#runsBefore,
     };

@@ -1,6 +1,5 @@
-import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
+import { appendFileSync, join, JSON, readdirSync, readFileSync } from '../../base/builtins';
 
 // What the command and the processes of one run tell each other, through the folder that this variable names.
 
@@ -50,6 +49,7 @@ export type Event =
       readonly at: number;
     }
   | { readonly type: 'ended'; readonly test: TestId; readonly failure?: string; readonly skipped?: boolean }
+  | { readonly type: 'database' }
   | { readonly type: 'state'; readonly state: State }
   | { readonly type: 'loaded'; readonly runner: string; readonly pid: number }
   | { readonly type: 'projects'; readonly names: readonly string[] }
@@ -57,7 +57,7 @@ export type Event =
 
 // Taken at load, since tests replace them.
 const folder = process.env[BISECT_VARIABLE] ?? '';
-const [append, clock] = [appendFileSync, process.hrtime.bigint.bind(process.hrtime)];
+const clock = process.hrtime.bigint.bind(process.hrtime);
 const worker = `${process.pid}-${threadId}`;
 
 export const keyOf = ({ file, path }: TestId): string => `${file}#${path.join('.')}`;
@@ -72,7 +72,7 @@ export const readPlan = (): Plan => (plan ??= JSON.parse(readFileSync(planFile(f
 export const plannedFiles = (): string[] => [...new Set(readPlan().tests?.map(({ file }) => file))];
 
 export function tell(event: Event): void {
-  append(join(folder, `${worker}.events`), `${JSON.stringify(event)}\n`);
+  appendFileSync(join(folder, `${worker}.events`), `${JSON.stringify(event)}\n`);
 }
 
 /** A worker gives the id of its runner's main process, so that two calls of one runner can be told apart. */

@@ -77,6 +77,11 @@ export function formatFinding(finding: Finding, invocation: Invocation): string 
     ? '  nothing that it can reach in this process differs; look at files, databases and late work'
     : '  what it can reach could not be read, as when a hook fails before the test begins';
   const unexplained = culprits.length > 0 && !isUnfinished ? [why] : [];
+  const mayBeStale = finding.usesDatabase && !invocation.reset && /^(fails-alone|unsteady)$/.test(finding.verdict);
+  if (mayBeStale)
+    unexplained.push(
+      "  the suite talks to a database, which may still hold what an earlier run wrote; empty it before each run with --reset 'COMMAND'",
+    );
   return [
     printable(
       `${sentenceOf(finding)}   (${isUnfinished ? 'interrupted after' : culprits.length > 0 ? 'proved in' : 'after'} ${count(runs, 'run')})`,

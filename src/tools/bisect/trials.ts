@@ -29,6 +29,7 @@ export interface Trial {
   /** The runners that loaded the guard, once for each time that one was called. */
   readonly runners: readonly string[];
   readonly state: State | undefined;
+  readonly usesDatabase: boolean;
   readonly explanations: readonly Explanation[];
   readonly code: number;
   /** The end of what it printed. */
@@ -150,6 +151,7 @@ export class Trials {
       projects: events.flatMap((event) => (event.type === 'projects' ? event.names : [])),
       runners: groupBy(loads, ({ runner, pid }) => `${runner} ${pid}`).map(([{ runner }]) => runner),
       state: events.find((event) => event.type === 'state')?.state,
+      usesDatabase: events.some(({ type }) => type === 'database'),
       explanations,
     };
   }

@@ -53,7 +53,7 @@ test('a comma after the last entry is fine', () => {
 test('many processes update one file without losing an entry', async () => {
   using project = new Project({
     'add.cjs': `require('tsx/cjs');
-    const { withFileLock } = require('${root}/src/known-leaks/file-lock'), { readKnownLeaks, writeKnownLeaks } = require('${root}/src/known-leaks/file');
+    const { withFileLock } = require('${root}/src/guard/known-leaks/file-lock'), { readKnownLeaks, writeKnownLeaks } = require('${root}/src/guard/known-leaks/file');
     (async () => { for (let round = 0; round < 25; round++) await withFileLock('k.json', () => writeKnownLeaks('k.json', [...readKnownLeaks('k.json'), { kind: 'timer', test: process.pid + ':' + round, count: 1 }])); })();`,
   });
   await Promise.all(Array.from({ length: 6 }, () => project.node(['add.cjs'])));

@@ -1,8 +1,10 @@
 import { dirname } from 'node:path';
 import { messageOf } from '../../../base/errors';
+import { hasSqlite, talksToDatabase } from '../../../kinds';
 import { keyOf, readPlan, tell, type TestId } from '../protocol';
 import { readReach } from '../state/reach';
 
+let hasToldOfDatabase = false;
 let ranks: Map<string, number> | undefined;
 
 /** Where a test, or the first planned test of a block, comes in the plan. Nothing, if it is left out. */
@@ -57,5 +59,6 @@ function identityOf(error: unknown): string {
 
 /** `errors` are those of the test, the first of which is its own. */
 export function tellEnded(test: TestId, errors: readonly unknown[], skipped?: boolean): void {
+  if (!hasToldOfDatabase && (hasToldOfDatabase = hasSqlite() || talksToDatabase())) tell({ type: 'database' });
   tell({ type: 'ended', test, skipped, failure: errors.length > 0 ? identityOf(errors[0]) : undefined });
 }

@@ -1,9 +1,8 @@
 import { Option, type Command } from 'commander';
-import { readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { rmSync } from 'node:fs';
 import { processTableOfThisPlatform } from '../../../base/system/processes';
 import { makeTempFolder } from '../../../base/temp-folder';
-import { WHY_VARIABLE, type WhyInstructions } from '../../../run/why-protocol';
+import { askForReports, withInstructions, type WhyInstructions } from '../../../run/service/protocol';
 import { runCommand } from '../child';
 import { parseDelay } from '../duration';
 import { exitWith } from '../exit';
@@ -14,29 +13,18 @@ const SIGNALS = [...(IS_WINDOWS ? ['SIGBREAK'] : []), 'SIGUSR2', 'SIGWINCH', 'SI
 
 async function why(command: string[], { after, signal }: Omit<WhyInstructions, 'folder'>): Promise<number> {
   const folder = makeTempFolder('why');
+  const instructions = { after, signal, folder };
   const ask = (): void => {
     // The console sends Ctrl-Break to each of its processes.
     if (IS_WINDOWS) return;
-    const table = processTableOfThisPlatform();
-    table?.pids();
-    // A process that was killed leaves its file, and its pid may be another's by now.
-    const pids = readdirSync(folder)
-      .map(Number)
-      .filter((pid) => table?.variable(pid, WHY_VARIABLE)?.includes(folder));
-    if (pids.length === 0) say('no Node process of this command is running yet');
-    for (const pid of pids) process.kill(pid, signal);
-  };
-  const preload = JSON.stringify(join(__dirname, '../entries/why-preload.js'));
-  const env = {
-    ...process.env,
-    NODE_OPTIONS: `--require ${preload} ${process.env.NODE_OPTIONS ?? ''}`.trim(),
-    [WHY_VARIABLE]: JSON.stringify({ after, signal, folder }),
+    if (askForReports(instructions, processTableOfThisPlatform()).length === 0)
+      say('no Node process of this command is running yet');
   };
   process.on(signal, ask);
   if (after === undefined)
     say(`for a report, ${IS_WINDOWS ? 'press Ctrl-Break' : `run: kill -${signal.slice(3)} ${process.pid}`}`);
   try {
-    return await runCommand(command, env);
+    return await runCommand(command, withInstructions(process.env, instructions));
   } finally {
     process.off(signal, ask);
     rmSync(folder, { recursive: true, force: true });
