@@ -16,7 +16,8 @@ const VENDORED = [
   'cross-spawn',
   'diff',
   'jsonc-parser',
-  'strip-json-comments',
+  'json5',
+  '@exodus/bytes/encoding-lite.js',
   'tinyglobby',
   'yaml',
   '@babel/parser',
@@ -129,8 +130,6 @@ function buildVendored(name) {
     checks: { eval: false },
     output: {
       file: `dist/vendor/${name}.js`,
-      // An ES module keeps its `default`, as when Node requires it.
-      exports: name === 'strip-json-comments' ? 'named' : 'auto',
       format: 'cjs',
       comments: false,
       paths: Object.fromEntries(shared.map((id) => [id, `./${id}.js`])),

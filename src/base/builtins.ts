@@ -135,7 +135,8 @@ export const fileURLToPath = taken(url, 'fileURLToPath', FOR_PATHS);
 export const pathToFileURL = taken(url, 'pathToFileURL', FOR_PATHS);
 
 export const { homedir, hostname, tmpdir } = getBuiltinModule('node:os');
-export const { format, inspect, isDeepStrictEqual, parseEnv, stripVTControlCharacters } = util;
+export const SIGNALS = getBuiltinModule('node:os').constants.signals;
+export const { format, inspect, isDeepStrictEqual, parseEnv, stripVTControlCharacters, styleText } = util;
 export const types: typeof util.types = { ...util.types };
 export const { setTimeout, clearTimeout, setImmediate, clearImmediate } = getBuiltinModule('node:timers');
 export const { queueMicrotask } = globalThis;

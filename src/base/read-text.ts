@@ -1,4 +1,6 @@
+import type * as Encoding from '@exodus/bytes/encoding-lite.js' with { 'resolution-mode': 'import' };
 import type * as Jsonc from 'jsonc-parser';
+import { isUtf8 } from 'node:buffer';
 import { JSON, readFileSync, statSync } from './builtins';
 import { messageOf, UsageError } from './errors';
 import { assertRoomForText, assertWithinLimits } from './json-limits';
@@ -11,14 +13,7 @@ export function fileError(file: string, problem: string, cause?: unknown): Usage
   return new UsageError(`cannot read ${printable(displayPath(file))}: ${problem}`, { cause });
 }
 
-/** The encoding that the first bytes show. Every file that is read here starts with an ASCII character or a BOM. */
-export function encodingOf([first, second]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
-  return 'utf-8';
-}
-
-/** The one place that reads files which people edit: UTF-8 or UTF-16, with or without a BOM, any line ending. */
+/** The one place that reads files which people edit: UTF-8, or UTF-16 with its BOM, and any line ending. */
 export function readText(file: string, limitInMebibytes: number, heapPerCharacter?: number): string {
   let bytes: Buffer;
   try {
@@ -30,51 +25,40 @@ export function readText(file: string, limitInMebibytes: number, heapPerCharacte
   } catch (error) {
     throw fileError(file, messageOf(error), error);
   }
-  try {
-    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
-  } catch (error) {
-    throw fileError(file, 'it is neither UTF-8 nor UTF-16; save it as UTF-8', error);
-  }
+  const text = (require('@exodus/bytes/encoding-lite.js') as typeof Encoding).legacyHookDecode(bytes);
+  const isGarbled = text.includes('\0') || (text.includes('\ufffd') && !isUtf8(bytes));
+  if (isGarbled) throw fileError(file, 'it is neither UTF-8 nor UTF-16 with a BOM; save it as UTF-8');
+  return text.replace(/\r\n?/g, '\n');
 }
 
-/** Blanks out comments and trailing commas, so that every other character keeps its place. */
-export function withoutComments(json: string): string {
-  const { default: strip } = require('strip-json-comments') as { default: (json: string, options: object) => string };
-  return strip(json, { trailingCommas: true });
+/** It is several times slower than `JSON.parse`, but takes comments, and knows the line of each mistake. */
+function parseCarefully(file: string, json: string, allowsComments: boolean): unknown {
+  if (/^<{7} /m.test(json)) throw fileError(file, 'it holds an unresolved merge conflict');
+  if (!/\S/.test(json)) throw fileError(file, 'it is empty');
+  const { parse, printParseErrorCode } = require('jsonc-parser') as typeof Jsonc;
+  const errors: Jsonc.ParseError[] = [];
+  errors.push = ({ error, offset }) => {
+    const line = json.slice(0, offset).split('\n').length;
+    throw fileError(file, `it is not valid JSON at line ${line} (${printParseErrorCode(error)})`);
+  };
+  return parse(json, errors, { allowTrailingComma: allowsComments, disallowComments: !allowsComments });
 }
 
-/** V8 gives no position for some mistakes. */
-function lineOfMistake(json: string, error: unknown): number {
-  let position = Number(/position (\d+)/.exec(messageOf(error))?.[1] ?? json.length);
-  if (position === json.length) {
-    const { visit } = require('jsonc-parser') as typeof Jsonc;
-    const found = new Error();
-    const onError = (_: unknown, offset: number): never => {
-      position = offset;
-      throw found;
-    };
-    try {
-      visit(json, { onError }, { disallowComments: true });
-    } catch (thrown) {
-      if (thrown !== found) throw thrown;
-    }
-  }
-  let line = 1;
-  for (let at = json.indexOf('\n'); at >= 0 && at < position; at = json.indexOf('\n', at + 1)) line++;
-  return line;
-}
-
-export function readJson(file: string, limitInMebibytes: number, prepare: (text: string) => string = String): unknown {
+export function readJson(
+  file: string,
+  limitInMebibytes: number,
+  {
+    prepare = String,
+    allowsComments = false,
+  }: { prepare?: ((text: string) => string) | undefined; allowsComments?: boolean | undefined } = {},
+): unknown {
   const json = prepare(readText(file, limitInMebibytes));
   try {
     assertWithinLimits(json);
     return JSON.parse(json);
   } catch (error) {
     if ((error as Error).name !== 'SyntaxError') throw fileError(file, messageOf(error), error);
-    if (/^<{7} /m.test(json)) throw fileError(file, 'it holds an unresolved merge conflict', error);
-    if (!/\S/.test(json)) throw fileError(file, 'it is empty', error);
-    const problem = `it is not valid JSON at line ${lineOfMistake(json, error)} (${printable(messageOf(error))})`;
-    throw fileError(file, problem, error);
+    return parseCarefully(file, json, allowsComments);
   }
 }
 

@@ -21,7 +21,7 @@ export function readVersioned(
   file: string,
   { name, version, oldestVersion = version, limitInMebibytes, prepare, rule }: FileFormat,
 ): unknown {
-  const content = readJson(file, limitInMebibytes, prepare);
+  const content = readJson(file, limitInMebibytes, { prepare });
   if (!isRecord(content) || content.format !== name) throw fileError(file, `it lacks "format": "${name}"`);
   if (typeof content.version === 'number' && content.version > version) {
     throw fileError(

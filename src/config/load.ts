@@ -2,7 +2,7 @@ import { basename, dirname, existsSync, JSON, process, readFileSync, resolve, se
 import { UsageError } from '../base/errors';
 import { loadPlugins } from '../base/plugins/load';
 import { loadModule } from '../base/plugins/load-module';
-import { readJson, withoutComments } from '../base/read-text';
+import { readJson } from '../base/read-text';
 import { displayPath } from '../base/text';
 import { isRecord } from '../base/validate';
 import { runAsDetector } from '../track';
@@ -52,7 +52,7 @@ function findUp(folder: string, names: readonly string[]): string | undefined {
 
 function contentOf(file: string): unknown {
   if (isManifest(file)) return keyOfManifest(file);
-  return /\.jsonc?$/i.test(file) ? readJson(file, LIMIT_IN_MEBIBYTES, withoutComments) : loadModule(file);
+  return /\.jsonc?$/i.test(file) ? readJson(file, LIMIT_IN_MEBIBYTES, { allowsComments: true }) : loadModule(file);
 }
 
 function withPlugins(config: Config, file: string): LoadedConfig {

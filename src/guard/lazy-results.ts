@@ -16,8 +16,8 @@ function generatorInScope(scope: Scope, generator: Generator): Generator {
   for (const name of ['next', 'throw'] as const) {
     const step = generator[name].bind(generator);
     generator[name] = (sent?: unknown) => {
-      const { value, done } = runWith(scope.root, () => step(sent));
-      return { value: keptInScope(scope, value as unknown), done } as IteratorResult<unknown>;
+      const { value, done } = runWith<IteratorResult<unknown, unknown>>(scope.root, () => step(sent));
+      return { value: keptInScope(scope, value), done } as IteratorResult<unknown>;
     };
   }
   return generator;

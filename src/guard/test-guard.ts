@@ -85,6 +85,7 @@ export class TestGuard {
     if (status !== 'skipped' && this.scope.isJudged) this.file.outcomes.testRan(this.scope, status === 'passed');
     safely(() => this.file.suspects.noteTestEnded(this.scope, this.check.wasAlone));
     this.scope.phase = 'ending';
+    this.scope.endedAt = now();
     const verdict = attempt(() => this.check.run());
     if (verdict) return runAsDetector(() => verdict.finally(() => this.#end(true)));
     this.#end(true);

@@ -12,7 +12,7 @@ import {
 } from '../track';
 import { expectLateCode } from './effects/effects';
 import { findingFor, type LeakOwner, type Finding } from './findings';
-import { Leftover, sharingQueues, type LateRun, type Watcher } from './leftover';
+import { Leftover, type LateRun, type Watcher } from './leftover';
 import { Waiters } from './waiters';
 
 /** What a guard knows, and a check by hand does not. */
@@ -125,7 +125,7 @@ export class LateCode<Who extends LeakOwner> implements Watcher<Who> {
       const mayBeShared = !standing && /^(timer|listener)$/.test(resource.kind) && leftover.harmed?.effect !== 'throw';
       if (
         facts.isShared?.() ||
-        sharingQueues.has(leftover.finding.scope) ||
+        leftover.scope?.servesOthers ||
         standing?.resource.rule === 'runs-late' ||
         (mayBeShared && shared?.size && familyOf(facts).some((name) => shared.has(name)))
       )

@@ -38,9 +38,6 @@ export function lateRun(
   return { during, at, effect: effect?.kind, describe: () => describe() + action };
 }
 
-/** The tests as whose late code a queue has run the job of a test beside them. Late runs cannot be put down to these. */
-export const sharingQueues: WeakSet<object> = new WeakSet();
-
 /** One thing that a test has left, and what its code has done since. */
 export class Leftover<Who extends LeakOwner> implements LateWatch {
   /** Without the live objects, which a guard must not keep. */
@@ -107,10 +104,6 @@ export class Leftover<Who extends LeakOwner> implements LateWatch {
   /** Ask it only of one that is gone. */
   get hasStoppedItself(): boolean {
     return this.#mayStopItself && this.#runs === 1;
-  }
-
-  onWake(test: Scope): void {
-    if (this.scope && test.phase === 'running' && test.began < this.endedAt) sharingQueues.add(this.scope);
   }
 
   wantsEffects(): boolean {

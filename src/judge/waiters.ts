@@ -13,7 +13,7 @@ import {
   type Scope,
 } from '../track';
 import { findingFor, type LeakOwner, type Finding } from './findings';
-import { lateRun, sharingQueues, type LateRun, type Watcher } from './leftover';
+import { lateRun, type LateRun, type Watcher } from './leftover';
 
 /** The `await`s and `then`s that one test has left. They have no records, so one counts only by an effect, whose stack gives its line. */
 export class Waiters<Who extends LeakOwner & Scope> implements LateWatch {
@@ -32,10 +32,6 @@ export class Waiters<Who extends LeakOwner & Scope> implements LateWatch {
     return true;
   }
 
-  onWake(test: Scope): void {
-    if (test.phase === 'running' && test.began < this.#endedAt) sharingQueues.add(this.scope);
-  }
-
   wantsEffects(): boolean {
     // The runner's own work on an effect, such as sending a log, goes on in this scope too.
     const isWoken = isInPromiseJob() && this.watcher.hasRunLastHooks() && !carriedTrace()?.late;
@@ -51,7 +47,7 @@ export class Waiters<Who extends LeakOwner & Scope> implements LateWatch {
   }
 
   finding(): Finding<Who> | undefined {
-    if (!this.#harm || this.#wereReleased || sharingQueues.has(this.scope) || !this.scope.isJudged) return undefined;
+    if (!this.#harm || this.#wereReleased || this.scope.servesOthers || !this.scope.isJudged) return undefined;
     const { trace, run } = this.#harm;
     const all = callsBehind(trace);
     const calls = all.slice(all.findIndex(({ role }) => role === 'project'));

@@ -1,4 +1,4 @@
-import { process } from '../base/builtins';
+import { process, styleText } from '../base/builtins';
 
 export type Paint = (text: string) => string;
 
@@ -10,13 +10,13 @@ export interface Style {
 }
 
 const unchanged: Paint = (text) => text;
-const ansi =
-  (on: number, off: number): Paint =>
+const styled =
+  (format: 'bold' | 'dim' | 'red' | 'cyan'): Paint =>
   (text) =>
-    `\u001b[${on}m${text}\u001b[${off}m`;
+    styleText(format, text, { validateStream: false });
 
 export const PLAIN: Style = { strong: unchanged, faint: unchanged, alarm: unchanged, place: unchanged };
-const COLOURED: Style = { strong: ansi(1, 22), faint: ansi(2, 22), alarm: ansi(31, 39), place: ansi(36, 39) };
+const COLOURED: Style = { strong: styled('bold'), faint: styled('dim'), alarm: styled('red'), place: styled('cyan') };
 
 /** Colour on a terminal, unless NO_COLOR says otherwise. */
 export function terminalStyle(

@@ -14,6 +14,8 @@ const UNWATCHED: LateWatch = { scope: undefined, onRun: () => false, wantsEffect
 const waiters = new WeakMap<Scope, LateWatch>();
 /** The watch whose callback has run in this turn of the event loop. The waits that it ends are its doing. */
 let turn: LateWatch | undefined;
+/** The test whose callback has begun this turn, if that test is over. */
+let endedTest: Scope | undefined;
 
 /** By scope, the watch of a check that is waiting for it. */
 const waitingChecks = new WeakMap<Scope, LateWatch>();
@@ -60,8 +62,9 @@ export function noteChange(text: string, boundary: Boundary, details?: Partial<E
 
 /** Call it when other code may have begun to run. */
 export function noteWoken(): void {
-  const scope = turn && isInPromiseJob() ? carriedTrace()?.scope : undefined;
-  if (scope?.type === 'test' && scope !== turn?.scope) turn?.onWake?.(scope);
+  const woken = endedTest && isInPromiseJob() ? carriedTrace()?.scope : undefined;
+  if (endedTest && woken?.type === 'test' && woken.phase === 'running' && woken.began < endedTest.endedAt)
+    endedTest.servesOthers = true;
 }
 
 /** Calls a listener that a test has left. If that is late, it runs as that test's code. */
@@ -79,6 +82,7 @@ export function followLateCode(onTurn: () => void): Undo {
   const stop = observeCallbacks((subject, trace) => {
     const isNewTurn = !isPartOfTurn(subject);
     if (isNewTurn) turn = void onTurn();
+    if (isNewTurn) endedTest = trace?.scope?.phase === 'running' ? undefined : trace?.scope;
     if (!trace?.late)
       return trace?.scope?.phase === 'ended' && turn?.scope !== trace.scope
         ? Object.assign(trace.extend(undefined), { late: UNWATCHED })
@@ -86,5 +90,5 @@ export function followLateCode(onTurn: () => void): Undo {
     if (isNewTurn && trace.late.onRun(trace, undefined)) turn = trace.late;
     return undefined;
   });
-  return undoAll([stop, enrol(context.annotators, inherit), () => (turn = undefined)]);
+  return undoAll([stop, enrol(context.annotators, inherit), () => (turn = endedTest = undefined)]);
 }

@@ -35,8 +35,6 @@ export interface LateWatch {
   /** It has no line of its own, and takes that of an effect. */
   readonly needsStacks?: boolean;
   onEffect(effect: Effect): void;
-  /** Its code has let another test go on. */
-  onWake?(test: Scope): void;
 }
 
 /** Each snapshot begins a period. See `periods.ts`. */
@@ -182,6 +180,9 @@ export class Scope {
   readonly root: Trace = new Trace(this);
   /** On the scale of `now()`. */
   readonly began: number = process.uptime() * 1000;
+  endedAt: number = Infinity;
+  /** Its late code has let a test beside it go on. So a queue runs that test's job as this one's, and late runs say nothing. */
+  servesOthers: boolean = false;
   token: Token = {};
   /** It is the top level of a test file, and of the modules that this imports. */
   isTopLevel: boolean = false;

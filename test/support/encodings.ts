@@ -5,5 +5,4 @@ export const SAVED_AS: Record<string, (text: string) => Buffer> = {
   CRLF: (text) => Buffer.from(text.replaceAll('\n', '\r\n')),
   'UTF-16 LE': (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
   'UTF-16 BE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
-  'UTF-16 without a BOM': (text) => Buffer.from(text, 'utf16le'),
 };

@@ -178,7 +178,7 @@ export const LIBRARIES: readonly Library[] = [
       forOneQuery: /^(query|execute)$/,
       release: 'connection.release()',
     },
-    queries: { mark: 'handlePacket', send: 'addCommand', closes: /^(Quit|CloseStatement|ClientHandshake)$/ },
+    queries: { mark: 'handlePacket', send: 'addCommand', closes: / (Quit|CloseStatement|ClientHandshake)$/ },
   },
   {
     packages: ['knex'],
@@ -258,7 +258,7 @@ export const LIBRARIES: readonly Library[] = [
     isDatabase: true,
     reason: CLIENT,
     advice: { release: 'await $.quit()', name: 'redis', methods: /^connect$/, makers: /^duplicate$/ },
-    queries: { mark: 'resetOfflineQueue', send: 'sendCommand', closes: /^quit$/ },
+    queries: { mark: 'resetOfflineQueue', send: 'sendCommand', closes: /^quit / },
   },
   {
     packages: ['redis', '@redis/client'],

@@ -1,8 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import type * as Jiti from 'jiti';
 import { createRequire } from 'node:module';
 import { extname, readFileSync } from '../builtins';
 import { messageOf } from '../errors';
-import { encodingOf, fileError, readText } from '../read-text';
+import { fileError, readText } from '../read-text';
 
 const LIMIT_IN_MEBIBYTES = 4;
 
@@ -20,7 +21,7 @@ export function loadModule(file: string): unknown {
 function evaluate(file: string, source: string): unknown {
   // Node's loader is much the faster. It warns about a .js file whose syntax its package does not declare.
   const plain = /\.[cm]js$/.test(file) || (file.endsWith('.js') && !/^\s*(import|export)\s/m.test(source));
-  if (plain && encodingOf(readFileSync(file)) === 'utf-8') return createRequire(file)(file);
+  if (plain && isUtf8(readFileSync(file))) return createRequire(file)(file);
 
   const { createJiti } = require('jiti') as typeof Jiti;
   const jiti = createJiti(file, { nativeModules: ['haveleaked'], interopDefault: false });

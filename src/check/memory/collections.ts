@@ -79,7 +79,8 @@ export class Collection implements Suspect {
   ) {}
 
   size(): number {
-    return sizeOf(this.value, this.shape);
+    // An array whose elements are deleted keeps its length.
+    return sizeOf(this.value, this.shape === 'Array' ? 'object' : this.shape);
   }
 
   watch(): () => void {

@@ -91,7 +91,8 @@ export class GrowthCheck {
     sizesOf(objects).forEach((latest, index) => {
       const [value, first = 0] = [objects[index] as object, before[index]];
       const shape = latest > first && shapeOf(value);
-      if (shape) grown.push({ suspect: new Collection(value, shape), first, latest });
+      const suspect = shape && new Collection(value, shape);
+      if (suspect) grown.push({ suspect, first: suspect.size() - (latest - first), latest: suspect.size() });
     });
     objects.length = 0;
     return { grown, totals };

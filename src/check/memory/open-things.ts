@@ -27,7 +27,7 @@ class Opened implements Suspect {
 
   describe(perCall: number): Resource[] {
     const latest = this.open.slice(-1);
-    return latest.map((one) => ({ ...finished(one), rule: 'holds', evidence: describeRate(perCall) }) as Resource);
+    return latest.map((one) => ({ ...finished(one), rule: 'holds', evidence: describeRate(perCall) }));
   }
 }
 

@@ -131,6 +131,9 @@ export class Retainers {
     if (this.#guards.has(node)) return true;
     if (type === 'closure') return this.#isNotUsers(node);
     if (type === 'object' && this.#isOfOwnClass(node)) return true;
+    const suspended =
+      type === 'object' && graph.name(node) === 'Generator' ? graph.follow(node, 'function') : undefined;
+    if (suspended !== undefined) return graph.scriptOf(suspended).startsWith(OWN_CODE);
     return (type === 'native' || type === 'synthetic' || type === 'object') && FALSE_HOLDERS.test(graph.name(node));
   }
 

@@ -16,6 +16,8 @@ type ProfileNode = HeapProfiler.SamplingHeapProfileNode;
 /** One reference for each call is the least that a leak can keep. */
 const LEAST_BYTES = 4;
 const MOST_CAUSES = 3;
+const UNNAMED = 'what this function makes';
+const COLLECTION = /^(Array|Map|Set|Object)$/;
 
 /** By function: how many of the sampled allocations are still alive, with the nearest function of the project's. */
 export type Survivors = Map<string, { count: number; readonly maker: ProfileNode['callFrame'] }>;
@@ -85,8 +87,13 @@ export async function explainBySnapshots(
     .map(({ maker }) => frameOf(maker));
   const retainers = await search();
   const { graph, reached } = retainers;
-  const isSteady = ({ objects, bytes }: Growth): boolean =>
-    objects >= Math.max(5, calls / 25) || (hasMoreMembers && bytes >= calls * LEAST_BYTES);
+  // A collection that each call replaces with a longer copy is one new object.
+  const isLongerCopy = ({ row, newRow, bytes }: Growth): boolean =>
+    hasMoreMembers &&
+    bytes >= calls * LEAST_BYTES &&
+    COLLECTION.test(graph.name(reached[newRow] ?? 0)) &&
+    newRow !== row;
+  const isSteady = (growth: Growth): boolean => growth.objects >= Math.max(5, calls / 25) || isLongerCopy(growth);
 
   const causes: Resource[] = [];
   for (const { row, newRow, bytes } of growthBetween(earlier, takeCensus(retainers))
@@ -124,11 +131,12 @@ export async function explainBySnapshots(
       id: `memory:growth-${row}`,
       state: 'growing',
       rule: 'retains',
-      description: line ? `what ${names.join('.')} holds` : 'what this function makes',
+      description: line ? `what ${names.join('.')} holds` : UNNAMED,
       evidence: `keeps about ${Math.round(bytes / calls)} bytes more for each call`,
       origin: line ? [line] : makers.slice(0, 1),
       heldBy: line ? [names.join('.')] : [],
     });
   }
-  return causes;
+  const withLines = causes.filter(({ description }) => description !== UNNAMED);
+  return withLines.length > 0 ? withLines : causes;
 }

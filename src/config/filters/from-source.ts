@@ -1,4 +1,4 @@
-import { JSON } from '../../base/builtins';
+import type * as Json5 from 'json5';
 import { brief, UsageError } from '../../base/errors';
 import type { Filter } from '../../base/resource';
 import { oneOf } from '../../base/validate';
@@ -36,18 +36,6 @@ const MAKERS: Readonly<Record<string, (...args: never[]) => Filter>> = {
 const LONGEST_FILTER = 10_000;
 const CALL = /^\s*(ignoring\w*)\((.*)\)\s*,?\s*$/s;
 
-/** JSON, from literals as JavaScript writes them: with single quotes, bare keys and trailing commas. */
-function toJson(literals: string): string {
-  return literals.replace(
-    /'((?:\\.|[^'\\])*)'|"(?:\\.|[^"\\])*"|\b(\w+)(?=\s*:)|,(?=\s*([}\]]|$))/gs,
-    (token, single?: string, key?: string) => {
-      if (single !== undefined)
-        return `"${single.replace(/\\.|"/gs, (part) => (part === "\\'" ? "'" : part === '"' ? '\\"' : part))}"`;
-      return key ? `"${key}"` : token === ',' ? '' : token;
-    },
-  );
-}
-
 /** The filter for a string such as `ignoringKind('timer')`, which is how a JSON config holds one. It is read, never run. */
 export function filterFromSource(source: string, name: string): Filter | undefined {
   if (source.length > LONGEST_FILTER) throw new UsageError(`${name} is longer than ${LONGEST_FILTER} characters`);
@@ -58,7 +46,7 @@ export function filterFromSource(source: string, name: string): Filter | undefin
   oneOf(...Object.keys(MAKERS))(called, `the function in ${name}`);
   let args: never[];
   try {
-    args = JSON.parse(`[${toJson(literals ?? '')}]`) as never[];
+    args = (require('json5') as typeof Json5).parse<never[]>(`[${literals ?? ''}]`);
   } catch (error) {
     throw new UsageError(
       `${name} may have only strings, numbers and objects of those as its arguments: ${brief(source)}`,

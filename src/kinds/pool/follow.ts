@@ -1,5 +1,5 @@
 import { types } from '../../base/builtins';
-import { isObject, nameOfClass, peek } from '../../base/peek';
+import { isObject, nameOfClass, nameOfFunction } from '../../base/peek';
 import {
   attempt,
   beforeCalls,
@@ -94,7 +94,7 @@ function onClient(prototype: object, { send, closes }: Querying): void {
     const latest = latestLoans.get(client);
     if (latest?.lending && latest.isOut) return;
     latestLoans.delete(client);
-    const isClosing = closes?.test(String(peek(command, 'name') ?? nameOfClass(command)));
+    const isClosing = closes?.test(`${nameOfFunction(command)} ${nameOfClass(command)}`);
     if (!isClosing) track(client, undefined, wrapper)?.begin(client);
   });
 }

@@ -26,7 +26,8 @@ function unanswered(wait: StuckWait, { resource: handle, trace, scope }: Socket)
   if (!peer) return socket.connecting === true ? ['a connection that is still being made'] : [];
   if (!request) return [`the connection to ${hostAndPort(peer)}`];
   // Newer Nodes keep the path behind a getter.
-  const path = shownRoute(String(peek(request, 'path') ?? String(peek(request, '_header')).split(' ')[1]), wait.source);
+  const route = (peek(request, 'path') as string | undefined) ?? String(peek(request, '_header')).split(' ')[1];
+  const path = shownRoute(route ?? '…', wait.source);
   return [`${String(peek(request, 'method'))} ${path} to ${hostAndPort(peer)}, which has not been answered`];
 }
 

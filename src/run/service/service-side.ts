@@ -1,5 +1,4 @@
-import { constants } from 'node:os';
-import { join, JSON, liveProcess, process, renameSync, writeFileSync } from '../../base/builtins';
+import { join, JSON, liveProcess, process, renameSync, SIGNALS, writeFileSync } from '../../base/builtins';
 import { published } from '../../base/secrets';
 import { keepingAlive, leftAtExit, whereItWaits } from '../../judge';
 import { formatWaits } from '../../report/unfinished';
@@ -44,7 +43,7 @@ export function reportShutdown(folder: string, stopSignal: NodeJS.Signals): (bus
   process.prependListener(stopSignal, onStop);
   // A handler may end by sending itself the signal again.
   beforeCalls('process.kill', liveProcess, '_kill', (_, [pid, signal]) => {
-    const isFatal = signal === constants.signals[stopSignal] && process.listenerCount(stopSignal) === 0;
+    const isFatal = signal === SIGNALS[stopSignal] && process.listenerCount(stopSignal) === 0;
     if (pid === process.pid && isFatal) tryToReport('signal');
   });
   process.on('beforeExit', () => (hasRunDry = true));

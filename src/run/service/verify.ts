@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { constants } from 'node:os';
+import { SIGNALS } from '../../base/builtins';
 import { aDuration, aFunction, isRecord, isText, merged, rule, shape } from '../../base/validate';
 import { CallSite, configuredFilters, followCheck } from '../../check';
 import { toFilter, type FilterLike } from '../../config/filters/filter';
@@ -23,7 +23,7 @@ const aCommand = rule(
 const OPTIONS = shape({
   signal: rule(
     "a signal that a process can handle, such as 'SIGTERM'",
-    (value) => String(value) in constants.signals && !/KILL|STOP|URG/.test(String(value)),
+    (value) => String(value) in SIGNALS && !/KILL|STOP|URG/.test(String(value)),
   ),
   timeout: aDuration,
   cwd: rule('a path', isText),

@@ -1,7 +1,6 @@
-import { statSync } from 'node:fs';
 import { Session } from 'node:inspector';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { workerData } from 'node:worker_threads';
+import { process, setTimeout, statSync } from '../../base/builtins';
 import type { WatchdogData } from './watchdog';
 
 // The thread that notices when the main one does not answer. It talks to that one's inspector directly, so no port opens.
@@ -10,12 +9,13 @@ const LOOK_EVERY = 300;
 const MOST_SAMPLES = 40;
 
 const { questionsFile, deadline = Infinity, answers, expression } = workerData as WatchdogData;
-const began = performance.now();
+const began = process.uptime();
+const sleep = (delay: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, delay));
 const questionsInFile = (): number => statSync(questionsFile, { throwIfNoEntry: false })?.size ?? 0;
 const earlier = questionsInFile();
 
 const isUnanswered = (): boolean =>
-  questionsInFile() - earlier + Number(performance.now() - began >= deadline) > Atomics.load(answers, 0);
+  questionsInFile() - earlier + Number((process.uptime() - began) * 1000 >= deadline) > Atomics.load(answers, 0);
 
 /** V8 interrupts the running code to evaluate the expression on top of its stack. */
 async function interrupt(): Promise<void> {

@@ -1,7 +1,8 @@
 import { Option, type Command } from 'commander';
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, extname, join, resolve } from 'node:path';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, extname, resolve } from 'node:path';
 import { codeOf, messageOf, UsageError } from '../../../base/errors';
+import { findUp } from '../../../base/project-root';
 import { fileError, readJson, readText } from '../../../base/read-text';
 import { displayPath, printable, withoutWorkflowCommands } from '../../../base/text';
 import { writeTo } from '../../../report/warn';
@@ -30,9 +31,8 @@ const HEAP_FOR_OUTLINE = 150;
 const HEAP_FOR_SYNTAX = 350;
 
 function nearestManifest(folder: string): Manifest {
-  const file = join(folder, 'package.json');
-  if (existsSync(file)) return (readJson(file, LIMIT_IN_MEBIBYTES) as Manifest | null) ?? {};
-  return dirname(folder) === folder ? {} : nearestManifest(dirname(folder));
+  const file = findUp('package.json', folder);
+  return (file ? (readJson(file, LIMIT_IN_MEBIBYTES) as Manifest | null) : null) ?? {};
 }
 
 function targetFor(out: string, chosen: Target['runner'] | undefined): Target {
