@@ -48,6 +48,8 @@ function buildLibrary() {
           `src/tools/bisect/steering/${name}.ts`,
         ]),
       ),
+      'lib/check': 'src/check/index.ts',
+      'lib/known-leaks': 'src/guard/known-leaks/known-leaks.ts',
       'lib/watchdog': 'src/run/service/watchdog-thread.ts',
       'lib/why': 'src/runners/why.ts',
       'lib/chunks': 'src/base/chunks.ts',
@@ -78,7 +80,7 @@ function buildLibrary() {
           // With all that it imports, this and the tracking are what a test file loads.
           {
             name: 'guard',
-            test: /src[\\/](guard|judge|check[\\/](?!memory|eventually)|config[\\/](?!filters)|runners[\\/](wrap|own-frames))/,
+            test: /src[\\/](guard[\\/](?!known-leaks)|judge|config[\\/](?!filters)|runners[\\/](wrap|own-frames|matcher))/,
             priority: 2,
           },
         ],

@@ -70,7 +70,8 @@ export class FileGuard {
   readonly #containersBefore: number = containerRequests();
   /** What code outside every scope runs under while the file loads. */
   readonly #loading: Trace;
-  #hasRunHooks: boolean = true;
+  #hasRunHooks: boolean = false;
+  #isFirstTest: boolean = true;
   #stopWatchingExit: Undo | undefined;
   /** Is set if a fixture that outlives the file has something open. Call it after that fixture's teardown. */
   finishFixtures: (() => Promise<Error[]>) | undefined;
@@ -149,7 +150,9 @@ export class FileGuard {
     stackBudget.creditTest();
     this.#activate(settings);
     // The end of each test has a scan of its own.
-    if (this.#isActive && (this.#hasRunHooks || this.#running.size > 0)) scanDescriptors(this.#runningScope(), 'quick');
+    const followsOtherCode = this.#hasRunHooks || this.#isFirstTest || this.#running.size > 0;
+    if (this.#isActive && followsOtherCode) scanDescriptors(this.#runningScope(), 'quick');
+    this.#isFirstTest = false;
     if (this.#hasRunHooks) safely(() => this.file.suspects.noteHooksRan());
     this.#hasRunHooks = false;
     const scope = new GuardedScope('test', { file, test: name }, this.file.runner, settings);

@@ -9,6 +9,7 @@ export {
   RUN_FOLDER_VARIABLE,
   runFolder,
   tellRun,
+  WITH_REPORT,
   type Results,
   type RunnerFacts,
 } from './results';

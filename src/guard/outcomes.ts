@@ -1,5 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { existsSync, process } from '../base/builtins';
+import { requireChunk } from '../base/chunks';
 import { CheckError, UsageError } from '../base/errors';
 import type { FileStatus } from '../base/file-status';
 import { isReported } from '../base/policy';
@@ -20,9 +21,9 @@ import { warn } from '../report/warn';
 import { failForcedExit, Fault, safely } from '../track';
 import { deliver } from './deliver';
 import type { GuardedScope } from './guarded-scope';
-import { KnownLeaks, type Inventory } from './known-leaks/known-leaks';
+import type { Inventory, KnownLeaks } from './known-leaks/known-leaks';
 import { OnRecord } from './on-record';
-import { addUpdate, emptyResults, runFolder, tellRun, type Results } from './results';
+import { addUpdate, emptyResults, runFolder, runWritesReport, tellRun, type Results } from './results';
 import { TimelineRecorder } from './timeline-recorder';
 
 export type Ending =
@@ -52,7 +53,7 @@ export class Outcomes {
   readonly #said = new Set<string>();
   #updating: boolean = false;
   #ending: Ending = { status: 'judged' };
-  readonly #timeline: TimelineRecorder | undefined = runFolder() ? new TimelineRecorder() : undefined;
+  readonly #timeline: TimelineRecorder | undefined = runWritesReport() ? new TimelineRecorder() : undefined;
   #results: Results = emptyResults();
 
   constructor(
@@ -66,7 +67,9 @@ export class Outcomes {
     this.#updating = isUpdating();
     const path = this.config.knownLeaks;
     const reader = { sharesModules: this.file === undefined, project: runner.project };
-    if (this.#updating || existsSync(path)) this.#known = new KnownLeaks(path, this.#updating, reader);
+    if (!this.#updating && !existsSync(path)) return;
+    const chunk = requireChunk('known-leaks') as { KnownLeaks: typeof KnownLeaks };
+    this.#known = new chunk.KnownLeaks(path, this.#updating, reader);
   }
 
   /** The start is saved at once, as a crash saves nothing. */

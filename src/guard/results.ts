@@ -119,6 +119,11 @@ export function runFolder(): string | undefined {
   return (knownFolder = process.env[RUN_FOLDER_VARIABLE] || knownFolder);
 }
 
+/** The folder of a run that writes a report file has this in its name. Only such a run needs a timeline. */
+export const WITH_REPORT = 'run-with-report';
+
+export const runWritesReport = (): boolean => runFolder()?.includes(WITH_REPORT) === true;
+
 export const forgetRunFolder = (): void => (knownFolder = undefined);
 
 let saved = 0;

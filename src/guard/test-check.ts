@@ -15,7 +15,9 @@ import {
 import {
   beginGrace,
   forgetPromises,
-  isAnythingUnderWay,
+  hasUnlistedWork,
+  isChangeByCall,
+  isPlainListener,
   isTracked,
   isTracking,
   KINDS,
@@ -43,6 +45,9 @@ import {
 } from '../track';
 import type { GuardedFile } from './guarded-file';
 import type { GuardedScope } from './guarded-scope';
+
+/** The rows of the table for a listener, a spy and a temporary folder that are merely there. */
+const ONLY_COUNTED = ['own code that can still run', 'idle', 'own listener on process', 'changed state'] as const;
 
 /** A dependency has called the project's code, so that may be the job of another test that shares a queue with this one. */
 function cameByQueue({ calls }: Trace): boolean {
@@ -90,7 +95,13 @@ export class TestCheck {
     const slowProbes = this.#slowProbes();
     this.scan();
     const changes = this.#changes();
-    if (slowProbes.length + changes.length === 0 && !this.#baselineFailure && !this.scope.hasTicked && this.#isIdle())
+    if (
+      slowProbes.length + changes.length === 0 &&
+      !this.#baselineFailure &&
+      !this.scope.hasTicked &&
+      this.#isIdle() &&
+      this.#hasLeftNoRisk()
+    )
       return void this.#close();
     beginGrace(this.scope);
     return runAsDetector(() =>
@@ -120,7 +131,23 @@ export class TestCheck {
 
   /** Nothing of it is under way, so none of its code can still run. */
   #isIdle(): boolean {
-    return !this.scope.isJudged || (!this.scope.waits?.size && !isAnythingUnderWay(this.#selection) && !hasFault());
+    return !this.scope.isJudged || (!this.scope.waits?.size && !hasUnlistedWork(this.#selection) && !hasFault());
+  }
+
+  /**
+   * The green path: a look at the ledger shows that nothing which is left can fail the test now. The end of the file counts
+   * it, and a listener is watched in case a later test sets it off.
+   */
+  #hasLeftNoRisk(): boolean {
+    const { scope, file } = this;
+    const open = scope.isJudged ? listOpen(undefined, this.#selection) : [];
+    if (open.length === 0) return true;
+    const areOnlyCounted =
+      scope.policy.tracks.widely && !ONLY_COUNTED.some((one) => isReported(scope.policy.levelOf(one)));
+    if (!areOnlyCounted || !open.every((one) => isPlainListener(one) || isChangeByCall(one.resource))) return false;
+    for (const listener of open.filter(isPlainListener)) file.lateCode.watchListener(listener, scope);
+    if (scope.isHeld) file.held.add(scope);
+    return true;
   }
 
   /** Warn mode must not change what the next test meets, so only the first look comes before it. */
@@ -164,7 +191,9 @@ export class TestCheck {
         locateWaits(scope);
       const hasNothing =
         !scope.isJudged ||
-        !(hasFault() || hasOpen(this.#selection) || (policy.tracks.promises && isAnythingUnderWay(this.#selection)));
+        (!hasFault() &&
+          !(policy.tracks.promises && hasUnlistedWork(this.#selection)) &&
+          (this.#hasLeftNoRisk() || !hasOpen(this.#selection)));
       if (slowProbes.length + changes.length === 0 && hasNothing && !meanwhile?.findings(scope).length)
         return undefined;
       scope.isHeld ||= !this.wasAlone && listOpen(undefined, this.#selection).some(({ trace }) => cameByQueue(trace));

@@ -1,5 +1,5 @@
 import { isReported } from '../base/policy';
-import { beginGrace, listenersCaller } from '../kinds';
+import { beginGrace, listenersCaller, type AddedListener } from '../kinds';
 import {
   callsBehind,
   dependencyCalled,
@@ -9,7 +9,9 @@ import {
   watchWaiters,
   type Scope,
   type Trace,
+  type Tracked,
 } from '../track';
+import { DormantListener } from './dormant';
 import { expectLateCode } from './effects/effects';
 import { findingFor, type LeakOwner, type Finding } from './findings';
 import { Leftover, type LateRun, type Watcher } from './leftover';
@@ -78,6 +80,11 @@ export class LateCode<Who extends LeakOwner> implements Watcher<Who> {
     leftover.isFinal ||= isFinal;
     this.#leftovers.set(scope, leftovers.set(serial, leftover));
     expectLateCode();
+  }
+
+  /** The same for a listener that has not been described. */
+  watchListener(listener: Tracked<AddedListener>, scope: Who & Scope): void {
+    new DormantListener<Who>(listener, scope, (finding) => this.watch(finding, scope.endedAt, true));
   }
 
   /** Begins to watch the waits that a test has left, where promises have no records. */

@@ -10,7 +10,7 @@ export interface LeftState {
 
 // A reading takes longer than a tiny test does. After the first few of a file, they get a share of the time. For a while
 // longer, a sample at what is changed most often tells when one is worth it.
-const FREE_READINGS = 3;
+const FREE_READINGS = 2;
 const FREE_SAMPLES = 50;
 const SHARE_OF_TIME = 0.003;
 // A failure is worth more. But where each of many failing tests adds to the world, reading it each time is quadratic.

@@ -45,6 +45,9 @@ export function harmOf(resource: Resource, circumstances: Circumstances): Harm {
 /** Whether there may be descriptors or processes that no call was seen for. Finding those takes a scan of the system. */
 export const mayHaveUnseenMakers = (): boolean => hasNativeCode() || hasHadWorkers();
 
+/** Whether something is under way that the ledger does not have, such as a promise. */
+export const hasUnlistedWork = (selection: Selection): boolean => KINDS.some((kind) => kind.isUnderWay?.(selection));
+
 /** Whether some code of these scopes may still run, or a look could find something. */
 export const isAnythingUnderWay = (selection: Selection): boolean =>
-  listOpen(undefined, selection).length > 0 || KINDS.some((kind) => kind.isUnderWay?.(selection));
+  listOpen(undefined, selection).length > 0 || hasUnlistedWork(selection);

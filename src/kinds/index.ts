@@ -1,5 +1,6 @@
-export { addKinds, harmOf, isAnythingUnderWay, KINDS, mayHaveUnseenMakers } from './all';
+export { addKinds, harmOf, hasUnlistedWork, isAnythingUnderWay, KINDS, mayHaveUnseenMakers } from './all';
 export { hasNativeCode, hasSqlite, noteOwnDescriptor, pathOfDescriptor, scanDescriptors } from './file';
+export { describeListener, isPlainListener, type AddedListener } from './listener';
 export { followLibraryEmitters, giveToTest, listenersCaller, listensForSignal, wordsFor } from './listener';
 export { findOlderPools, forgetUnfinishedQueries, noteUnfinishedQueries, talksToDatabase } from './pool';
 export {
@@ -49,6 +50,7 @@ export {
   followSpies,
   sampleWorld,
   hasFakeClock,
+  isChangeByCall,
   isSame,
   noteLineOfChange,
   readWorld,

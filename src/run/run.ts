@@ -19,6 +19,7 @@ import {
   collectResults,
   forgetRunFolder,
   RUN_FOLDER_VARIABLE,
+  WITH_REPORT,
   type Results,
   type RunnerFacts,
 } from '../guard';
@@ -95,7 +96,7 @@ export class Run {
     this.#known = new KnownLeaks(config.knownLeaks, isUpdating());
     // A bad value is refused before the tests run.
     shardOfThisRun();
-    this.folder = options.folder ?? makeTempFolder('run');
+    this.folder = options.folder ?? makeTempFolder((config.report?.html ?? config.report?.json) ? WITH_REPORT : 'run');
     // Runs side by side must not share an id, so each adds its own part to that of the job or run around it.
     const isStartedByTest = testPartIn(process.env[RUN_VARIABLE])?.includes(OWN_MARK) === false;
     if (!options.baseline)

@@ -4,6 +4,7 @@ import {
   beforeCalls,
   captureStack,
   carriedTrace,
+  currentTrace,
   ledger,
   listOpen,
   observeBirths,
@@ -29,6 +30,7 @@ export interface OpenFile {
 }
 
 const O_WRONLY = 1;
+const MODULE_FILES = /[\\/](node_modules[\\/].*\.([cm]?js|json)$|jest-transform-cache-)/;
 const open = new Map<number, OpenFile>();
 
 /** How each file was opened. */
@@ -56,8 +58,11 @@ const onOpen =
   (family: Family<OpenFile>) =>
   ([path, flags, , request]: unknown[], wrapper: Boundary) =>
   (result: unknown): void => {
-    if (typeof result === 'number' && isClosedAtOnce(wrapper)) return;
-    const trace = (isObject(request) && traceOf(request)) || traceHere(wrapper);
+    // Loaders read these by the thousand. One that does stay open is still found, though it gets no stack.
+    const isModule = typeof result === 'number' && typeof path === 'string' && MODULE_FILES.test(path);
+    if (typeof result === 'number' && !isModule && isClosedAtOnce(wrapper)) return;
+    const trace =
+      (isObject(request) && traceOf(request)) || (isModule && currentTrace()?.extend(undefined)) || traceHere(wrapper);
     whenDone<number | OpenFile>(result, request, (opened) => {
       const file = typeof opened === 'number' ? { fd: opened } : opened;
       if (family === DESCRIPTORS) open.set(file.fd, file);

@@ -1,6 +1,8 @@
 import { isBrowser } from '../../base/libraries';
+import type { Resource } from '../../base/resource';
 import { literal } from '../../base/text';
 import {
+  EVERYTHING,
   madeWhileLoading,
   noteBlindSpot,
   positionKey,
@@ -28,7 +30,7 @@ import { followDomListeners, seesListeners } from './dom';
 import { domOf } from './dom-stores';
 import { followEmitters, followProcessListeners } from './emitters';
 import { followEventTargets } from './event-targets';
-import { LISTENERS, wasMissedByRemoval, type AddedListener } from './follow';
+import { AddedListener, LISTENERS, wasMissedByRemoval } from './follow';
 import { followMutationObservers, followPerformanceObservers } from './observers';
 import { collectPiles, followPiles, Pile, settlePiles } from './piles';
 import { wordsFor } from './words';
@@ -58,7 +60,7 @@ function isSubscription(added: AddedListener, caller: Call): boolean {
 }
 
 function describe(
-  { wide, period = Infinity }: TrackedRequest,
+  { wide, period = Infinity }: Pick<TrackedRequest, 'wide' | 'period'>,
   { resource: added, trace }: Tracked<AddedListener>,
   calls: readonly Call[],
 ): Details<'listener'> | undefined {
@@ -94,6 +96,14 @@ function describe(
   const facts = { watch, release: isOnProcess && isOnBehalf ? undefined : advice };
   return { state: 'listening', event: String(added.subscription.event), target: added.on.name, description, facts };
 }
+
+export const describeListener = (tracked: Tracked<AddedListener>): Resource[] =>
+  describeEach({ selection: EVERYTHING }, [tracked], 'listener', (one, calls) => describe({ wide: true }, one, calls));
+
+/** One on the DOM is mostly a framework's own, and is cheaper to tell as such than to watch. */
+export const isPlainListener = (tracked: Tracked<object>): tracked is Tracked<AddedListener> =>
+  tracked.resource instanceof AddedListener &&
+  /^(emitter|target|process)$/.test(tracked.resource.subscription.store.api);
 
 function followDom(realm: Realm): Undo | undefined {
   const document = documentOf(realm);

@@ -60,6 +60,9 @@ export const TEMP_FOLDERS: Family<{ readonly path: string }> = {
   isOpen: (folder) => isStill(folder, existsSync(folder.path)),
 };
 
+/** Whether something in the ledger is a spy or a temporary folder. */
+export const isChangeByCall = (resource: object): boolean => open.has(resource);
+
 function follow<T extends object>(family: Family<T>, thing: T, trace: Trace): void {
   open.add(thing);
   ledger.track(family, thing, trace);

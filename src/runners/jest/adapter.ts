@@ -1,4 +1,4 @@
-import { toHaveLeaked } from '../../check';
+import { toHaveLeaked } from '../matcher';
 import { checkGuardCall, type GuardOptions } from '../../config/options';
 import type { JestGlobals } from '../../judge';
 import { forgetAll, stopTracking } from '../../kinds';

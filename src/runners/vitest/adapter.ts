@@ -1,5 +1,5 @@
 import { CheckError, UsageError } from '../../base/errors';
-import { toHaveLeaked } from '../../check';
+import { toHaveLeaked } from '../matcher';
 import { loadConfig } from '../../config/load';
 import { checkGuardCall, type GuardOptions } from '../../config/options';
 import { resolveSettings } from '../../config/settings';
