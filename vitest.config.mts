@@ -7,8 +7,9 @@ const PROJECTS = [
   {
     name: 'matrix',
     include: [
-      'test/runners/{adoption,conformance,kinds}.test.ts',
-      'test/judge/{rules,effects,unfinished,ways}.test.ts',
+      'test/runners/{adoption,calls,conformance,kinds}.test.ts',
+      'test/judge/{rules,effects,unawaited,unfinished,ways}.test.ts',
+      'test/{check/growth,package/examples,run/shutdown}.test.ts',
       'test/guard/known-leaks/updates.test.ts',
     ],
     maxWorkers: 3,

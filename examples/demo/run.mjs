@@ -9,9 +9,9 @@ const BY_HAND = [...VITEST, '--config', 'by-hand/vitest.config.mjs'];
 const BISECT = ['node_modules/haveleaked/dist/cli/main.js', 'bisect', '--', 'node'];
 const surprises = [];
 
-function show(heading, args, expectedStatus, env = {}) {
+function show(heading, args, expectedStatus, env = {}, cwd = project) {
   console.log(`\n=== ${heading} ===`);
-  const options = { cwd: project, stdio: 'inherit', env: { ...process.env, ...env } };
+  const options = { cwd, stdio: 'inherit', env: { ...process.env, ...env } };
   if (spawnSync(process.execPath, args, options).status !== expectedStatus) surprises.push(heading);
 }
 
@@ -32,6 +32,14 @@ show('The guard, on three tests that leak. Two do harm, and the third gets a war
 show('The same tests, fixed. Each should pass', [...VITEST, 'fixed'], 0);
 show('A test that times out. The guard should say where it was waiting', [...VITEST, 'stuck'], 1);
 show('A test that passes alone and fails in its file. bisect should say why', [...BISECT, ...VITEST, 'order'], 1);
+
+const service = makeProject(new URL('../service/', import.meta.url));
+for (const [PLANT, name, heading] of [
+  ['timer', 'ships', 'A service that leaves a timer for each order. The check by hand should name it'],
+  ['growth', 'keeps', 'The same service, with a Map that grows. verifyNoGrowth should name it'],
+  ['shutdown', 'shuts', 'The same service, with a worker that never stops. verifyShutdown should name it'],
+])
+  show(heading, [...VITEST, '-t', name], 1, { PLANT }, service);
 
 console.log(
   surprises.length === 0

@@ -56,6 +56,25 @@ describe.each(runners)('$name', (runner) => {
     },
   );
 
+  test('a wait is followed through a chain, a shared promise and into a handler, and nothing beside it is named', async () => {
+    const run = await judgeFile(
+      runner,
+      `${limited} const lock = new EventEmitter(), ready = new Promise(nothing); ready.then(nothing); let child;
+      const load = () => new Promise(nothing);
+      async function query() { await ready; }
+      const server = require('node:http').createServer(async () => { await once(lock, 'free'); });
+      beforeAll(() => once(server.listen(0, '127.0.0.1'), 'listening')); afterAll(() => { child.kill(); server.close().closeAllConnections(); });
+      limited('chain', () => Promise.resolve().then(() => load()).then(nothing));
+      limited('shared', async () => { await query(); });
+      limited('handler', async () => { await fetch('http://127.0.0.1:' + server.address().port).catch(nothing); });
+      limited('beside', async () => { child = require('node:child_process').spawn('cat');
+        await once(lock, 'ready'); });`,
+    );
+    const byTest = Object.fromEntries(run.report.unfinished.map((one: any) => [one.test, one.waits.at(-1)]));
+    const lines = ['chain', 'shared', 'handler'].map((name) => byTest[name]?.frames[0].line);
+    expect([lines, byTest.beside.waitsFor], run.output).toEqual([[3, 4, 5], ["the event 'ready' on lock"]]);
+  });
+
   test('a fetch on a pooled connection is named, and so is the connection that holds server.close()', async () => {
     const run = await judgeFile(
       runner,

@@ -31,12 +31,12 @@ test.each(['jsdom', 'happy-dom'])(
   },
 );
 
-test("the leak of Vitest's worker-scoped fixture is not found, and that of a file-scoped one is", async () => {
+test("the leak of Vitest's worker-scoped fixture is found after its teardown, as that of a file-scoped one is", async () => {
   const source = (
     scope: string,
   ) => `const it = test.extend({ poller: [async ({}, use) => use(setInterval(() => {}, 5000)), { scope: '${scope}' }] });
     it('first', ({ poller }) => void poller); it('second', () => {});`;
-  expect(await blamed(vitest, source('worker'), 'recommended')).toEqual([]);
+  expect(await blamed(vitest, source('worker'), 'recommended')).toHaveLength(1);
   expect(await blamed(vitest, source('file'), 'recommended')).toHaveLength(1);
 });
 

@@ -12,6 +12,7 @@ test('the demo shows the three uses, catches three leaks, explains a timeout and
   expect(output).toMatch(/^\s*=== 1\.[^]*every 5000 ms[^]*=== 2\.[^]*1 passed[^]*=== 3\..*\nThis part was skipped: /);
   expect(output).toMatch(/warning: timer[^]*Tests {2}1 failed[^]*Tests {2}3 passed/);
   expect(output).toContain('and called a mock');
+  expect(output).toMatch(/app\.mjs:19:[^]*the Map waiting[^]*app\.mjs:20:[^]*still running[^]*app\.mjs:13:/);
   const steady = (text: string) => text.replace(/127\.0\.0\.1:\d+|after [\d.]+ s/g, '');
   for (const page of ['README.md', 'docs/errors.md', 'docs/bisect.md'])
     expect(steady(output)).toContain(steady(/```text\n([^]*?)```/.exec(readPage(page))![1]!));
@@ -42,4 +43,11 @@ test('the commands of the GitHub workflow are understood', async () => {
       (await project.node([cli, ...command!.split(' ')], { DOCKER_HOST: `unix://${project.path('none')}` })).stderr,
     ).toMatch(/no such socket|cannot read (baseline|\S*leaks)\.json/);
   }
+});
+
+test('the service passes all three checks while no leak is planted', async () => {
+  using project = new Project();
+  fs.cpSync(path.join(root, 'examples/service'), project.dir, { recursive: true });
+  const { code, output } = await project.node(['node_modules/vitest/vitest.mjs', 'run']);
+  expect([code, output]).toEqual([0, expect.stringMatching(/Tests {2}3 passed/)]);
 });

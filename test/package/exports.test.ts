@@ -9,9 +9,9 @@ const GUARD = 'guardLeaks ignoreLeaks skipLeakCheck';
 // Whatever is listed here must keep working in every later release.
 const PUBLIC: Record<string, string> = {
   '.': `Assertion CheckError Config Defaults Filter FilterLike Frame GrowthOptions GuardOptions Kind LeakArgument LeakError MatchResult Matcher MatcherLike Owner PollingSignal
-    PresetName Resource ResourceBase ResourceKinds RuleName Snapshot SnapshotOptions allOf anyOf background consistently defineConfig eventually findLeaks haveLeaked ignoringCreator
+    PresetName Resource ResourceBase ResourceKinds RuleName ShutdownOptions Snapshot SnapshotOptions allOf anyOf background consistently defineConfig eventually findLeaks haveLeaked ignoringCreator
     ignoringFile ignoringInBacktrace ignoringKind ignoringName ignoringPackage ignoringPort ignoringResources ignoringTopFunction ignoringWhere not setDefaults snapshot stopTrying
-    tryAgainAfter verifyCollected verifyNoGrowth verifyNoLeaks`,
+    tryAgainAfter verifyCollected verifyNoGrowth verifyNoLeaks verifyShutdown`,
   './plugins': 'Advice PluginGroup PluginTypes Probe ProbeRequest loadPlugins plugins',
   './matchers': `assertThat beEmpty beFalseBecause beTrueBecause consistOf containElement containElements equal haveEach haveExactElements haveField haveKey
     haveKeyWithValue haveLen makeMatcher succeed`,

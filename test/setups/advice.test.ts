@@ -1,8 +1,6 @@
-import { once } from 'node:events';
-import fs from 'node:fs';
-import net from 'node:net';
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { background } from 'haveleaked';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { librariesWith } from '../../src/base/libraries';
+import { DATABASE_PROGRAMS, startDatabases } from '../support/databases';
 import { locate } from '../support/locate';
 import { describeWith } from '../support/needs';
 import { INSTALL, packInto, succeed } from '../support/packed';
@@ -13,6 +11,7 @@ const PACKAGES =
   `pg@8 knex@3 sequelize@6 typeorm@0.3 ioredis@5 redis@5 bullmq@5 mqtt@5 aedes@0.51 ws@8 socket.io@4 socket.io-client@4 undici@7 fastify@5 chokidar@4 node-cron@4
   @nestjs/core@11 @nestjs/common@11 @nestjs/platform-express@11 reflect-metadata@0.2 rxjs@7 @tanstack/query-core@5 mocha@11
   express@5 puppeteer-core@24 playwright-core@1 msw@2 @apollo/server@5 @apollo/client@4 graphql@16 firebase-admin@13 pino@9 @sentry/node@10
+  mysql2@3 mongodb@6 mongoose@8 amqplib@0.10 jest-worker@30 tinypool@1 @opentelemetry/api@1 @opentelemetry/sdk-metrics@2 @mswjs/data@0.16
   better-sqlite3@13 node-linux-${process.arch}@24`.split(/\s+/);
 
 // The last line of each leaks. The test then pastes in whatever the report advises.
@@ -52,6 +51,20 @@ const LEAKS: Record<string, string> = {
     "const { ApolloClient, ApolloLink, InMemoryCache, gql } = require('@apollo/client'), client = new ApolloClient({ cache: new InMemoryCache(), link: new ApolloLink(() => require('rxjs').of({ data: { a: 1 } })) });\nawait new Promise((done) => client.watchQuery({ query: gql('{ a }'), pollInterval: 60000 }).subscribe(({ data }) => data && done()));",
   'firebase-admin':
     "const { initializeApp, deleteApp } = require('firebase-admin/app'), peer = net.createServer((socket) => socket.resume()), app = initializeApp({ databaseURL: 'http://127.0.0.1:' + await serve(peer) + '?ns=a', credential: { getAccessToken: async () => ({ access_token: 'a', expires_in: 3600 }) } });\nrequire('firebase-admin/database').getDatabase(app).ref('a').on('value', () => {}); await once(peer, 'connection');",
+  mysql2: "const shop = require('mysql2/promise').createPool(MARIADB);\nawait shop.query('select 1');",
+  // Stand-ins answer as much as these three need to connect.
+  mongodb:
+    "const store = new (require('mongodb').MongoClient)('mongodb://127.0.0.1:' + await serve(require('./stand-ins').mongo()));\nawait store.connect();",
+  mongoose:
+    "const odm = new (require('mongoose').Mongoose)(), port = await serve(require('./stand-ins').mongo()), mongoose = odm;\nawait odm.connect('mongodb://127.0.0.1:' + port);",
+  amqplib:
+    "const amqp = require('amqplib'), port = await serve(require('./stand-ins').amqp());\nconst broker = await amqp.connect('amqp://127.0.0.1:' + port);",
+  'socket.io':
+    "const { Server } = require('socket.io');\nconst hub = new Server(0); await once(hub.httpServer, 'listening');",
+  'jest-worker':
+    "const { Worker } = require('jest-worker');\nconst farm = new Worker(require.resolve('./stand-ins'), { numWorkers: 1 });",
+  tinypool:
+    "const { Tinypool } = await import('tinypool');\nconst threads = new Tinypool({ runtime: 'child_process', minThreads: 1, maxThreads: 1 });",
   pino: "const pino = require('pino');\nconst sink = pino.destination('out.log'); pino(sink).info('a');",
 };
 
@@ -77,6 +90,16 @@ const OTHERS: Record<string, [leak: string, cause: RegExp, cure: string]> = {
     /worker thread.*fix: +sink\.end\(\)/s,
     'sink.end()',
   ],
+  '@opentelemetry/sdk-metrics': [
+    "const { MeterProvider, PeriodicExportingMetricReader: Reader, InMemoryMetricExporter: Exporter } = require('@opentelemetry/sdk-metrics');\nconst meters = new MeterProvider({ readers: [new Reader({ exporter: new Exporter(0) })] });",
+    /interval.*fix: +await meters\.shutdown\(\)/s,
+    'await meters.shutdown()',
+  ],
+  '@mswjs/data': [
+    "const { factory, primaryKey } = require('@mswjs/data'); factory({ user: { id: primaryKey(String) } });",
+    /ignore it with ignoringPackage\('@mswjs\/data'\)/,
+    "require('haveleaked/mocha').ignoreLeaks(require('haveleaked').ignoringPackage('@mswjs/data'))",
+  ],
   // Nothing takes back its handlers on the process, or its patches of the console.
   sentry: [
     "require('haveleaked/mocha').ignoreLeaks(require('haveleaked').ignoringKind('state', 'listener')); const Sentry = require('@sentry/node'), port = await serve(http.createServer((request, response) => request.resume().on('end', () => response.end())));\nSentry.init({ dsn: 'http://key@127.0.0.1:' + port + '/1' });",
@@ -85,20 +108,37 @@ const OTHERS: Record<string, [leak: string, cause: RegExp, cure: string]> = {
   ],
 };
 
-async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as net.AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
+const STAND_INS = `const net = require('node:net');
+exports.amqp = () => net.createServer((peer) => {
+  const defs = require(require.resolve('amqplib').replace(/channel_api.js$/, 'lib/defs.js')), send = (method, fields) => peer.write(defs.encodeMethod(defs['Connection' + method], 0, fields));
+  peer.on('error', () => {}).on('data', (data) => {
+    const has = (method) => data.includes(Buffer.from([0, 10, 0, method]));
+    if (data.includes('AMQP\\0')) send('Start', { serverProperties: {}, mechanisms: Buffer.from('PLAIN'), locales: Buffer.from('en_US') });
+    else if (has(11)) send('Tune', { channelMax: 0, frameMax: 131072, heartbeat: 0 });
+    else if (has(40)) send('OpenOk', {});
+    else if (has(50)) send('CloseOk', {});
+  });
+});
+exports.mongo = () => net.createServer((peer) => peer.on('error', () => {}).on('data', (data) => {
+  const answer = require('mongodb').BSON.serialize({ ok: 1, ismaster: true, maxWireVersion: 21, minWireVersion: 0 }), head = Buffer.alloc(36);
+  for (const [at, number] of [[0, 36 + answer.length], [8, data.readInt32LE(4)], [12, 1], [32, 1]]) head.writeInt32LE(number, at);
+  peer.write(Buffer.concat([head, answer]));
+}));`;
 
-describeWith(['root', 'chromium', 'redis-server', 'pg_config', 'setpriv'], 'with real libraries and servers', () => {
+test('each library that has advice has a case here, or in the tests of containers', () => {
+  const cases = JSON.stringify([LEAKS, OTHERS]) + "'testcontainers'";
+  const untried = librariesWith('advice').filter(
+    ({ packages }) => !packages.some((name) => cases.includes(`'${name}`)),
+  );
+  expect(untried.map(({ packages }) => packages)).toEqual([]);
+});
+
+describeWith([...DATABASE_PROGRAMS, 'chromium'], 'with real libraries and servers', () => {
   let project: Project;
-  let servers: ReturnType<Project['start']>[] = [];
+  let databases: Awaited<ReturnType<typeof startDatabases>>;
   let head: string;
   beforeAll(async () => {
-    project = new Project({}, { linked: false });
+    project = new Project({ 'stand-ins.js': STAND_INS }, { linked: false });
     await succeed(
       project,
       'npm',
@@ -108,34 +148,13 @@ describeWith(['root', 'chromium', 'redis-server', 'pg_config', 'setpriv'], 'with
       await packInto(project),
       ...PACKAGES,
     );
-    const [redis, postgres] = [await freePort(), await freePort()];
-    const bin = (await succeed(project, 'pg_config', '--bindir')).trim();
-    const asNobody = ['--reuid=65534', '--regid=65534', '--clear-groups'];
-    fs.chmodSync(project.dir, 0o777);
-    await succeed(project, 'setpriv', ...asNobody, `${bin}/initdb`, '-NA', 'trust', '-U', 'test', '-D', 'data');
-    servers = background(() => [
-      project.start('redis-server', ['--bind', '127.0.0.1', '--port', `${redis}`, '--save', '']),
-      project.start('setpriv', [
-        ...asNobody,
-        `${bin}/postgres`,
-        '-D',
-        'data',
-        '-h',
-        '127.0.0.1',
-        '-k',
-        '',
-        '-p',
-        `${postgres}`,
-      ]),
-    ]);
-    await vi.waitUntil(() => servers.every(({ seen }) => /ready to accept/i.test(seen.output)), { timeout: 30_000 });
-    head = `const { once } = require('node:events'), net = require('node:net'), http = require('node:http'), { background } = require('haveleaked'), REDIS = { host: '127.0.0.1', port: ${redis} }, POSTGRES = 'postgres://test@127.0.0.1:${postgres}/postgres',
+    databases = await startDatabases(project);
+    head = `${databases.head} const { once } = require('node:events'), net = require('node:net'), http = require('node:http'), { background } = require('haveleaked'),
       kept = [], BROWSER = { executablePath: '${locate('chromium')}', args: ['--no-sandbox', '--host-resolver-rules=MAP * ~NOTFOUND'] },
       serve = (server) => background(async () => (await once(server.listen(0, '127.0.0.1'), 'listening'), server.address().port));`;
   }, 400_000);
   afterAll(async () => {
-    for (const { child } of servers) child.kill('SIGINT');
-    await Promise.all(servers.map(({ ended }) => ended));
+    await databases.stop();
     project[Symbol.dispose]();
   });
 

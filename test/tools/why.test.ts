@@ -52,3 +52,37 @@ test.each([
   expect(stdout).toMatch(/^1 resource keeps the process running[^]*app\.[cm]js:2:/);
   expect(stderr).toBe('nothing that was tracked keeps the process running\n');
 });
+
+test.concurrent.each([
+  ['a loop', 'function spin() {\nfor (;;); } spin();', /is busy[^]*app\.cjs:2:\d+ spin/],
+  ['a loop of awaits', '(async function spin() {\nfor (;;) await null; })();', /is busy[^]*app\.cjs:\d:\d+ spin/],
+  [
+    'an await',
+    "setInterval(() => {}, 5000); (async () => {\nawait require('node:events').once(process, 'ready'); })();",
+    /It is waiting at:\s+app\.cjs:2:/,
+  ],
+  [
+    'a request that holds a closed server',
+    "const http = require('node:http'), server = http.createServer(() => server.close()).listen(0, '127.0.0.1', () => require('node:child_process').spawn(process.execPath, ['-e', `fetch('http://127.0.0.1:${server.address().port}/orders')`], { env: {} }));",
+    /connection accepted .* for GET \/orders/,
+  ],
+  [
+    'the heir of a pipe',
+    "require('node:child_process').spawn('sh', ['-c', 'sleep 20 & exit']).stdout.resume();",
+    /pipe of a child that has exited, held by sleep 20/,
+  ],
+])('it names %s', async (_, source, says) => {
+  using project = new Project({ 'app.cjs': source }, { linked: false });
+  const { child, seen, ended } = project.start(process.execPath, [
+    cli,
+    'why',
+    '--after',
+    '2s',
+    '--',
+    process.execPath,
+    'app.cjs',
+  ]);
+  await expect.poll(() => seen.stderr, { timeout: 30_000 }).toMatch(says);
+  child.kill('SIGTERM');
+  await ended;
+});

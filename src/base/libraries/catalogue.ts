@@ -344,12 +344,7 @@ export const LIBRARIES: readonly Library[] = [
     advice: { release: '$.stop()', name: 'task', methods: /^start$/, makers: /^schedule$/ },
   },
   {
-    packages: ['@opentelemetry/sdk-node'],
-    reason: TIMERS,
-    advice: { release: 'await $.shutdown()', name: 'sdk', methods: /^start$/ },
-  },
-  {
-    packages: ['@opentelemetry/sdk-metrics', '@opentelemetry/sdk-trace-base', '@opentelemetry/sdk-logs'],
+    packages: ['@opentelemetry/sdk-metrics'],
     reason: TIMERS,
     advice: { release: 'await $.shutdown()', name: 'provider' },
   },
