@@ -1,6 +1,7 @@
 import { median, printTable, resultOf, runNode } from './support.mjs';
 
 const SMALLEST = 200;
+const KNOWN = 'Known leaks of one helper';
 const times = (count, body) => `for (let n = 0; n < ${count}; n++) test('test ' + n, () => { ${body} });`;
 
 // Each gives the tests for a size.
@@ -20,6 +21,14 @@ const WORKLOADS = {
       for (const listener of listeners) signal.addEventListener('abort', listener);
       for (const listener of listeners) signal.removeEventListener('abort', listener);`,
     ),
+  'Listeners that are left on one emitter': (size) => times(1, `for (let n = 0; n < ${size * 8}; n++) bus.on('news', () => {});`),
+  'Timers that are refreshed': (size) =>
+    `test('t', async () => { const pause = () => new Promise((done) => setTimeout(done, 20));
+      const timers = Array.from({ length: ${size * 10} }, () => setTimeout(() => {}, 1));
+      await pause(); timers.forEach((timer) => timer.refresh()); await pause(); });`,
+  'Blocks, up to 8,000': (size) => `for (let n = 0; n < ${size * 4}; n++) describe('block ' + n, () => void test('t', () => {}));`,
+  'Leaked timers, up to 100,000': (size) => times(1, `for (let n = 0; n < ${size * 50}; n++) setInterval(() => {}, 1e6);`),
+  [KNOWN]: (size) => `function start() { setInterval(() => {}, 1e6); } ${times(size, 'start();')}`,
   'Tests that leak': (size) => times(size, 'setInterval(() => {}, 1e6);'),
   'Tests that fail, after one that left suspects': (size) =>
     times(1, "bus.on('news', () => {}); process.env.REGION = 'north';") +
@@ -29,11 +38,12 @@ const WORKLOADS = {
 };
 
 /** Start-up would hide the growth, so the time is from the first test to the exit. */
-async function cpuOf(tests) {
-  const source = `const { test, before } = require('node:test'), bus = new (require('node:events'))().setMaxListeners(0);
+async function cpuOf(tests, areKnown) {
+  const source = `const { test, describe, before } = require('node:test'), bus = new (require('node:events'))().setMaxListeners(0);
     let began; before(() => { began = process.cpuUsage(); }); ${tests}
     process.on('exit', () => { const { user, system } = process.cpuUsage(began); require('node:fs').writeFileSync('cpu', 'RESULT ' + (user + system) / 1000); });`;
-  const main = `require('node:child_process').spawnSync(process.execPath, ['--import', 'haveleaked/node-test/recommended', 'a.cjs'], { stdio: 'ignore' });
+  const main = `for (const HAVELEAKED_UPDATE of ${areKnown ? "['1', '0']" : "['0']"})
+      require('node:child_process').spawnSync(process.execPath, ['--import', 'haveleaked/node-test/recommended', 'a.cjs'], { stdio: 'ignore', env: { ...process.env, HAVELEAKED_UPDATE } });
     console.log(require('node:fs').readFileSync('cpu', 'utf8'));`;
   return resultOf(await runNode({ 'a.cjs': source, 'main.cjs': main }, ['main.cjs']));
 }
@@ -43,7 +53,7 @@ export default async function growth({ runs }) {
   for (const [name, testsFor] of Object.entries(WORKLOADS)) {
     const pairs = [];
     for (let run = 0; run < runs; run++)
-      pairs.push([await cpuOf(testsFor(SMALLEST)), await cpuOf(testsFor(SMALLEST * 10))]);
+      pairs.push([await cpuOf(testsFor(SMALLEST), name === KNOWN), await cpuOf(testsFor(SMALLEST * 10), name === KNOWN)]);
     const [few, many] = [0, 1].map((column) => median(pairs.map((pair) => pair[column])));
     rows.push([name, `${few.toFixed(0)} ms`, `${many.toFixed(0)} ms`, (many / few).toFixed(1)]);
   }

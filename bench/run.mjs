@@ -1,9 +1,9 @@
-// npm run bench [-- [--runs N] [--without-peers] detection overhead scale growth containers kubernetes steadiness]
+// npm run bench [-- [--runs N] [--without-peers] detection overhead scale growth memory containers kubernetes steadiness]
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
-const PARTS = ['detection', 'overhead', 'scale', 'growth', 'containers', 'kubernetes', 'steadiness'];
+const PARTS = ['detection', 'overhead', 'scale', 'growth', 'memory', 'containers', 'kubernetes', 'steadiness'];
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { runs: { type: 'string', default: '9' }, 'without-peers': { type: 'boolean' } },

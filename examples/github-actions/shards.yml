@@ -1,4 +1,4 @@
-# Copy to .github/workflows/. The project needs the run set-up, and report: { json: 'leaks.json' } in its haveleaked config.
+# Copy to .github/workflows/. The project needs the global set-up, and report: { json: 'leaks.json' } in its haveleaked config.
 name: sharded tests
 on: [push, pull_request]
 jobs:

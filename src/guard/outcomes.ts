@@ -182,7 +182,7 @@ export class Outcomes {
       withoutParts([...answered, ...unblamed]).some((resource) => unblamed.includes(resource))
     ) {
       this.#say(
-        'new containers or namespaces that no test could be blamed for were not judged; that takes the run set-up (see docs/runners.md)',
+        'new containers or namespaces that no test could be blamed for were not judged; that takes the global set-up (see docs/runners.md)',
       );
     }
     if (this.#updating) return undefined;
@@ -252,7 +252,7 @@ export class Outcomes {
       if (!runFolder() && this.#updating && this.#results.known > 0)
         this.#say(`recorded ${count(this.#results.known, 'known leak')}`);
       if (!runFolder() && this.config.report)
-        this.#say("no report file was written: 'report' needs the run set-up (see docs/runners.md)");
+        this.#say("no report file was written: 'report' needs the global set-up (see docs/runners.md)");
       this.#deliver();
       return undefined;
     } catch (error) {

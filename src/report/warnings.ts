@@ -22,7 +22,7 @@ function formatWarning({ examples: [example, ...others], count: size }: Warning,
   return `  ${title}  ${headline(example)}: it ${printable(evidence)}   ${style.faint(`[${printable(rule)}]`)}\n    ${details.join('   ')}`;
 }
 
-/** The weightiest, in two lines each, and how to see the rest. They come commonest first. */
+/** The most serious, in two lines each, and how to see the rest. They come commonest first. */
 export function formatWarnings(warnings: readonly Warning[], style: Style = terminalStyle()): string[] {
   const weightOf = ({ examples: [{ rule }] }: Warning): number => BY_WEIGHT.indexOf(rule);
   const most = process.env.HAVELEAKED_WARNINGS === 'all' ? Infinity : MOST_SHOWN;

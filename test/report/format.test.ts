@@ -68,7 +68,6 @@ test('the suggested filter really ignores the leak', () => {
       resource({ createdBy: text }),
       resource({ kind: 'process', command: text }),
       resource({ kind: 'file', path: `/${text}` }),
-      resource(),
     ),
   );
   fc.assert(
@@ -164,4 +163,8 @@ test("the suggested filter hides neither another function's leak, nor that of a 
   expect(hl.anyOf(suggestFilter(at('src/db.js', 'start')))(at('src/db.js', 'retry'))).toBe(false);
   expect(() => hl.anyOf('ignoringFiel("a")')).toThrow("must be one of 'ignoringCreator'");
   expect(() => hl.anyOf('(leak) => true')).toThrow('is code');
+});
+
+test('no filter is suggested where only a whole kind would do', () => {
+  expect(formatLeaks([resource()])).not.toContain('ignore:');
 });

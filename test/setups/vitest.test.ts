@@ -34,7 +34,7 @@ test('a package of a workspace is guarded on its own Vitest, though the root has
 });
 
 describeWith(['chromium'], 'browser mode', () => {
-  test('is not checked, and the run says so, with or without the run set-up', async () => {
+  test('is not checked, and the run says so, with or without the global set-up', async () => {
     using project = await installed(
       {
         'a.test.mjs': CLEAN,

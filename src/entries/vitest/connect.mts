@@ -50,7 +50,7 @@ if (api.TestRunner)
 
 export function guardSuite(options: GuardOptions | undefined, isEntry?: true): Promise<void> | undefined {
   if (adapter) return adapter.guardSuite(api, options, isEntry);
-  // The run set-up says it once, in the summary.
+  // The global set-up says it once, in the summary.
   if (!(vitest.inject as (key: string) => unknown)('haveleaked:hasSummary'))
     console.warn('haveleaked: these tests are not checked; they run in a browser');
   return undefined;

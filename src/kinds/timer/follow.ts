@@ -58,7 +58,7 @@ function onBirth({ type, resource: timer, cause, hook }: Birth<TimerHandle>): vo
   const trace = traceHere(hook, cause, cause ? undefined : STRAY_TIMER_DEPTH);
   trace.isAfterTest = scope?.type === 'test' && scope.phase !== 'running';
   ledger.track(TIMERS, timer, trace);
-  if (timer._repeat || lengthOf(timer) > WORTH_A_LINE)
+  if (scope?.waits?.size && (timer._repeat || lengthOf(timer) > WORTH_A_LINE))
     noteWaits(trace, isInPromiseJob() && !trace.calls.some(({ role }) => role === 'project'));
   noteTimerSet(timer, lengthOf(timer), trace);
 }

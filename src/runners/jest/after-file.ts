@@ -32,7 +32,7 @@ export function checkAfterEachFile(): void {
       });
     });
   } else {
-    // With the run set-up, its teardown has looked by then.
+    // With the global set-up, its teardown has looked by then.
     const onEnd = (): void => {
       finishedFiles.end();
       void finishedFiles.check('maybe-last')?.then((error) => error && (warn(error.message), failProcess()));

@@ -2,7 +2,7 @@ import { collectResults, runFolder } from '../../guard';
 import type { RunnerProject, RunnerRun } from '../../run/projects';
 import { beginRun, endRun, type RunnerHooks } from '../run-hooks';
 
-// The part of Vitest's main process that the run set-up uses.
+// The part of Vitest's main process that the global set-up uses.
 
 interface Project {
   readonly name?: string;

@@ -37,7 +37,7 @@ async function askVitest(config: string | undefined): Promise<void> {
     createVitest: (mode: string, options: object) => Promise<VitestProject & { projects: VitestProject[] }>;
   };
   const vitest = await createVitest('test', { watch: false, ...(config && { config }) });
-  // The run set-up hands the root's guard to each project.
+  // The global set-up hands the root's guard to each project.
   const handedDown = [vitest.config.globalSetup].flat().some((file) => file?.includes('haveleaked'))
     ? vitest.config.setupFiles
     : [];

@@ -46,7 +46,7 @@ function addRunSetUp(config: ConfigEditor, top: Path, file: string, plan: Plan):
   });
   if (lacking.length === 0) return;
   if (presetMayHaveOne || lacking.some(([key]) => textAt(key))) {
-    const reason = `it is guarded, but the run set-up would replace ${presetMayHaveOne ? 'that of its preset, if it has one' : 'its own'}`;
+    const reason = `it is guarded, but the global set-up would replace ${presetMayHaveOne ? 'that of its preset, if it has one' : 'its own'}`;
     const lines = lacking.map(([key, entry]) =>
       textAt(key)
         ? `${callOf(entry, textOfModule([textAt(key) ?? ''], file))} // in the function of ${textAt(key)}`

@@ -199,7 +199,7 @@ describeWith([...DOCKER_NEEDS, 'docker-compose'], 'docker', () => {
     expect((await mocha.run(project, { env: docker.env })).failed).toEqual(['alone']);
   });
 
-  test('without the run set-up, what is left unjudged is said', async () => {
+  test('without the global set-up, what is left unjudged is said', async () => {
     using project = new Project({
       ...CONFIG,
       'start.sh': `${RUN} ${IMAGE}`,

@@ -13,7 +13,7 @@ import { conclude, progress, say } from '../verdict';
 
 const SCAN_INTERVAL = 200;
 
-/** A runner without the run set-up cannot say so itself. */
+/** A runner without the global set-up cannot say so itself. */
 const asksForData = (command: readonly string[]): boolean =>
   /\s(--json|(--(test-)?reporter|-R)[= ](json|junit|xunit|tap)\S*)(\s|$)/.test(command.join(' ')) &&
   !/\s--(outputFile|test-reporter-destination[= ](?!stdout))|\boutput=/.test(command.join(' '));
