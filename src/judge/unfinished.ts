@@ -41,7 +41,9 @@ function chainOf(wait: Wait): Chain {
   learnHelpers(wait.calls);
   const own = wait.calls.filter(isOwn);
   // A chain of `then` has no `await` at its far end, but the project may have made the promise that is there.
-  const [constructor, maker] = wait.isLink || own.length === 0 ? (wait.source?.calls ?? []) : [];
+  const birth = wait.isLink || own.length === 0 ? (wait.source?.calls ?? []) : [];
+  // Where there are several promise hooks, Node's function that calls them all comes first.
+  const [constructor, maker] = birth.filter(({ name }) => name !== 'initAll');
   const isFarEnd = constructor?.name === 'Promise' && maker && isOwn(maker) && maker.line !== own[0]?.line;
   if (isFarEnd) own.unshift(maker);
   return { wait, calls: wait.calls, own, places: own.map(positionKey) };

@@ -30,6 +30,10 @@ function lineOf({ file, line }: Frame): string | number {
   return isPlain && lines.filter((other) => other.includes(text)).length === 1 ? text : line;
 }
 
+/** A callback is also called as a method of whatever calls it, such as `Timeout`, which differs from call to call. */
+const isOwnClass = ({ file, className }: Frame): boolean =>
+  className !== undefined && sourceLines(file).some((text) => text.includes(`class ${className}`));
+
 /** The source of a filter that ignores this resource and no other, if there is one. As a string it works in JSON too. */
 export function suggestFilter(whole: Resource): string | undefined {
   const resource = published(whole);
@@ -38,7 +42,7 @@ export function suggestFilter(whole: Resource): string | undefined {
   if (frame && !isChangeOfWorld(resource)) {
     const file = portablePath(frame.file, projectRoot());
     const event = resource.kind === 'listener' ? resource.event : undefined;
-    const creator = frame.className ? `${frame.className}.${frame.function}` : frame.function;
+    const creator = isOwnClass(frame) ? `${frame.className}.${frame.function}` : frame.function;
     if (frame.function && creator) return `ignoringCreator(${literal(creator)}, ${fields({ file, kind, event })})`;
     return `ignoringWhere(${fields({ file, line: lineOf(frame), kind, event })})`;
   }

@@ -47,7 +47,7 @@ describe.each(runners)('$name', (runner) => {
   };
   const EXPECTED = {
     logs: 'called console.warn [runs-late]',
-    writes: 'used the file system [runs-late]',
+    writes: 'changed a file [runs-late]',
     loads: 'loaded a module [runs-late]',
     ...(hasMocks && { mocks: 'called a mock [runs-late]', expects: 'called expect [runs-late]' }),
   };

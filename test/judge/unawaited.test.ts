@@ -93,10 +93,10 @@ test.concurrent('a call that was already made is not advised again', async () =>
   const run = await judgeFile(
     vitest,
     `test('stubbed', () => { vi.spyOn(globalThis, 'clearInterval').mockImplementationOnce(nothing); clearInterval(setInterval(nothing, 5000)); });
-    test('set late', () => { setTimeout(() => setInterval(nothing, 6000), 20); });
+    test('set late', () => { setTimeout(begin, 20); });
     test('another function', () => { process.on('SIGHUP', () => {}); bus.on('news', () => console.log('late')); bus.off('news', () => {}); });
     test('deaf', async () => { const child = require('node:child_process').spawn('sh', ['-c', 'trap "" TERM; echo; exec sleep 9']); await once(child.stdout, 'data'); child.kill(); });
-    test('later', () => void bus.emit('news')); const bus = new EventEmitter();`,
+    test('later', () => void bus.emit('news')); const bus = new EventEmitter(), begin = () => setInterval(nothing, 6000);`,
     { timeout: 200 },
   );
   expect(

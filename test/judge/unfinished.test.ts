@@ -92,7 +92,7 @@ describe.each(runners)('$name', (runner) => {
     ]);
   });
 
-  test('no line is guessed behind a thenable, or for a promise with several waiters', async () => {
+  test('no line is guessed behind a thenable, and a promise with several waiters has its own', async () => {
     const run = await judgeFile(
       runner,
       `${limited} let alive; beforeAll(() => { alive = setInterval(nothing, 50); }); afterAll(() => clearInterval(alive));
@@ -104,7 +104,7 @@ describe.each(runners)('$name', (runner) => {
       test,
       waits.map(({ frames }: any) => frames[0].line),
     ]);
-    expect(Object.fromEntries(lines), run.output).toEqual({ thenable: [4], shared: [] });
+    expect(Object.fromEntries(lines), run.output).toEqual({ thenable: [4], shared: [5] });
   });
 
   if (runner !== vitest)

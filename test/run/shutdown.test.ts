@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, test, vi } from 'vitest';
 import { background, ignoringKind, verifyShutdown } from 'haveleaked';
 import { Project } from '../support/project';
 
@@ -43,7 +43,7 @@ async function check(command: string[], ...more: Parameters<typeof verifyShutdow
     () => 'passes',
     String,
   );
-  await expect.poll(() => pid > 0 && isAlive(pid), { timeout: 10_000 }).toBe(false);
+  await vi.waitUntil(() => pid === 0 || !isAlive(pid), 10_000);
   return verdict;
 }
 const service = (fault: string) => [process.execPath, 'service.cjs', fault];
@@ -86,5 +86,5 @@ test.concurrent('nothing is left when the use of the service throws', async () =
   let pid = 0;
   const use = (child: { pid?: number }) => ((pid = child.pid!), Promise.reject(new Error('its own')));
   await expect(verifyShutdown(service('none'), use, { cwd: project.dir })).rejects.toThrow('its own');
-  await expect.poll(() => isAlive(pid), { timeout: 10_000 }).toBe(false);
+  await vi.waitUntil(() => !isAlive(pid), 10_000);
 });

@@ -1,7 +1,7 @@
 import type { HeapProfiler } from 'node:inspector';
 import { sourceLines } from '../../base/read-text';
 import type { Frame, Resource } from '../../base/resource';
-import { classify } from '../../track';
+import { classify, sleep } from '../../track';
 import { growthBetween, takeCensus, type Growth } from './census';
 import { Collection } from './collections';
 import { framesOnPath, isIdentifier, namesOnPath, placeInSource } from './describe-path';
@@ -16,6 +16,7 @@ type ProfileNode = HeapProfiler.SamplingHeapProfileNode;
 /** One reference for each call is the least that a leak can keep. */
 const LEAST_BYTES = 4;
 const MOST_CAUSES = 3;
+const TIME_TO_HANG_UP = 20;
 const UNNAMED = 'what this function makes';
 const COLLECTION = /^(Array|Map|Set|Object)$/;
 
@@ -76,8 +77,12 @@ export async function explainBySnapshots(
   { roots, hasMoreMembers }: { readonly roots: readonly WeakRef<object>[]; readonly hasMoreMembers: boolean },
 ): Promise<Resource[]> {
   const mark = marking(roots);
-  const search = async (): Promise<Retainers> =>
-    Retainers.withMarkedRoots(await heap.snapshot().finally(() => mark), 0, roots.length);
+  async function search(): Promise<Retainers> {
+    const retainers = Retainers.withMarkedRoots(await heap.snapshot().finally(() => mark), 0, roots.length);
+    // That took seconds. An idle connection may have timed out, and its client must hear of that before the next call.
+    await sleep(0).then(() => sleep(TIME_TO_HANG_UP));
+    return retainers;
+  }
   const earlier = takeCensus(await search());
   await repeat();
   await heap.settle();
@@ -125,7 +130,9 @@ export async function explainBySnapshots(
       .filter(isIdentifier)
       .map((name) => lineThatAssigns(makers, name))
       .find(Boolean);
-    if (!line && (makers.length === 0 || causes.length > 0)) continue;
+    // A WeakMap keeps only what something else does, and a path without a name of the user's proves nothing.
+    const isUsersHolder = names.length > 0 && !graph.name(reached[row] ?? 0).startsWith('Weak');
+    if (!line && (!isUsersHolder || makers.length === 0 || causes.length > 0)) continue;
     causes.push({
       kind: 'memory',
       id: `memory:growth-${row}`,

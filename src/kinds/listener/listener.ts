@@ -102,8 +102,7 @@ export const describeListener = (tracked: Tracked<AddedListener>): Resource[] =>
 
 /** One on the DOM is mostly a framework's own, and is cheaper to tell as such than to watch. */
 export const isPlainListener = (tracked: Tracked<object>): tracked is Tracked<AddedListener> =>
-  tracked.resource instanceof AddedListener &&
-  /^(emitter|target|process)$/.test(tracked.resource.subscription.store.api);
+  tracked.resource instanceof AddedListener && /^(emitter|target)$/.test(tracked.resource.subscription.store.api);
 
 function followDom(realm: Realm): Undo | undefined {
   const document = documentOf(realm);

@@ -24,6 +24,7 @@ export interface Test {
   readonly timeout: number;
   readonly result?: Result;
   onFinished?: Hook[];
+  onFailed?: Hook[];
 }
 
 export interface Result {

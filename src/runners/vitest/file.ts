@@ -132,8 +132,8 @@ export class VitestFile {
           : andThen(scope.run('beforeAll', call), noteCleanup);
       });
     }
-    for (const hook of ['beforeEach', 'afterEach'] as const)
-      wrapAll(hooks[hook], (call, [context]) => this.#runHook((context as { task: Test }).task, hook, call));
+    wrapAll(hooks.beforeEach, (call, [context]) => this.#runBeforeEach((context as { task: Test }).task, call));
+    wrapAll(hooks.afterEach, (call, [context]) => this.#runHook((context as { task: Test }).task, 'afterEach', call));
     return suite === this.file && testsRealm() !== globalThis
       ? this.#checkEarlierFiles().then(() => scope.ready)
       : scope.ready;
@@ -164,6 +164,15 @@ export class VitestFile {
     return guard ? guard.run(call, { hook }) : call();
   }
 
+  /** It may return the function that cleans up after it. */
+  #runBeforeEach(test: Test, call: () => unknown): unknown {
+    return andThen(this.#runHook(test, 'beforeEach', call), (cleanup) =>
+      typeof cleanup === 'function'
+        ? wrapUserFunction(cleanup as UserFunction, (run) => this.#runHook(test, 'afterEach', run))
+        : cleanup,
+    );
+  }
+
   runBody(test: Test, call: () => unknown): unknown {
     const guard = this.#tests.get(test);
     return guard ? guard.runBody(call, () => test.timeout) : call();
@@ -176,6 +185,7 @@ export class VitestFile {
 
   afterBody(test: Test): void {
     if (test.onFinished) wrapAll(test.onFinished, (call) => this.#runHook(test, 'onTestFinished', call));
+    if (test.onFailed) wrapAll(test.onFailed, (call) => this.#runHook(test, 'onTestFailed', call));
   }
 
   /** Comes after the retries, so that a clean second attempt cannot hide what the first left behind. */
