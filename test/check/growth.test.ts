@@ -47,13 +47,14 @@ test.concurrent.each([mocha, jest])(
       ([name, [setUp, action]]) =>
         `test('${name}', async () => { ${setUp}\nawait hl.verifyNoGrowth(() => { ${action} }); }${runner === jest ? ', 60000' : ''});`,
     );
+    const head = "const fs = require('node:fs'), { EventEmitter } = require('node:events'), nothing = () => {};";
     const files = { 'haveleaked.config.json': `{ "ignore": ["ignoringCreator('remember')"] }` };
-    const { tests: results, output } = await runFile(runner, ['const nothing = () => {};', ...tests].join('\n'), {
+    const { tests: results, output } = await runFile(runner, [head, ...tests].join('\n'), {
       guarded: false,
       files,
     });
     for (const [index, [name, [, , says]]] of cases.entries()) {
-      const { status, message } = results[name]!;
+      const { status, message } = results[name] ?? {};
       expect(status, `${name}: ${message}${output}`).toBe(says ? 'failed' : 'passed');
       if (says)
         for (const text of [says, '1 thing grows', `a.test.js:${2 * index + 3}:`]) expect(message).toMatch(text);

@@ -96,7 +96,7 @@ const OTHERS: Record<string, [leak: string, cause: RegExp, cure: string]> = {
     'await meters.shutdown()',
   ],
   '@mswjs/data': [
-    "const { factory, primaryKey } = require('@mswjs/data'); factory({ user: { id: primaryKey(String) } });",
+    "const { factory, primaryKey } = require('@mswjs/data'); globalThis.window = {}; factory({ user: { id: primaryKey(String) } }); delete globalThis.window;",
     /ignore it with ignoringPackage\('@mswjs\/data'\)/,
     "require('haveleaked/mocha').ignoreLeaks(require('haveleaked').ignoringPackage('@mswjs/data'))",
   ],
@@ -201,7 +201,7 @@ describeWith([...DATABASE_PROGRAMS, 'chromium'], 'with real libraries and server
       return Object.fromEntries(failures.map(({ title, err }: any) => [title, err.message]));
     };
     const leaky = await run(false);
-    for (const [name, [, cause]] of Object.entries(OTHERS)) expect(leaky[name], name).toMatch(cause);
+    for (const [name, [, cause]] of Object.entries(OTHERS)) expect.soft(leaky[name] ?? 'passed', name).toMatch(cause);
     expect(await run(true)).toEqual({});
   });
 

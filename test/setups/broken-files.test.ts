@@ -18,7 +18,8 @@ const BROKEN = {
 
 describe.each(runners)('$name', (runner) => {
   test.each(Object.entries(BROKEN))('a file that %s shows its own failure, and nothing of ours', async (name, a) => {
-    const b = "test('leaks', () => { setTimeout(() => {}, 1500); }); test('clean', () => {});";
+    const b =
+      "test('leaks', () => { const timer = setInterval(() => clearInterval(timer), 1500); }); test('clean', () => {});";
     using project = new Project({ ...QUICK, ...testFiles(runner, { a, b }) });
     const run = await runner.run(project);
     const said = [run.output, ...Object.values(run.tests).map(({ message }) => message)].join('\n');

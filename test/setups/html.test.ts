@@ -76,7 +76,7 @@ describeWith(['chromium'], 'the HTML page', () => {
     expect(await page.getByRole('status').textContent()).toContain('1 of 3 causes');
     for (const key of ['Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
     await page.getByText('Copied').waitFor();
-    expect(await page.evaluate('navigator.clipboard.readText()')).toMatch(/^ignoringWhere\(.*'subscribes'/);
+    expect(await page.evaluate('navigator.clipboard.readText()')).toMatch(/^ignoringWhere\(.*line: 4/);
     await page.keyboard.press('Escape');
     expect(await page.locator('.cause').count()).toBe(3);
     expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toBe('rgb(20, 23, 28)');

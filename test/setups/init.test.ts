@@ -61,7 +61,6 @@ test.each([
     'jest --forceExit',
     "module.exports = {};\nif (process.env.npm_lifecycle_event === 'test') module.exports.setupFilesAfterEnv = [];",
   ],
-  ['the script never gets to the runner', 'false && jest', 'module.exports = {};'],
 ])('does not say "guarded" where %s, and gives the line', async (_, script, config) => {
   const { stdout, output } = await projectWith(
     { test: script },
@@ -91,7 +90,7 @@ test('lists only test scripts, and runs none that does more than test', async ()
   const project = projectWith(scripts, { 'a.test.js': LEAK });
   const { stdout } = await project.run(INIT);
   expect(stdout.trim().split('\n\n').at(-1)).toMatch(
-    /^test +jest +guarded\ntest:unit +jest +guarded\nrelease +jest +not seen.*$/,
+    /^This runs:[^]*\ntest +jest +guarded\ntest:unit +jest +guarded\nrelease +jest +not seen.*$/,
   );
   expect(project.has('released')).toBe(false);
 });

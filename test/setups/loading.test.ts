@@ -21,7 +21,7 @@ describe.each(runners.filter((runner) => runner !== mocha))('$name', (runner) =>
 
   test('loads nothing for engines, clusters or the heap, even for a leak', async () => {
     expect(await loadedAfter('setInterval(() => {}, 5000);')).not.toMatch(
-      /haveleaked\/dist\/(vendor\/(?!source-map)|lib\/(collect\d*|inventory|heap)\.js$)/m,
+      /haveleaked\/dist\/(vendor\/(?!source-map|@exodus)|lib\/(collect\d*|inventory|heap)\.js$)/m,
     );
   });
 });

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Project } from '../support/project';
-import { jest, QUICK, vitest } from '../support/runners';
+import { jest, vitest } from '../support/runners';
 
 // The types and the enum shift every line, so that a map that is skipped or applied twice gives another.
 const SOURCE = `interface Options {
@@ -21,6 +21,8 @@ export async function block(): Promise<void> {
   await new Promise<void>(() => {});
 }
 `;
+// A pending promise fails only this preset.
+const STRICT = { 'haveleaked.config.json': '{ "preset": "strict", "timeout": 150 }' };
 const MAIN = `const { snapshot, findLeaks } = require('haveleaked');
   (async () => { const before = await snapshot(); const { start, block } = require(process.argv[2]); start(); block();
     for (const { origin: [{ file, line }] } of await findLeaks(before, { timeout: 10 })) console.log(file + ':' + line);
@@ -61,7 +63,7 @@ describe.each([['--sourceMap'], ['--inlineSourceMap']])('tsc %s', (flag) => {
   );
 
   test('under Vitest', async () => {
-    using project = new Project({ ...QUICK, 'lib.ts': SOURCE, 'a.test.ts': TEST('./out/lib.js') });
+    using project = new Project({ ...STRICT, 'lib.ts': SOURCE, 'a.test.ts': TEST('./out/lib.js') });
     await tsc(project, flag, '--module', 'es2022');
     expectRightLines((await vitest.run(project)).tests.t!.message);
   });
@@ -74,13 +76,13 @@ test('tsx', async () => {
 });
 
 test('Vitest', async () => {
-  using project = new Project({ ...QUICK, 'lib.ts': SOURCE, 'a.test.ts': TEST('./lib') });
+  using project = new Project({ ...STRICT, 'lib.ts': SOURCE, 'a.test.ts': TEST('./lib') });
   expectRightLines((await vitest.run(project)).tests.t!.message);
 });
 
 test.each(['es2022', 'es2015'])('ts-jest for %s', async (target) => {
   const tsconfig = JSON.stringify({ compilerOptions: { target, module: 'commonjs', isolatedModules: true } });
-  using project = new Project({ ...QUICK, 'lib.ts': SOURCE, 'a.test.ts': TEST('./lib'), 'tsconfig.json': tsconfig });
+  using project = new Project({ ...STRICT, 'lib.ts': SOURCE, 'a.test.ts': TEST('./lib'), 'tsconfig.json': tsconfig });
   const run = await jest.run(project, { config: { transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] } } });
   expectRightLines(run.tests.t?.message ?? run.output);
 });

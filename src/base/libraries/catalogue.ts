@@ -193,6 +193,7 @@ export const LIBRARIES: readonly Library[] = [
     lends: {
       mark: 'initializePool',
       borrow: 'acquireConnection',
+      borrowsLater: 'transaction',
       takesBack: ['releaseConnection'],
       forOneQuery: /^ensureConnection$/,
       release: 'await trx.commit(), or await trx.rollback()',

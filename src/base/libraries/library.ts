@@ -30,6 +30,8 @@ export interface Library {
     readonly mark: string;
     /** It gives a promise of a client, or takes a callback for one. */
     readonly borrow: string;
+    /** It borrows only later, when its caller is no longer on any stack. */
+    readonly borrowsLater?: string;
     /** Each is given the client. */
     readonly takesBack: readonly string[];
     /** Its functions that borrow a client for one query, and give it back by themselves. */

@@ -10,6 +10,7 @@ export type Querying = NonNullable<Library['queries']>;
 
 export interface ClassObserver {
   onPool(prototype: object, lending: Lending): void;
+  onLateBorrower(prototype: object, method: string): void;
   onClient(prototype: object, querying: Querying): void;
 }
 
@@ -28,6 +29,9 @@ function recognize(prototype: unknown, observer: ClassObserver): void {
   for (const { lends, queries } of LIBRARIES) {
     const [pool, client] = [lends && claim(lends, lends.borrow), queries && claim(queries, queries.send)];
     if (lends && pool) observer.onPool(pool, lends);
+    // Each of knex's dialects has this method of its own.
+    const borrower = lends?.borrowsLater && claim(lends, lends.borrowsLater);
+    if (lends?.borrowsLater && borrower) observer.onLateBorrower(borrower, lends.borrowsLater);
     if (queries && client) observer.onClient(client, queries);
   }
 }

@@ -1,3 +1,4 @@
+import { librariesWith } from '../../base/libraries';
 import { peek } from '../../base/peek';
 import type { Resource } from '../../base/resource';
 import {
@@ -33,7 +34,8 @@ function describe({ resource: loan, trace, scope, serial }: Tracked<Loan>): Reso
   const all = callsBehind(trace);
   // It is the project's doing, whatever is known or ignored of the library.
   const calls = all.some(({ role }) => role === 'project') ? all.slice(callsAbove(all).length) : all;
-  const library = dependencyCalled(all) ?? 'a library';
+  const lender = librariesWith('lends').find(({ lends }) => lends === loan.lending);
+  const library = dependencyCalled(all) ?? lender?.packages[0] ?? 'a database client';
   const isKept = loan.isOut && loan.client !== undefined && !loan.isForOneQuery;
   const details = isKept
     ? {

@@ -27,10 +27,14 @@ import { latestLoans, Loan, LOANS } from './loan';
 
 const { then } = Promise.prototype as unknown as Record<'then', Method>;
 
+/** The calls that will borrow a client in a moment. The loan gets their line. */
+const borrowingLater = new WeakSet<Trace>();
+
 function track(lender: object, lending: Lending | undefined, boundary: Boundary): Loan | undefined {
-  const scope = currentTrace()?.scope;
+  const cause = currentTrace();
+  const scope = cause?.scope;
   if (!scope || scope.exempt) return undefined;
-  const trace = traceHere(boundary);
+  const trace = lending && borrowingLater.delete(cause) ? cause : traceHere(boundary);
   noteQuery();
   const isForOneQuery = callsAbove(trace.calls).some(({ name = '' }) => lending?.forOneQuery.test(name));
   const loan = new Loan(lender, lending, !isMadeBy(lender, scope), isForOneQuery);
@@ -89,6 +93,14 @@ function onPool(prototype: object, lending: Lending): void {
     });
 }
 
+function onLateBorrower(prototype: object, method: string): void {
+  patchMethod('a pool', prototype, method, (original, pool, args, wrapper) => {
+    const trace = currentTrace() && traceHere(wrapper);
+    if (trace) borrowingLater.add(trace);
+    return runWith(trace, () => Reflect.apply(original, pool, args));
+  });
+}
+
 function onClient(prototype: object, { send, closes }: Querying): void {
   beforeCalls('a pool', prototype, send, (client, [command], wrapper) => {
     const latest = latestLoans.get(client);
@@ -99,7 +111,7 @@ function onClient(prototype: object, { send, closes }: Querying): void {
   });
 }
 
-const OBSERVER: ClassObserver = { onPool, onClient };
+const OBSERVER: ClassObserver = { onPool, onLateBorrower, onClient };
 
 export const followLoans = (): Undo => followClasses(OBSERVER);
 export const findOlderPools = (): void => findLoadedClasses(OBSERVER);
