@@ -83,13 +83,15 @@ export async function explainBySnapshots(
     await sleep(0).then(() => sleep(TIME_TO_HANG_UP));
     return retainers;
   }
-  const earlier = takeCensus(await search());
-  await repeat();
-  await heap.settle();
   const makers = [...(await sampleSurvivors(heap)).values()]
     .sort((a, b) => b.count - a.count)
     .slice(0, 5)
     .map(({ maker }) => frameOf(maker));
+  // While it samples, V8 gives many old objects a new id from one snapshot to the next.
+  await heap.ask('HeapProfiler.stopSampling');
+  const earlier = takeCensus(await search());
+  await repeat();
+  await heap.settle();
   const retainers = await search();
   const { graph, reached } = retainers;
   // A collection that each call replaces with a longer copy is one new object.
