@@ -52,7 +52,7 @@ export function keepingAlive(): Resource[] {
       includes: (scope, trace) => scope?.type !== 'detector' && trace !== asking,
     };
     const { resources } = lookAtOnce({ options: {}, thorough: false, onlyKeepingAlive: true, selection });
-    const found = resources.filter((resource) => factsOf(resource)?.keepsAlive);
+    const found = resources.filter((resource) => resource.kind !== 'listener' && factsOf(resource)?.keepsAlive);
     return [
       ...withoutParts(found).map((resource) => finished(resource)),
       ...inheritedChannels().filter((channel) => !found.some(({ description }) => description === channel.description)),
@@ -86,7 +86,8 @@ export function leftAtExit(): { readonly leaks: Resource[]; readonly processes: 
     (one) => one.level === 'fail' && (!isLeaving(one) || one.resource.kind === 'request'),
   );
   return {
-    leaks: resourcesOf(failing).filter(({ kind }) => kind !== 'process'),
+    // A listener goes with its process, and nothing is lost by that.
+    leaks: resourcesOf(failing).filter(({ kind }) => kind !== 'process' && kind !== 'listener'),
     processes: added.filter(({ kind }) => kind === 'process').map((one) => finished(one)),
   };
 }

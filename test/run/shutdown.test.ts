@@ -7,7 +7,7 @@ const SERVICE = `const fault = process.argv[2], { once, EventEmitter } = require
 const server = require('node:http').createServer().listen(0, '127.0.0.1', () => { if (fault === 'loud') console.log('x'.repeat(5e6)); console.error('up'); });
 const sweeper = setInterval(() => {}, 5000);
 const helper = require('node:child_process').spawn('sleep', ['30'], { stdio: 'ignore' });
-if (fault !== 'deaf') process.once('SIGTERM', async () => {
+if (fault !== 'deaf') process.on('SIGTERM', async () => {
   if (fault === 'stuck') await once(new EventEmitter(), 'drained');
   if (fault === 'busy') for (;;);
   if (fault === 'orphan') helper.unref(); else helper.kill();
@@ -51,7 +51,7 @@ const service = (fault: string) => [process.execPath, 'service.cjs', fault];
 test.concurrent.each<[string, string[], RegExp]>([
   ['a clean one', service('none'), /^passes$/],
   ['one that writes a lot', service('loud'), /^passes$/],
-  ['one that hangs', service('hangs'), /^LeakError.*still running[^]*service\.cjs:3:/],
+  ['one that hangs', service('hangs'), /^LeakError.*still running.*: 1 resource[^]*service\.cjs:3:/],
   ['a stuck handler', service('stuck'), /handler of SIGTERM is waiting at:\s+\S*service\.cjs:6:/],
   ['a busy handler', service('busy'), /It is busy[^]*service\.cjs:7:/],
   ['an early exit', service('exits'), /process\.exit\(\) was called[^]*service\.cjs:2:/],
