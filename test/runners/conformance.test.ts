@@ -1,17 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Project } from '../support/project';
-import {
-  jest,
-  mocha,
-  nodeTest,
-  QUICK,
-  runFile,
-  runners,
-  testFiles,
-  vitest,
-  type Runner,
-  type RunOutcome,
-} from '../support/runners';
+import { jest, mocha, nodeTest, QUICK, runFile, runners, testFiles, vitest, type RunOutcome } from '../support/runners';
 
 const HELPERS = `const nothing = () => {}, sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms)), leak = (ms = 5000) => setInterval(nothing, ms);`;
 
