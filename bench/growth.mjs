@@ -21,13 +21,16 @@ const WORKLOADS = {
       for (const listener of listeners) signal.addEventListener('abort', listener);
       for (const listener of listeners) signal.removeEventListener('abort', listener);`,
     ),
-  'Listeners that are left on one emitter': (size) => times(1, `for (let n = 0; n < ${size * 8}; n++) bus.on('news', () => {});`),
+  'Listeners that are left on one emitter': (size) =>
+    times(1, `for (let n = 0; n < ${size * 8}; n++) bus.on('news', () => {});`),
   'Timers that are refreshed': (size) =>
     `test('t', async () => { const pause = () => new Promise((done) => setTimeout(done, 20));
       const timers = Array.from({ length: ${size * 10} }, () => setTimeout(() => {}, 1));
       await pause(); timers.forEach((timer) => timer.refresh()); await pause(); });`,
-  'Blocks, up to 8,000': (size) => `for (let n = 0; n < ${size * 4}; n++) describe('block ' + n, () => void test('t', () => {}));`,
-  'Leaked timers, up to 100,000': (size) => times(1, `for (let n = 0; n < ${size * 50}; n++) setInterval(() => {}, 1e6);`),
+  'Blocks, up to 8,000': (size) =>
+    `for (let n = 0; n < ${size * 4}; n++) describe('block ' + n, () => void test('t', () => {}));`,
+  'Leaked timers, up to 100,000': (size) =>
+    times(1, `for (let n = 0; n < ${size * 50}; n++) setInterval(() => {}, 1e6);`),
   [KNOWN]: (size) => `function start() { setInterval(() => {}, 1e6); } ${times(size, 'start();')}`,
   'Tests that leak': (size) => times(size, 'setInterval(() => {}, 1e6);'),
   'Tests that fail, after one that left suspects': (size) =>
@@ -53,7 +56,10 @@ export default async function growth({ runs }) {
   for (const [name, testsFor] of Object.entries(WORKLOADS)) {
     const pairs = [];
     for (let run = 0; run < runs; run++)
-      pairs.push([await cpuOf(testsFor(SMALLEST), name === KNOWN), await cpuOf(testsFor(SMALLEST * 10), name === KNOWN)]);
+      pairs.push([
+        await cpuOf(testsFor(SMALLEST), name === KNOWN),
+        await cpuOf(testsFor(SMALLEST * 10), name === KNOWN),
+      ]);
     const [few, many] = [0, 1].map((column) => median(pairs.map((pair) => pair[column])));
     rows.push([name, `${few.toFixed(0)} ms`, `${many.toFixed(0)} ms`, (many / few).toFixed(1)]);
   }

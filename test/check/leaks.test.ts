@@ -105,7 +105,11 @@ test.each(['clear', 'unref', 'replace'])(
     });
     let looks = 0;
     const seen = () => ++looks === 1 && hl.background(() => setImmediate(act));
-    const leaks = await hl.findLeaks(before, () => (seen(), false), { timeout: 0, preset: 'recommended', rules: { holds: 'fail' } });
+    const leaks = await hl.findLeaks(before, () => (seen(), false), {
+      timeout: 0,
+      preset: 'recommended',
+      rules: { holds: 'fail' },
+    });
     expect(leaks.filter((leak) => leak.kind === 'timer' && leak.type === 'timeout')).toHaveLength(1499);
     expect(leaks).toHaveLength(action === 'replace' ? 1500 : 1499);
   },

@@ -5,7 +5,6 @@ import { nextTurn, runWith, Scope, type Trace } from '../../track';
 import { configuredFilters } from '../take';
 import { GrowthCheck, type Repeating } from './growth';
 import { withHeap } from './heap';
-import type { GrowthOptions } from './verify';
 
 const ROUND = 200;
 const ROUNDS = 5;
@@ -17,7 +16,7 @@ const CALLS_BETWEEN_TURNS = 50;
 /** `asked` is the trace of the caller, and `roots` lead to its local variables. */
 export async function assertNoGrowth(
   action: () => unknown,
-  { warmUp, calls }: GrowthOptions,
+  { warmUp, calls }: { readonly warmUp?: number | undefined; readonly calls?: number | undefined },
   asked: Trace | undefined,
   roots: readonly WeakRef<object>[],
 ): Promise<void> {
