@@ -65,12 +65,18 @@ function hasParts(text: string, [first = '', ...rest]: readonly string[]): boole
   return text.endsWith(last) && end <= text.length - last.length;
 }
 
+/** A report puts one space between the words of a command. */
+const withPlainSpaces = (text: string): string => text.replace(/\s+/g, ' ');
+
 /** Matches a whole text, a prefix that ends in `...` or `*`, a text as a report shows it, or a RegExp. */
 export function textMatcher(pattern: string | RegExp): (text: string | undefined) => boolean {
   // search() ignores lastIndex, which a global RegExp would carry from one call to the next.
   if (typeof pattern !== 'string') return (text) => text !== undefined && text.search(pattern) >= 0;
   if (pattern.includes(OMITTED))
-    return (text) => text !== undefined && hasParts(text, pattern.replace(/(\.\.\.|\*)$/, OMITTED).split(OMITTED));
+    return (text) =>
+      text !== undefined && hasParts(withPlainSpaces(text), pattern.replace(/(\.\.\.|\*)$/, OMITTED).split(OMITTED));
   const prefix = /^(.*?)(\.\.\.|\*)$/s.exec(pattern)?.[1];
-  return (text) => text === pattern || (prefix !== undefined && text?.startsWith(prefix) === true);
+  return (text) =>
+    text !== undefined &&
+    (text === pattern || withPlainSpaces(text) === pattern || (prefix !== undefined && text.startsWith(prefix)));
 }

@@ -26,7 +26,7 @@ describe.each(runners.map((runner) => [runner.name, runner] as const))('under %s
       test('has failing cleanups', () => { const { cleanup } = testContext(); cleanup(() => { throw new Error('one'); }); cleanup(() => { throw new Error('two'); }); });
       test('fails in a step', () => { const { step, log } = testContext();
         return step('start db', async () => { await null; await step('migrate', () => { log('%d tables', 3); throw new Error('no schema'); }); }); });
-      test('leaks in a step', () => testContext().step('warm up', async () => { await null; setInterval(() => {}, 5000); }));
+      test('leaks in a step', () => testContext().step('warm up', async () => { await null; const timer = setInterval(() => clearInterval(timer), 3000); }));
       ${limited('hears of its deadline', `async () => { const { signal } = testContext({ grace: 2000 }), keep = setInterval(() => {}, 100); await once(signal, 'abort'); clearInterval(keep); assert.match(signal.reason.message, /time limit of 3.0 s/); }`)}
     });`;
   let run: RunOutcome;
