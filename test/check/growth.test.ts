@@ -38,11 +38,13 @@ const CASES: Record<string, [setUp: string, action: string, says?: RegExp]> = {
   'what the config ignores': ['const kept = []; function remember() { kept.push(1); }', 'remember();'],
 };
 
-test.concurrent.each([mocha, jest])(
-  '$name: verifyNoGrowth gives the line of what grows, and passes what is bounded',
-  async (runner) => {
+test.each([mocha, jest].flatMap((runner) => [0, 1, 2].map((part) => ({ name: runner.name, runner, part }))))(
+  '$name: verifyNoGrowth gives the line of what grows, and passes what is bounded, part $part',
+  async ({ runner, part }) => {
     // A heap snapshot of Jest takes long, and shows nothing of its own.
-    const cases = Object.entries(CASES).filter(([name]) => runner === mocha || name !== 'a chain of closures');
+    const cases = Object.entries(CASES).filter(
+      ([name], index) => index % 3 === part && (runner === mocha || name !== 'a chain of closures'),
+    );
     const tests = cases.map(
       ([name, [setUp, action]]) =>
         `test('${name}', async () => { ${setUp}\nawait hl.verifyNoGrowth(() => { ${action} }); }${runner === jest ? ', 60000' : ''});`,
@@ -62,7 +64,7 @@ test.concurrent.each([mocha, jest])(
   },
 );
 
-test.concurrent('it leaves no trap, also when the action throws, and calls a healthy action seldom', async () => {
+test('it leaves no trap, also when the action throws, and calls a healthy action seldom', async () => {
   const source = `const assert = require('node:assert');
     test('throws', async () => { const list = [], map = new Map();
       await assert.rejects(hl.verifyNoGrowth(() => { map.set(list.push(1)); if (list.length === 100) throw new Error('its own'); }), /its own/);
