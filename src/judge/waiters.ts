@@ -4,6 +4,7 @@ import {
   callsBehind,
   carriedTrace,
   isInPromiseJob,
+  isInRunnersTurn,
   isUserland,
   ledger,
   now,
@@ -34,7 +35,8 @@ export class Waiters<Who extends LeakOwner & Scope> implements LateWatch {
 
   wantsEffects(): boolean {
     // The runner's own work on an effect, such as sending a log, goes on in this scope too.
-    const isWoken = isInPromiseJob() && this.watcher.hasRunLastHooks() && !carriedTrace()?.late;
+    const isRunners = carriedTrace()?.late !== undefined || isInRunnersTurn();
+    const isWoken = isInPromiseJob() && this.watcher.hasRunLastHooks() && !isRunners;
     this.#wereReleased ||= isWoken && this.#harm?.run.during?.type === 'test';
     return !this.#harm && !this.watcher.isInLastHooks();
   }

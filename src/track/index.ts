@@ -44,6 +44,7 @@ export {
   lateWatch,
   noteChange,
   noteEffect,
+  isInRunnersTurn,
   noteWoken,
   watchChangesOf,
   watchWaiters,

@@ -17,6 +17,10 @@ let turn: LateWatch | undefined;
 /** The test whose callback has begun this turn, if that test is over. */
 let endedTest: Scope | undefined;
 
+/** No hook, and no callback of a test's or a hook's, has run in this turn. */
+let isRunnersTurn = false;
+export const isInRunnersTurn = (): boolean => isRunnersTurn;
+
 /** By scope, the watch of a check that is waiting for it. */
 const waitingChecks = new WeakMap<Scope, LateWatch>();
 
@@ -62,6 +66,7 @@ export function noteChange(text: string, boundary: Boundary, details?: Partial<E
 
 /** Call it when other code may have begun to run. */
 export function noteWoken(): void {
+  if (isRunnersTurn && currentScope()?.type === 'file') isRunnersTurn = false;
   const woken = endedTest && isInPromiseJob() ? carriedTrace()?.scope : undefined;
   if (endedTest && woken?.type === 'test' && woken.phase === 'running' && woken.began < endedTest.endedAt)
     endedTest.servesOthers = true;
@@ -82,6 +87,7 @@ export function followLateCode(onTurn: () => void): Undo {
   const stop = observeCallbacks((subject, trace) => {
     const isNewTurn = !isPartOfTurn(subject);
     if (isNewTurn) turn = void onTurn();
+    if (isNewTurn) isRunnersTurn = trace?.scope === undefined;
     if (isNewTurn) endedTest = trace?.scope?.phase === 'running' ? undefined : trace?.scope;
     if (!trace?.late)
       return trace?.scope?.phase === 'ended' && turn?.scope !== trace.scope
