@@ -228,7 +228,9 @@ export class TestCheck {
           withoutKnown: (leaks) => file.outcomes.withoutKnown(leaks),
         },
       );
-      return this.#conclude(result, meanwhile?.findings(scope, result.added) ?? [], watches, endedAt);
+      // A request whose verdict waits for the end of the file will be gone by then, so it stands for nothing that was seen.
+      const left = result.added.filter(({ kind }) => !scope.isHeld || kind !== 'request');
+      return this.#conclude(result, meanwhile?.findings(scope, left) ?? [], watches, endedAt);
     } catch (error) {
       return file.outcomes.couldNotCheck(error, scope);
     } finally {

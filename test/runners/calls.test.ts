@@ -39,7 +39,7 @@ const OWN: Record<string, string[]> = {
   ],
   jest: [
     "test('t', (done) => { OPEN.then(() => done()); })",
-    "test('t', function* () { yield null; yield OPEN; })",
+    "test('t', function* () { yield Promise.resolve(); yield OPEN; })",
     "test('t', function* () { yield dependency.lazy(ID); })",
     "test.each([1])('t', () => OPEN)",
     "test.concurrent('t', () => OPEN)",
