@@ -11,7 +11,7 @@ if (fault !== 'deaf') process.on('SIGTERM', async () => {
   if (fault === 'stuck') await once(new EventEmitter(), 'drained');
   if (fault === 'busy') for (;;);
   if (fault === 'orphan') helper.unref(); else helper.kill();
-  if (fault === 'exits') process.exit(0);
+  if (fault === 'exits') process.exit(0); else if (fault === 'killed') process.kill(-process.pid, 'SIGKILL');
   server.close();
   if (fault !== 'hangs') clearInterval(sweeper);
 });`;
@@ -55,6 +55,7 @@ test.concurrent.each<[string, string[], RegExp]>([
   ['a stuck handler', service('stuck'), /handler of SIGTERM is waiting at:\s+\S*service\.cjs:6:/],
   ['a busy handler', service('busy'), /It is busy[^]*service\.cjs:7:/],
   ['an early exit', service('exits'), /process\.exit\(\) was called[^]*service\.cjs:2:/],
+  ['one that is killed outright', service('killed'), /^CheckError.*never told what it had open/],
   ['no handler', service('deaf'), /died of SIGTERM[^]*service\.cjs:2:/],
   ['an orphan', service('orphan'), /outlived the service[^]*service\.cjs:4:/],
   [

@@ -28,7 +28,7 @@ export interface ServiceReport {
 export const WHY_VARIABLE = 'HAVELEAKED_WHY';
 /** It gains a byte with each question, for a process that is too busy to hear a signal. */
 export const QUESTIONS_FILE = 'questions';
-/** It is there once a program has loaded the tracking, other than one that only starts others. */
+/** It has the pid of each program that has loaded the tracking, other than one that only starts others. */
 export const TRACKED_FILE = 'tracked';
 
 export const reportFileOf = (folder: string, pid: number): string => join(folder, `${pid}.json`);

@@ -1,4 +1,13 @@
-import { join, JSON, liveProcess, process, renameSync, SIGNALS, writeFileSync } from '../../base/builtins';
+import {
+  appendFileSync,
+  join,
+  JSON,
+  liveProcess,
+  process,
+  renameSync,
+  SIGNALS,
+  writeFileSync,
+} from '../../base/builtins';
 import { published } from '../../base/secrets';
 import { keepingAlive, leftAtExit, whereItWaits } from '../../judge';
 import { formatWaits } from '../../report/unfinished';
@@ -48,6 +57,6 @@ export function reportShutdown(folder: string, stopSignal: NodeJS.Signals): (bus
   });
   process.on('beforeExit', () => (hasRunDry = true));
   onExit(() => tryToReport(hasRunDry ? 'end' : 'exit'));
-  if (!isLauncher) safely(() => writeFileSync(join(folder, TRACKED_FILE), ''));
+  if (!isLauncher) safely(() => appendFileSync(join(folder, TRACKED_FILE), `${process.pid}\n`));
   return (busy) => tryToReport('asked', busy);
 }

@@ -93,6 +93,12 @@ export class Service {
     return existsSync(join(this.#instructions.folder, TRACKED_FILE));
   }
 
+  /** The pids of the tracked programs that are running. */
+  trackedPids(): number[] {
+    const tracked = readFileSync(join(this.#instructions.folder, TRACKED_FILE), 'utf8').split('\n').map(Number);
+    return this.processes().flatMap(({ pid }) => (tracked.includes(pid) ? pid : []));
+  }
+
   /** Those that are running. */
   processes(): Descendant<true>[] {
     return this.#scanner.scan();

@@ -52,7 +52,11 @@ function survivors(
     .map(withEvidence(evidence));
 }
 
-async function judgeShutdown(service: Service, { signal, timeout, filters }: Shutdown): Promise<LeakError | undefined> {
+async function judgeShutdown(
+  service: Service,
+  { signal, timeout, filters }: Shutdown,
+): Promise<LeakError | 'clean' | 'unheard'> {
+  const tracked = service.trackedPids();
   service.child.kill(signal);
   await waitUntil(() => service.hasEnded && service.processes().length === 0, timeout);
   const [hasEnded, left] = [service.hasEnded, service.processes()];
@@ -68,7 +72,7 @@ async function judgeShutdown(service: Service, { signal, timeout, filters }: Shu
     ...(explainsItself ? [] : survivors(left, reports, hasEnded ? 'outlived the service' : 'is still running')),
   ];
   const leaks = all.filter((leak) => !filters.some((filter) => filter(leak)));
-  if (leaks.length === 0) return undefined;
+  if (leaks.length === 0) return tracked.some((pid) => reports.has(pid)) ? 'clean' : 'unheard';
   const outcome = hasEnded
     ? `did not shut down cleanly on ${signal}`
     : `was still running ${seconds(timeout)} after ${signal}`;
@@ -98,8 +102,9 @@ export async function assertShutdown(shutdown: Shutdown): Promise<void> {
     if (service.hasEnded) throw await unchecked(`${await service.ended} before it was sent ${signal}`);
     if (!service.isTracked)
       throw await unchecked('never loaded the tracking: it starts no Node program, or drops NODE_OPTIONS');
-    const error = await judgeShutdown(service, shutdown);
-    if (error) throw error;
+    const verdict = await judgeShutdown(service, shutdown);
+    if (verdict === 'unheard') throw await unchecked('never told what it had open, as when it is killed outright');
+    if (verdict !== 'clean') throw verdict;
   } finally {
     await service.destroy();
   }
