@@ -1,6 +1,16 @@
 import { printable, seconds } from '../base/text';
 import { mayStopItself } from '../kinds';
-import { context, isDependencys, now, parseStack, type Effect, type LateWatch, type Scope, type Trace } from '../track';
+import {
+  context,
+  hasProject,
+  isDependencys,
+  now,
+  parseStack,
+  type Effect,
+  type LateWatch,
+  type Scope,
+  type Trace,
+} from '../track';
 import { describeEffect } from './effects/watchers';
 import { isShort, type LeakOwner, type Finding } from './findings';
 
@@ -113,7 +123,7 @@ export class Leftover<Who extends LeakOwner> implements LateWatch {
   /** A client keeps its own connection alive, and a logger or a metrics client sends what it has collected. */
   #isHousekeeping({ kind, path, stack }: Effect): boolean {
     if (kind !== 'change' || path !== undefined || !isDependencys(this.finding.facts.calls ?? [])) return false;
-    return !stack || !parseStack(stack).some(({ role }) => role === 'project');
+    return !stack || !hasProject(parseStack(stack));
   }
 
   onEffect(effect: Effect): void {

@@ -12,11 +12,13 @@ import {
   streamState,
   TEMP_FOLDERS,
   TIMERS,
+  type Facts,
 } from '../kinds';
 import {
   callsAbove,
   callsBehind,
   currentTrace,
+  hasProject,
   isPartOfTurn,
   isProjectsOwn,
   isUserland,
@@ -27,7 +29,6 @@ import {
   passesThrough,
   undoAll,
   watchChangesOf,
-  type Call,
   type Effect,
   type LateWatch,
   type Scope,
@@ -48,13 +49,11 @@ interface Action {
   readonly connection: object | undefined;
 }
 
-const hasProject = (calls: readonly Call[]): boolean => calls.some(({ role }) => role === 'project');
-
 /** Work that has not ended is judged as what it is, and that covers what it has done meanwhile. */
 function goesOn(resource: Resource): boolean {
-  const facts = factsOf(resource) ?? {};
+  const facts: Partial<Facts> = factsOf(resource) ?? {};
   if (resource.kind !== 'timer') return resource.kind === 'request' || resource.kind === 'promise';
-  return (resource.type === 'interval' || isLoop(resource, facts)) && isProjectsOwn(factsOf(resource)?.calls);
+  return (resource.type === 'interval' || isLoop(resource, facts)) && isProjectsOwn(facts.calls);
 }
 
 /**

@@ -58,6 +58,7 @@ export {
   dependencyCalled,
   framesOf,
   isDependencys,
+  hasProject,
   isProjectsOwn,
   madeByRunner,
   madeInRunners,

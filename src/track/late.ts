@@ -24,9 +24,10 @@ export const isInRunnersTurn = (): boolean => isRunnersTurn;
 /** By scope, the watch of a check that is waiting for it. */
 const waitingChecks = new WeakMap<Scope, LateWatch>();
 
+export const isTick = (resource: object): boolean => 'callback' in resource && 'args' in resource;
+
 /** Whether a callback goes on with the turn of the event loop that is under way, as a tick does. */
-export const isPartOfTurn = (resource: object): boolean =>
-  resource instanceof AsyncResource || ('callback' in resource && 'args' in resource);
+export const isPartOfTurn = (resource: object): boolean => resource instanceof AsyncResource || isTick(resource);
 
 /** Has `watch` told of the promise jobs of a scope that has ended, unless another watch has set them off. */
 export const watchWaiters = (scope: Scope, watch: LateWatch): void => void waiters.set(scope, watch);
@@ -60,8 +61,9 @@ export const isWatchingChanges = (): boolean => watchOfChanges()?.wantsEffects()
 
 /** For an effect outside the process. It counts also while a check is waiting for the code that is running. */
 export function noteChange(text: string, boundary: Boundary, details?: Partial<Effect>): void {
-  if (isWatchingChanges())
-    watchOfChanges()?.onEffect({ ...details, kind: 'change', text, stack: captureStack(STACK_DEPTH, boundary) });
+  const watch = watchOfChanges();
+  if (watch?.wantsEffects())
+    watch.onEffect({ ...details, kind: 'change', text, stack: captureStack(STACK_DEPTH, boundary) });
 }
 
 /** Call it when other code may have begun to run. */

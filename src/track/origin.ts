@@ -111,6 +111,8 @@ function toFrame(call: Call, mapped: boolean): Frame {
 export const isDependencys = (calls: readonly Call[]): boolean =>
   calls.find((call) => !isBrowser(call.package))?.role === 'dependency';
 
+export const hasProject = (calls: readonly Call[]): boolean => calls.some(({ role }) => role === 'project');
+
 /** Whether project code made it by itself. */
 export const isProjectsOwn = (calls: readonly Call[] = []): boolean =>
   calls.find((call) => !isBrowser(call.package))?.role === 'project';

@@ -1,5 +1,6 @@
 import { context, currentTrace } from './context';
 import { observeCallbacks } from './hooks';
+import { isTick } from './late';
 import { enrol, undoAll, type Undo } from './patch';
 import { traceOf } from './stamp';
 import { DETECTOR, periods, type Trace } from './trace';
@@ -11,7 +12,6 @@ import { DETECTOR, periods, type Trace } from './trace';
 let olderTimer: number | undefined;
 
 const isTimeout = (subject: object): boolean => '_onTimeout' in subject;
-const isTick = (subject: object): boolean => 'callback' in subject && 'args' in subject;
 
 function onCallback(subject: object): void {
   if (isTick(subject)) return;

@@ -122,11 +122,13 @@ export class GrowthCheck {
     let followed = await this.#nextRound(grown, action.firstRound, things).finally(stopWatching);
 
     const causesOf = (one: Followed): Resource[] => one.suspect.describe(this.#rateOf(one));
-    const isMeant = (one: Followed): boolean =>
-      one.suspect.adder === 'mock' ||
-      (causesOf(one).length > 0 && causesOf(one).every((cause) => action.isIgnored(cause)));
-    this.#isExplained = followed.some(isMeant);
-    followed = followed.filter((one) => !isMeant(one) && causesOf(one).length > 0);
+    followed = followed.filter((one) => {
+      const causes = one.suspect.adder === 'mock' ? undefined : causesOf(one);
+      if (causes?.length === 0) return false;
+      const isMeant = !causes || causes.every((cause) => action.isIgnored(cause));
+      this.#isExplained ||= isMeant;
+      return !isMeant;
+    });
 
     while (followed.length > 0 && action.made < action.limit && !followed.some(({ suspect }) => suspect.isCostly))
       followed = await this.#nextRound(followed, action.round, things);

@@ -12,7 +12,7 @@ const EVENTS = hiddenKey(sample, 'kEvents') ?? Symbol();
 
 const field = (owner: unknown, key: PropertyKey): unknown => ownDescriptor(owner, key)?.value;
 
-export const plainPrototypes = (): unknown[] =>
+const plainPrototypes = (): unknown[] =>
   allRealms().map((realm): unknown => Object.getPrototypeOf(realm.Error.prototype));
 
 export function shapeOf(value: object, plain: readonly unknown[] = plainPrototypes()): Shape | undefined {

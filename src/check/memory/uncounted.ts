@@ -4,7 +4,7 @@ import type { Frame, Resource } from '../../base/resource';
 import { classify, sleep } from '../../track';
 import { growthBetween, takeCensus, type Growth } from './census';
 import { Collection } from './collections';
-import { framesOnPath, isIdentifier, namesOnPath, placeInSource } from './describe-path';
+import { framesOnPath, namesOnPath, placeInSource } from './describe-path';
 import type { Heap } from './heap';
 import { marking, Retainers } from './retainers';
 import { shapeOf } from './sizes';
@@ -118,18 +118,13 @@ export async function explainBySnapshots(
       causes.push(...found);
       if (found.length > 0) continue;
     }
+    const path = retainers.pathTo(reached[newRow] ?? 0) ?? [];
     const keeper = retainers.pathTo(reached[row] ?? 0)?.findLast(({ to }) => graph.type(to) === 'closure');
     // What Node keeps outside its collections is compiled code, or is waiting for a finalizer.
-    if (
-      keeper &&
-      graph.scriptOf(keeper.to).startsWith('node:') &&
-      !framesOnPath(graph, retainers.pathTo(reached[newRow] ?? 0) ?? []).length
-    )
-      continue;
-    const names = namesOnPath(graph, retainers.pathTo(reached[newRow] ?? 0) ?? []);
+    if (keeper && graph.scriptOf(keeper.to).startsWith('node:') && !framesOnPath(graph, path).length) continue;
+    const names = namesOnPath(graph, path);
     const line = names
       .toReversed()
-      .filter(isIdentifier)
       .map((name) => lineThatAssigns(makers, name))
       .find(Boolean);
     // A WeakMap keeps only what something else does, and a path without a name of the user's proves nothing.

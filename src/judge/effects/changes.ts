@@ -13,13 +13,13 @@ import {
   type Boundary,
   type Undo,
 } from '../../track';
-import type { EffectWatcher } from './watchers';
+import { WRITES, type EffectWatcher } from './watchers';
 
 // Effects where they leave the process. Late code may make them with no callback, so that no hook shows them.
 
 const WHY = 'changes outside';
 const BY_PATH = 'mkdir mkdtemp rmdir rmSync unlink rename copyFile symlink link chmod utimes writeFileUtf8'.split(' ');
-const BY_DESCRIPTOR = ['writeBuffer', 'writeBuffers', 'writeString', 'ftruncate'];
+const BY_DESCRIPTOR = [...WRITES, 'ftruncate'];
 const OPENS_TO_WRITE = constants.O_CREAT | constants.O_TRUNC;
 
 const onCalls = (owner: object, name: string, observe: (receiver: object, wrapper: Boundary) => void): Undo =>

@@ -22,7 +22,7 @@ export type EffectWatcher = (watch: LateWatch) => Undo | undefined;
 
 const CONSOLE_METHODS = ['log', 'info', 'warn', 'error', 'debug', 'trace', 'dir', 'table'];
 const FILE_CALLS = 'open close read readFileUtf8 stat lstat access existsSync readdir'.split(' ');
-const WRITES = ['writeBuffer', 'writeBuffers', 'writeString'];
+export const WRITES = ['writeBuffer', 'writeBuffers', 'writeString'];
 const INPUT_OUTPUT = /^(FS|TCP|PIPE|UDP|WRITE|HTTP|GETADDR|QUERY|PROCESS|WORKER)/;
 
 /** Has each call of a method count as an effect, unless a getter or a proxy stands in the way. */

@@ -3,6 +3,7 @@ import type { Resource } from '../../base/resource';
 import { literal } from '../../base/text';
 import {
   EVERYTHING,
+  hasProject,
   madeWhileLoading,
   noteBlindSpot,
   positionKey,
@@ -76,7 +77,7 @@ function describe(
   const isOnBehalf =
     wide &&
     caller.role === 'dependency' &&
-    calls.some(({ role }) => role === 'project') &&
+    hasProject(calls) &&
     !madeWhileLoading(trace) &&
     isSubscription(added, caller);
   if (caller.role !== 'project' && !isOnBehalf) return undefined;

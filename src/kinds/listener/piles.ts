@@ -4,6 +4,7 @@ import type { Resource } from '../../base/resource';
 import {
   captureStack,
   currentScope,
+  hasProject,
   isProcess,
   ledger,
   observeTicks,
@@ -206,7 +207,7 @@ export function collectPiles(request: TrackedRequest): Resource[] {
     .map((pile) => ({ serial: pile.serial, resource: pile, trace: pile.trace, scope: pile.trace.scope }));
   return describeEach(request, standing, 'listener', ({ resource: { listening } }, calls) => {
     const [description, release] = wordsFor(listening);
-    if (!calls.some(({ role }) => role === 'project')) return undefined;
+    if (!hasProject(calls)) return undefined;
     return {
       state: 'listening',
       event: String(listening.event),

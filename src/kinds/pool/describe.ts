@@ -5,6 +5,7 @@ import {
   callsAbove,
   callsBehind,
   dependencyCalled,
+  hasProject,
   listOpen,
   type Scope,
   type Selection,
@@ -26,14 +27,12 @@ export const forgetUnfinishedQueries = (): void => unfinished.clear();
 
 /** A library's own poller has no line of the project on its stack, and an earlier callback behind it. */
 const isAskedFor = ({ trace }: Tracked<Loan>): boolean =>
-  trace.calls.some(({ role }) => role === 'project') ||
-  (!trace.served && trace.depth <= 1) ||
-  trace.enclosing !== undefined;
+  hasProject(trace.calls) || (!trace.served && trace.depth <= 1) || trace.enclosing !== undefined;
 
 function describe({ resource: loan, trace, scope, serial }: Tracked<Loan>): Resource {
   const all = callsBehind(trace);
   // It is the project's doing, whatever is known or ignored of the library.
-  const calls = all.some(({ role }) => role === 'project') ? all.slice(callsAbove(all).length) : all;
+  const calls = hasProject(all) ? all.slice(callsAbove(all).length) : all;
   const lender = librariesWith('lends').find(({ lends }) => lends === loan.lending);
   const library = dependencyCalled(all) ?? lender?.packages[0] ?? 'a database client';
   const isKept = loan.isOut && loan.client !== undefined && !loan.isForOneQuery;

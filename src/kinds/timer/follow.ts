@@ -4,6 +4,7 @@ import { isNative, sourceOf } from '../../base/peek';
 import {
   callsBehind,
   DETECTOR,
+  hasProject,
   isInPromiseJob,
   ledger,
   madeByRunner,
@@ -59,7 +60,7 @@ function onBirth({ type, resource: timer, cause, hook }: Birth<TimerHandle>): vo
   trace.isAfterTest = scope?.type === 'test' && scope.phase !== 'running';
   ledger.track(TIMERS, timer, trace);
   if (scope?.waits?.size && (timer._repeat || lengthOf(timer) > WORTH_A_LINE))
-    noteWaits(trace, isInPromiseJob() && !trace.calls.some(({ role }) => role === 'project'));
+    noteWaits(trace, isInPromiseJob() && !hasProject(trace.calls));
   noteTimerSet(timer, lengthOf(timer), trace);
 }
 

@@ -5,7 +5,7 @@ import type { GuardOptions } from '../../config/options';
 import { SuiteSettings, type Settings } from '../../config/settings';
 import { FileGuard, type GuardedScope, type SuiteHooks, type TestGuard } from '../../guard';
 import { warn } from '../../report/warn';
-import { callsBehind, madeInRunners, type Trace } from '../../track';
+import { callsBehind, hasProject, madeInRunners, type Trace } from '../../track';
 import { failProcess } from '../process-end';
 import { whenSettled, wrapUserFunction } from '../wrap';
 import type { Runnable, Runner, Suite } from './api';
@@ -27,7 +27,7 @@ const isOfFixturesHandler = (trace: Trace): boolean => trace.served?.type === 't
 /** Mocha watches files with chokidar, in the process of the tests. */
 function isMochasWatcher(trace: Trace): boolean {
   const calls = isWatching() || !resolved.options ? callsBehind(trace) : [];
-  return calls.some((call) => call.package === 'chokidar') && !calls.some(({ role }) => role === 'project');
+  return calls.some((call) => call.package === 'chokidar') && !hasProject(calls);
 }
 
 /** One run of Mocha's root suite: all files, or one file in parallel mode. */
