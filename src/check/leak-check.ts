@@ -141,6 +141,7 @@ export class LeakCheck {
       owner,
       probes: this.#probes(sources.flatMap((source) => source.probes)),
       baseline: mergeBaselines(this.baselines.map(({ taking }) => taking.baseline)),
+      baselineWasAwaited: true,
       request: { ...requestOf(policy.options, selection), period },
       changes: () => (world && policy.tracks.stateOfEachTest ? worldChanges(world, undefined) : []),
       blame: (resource) => (isNew(resource) ? owner : undefined),

@@ -10,6 +10,8 @@ export interface Question<Who extends LeakOwner> {
   readonly probes: readonly NamedProbe[];
   /** For the probes that do not read the ledger. For those that do, the request's selection says what is new. */
   readonly baseline: Baseline | undefined;
+  /** The code under test has waited for the baseline, so nothing in that is new. */
+  readonly baselineWasAwaited?: boolean;
   readonly request: LookRequest;
   /** The variables and globals that have changed. */
   changes?(): readonly Resource[];
@@ -49,7 +51,8 @@ export function compare<Who extends LeakOwner>(
     const { scope: maker, toldId } = factsOf(resource) ?? {};
     const before = plan.baseline?.get(name)?.ids;
     // What was seen being made is new, even if the baseline took so long that it is in there.
-    if (before && toldId === undefined && isAmong(resource, before)) continue;
+    const isNewAnyway = toldId !== undefined && !plan.baselineWasAwaited;
+    if (before && !isNewAnyway && isAmong(resource, before)) continue;
     const scope = plan.blame(resource, plugin);
     added.push(resource);
     scopes.set(resource.id, scope);

@@ -67,6 +67,8 @@ for (const [type, needs, start] of ENGINES) {
     });
 
     test('new containers are leaks, running or stopped, until they are removed', async () => {
+      // From the first look on, calls of the API are seen. One from before the baseline still makes nothing new.
+      await snapshot({ containers: engine.options });
       await engine.start('old');
       const before = await snapshot({ containers: engine.options });
       await engine.start('stopped');
