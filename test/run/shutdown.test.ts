@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { afterAll, expect, test, vi } from 'vitest';
-import { background, ignoringKind, verifyShutdown } from 'haveleaked';
+import { background, ignoringKind, ignoringName, verifyShutdown } from 'haveleaked';
 import { Project } from '../support/project';
 
 const SERVICE = `const fault = process.argv[2], { once, EventEmitter } = require('node:events'), cluster = require('node:cluster');
 const server = require('node:http').createServer().listen(0, '127.0.0.1', () => { if (fault === 'loud') console.log('x'.repeat(5e6)); console.error('up'); });
 const sweeper = setInterval(() => {}, 5000);
-const helper = require('node:child_process').spawn('sleep', ['30'], { stdio: 'ignore' });
+const helper = require('node:child_process').spawn('sleep', [String(30 + 1 / 16)], { stdio: 'ignore' });
 if (fault !== 'deaf') process.on('SIGTERM', async () => {
   if (fault === 'stuck') await once(new EventEmitter(), 'drained');
   if (fault === 'busy') for (;;);
@@ -17,6 +17,8 @@ if (fault !== 'deaf') process.on('SIGTERM', async () => {
 });`;
 const project = new Project({
   'service.cjs': SERVICE,
+  'package.json': '{ "scripts": { "start": "node service.cjs none; true" } }',
+  'timeout.cjs': "setTimeout(() => {}, 60000); process.on('SIGTERM', () => process.exit(0)); console.error('up');",
   'service.mts':
     "const timer: NodeJS.Timeout = setInterval(() => {}, 5000); await null;\nconsole.error('up'); export {};",
   'cluster.cjs': `const cluster = require('node:cluster');
@@ -68,6 +70,8 @@ test.concurrent.each<[string, string[], RegExp]>([
     [process.execPath, 'node_modules/tsx/dist/cli.mjs', 'service.mts'],
     /^LeakError[^]*service\.mts:1:/,
   ],
+  ['npm start', ['npm', 'start', '--silent'], /^LeakError[^]*node service\.cjs[^]*pass the signal on/],
+  ['an exit with only a timeout pending', [process.execPath, 'timeout.cjs'], /^passes$/],
   ['a cluster', [process.execPath, 'cluster.cjs'], /died of SIGTERM[^]*cluster\.cjs:3:/],
   [
     'a crash',
@@ -81,6 +85,11 @@ test.concurrent.each<[string, string[], RegExp]>([
 test.concurrent('it takes filters, and names a bad argument', async () => {
   expect(await check(service('exits'), ignoringKind('server', 'timer'))).toBe('passes');
   expect(await check(service('none'), { signal: 'SIGKILL' })).toContain("'signal' in argument 4");
+});
+
+test.concurrent("a filter sees a child's whole command, and the report does not show it", async () => {
+  expect(await check(service('orphan'), ignoringName('sleep 30.0625', { kind: 'process' }))).toBe('passes');
+  expect(await check(service('orphan'))).toMatch(/^LeakError(?![^]*30\.0625)[^]*sleep …/);
 });
 
 test.concurrent('nothing is left when the use of the service throws', async () => {

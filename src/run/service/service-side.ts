@@ -8,7 +8,6 @@ import {
   SIGNALS,
   writeFileSync,
 } from '../../base/builtins';
-import { published } from '../../base/secrets';
 import { keepingAlive, leftAtExit, whereItWaits } from '../../judge';
 import { formatWaits } from '../../report/unfinished';
 import { beforeCalls, carry, onExit, runAsDetector, safely, Scope } from '../../track';
@@ -31,8 +30,8 @@ export function reportShutdown(folder: string, stopSignal: NodeJS.Signals): (bus
     const waits = occasion === 'asked' && !busy ? whereItWaits(handler) : [];
     const content: ServiceReport = {
       occasion,
-      leaks: (occasion === 'end' ? [] : occasion === 'asked' ? keepingAlive() : leaks).map(published),
-      processes: processes.map(published),
+      leaks: occasion === 'end' ? [] : occasion === 'asked' ? keepingAlive() : leaks,
+      processes,
       explanation: busy ? `It ${busy}` : formatWaits(`Its handler of ${stopSignal} is waiting at:`, waits),
     };
     const file = reportFileOf(folder, process.pid);

@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { CheckError } from '../../base/errors';
 import type { Filter, Resource } from '../../base/resource';
-import { published, shownCommand } from '../../base/secrets';
+import { shownCommand } from '../../base/secrets';
 import type { Descendant } from '../../base/system/process-scanner';
 import { processTableOfThisPlatform } from '../../base/system/processes';
 import { count, printable, seconds, shorten } from '../../base/text';
@@ -46,8 +46,8 @@ function survivors(
   return describeTrees(left, () => false)
     .filter(({ details }) => !details.partOf)
     .map(
-      ({ id, details }) =>
-        started.get(id) ?? published({ ...details, kind: 'process', id, origin: [], fix: NO_SIGNAL_PASSED }),
+      ({ id, details }): Resource =>
+        started.get(id) ?? { ...details, kind: 'process', id, origin: [], fix: NO_SIGNAL_PASSED },
     )
     .map(withEvidence(evidence));
 }
