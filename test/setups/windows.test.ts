@@ -42,6 +42,14 @@ describeWith(['linux', 'wine'], 'Windows', () => {
     project[Symbol.dispose]();
   });
 
+  test('verifyShutdown says that it cannot check', async () => {
+    project.write({
+      'stop.js':
+        "require('haveleaked').verifyShutdown(['node'], () => {}).catch((error) => console.log(String(error)));",
+    });
+    expect((await node(['stop.js'])).output).toMatch(/CheckError.*cannot be checked on Windows/);
+  });
+
   test('finds leaks at their lines, and says what it cannot see', async () => {
     project.write({ 'kinds.js': KINDS });
     const { code, output } = await node([

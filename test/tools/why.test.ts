@@ -86,3 +86,28 @@ test.concurrent.each([
   child.kill('SIGTERM');
   await ended;
 });
+
+test('it names the test that spins under a guarded runner', async () => {
+  using project = new Project({ 'a.test.js': "it('spins', () => {\nfor (;;); });" });
+  const mocha = [
+    'node_modules/mocha/bin/mocha.js',
+    '-r',
+    project.path('node_modules/haveleaked/dist/entries/mocha/recommended.js'),
+    'a.test.js',
+  ];
+  const { child, seen, ended } = project.start(process.execPath, [
+    cli,
+    'why',
+    '--after',
+    '4s',
+    '--',
+    process.execPath,
+    ...mocha,
+  ]);
+  try {
+    await expect.poll(() => seen.stderr, { timeout: 30_000 }).toMatch(/is busy in "spins"[^]*a\.test\.js:\d:/);
+  } finally {
+    child.kill('SIGTERM');
+    await ended;
+  }
+});
