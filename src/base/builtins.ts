@@ -141,6 +141,12 @@ export const types: typeof util.types = { ...util.types };
 export const { setTimeout, clearTimeout, setImmediate, clearImmediate } = getBuiltinModule('node:timers');
 export const { queueMicrotask } = globalThis;
 
+const { wait } = Atomics;
+
+/** Blocks the thread. */
+export const pause = (milliseconds: number): void =>
+  void wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+
 export const JSON: Pick<typeof globalThis.JSON, 'parse' | 'stringify'> = {
   parse: globalThis.JSON.parse,
   stringify: globalThis.JSON.stringify,

@@ -1,4 +1,4 @@
-import { writeSync } from '../base/builtins';
+import { pause, writeSync } from '../base/builtins';
 import { codeOf } from '../base/errors';
 import { withoutWorkflowCommands } from '../base/text';
 
@@ -15,7 +15,7 @@ export function writeTo(fd: number, text: string): void {
     } catch (error) {
       if (codeOf(error) !== 'EAGAIN') return;
       // The pipe is full.
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      pause(2);
     }
   }
 }

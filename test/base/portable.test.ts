@@ -27,6 +27,17 @@ describe.each(tables)('processes from %s', (_, table) => {
   });
 });
 
+test.runIf(process.platform === 'linux')('a process is known at any moment of an exec', async () => {
+  const again = 'exec sh -c "$AGAIN"';
+  // More than one read takes, so that it can also be cut short.
+  const env = { PATH: process.env.PATH, AGAIN: again, PADDING: 'x'.repeat(100_000), TEST_MARK: 'mine' };
+  const child = spawn('sh', ['-c', again], { env, stdio: 'ignore' });
+  const answers = new Set(Array.from({ length: 200 }, () => procTable.variable(child.pid!, 'TEST_MARK')));
+  child.kill('SIGKILL');
+  await once(child, 'exit');
+  expect([...answers]).toEqual(['mine']);
+});
+
 test('/dev/fd tells a file from the one that had its number', () => {
   const table = new DescriptorTable('/dev/fd');
   const [first, second] = ['package.json', 'LICENSE'].map((name) => {

@@ -1,4 +1,4 @@
-import { existsSync, process, readdirSync, readFileSync, wallTime } from '../builtins';
+import { existsSync, pause, process, readdirSync, readFileSync, wallTime } from '../builtins';
 
 export interface ProcessInfo {
   readonly pid: number;
@@ -25,33 +25,53 @@ export function readProc(path: string): string | undefined {
   }
 }
 
+/** The name stands in parentheses and may hold more of them. The fields are those after it. */
+function readStat(pid: number): { name: string; fields: string[] } | undefined {
+  const stat = readProc(`${pid}/stat`);
+  if (!stat) return undefined;
+  const nameEnd = stat.lastIndexOf(')');
+  return { name: stat.slice(stat.indexOf('(') + 1, nameEnd), fields: stat.slice(nameEnd + 2).split(' ') };
+}
+
+/** Where a process's program lies in its memory. Each exec changes that, and sets the start of the code last. */
+function programOf(pid: number): { addresses: string; isLoading: boolean } {
+  const fields = readStat(pid)?.fields ?? [];
+  const [memory, startOfCode] = [fields[20], fields[23]];
+  return { addresses: [startOfCode, ...fields.slice(45, 49)].join(), isLoading: memory !== '0' && startOfCode === '0' };
+}
+
+/** In milliseconds. */
+const LONGEST_EXEC = 500;
+
+/** During an exec the environment reads as empty or cut short, which would make a process of ours look like a stranger's. */
+function readVariable(pid: number, name: string): string | null | undefined {
+  for (let waited = 0; waited < LONGEST_EXEC; waited++) {
+    const before = programOf(pid);
+    const environment = readProc(`${pid}/environ`);
+    const wholePairs = environment?.split('\0').slice(0, -1);
+    const pair = wholePairs?.find((other) => other.startsWith(`${name}=`));
+    if (pair) return pair.slice(name.length + 1);
+    const isInExec = (before.isLoading && environment === '') || programOf(pid).addresses !== before.addresses;
+    if (!isInExec) return environment === '' ? undefined : null;
+    pause(1);
+  }
+  return undefined;
+}
+
 export const procTable: ProcessTable = {
   pids: () => readdirSync('/proc').map(Number).filter(Number.isInteger),
 
   info(pid) {
-    const stat = readProc(`${pid}/stat`);
+    const stat = readStat(pid);
     if (!stat) return undefined;
-    // The name stands in parentheses and may hold more of them.
-    const nameEnd = stat.lastIndexOf(')');
-    const fields = stat.slice(nameEnd + 2).split(' ');
+    const { name, fields } = stat;
     const hasLiveThreads = Number(fields[17]) > 1;
     if ((fields[0] === 'Z' && !hasLiveThreads) || fields[0] === 'X') return undefined;
-    const command =
-      readProc(`${pid}/cmdline`)?.replaceAll('\0', ' ').trim() || stat.slice(stat.indexOf('(') + 1, nameEnd);
+    const command = readProc(`${pid}/cmdline`)?.replaceAll('\0', ' ').trim() || name;
     return { pid, parent: Number(fields[1]), started: fields[19] ?? '', command };
   },
 
-  variable(pid, name) {
-    const environment = readProc(`${pid}/environ`);
-    // It reads as empty in the middle of an exec.
-    if (environment === '') return undefined;
-    return (
-      environment
-        ?.split('\0')
-        .find((pair) => pair.startsWith(`${name}=`))
-        ?.slice(name.length + 1) ?? null
-    );
-  },
+  variable: readVariable,
 };
 
 const TICK = 10;
