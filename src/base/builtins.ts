@@ -40,6 +40,7 @@ const propertiesOf = (owner: object, keys: readonly string[]): Property[] =>
   keys.map((key) => ({ owner, key, descriptor: Reflect.getOwnPropertyDescriptor(owner, key) }));
 
 const FOR_PATHS = [...propertiesOf(path, ['normalize', 'resolve', 'sep']), ...propertiesOf(liveProcess, ['cwd'])];
+const FOR_EVENTS = propertiesOf(liveProcess, ['emit', 'on', 'removeListener', 'listenerCount']);
 const FOR_ALL = [
   ...propertiesOf(path, Object.keys(path)),
   ...propertiesOf(
@@ -48,7 +49,8 @@ const FOR_ALL = [
   ),
   // mock-fs replaces these.
   ...propertiesOf(bindingOf('fs') ?? {}, Object.keys(bindingOf('fs') ?? {})),
-  ...propertiesOf(liveProcess, 'cwd env platform versions emit on removeListener listenerCount _kill'.split(' ')),
+  ...FOR_EVENTS,
+  ...propertiesOf(liveProcess, ['cwd', 'env', 'platform', 'versions', '_kill']),
   ...propertiesOf(globalThis.JSON, ['parse', 'stringify']),
   ...propertiesOf(globalThis, ['JSON', 'process']),
 ];
@@ -189,7 +191,8 @@ export const process: Pick<NodeJS.Process, Taken> & { readonly isForked: boolean
   versions: { ...liveProcess.versions },
   /** It has a channel to its parent. */
   isForked: liveProcess.send !== undefined,
-  ...allTaken(liveProcess, [...EMITTER_METHODS, 'kill']),
+  ...allTaken(liveProcess, ['kill']),
+  ...allTaken(liveProcess, EMITTER_METHODS, FOR_EVENTS),
   ...allTaken(liveProcess, OWN_METHODS, []),
   ...allTaken(liveProcess, ['getBuiltinModule'], FOR_LOADING),
   cwd: liveProcess.cwd.bind(liveProcess),

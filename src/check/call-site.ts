@@ -1,9 +1,18 @@
 import { sourceLines } from '../base/read-text';
 import { displayPath, printable } from '../base/text';
-import { captureStack, framesOf, isUserland, parseStack, type Boundary, type Call, type RawStack } from '../track';
+import {
+  captureStack,
+  framesOf,
+  isUserland,
+  noteCheckers,
+  parseStack,
+  type Boundary,
+  type Call,
+  type RawStack,
+} from '../track';
 
 // Enough to get through the frames of a runner's `expect`.
-const STACK_DEPTH = 32;
+const STACK_DEPTH = 40;
 const LINES_AROUND = 3;
 const STATEMENT = /([;{]|[\w)\]}'"`][^\S\n]*\n)\s*(await\s+)?$/;
 const RETURNED = /(\breturn|=>)\s*(await\s+)?$/;
@@ -33,6 +42,11 @@ export class CallSite {
   /** The project's frames. */
   get calls(): readonly Call[] {
     return this.#all.filter(({ role }) => role === 'project');
+  }
+
+  /** Says that the functions on this stack wait for a check, so that their promises are no leaks. */
+  excuseCallers(): void {
+    noteCheckers(this.#all);
   }
 
   /** `Hook` or `Test`, if Mocha's call of one is on the stack. */

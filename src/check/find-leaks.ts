@@ -2,7 +2,7 @@ import type { Resource } from '../base/resource';
 import { LeakError } from '../judge';
 import { formatLeaks } from '../report/format';
 import { warn } from '../report/warn';
-import { currentTrace, noteCheckers, runAsDetector, type Boundary } from '../track';
+import { currentTrace, runAsDetector } from '../track';
 import { sortArguments } from './arguments';
 import { CallSite } from './call-site';
 import { LeakCheck, type LeakArgument, type LeakVerdict } from './leak-check';
@@ -24,9 +24,9 @@ interface Verb<T> {
 const lateVerdicts = new WeakMap<TakenSnapshot, LeakVerdict>();
 
 /** Asks the judge, and hands its verdict to the verb. */
-export function checkLeaks<T>(entry: Boundary, args: readonly unknown[], verb: Verb<T>): Promise<T> {
-  noteCheckers(entry);
+export function checkLeaks<T>(args: readonly unknown[], verb: Verb<T>): Promise<T> {
   const { site, expects, isPolled = false } = verb;
+  site.excuseCallers();
   const caller = currentTrace()?.scope;
   let check: LeakCheck | undefined;
   let verdict: LeakVerdict | undefined;
@@ -72,7 +72,7 @@ export function findLeaks(baseline: Snapshot, ...args: LeakArgument[]): Promise<
       );
     return leaks;
   };
-  return checkLeaks(findLeaks, [baseline, ...args], { site, conclude });
+  return checkLeaks([baseline, ...args], { site, conclude });
 }
 
 /**
@@ -82,7 +82,7 @@ export function findLeaks(baseline: Snapshot, ...args: LeakArgument[]): Promise<
  */
 export function verifyNoLeaks(baseline: Snapshot, ...args: LeakArgument[]): Promise<void> {
   const site = new CallSite('verifyNoLeaks', verifyNoLeaks);
-  return checkLeaks(verifyNoLeaks, [baseline, ...args], {
+  return checkLeaks([baseline, ...args], {
     site,
     expects: 'no leak',
     conclude(verdict, check) {

@@ -39,7 +39,6 @@ import {
   currentTrace,
   ledger,
   nextTurn,
-  noteCheckers,
   runAsDetector,
   type Scope,
   type Selection,
@@ -84,8 +83,8 @@ function startFollowing({ file, traits, watchers }: RecognizedRunner): readonly 
   }
   trackUnownedCode();
   followLateWork(watchers, folder);
-  stackBudget.refill();
-  watchTimeLimits();
+  stackBudget.creditSnapshot();
+  watchTimeLimits(traits);
   startSharing();
   return current.filters;
 }
@@ -103,7 +102,7 @@ export function snapshot(options: SnapshotOptions = {}): Promise<Snapshot> {
   } catch (error) {
     return Promise.reject(error);
   }
-  noteCheckers(snapshot);
+  site.excuseCallers();
   const caller = currentTrace()?.scope;
 
   return runAsDetector(async () => {

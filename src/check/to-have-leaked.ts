@@ -12,7 +12,7 @@ export interface MatcherState {
 export function toHaveLeaked(this: MatcherState, ...args: unknown[]): Promise<{ pass: boolean; message(): string }> {
   const { isNot, poll } = this;
   const site = new CallSite('toHaveLeaked', toHaveLeaked);
-  return checkLeaks(toHaveLeaked, args, {
+  return checkLeaks(args, {
     site,
     expects: isNot ? 'no leak' : 'a leak',
     isPolled: poll === true,

@@ -60,6 +60,13 @@ export function parseStack({ stack }: RawStack): readonly Call[] {
   return shared(stack.map(callAt));
 }
 
+/** The calls down to the first outside Node. That takes a fraction of the time of reading the whole stack. */
+export function parseTop({ stack }: RawStack): readonly Call[] {
+  if (!Array.isArray(stack)) return [];
+  const top = stack.findIndex((site) => isUserland(scriptOf(site).source));
+  return stack.slice(0, top < 0 ? undefined : top + 1).map(callAt);
+}
+
 const latestByTop = new WeakMap<Call, readonly Call[]>();
 
 /** A loop gives the same stack again and again. As one array, it needs to be examined only once. */
@@ -72,6 +79,7 @@ function shared(calls: readonly Call[]): readonly Call[] {
 }
 
 interface Script {
+  readonly script: string;
   readonly source: Code;
   /** By position, or in Node's own code by function name. */
   readonly calls: Map<number | string | undefined, Call>;
@@ -80,10 +88,16 @@ interface Script {
 // The same few frames make up most stacks. Sharing them saves time, and keeps the heap flat for a test that measures it.
 const scripts = new Map<string, Script>();
 
-function callAt(site: NodeJS.CallSite): Call {
+function scriptOf(site: NodeJS.CallSite): Script {
   const script = site.getFileName() ?? '';
   let known = scripts.get(script);
-  if (!known) scripts.set(script, (known = { source: classify(script), calls: new Map() }));
+  if (!known) scripts.set(script, (known = { script, source: classify(script), calls: new Map() }));
+  return known;
+}
+
+function callAt(site: NodeJS.CallSite): Call {
+  const known = scriptOf(site);
+  const { script } = known;
   const positioned = isUserland(known.source);
   const name = site.getFunctionName() ?? undefined;
   const className = (positioned && site.getTypeName()) || undefined;

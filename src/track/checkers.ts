@@ -1,15 +1,12 @@
-import { parseStack, positionKey, type Call } from './calls';
-import { captureStack, type Boundary } from './stacks';
+import { positionKey, type Call } from './calls';
 import type { Trace } from './trace';
 
-const STACK_DEPTH = 40;
 const checkers = { functions: new Set<string>(), runners: new Set<string>(), positions: new Set<string>() };
 
 // A test that awaits a check is itself a suspended async function, and so are its callers.
 
 /** Notes the functions that are calling, or waiting for, a check. */
-export function noteCheckers(boundary: Boundary): void {
-  const calls = parseStack(captureStack(STACK_DEPTH, boundary));
+export function noteCheckers(calls: readonly Call[]): void {
   const outermost = calls.findLastIndex(({ role }) => role === 'project');
   // Whatever calls the project's code that checks is its runner.
   for (const { role, package: name } of outermost < 0 ? [] : calls.slice(outermost))

@@ -1,6 +1,6 @@
 import { process } from '../base/builtins';
 import type { Owner } from '../base/resource';
-import { parseStack, type Call } from './calls';
+import { isUserland, parseStack, parseTop, type Call } from './calls';
 import { retention, type RawStack } from './stacks';
 import { Waits, type Wait } from './waits';
 
@@ -78,6 +78,7 @@ export class Trace {
   #stackLimit: number = Infinity;
   #stack: RawStack | undefined;
   #calls: readonly Call[] = NO_CALLS;
+  #topCalls: readonly Call[] | undefined;
 
   constructor(
     public scope: Scope | undefined,
@@ -101,6 +102,16 @@ export class Trace {
       this.#stack = undefined;
     }
     return this.#calls;
+  }
+
+  /** Its calls, of which those beneath the first outside Node may be left out. */
+  get topCalls(): readonly Call[] {
+    return this.#stack ? (this.#topCalls ??= parseTop(this.#stack)) : this.#calls;
+  }
+
+  /** The runner's own code is on top of its stack. */
+  get isRunners(): boolean {
+    return this.topCalls.find(isUserland)?.role === 'runner';
   }
 
   /** The trace of something that this one's callback starts. */

@@ -3,7 +3,7 @@ import { brief, messageOf, UsageError } from '../../base/errors';
 import { isThenable, type MatcherLike } from '../../base/matcher';
 import { aCount, aDuration, rule } from '../../base/validate';
 import { isTracking } from '../../kinds';
-import { callerContext, currentTrace, noteCheckers } from '../../track';
+import { callerContext, currentTrace } from '../../track';
 import { toMatcher } from './matcher';
 import { Poll, type PollSettings } from './poll';
 import type { PollingSignal } from './signals';
@@ -69,7 +69,8 @@ export class Assertion<Args extends unknown[], T> {
   }
 
   #run(matcher: MatcherLike<T>, negated: boolean, description: string | undefined): Promise<void> {
-    if (isTracking()) noteCheckers(this.#run);
+    const site = new CallSite(negated ? 'shouldNot' : 'should', this.#run);
+    if (isTracking()) site.excuseCallers();
     const asCaller = callerContext();
     const scope = currentTrace()?.scope;
     const leakCheck = matcher instanceof LeakMatcher ? matcher : undefined;
@@ -97,7 +98,7 @@ export class Assertion<Args extends unknown[], T> {
         matcher: toMatcher(matcher as MatcherLike<unknown>, name),
       }).run();
     };
-    return followCheck(new CallSite(negated ? 'shouldNot' : 'should', this.#run), run, {
+    return followCheck(site, run, {
       failureNow: noLeaks && (() => noLeaks.failureNow(scope)),
     });
   }

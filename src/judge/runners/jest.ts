@@ -37,6 +37,7 @@ export const jestOfSandbox = (): JestGlobals | undefined =>
 
 export const jestTraits = (): RunnerBehavior => ({
   tearsDown: true,
+  timesCalls: () => true,
   hasLaterFiles: true,
   waitsForHandles: !process.argv.some((flag) => /^--force-?exit(=true)?$/i.test(flag)),
 });

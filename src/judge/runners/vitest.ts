@@ -14,10 +14,13 @@ export interface VitestTools extends Pick<MockingTools, 'expect'> {
 /** What Vitest puts on the global object of each worker. */
 export interface VitestWorker {
   readonly filepath?: string;
-  readonly config: Partial<Record<'isolate' | 'restoreMocks' | 'unstubEnvs' | 'unstubGlobals', boolean>>;
+  readonly config: Partial<Record<'isolate' | 'restoreMocks' | 'unstubEnvs' | 'unstubGlobals', boolean>> & {
+    readonly hookTimeout?: number;
+  };
   readonly current?: {
     readonly type?: string;
     readonly concurrent?: boolean;
+    readonly timeout?: number;
     readonly file?: { readonly result?: { errors?: unknown[] } };
     onFinished?: (() => unknown)[];
   };
@@ -26,9 +29,12 @@ export interface VitestWorker {
 export const vitestWorker = (): VitestWorker | undefined =>
   peek(testsRealm(), '__vitest_worker__') as VitestWorker | undefined;
 
-export const vitestTraits = (): RunnerBehavior => ({
+const isLimit = (timeout: number = 0): boolean => timeout > 0 && timeout < Infinity;
+
+export const vitestTraits = (worker: VitestWorker | undefined = vitestWorker()): RunnerBehavior => ({
+  timesCalls: () => isLimit(worker?.config.hookTimeout) && isLimit(worker?.current?.timeout),
   waitsForHandles: false,
-  hasLaterFiles: vitestWorker()?.config.isolate === false || testsRealm() !== globalThis,
+  hasLaterFiles: worker?.config.isolate === false || testsRealm() !== globalThis,
   tearsDown: true,
   endsWorkers: true,
 });

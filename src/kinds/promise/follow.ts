@@ -7,7 +7,6 @@ import {
   enrol,
   EVERYTHING,
   findAwaiters,
-  isUserland,
   ledger,
   patchProperty,
   runAsDetector,
@@ -71,8 +70,7 @@ export function forgetPromises(scope: Scope, selection: Selection): void {
   promiseRecords.forget(promiseRecords.listPending(selection));
 }
 
-const isRunners = ({ hasStack, trace }: PromiseRecord): boolean =>
-  hasStack && trace?.calls.find(isUserland)?.role === 'runner';
+const isRunners = ({ hasStack, trace }: PromiseRecord): boolean => hasStack && trace?.isRunners === true;
 
 /** Takes the runner's own pending promises out of their scope. */
 export function disownRunnersPromises(selection: Selection): void {

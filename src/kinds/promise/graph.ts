@@ -1,4 +1,4 @@
-import { compiledFunction, isHelper, learnHelpers, positionKey, type Call } from '../../track';
+import { compiledFunction, isHelper, learnHelpers, positionKey, type Call, type Trace } from '../../track';
 import type { PromiseRecord } from './record';
 
 /** A pending promise, and how it hangs together with the others. */
@@ -28,8 +28,11 @@ function isMaker({ role, file }: Call): boolean {
   return role !== 'builtin' && !/^node:internal\/(promise_hooks|async_hooks)/.test(file);
 }
 
+/** Of the runner's promises, which are most of those that a check finds, only the maker matters. */
+const callsToJudge = (trace: Trace): readonly Call[] => (trace.isRunners ? trace.topCalls : trace.calls);
+
 function toNode(record: PromiseRecord): PromiseNode {
-  const calls = record.hasStack ? (record.trace?.calls ?? []) : [];
+  const calls = record.hasStack && record.trace ? callsToJudge(record.trace) : [];
   // Beneath a promise job lies whatever happened to drain the queue.
   const queue = calls.findIndex(({ file }) => file === 'node:internal/process/task_queues');
   const index = calls.findIndex((call, at) => isMaker(call) && (queue < 0 || at < queue || call.isAsync));
@@ -58,7 +61,8 @@ function link(from: PromiseNode | undefined, to: PromiseNode | undefined): void 
 /** Links each wait to what it waits on, and to the promise that it will help to settle. */
 export function buildGraph(records: readonly PromiseRecord[]): PromiseNode[] {
   for (const { hasStack, trace } of records)
-    if (hasStack && trace) for (const { calls } of [trace, trace.cause ?? trace]) learnHelpers(calls);
+    if (hasStack && trace && !trace.isRunners)
+      for (const { calls } of [trace, trace.cause ?? trace]) learnHelpers(calls);
   const nodes = new Map(records.map((record) => [record, toNode(record)]));
   // A spy only looks on.
   for (const [record, { maker }] of nodes)

@@ -12,6 +12,8 @@ export class PromiseRecord {
   waitsOnDetector: boolean = false;
   /** It carries a test's or hook's result to the runner, and is of no interest in itself. */
   isPlumbing: boolean = false;
+  /** The runner's own code made it, between two calls of a test or hook. */
+  isRunners: boolean = false;
   /** V8 has made it around an awaited value, or around a promise of another realm. */
   isWrapper: boolean = false;
   waitsOn: PromiseRecord | undefined = undefined;

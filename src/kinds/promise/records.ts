@@ -13,12 +13,19 @@ import {
   type Scope,
   type Selection,
 } from '../../track';
+import { isBetweenCalls } from '../timer';
 import { stackBudget } from './budget';
 import { carrierOf, PromiseRecord, setCarrier, type PromiseType } from './record';
 
 const STACK_DEPTH = 12;
 const NOWHERE = new Trace(undefined);
 const SETTLED = Object.assign(new PromiseRecord(0, 'root', DETECTOR, undefined), { pending: false });
+
+/** Whether the job of this promise resumes a function of the runner's. */
+function resumesRunner(job: PromiseRecord): boolean {
+  const placed = job.hasStack ? job : job.task;
+  return job.isRunners || (job.type === 'await' && placed?.hasStack === true && placed.trace?.isRunners === true);
+}
 
 /** The promises of the scopes that are still pending, as a linked list. */
 class PromiseRecords implements PromiseRecorder {
@@ -81,11 +88,13 @@ class PromiseRecords implements PromiseRecorder {
 
     const job = isInPromiseJob() && this.#job?.trace === cause ? this.#job : undefined;
     const record = new PromiseRecord(ledger.nextSerial(), type, scope, cause);
+    // With no guard to keep them out of the scope, a runner's promises would take most of the stacks.
+    record.isRunners = job !== undefined && scope.type === 'unowned' && isBetweenCalls() && resumesRunner(job);
     if (parent === undefined && this.#plumbingLeft > 0) {
       this.#plumbingLeft--;
       record.isPlumbing = true;
     } else if (parent === undefined) {
-      if (stackBudget.spend(scope)) this.#takeStack(record, cause, hook);
+      this.#placeIfAffordable(record, cause, hook);
       this.#noteCall(record.hasStack ? record.trace : undefined, cause);
     } else {
       this.#observeWait(record, parent, job, cause, hook);
@@ -120,7 +129,6 @@ class PromiseRecords implements PromiseRecorder {
   ): void {
     const carrier = carrierOf(parent);
     const waitsOn = carrier instanceof PromiseRecord ? carrier : undefined;
-    const { scope } = record;
     record.waitsOn = waitsOn;
     record.waitsOnDetector = carrier === DETECTOR.root;
 
@@ -129,17 +137,14 @@ class PromiseRecords implements PromiseRecorder {
       // The only job that a root has is the one that makes it follow the promise it was resolved with.
       record.isPlumbing = waitsOn?.isPlumbing === true;
       if (job?.type === 'root' || record.isPlumbing) return;
-      if (waitsOn?.pending === false ? stackBudget.spend(scope) : stackBudget.spendOrOverdraw(scope))
-        this.#takeStack(record, cause, hook);
-      return;
+      return this.#placeIfAffordable(record, cause, hook, waitsOn?.pending !== false);
     }
     record.awaited = parent;
     if (retention.readsAtOnce) ledger.expectTick();
     if (waitsOn?.type === 'await') {
       this.#awaitWrapper(record, waitsOn);
       // A thenable, such as a query builder, starts its work in a job that has nothing of the project's on its stack.
-      if (waitsOn.pending && !record.hasStack && stackBudget.spendOrOverdraw(scope))
-        this.#takeStack(record, cause, hook);
+      if (waitsOn.pending && !record.hasStack) this.#placeIfAffordable(record, cause, hook, true);
       if (waitsOn.pending && record.hasStack) waitsOn.trace = record.trace;
     } else if (waitsOn?.pending === false) {
       // The function resumes under the stack of its call, which is where a dependency's work leads back to.
@@ -147,8 +152,8 @@ class PromiseRecords implements PromiseRecorder {
     } else if (waitsOn?.type === 'root' && (waitsOn === this.#newest || waitsOn.isPlumbing)) {
       // It is the only waiter so far, so V8 can still be asked for its line.
       record.trace = (waitsOn.hasStack && waitsOn.trace?.enclosing) || cause;
-    } else if ((waitsOn === undefined || waitsOn !== job?.task) && stackBudget.spend(scope)) {
-      this.#takeStack(record, cause, hook);
+    } else if (waitsOn === undefined || waitsOn !== job?.task) {
+      this.#placeIfAffordable(record, cause, hook);
     }
   }
 
@@ -168,7 +173,10 @@ class PromiseRecords implements PromiseRecorder {
     wrapper.waitsOn = wrapper.awaited = undefined;
   }
 
-  #takeStack(record: PromiseRecord, cause: Trace, hook: Boundary): void {
+  #placeIfAffordable(record: PromiseRecord, cause: Trace, hook: Boundary, mayOverdraw: boolean = false): void {
+    // If it stays pending, V8 can still be asked for the line of an `await`, but not for that of a `then`.
+    if (record.isRunners && !mayOverdraw) return;
+    if (!(mayOverdraw ? stackBudget.spendOrOverdraw(record.scope) : stackBudget.spend(record.scope))) return;
     record.trace = cause.extend(captureStack(STACK_DEPTH, hook), STACK_DEPTH).nestIn(this.enclosingCall(cause));
     record.hasStack = true;
     record.awaited = undefined;
@@ -210,7 +218,7 @@ class PromiseRecords implements PromiseRecorder {
   supplyStack(record: PromiseRecord, stack: RawStack): void {
     const trace = record.trace?.extend(stack);
     record.awaited = undefined;
-    if (!trace?.calls.length) return;
+    if (!trace?.topCalls.length) return;
     record.trace = trace;
     record.hasStack = true;
   }

@@ -46,6 +46,8 @@ export interface RunnerBehavior {
   readonly tearsDown?: boolean;
   /** The tests run in workers, which it ends whatever is open there. */
   readonly endsWorkers?: boolean;
+  /** Whether it sets a timer for each call of a test or hook, as things stand. */
+  readonly timesCalls?: () => boolean;
 }
 
 export interface Circumstances {

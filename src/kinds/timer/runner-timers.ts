@@ -1,5 +1,6 @@
 import { sourceOf } from '../../base/peek';
 import { captureStack, isRunnersCall, isUserland, now, parseStack, type Boundary, type Call } from '../../track';
+import type { RunnerBehavior } from '../shared';
 import type { TimerHandle } from './grace';
 
 // A runner sets a timer for every test and hook. Once its callback is known by its source, that costs no stack.
@@ -24,6 +25,7 @@ interface Callback {
 
 const callbacks = new Map<string, Callback>();
 let limits: (TimeLimit & { readonly timer: TimerHandle; readonly limiter: Call })[] | undefined;
+let timesCalls: RunnerBehavior['timesCalls'];
 
 function learn(source: string, hook: Boundary): Callback | undefined {
   if (callbacks.size >= MOST_REMEMBERED || source.length < SHORTEST_SOURCE || source.includes('[native code]'))
@@ -52,9 +54,14 @@ export function isRunnersTimer(timer: TimerHandle, hook: Boundary): boolean {
 }
 
 /** For a check by hand, which can then report before the runner ends it. */
-export function watchTimeLimits(): void {
+export function watchTimeLimits(runner: RunnerBehavior): void {
   limits ??= [];
+  timesCalls = runner.timesCalls;
 }
+
+/** Whether the runner is known to have no test or hook under way. */
+export const isBetweenCalls = (): boolean =>
+  limits !== undefined && limits.length > 0 && limits.every(({ timer }) => timer._destroyed) && timesCalls?.() === true;
 
 /** The runner's limit that ends first. */
 export const nextTimeLimit = (): TimeLimit | undefined =>
