@@ -50,6 +50,8 @@ export class GrowthCheck {
   readonly #began: number;
   /** A mock's calls, or something that is ignored, accounts for a heap that grows. */
   #isExplained: boolean = false;
+  /** How many calls of the action take as long as one listing of the heap's objects. */
+  #callsPerListing: number = 0;
 
   constructor(
     private readonly heap: Heap,
@@ -80,11 +82,14 @@ export class GrowthCheck {
 
   async #firstRound(): Promise<{ grown: Followed[]; totals: Totals }> {
     const { heap, action } = this;
+    const began = now();
     const objects = await heap.listObjects();
     const before = sizesOf(objects);
+    const listed = now();
     const totals = { made: action.made, objects: objects.length, members: sum(before), survivors: new Map() };
     await heap.ask('HeapProfiler.startSampling', { samplingInterval: BYTES_PER_SAMPLE });
     await action.repeat(action.firstRound);
+    this.#callsPerListing = (action.firstRound * (listed - began)) / (now() - listed);
     letGoOfStacks();
 
     const grown: Followed[] = [];
@@ -158,6 +163,8 @@ export class GrowthCheck {
 
   async #followHeap(first: Totals): Promise<Resource[]> {
     const { action, heap } = this;
+    // Over few calls, the handful of objects that Node makes on first use look like growth, and cost another listing.
+    await action.repeat(Math.floor(Math.min(this.#callsPerListing / 2, action.limit - action.round - action.made)));
     for (let earlier = first; ;) {
       let later = await this.#totals();
       // What Node has yet to clear away looks like growth.

@@ -60,9 +60,9 @@ const onOpen =
   (result: unknown): void => {
     // Loaders read these by the thousand. One that does stay open is still found, though it gets no stack.
     const isModule = typeof result === 'number' && typeof path === 'string' && MODULE_FILES.test(path);
-    if (typeof result === 'number' && !isModule && isClosedAtOnce(wrapper)) return;
-    const trace =
-      (isObject(request) && traceOf(request)) || (isModule && currentTrace()?.extend(undefined)) || traceHere(wrapper);
+    const known = isModule ? currentTrace()?.extend(undefined) : isObject(request) && traceOf(request);
+    if (typeof result === 'number' && !known && isClosedAtOnce(wrapper)) return;
+    const trace = known || traceHere(wrapper);
     whenDone<number | OpenFile>(result, request, (opened) => {
       const file = typeof opened === 'number' ? { fd: opened } : opened;
       if (family === DESCRIPTORS) open.set(file.fd, file);
