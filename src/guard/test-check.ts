@@ -33,6 +33,7 @@ import {
   attempt,
   hasFault,
   hasOpen,
+  isSharedPools,
   isUserland,
   ledger,
   letTicksFinish,
@@ -72,9 +73,10 @@ export class TestCheck {
   ) {
     const { isShared } = file.runner;
     // What was opened outside every scope while the test ran is mostly the runner's, and waits for the end of the file.
+    const isTests = (trace: Trace): boolean => trace.scope !== undefined && !isShared?.(trace) && !isSharedPools(trace);
     this.#selection = {
       since: ledger.latestSerial(),
-      includes: (other, trace) => other === scope && trace?.scope !== undefined && !isShared?.(trace),
+      includes: (other, trace) => other === scope && trace !== undefined && isTests(trace),
     };
     // Where changes are only counted, the end of the file is soon enough.
     if (scope.policy.tracks.stateOfEachTest || file.topLevel.policy.tracks.stateOfEachTest)

@@ -3,7 +3,7 @@ import { sourceLines } from '../base/read-text';
 import { projectFrame, type Resource } from '../base/resource';
 import { displayPath, printable } from '../base/text';
 import { hasListened, isLoop, placeOf, SERVERS, stubOf, wayToUnmount, type Facts } from '../kinds';
-import { callsAbove, listOpen, madeBy, madeWhileLoading, type Trace } from '../track';
+import { callsAbove, isSharedPools, listOpen, madeBy, madeWhileLoading, type Trace } from '../track';
 
 // Where the call that releases a thing is not what the user has to add.
 
@@ -61,6 +61,10 @@ function outlastsClosing(resource: Resource, { calls = [], scope }: Partial<Fact
   return `it has been closed already, and ${createdBy} keeps this timer all the same; let its clients disconnect first, or ignore the timer`;
 }
 
+/** Ending it in the test that happened to connect would break the tests after that. */
+const ofSharedPool = ({ fix }: Resource, trace: Trace): string | undefined =>
+  fix && isSharedPools(trace) ? `${fix}, once all tests that share the pool have run, as in afterAll` : undefined;
+
 /** The fix for the cause, where the resource is only its symptom, or the plain fix has been tried. */
 export function fixOfCause(resource: Resource, facts: Partial<Facts>): string | undefined {
   const { trace } = facts;
@@ -69,6 +73,7 @@ export function fixOfCause(resource: Resource, facts: Partial<Facts>): string | 
     releaseIsStubbed(resource, trace) ??
     stillMounted(resource, trace) ??
     listensAsImported(resource, trace) ??
+    ofSharedPool(resource, trace) ??
     outlastsClosing(resource, facts) ??
     setAfterCleanUp(resource, facts)
   );

@@ -80,7 +80,7 @@ export {
   type Method,
   type Undo,
 } from './patch';
-export { beginPeriod, followPeriods, isBackgroundOf, workOfOlder } from './periods';
+export { beginPeriod, followPeriods, isBackgroundOf, isSharedPools, workOfOlder } from './periods';
 export { inlineMapOf } from './read-maps';
 export {
   allRealms,

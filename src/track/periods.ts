@@ -36,9 +36,12 @@ export function beginPeriod(): number {
 /** The trace to run a pool's own work under, where that was made in the period `from`. */
 export function workOfOlder(from: number): Trace | undefined {
   const cause = currentTrace();
-  if (!cause || from >= periods.current) return cause;
-  return Object.assign(cause.extend(undefined), { background: { from, until: periods.current, isPools: true } });
+  const background = { from, until: periods.current, isPools: true } as const;
+  return cause && Object.assign(cause.extend(undefined), { background });
 }
+
+/** Whether a pool that tests share has made it for itself, as with an idle connection and its timer. */
+export const isSharedPools = ({ background }: Trace): boolean => background?.isPools === true;
 
 /** Whether it is the work of something that was there before this period began. */
 export const isBackgroundOf = (period: number, { background }: Trace): boolean =>

@@ -14,6 +14,7 @@ const EFFECTS = {
   writes: "setTimeout(() => links[0].write('a'), 120);",
   ends: 'setTimeout(() => links[1].end(), 120);',
   destroys: 'setTimeout(() => links[2].destroy(), 120);',
+  listens: "setTimeout(() => links[0].once('data', nothing), 120);",
   signals: "setTimeout(() => child.kill('SIGCONT'), 120);",
   posts: 'setTimeout(() => worker.postMessage(1), 120);',
   'changes a file': "setTimeout(() => fs.writeFileSync('late.txt', ''), 120);",

@@ -93,6 +93,15 @@ describeWith(DATABASE_PROGRAMS, 'with real databases', () => {
     expect(JSON.parse(project.read('failed.json')).sort(), output).toEqual(LEAKING);
   });
 
+  test.each([mocha, jest])('$name: a shared pool that nobody ends fails its file, and no test', async (runner) => {
+    const source = `const pool = new (require('pg').Pool)({ connectionString: POSTGRES });
+      for (const name of ['first', 'second']) test(name, () => Promise.all([pool.query('select 1'), pool.query('select 2')]).then(() => {}));`;
+    const { code, failed, output } = await run(runner, source, {});
+    expect([code, failed.filter((name) => /^(first|second)$/.test(name))], output).toEqual([1, []]);
+    expect(output).toMatch(/a\.test\.js:2:[^]*fix: +await pool\.end\(\), once all tests that share the pool have run/);
+    expect((await run(runner, `${source} afterAll(() => pool.end());`, {})).code).toBe(0);
+  });
+
   test("a query that a shared server's handler leaves running is the leak of the test that asked", async () => {
     const source = `${SHARED} const server = require('node:http').createServer(async (request, response) => {
         const audit = pg.query(SLOW); if (request.url === '/clean') await audit; response.end(); });

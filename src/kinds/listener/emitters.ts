@@ -4,6 +4,7 @@ import { hiddenKey, isObject, nameOfClass, peek } from '../../base/peek';
 import {
   currentScope,
   isProcess,
+  noteEffect,
   patchMethod,
   processOf,
   runAsDetector,
@@ -68,6 +69,10 @@ export const emitterStore: ListenerStore = {
 
 const isEvent = (event: unknown): event is string | symbol => typeof event === 'string' || typeof event === 'symbol';
 
+/** A socket, or a stream around one. */
+const isConnection = (target: object): boolean =>
+  isObject(peek(target, '_readableState')) && isObject(peek(target, '_writableState')) && !peek(target, '_isStdio');
+
 const onAdd: Around = (original, target, args, wrapper) => {
   const [event, stored, scope] = [args[0], args[1], currentScope()];
   if (!scope || !isEvent(event) || !isObject(stored)) return Reflect.apply(original, target, args);
@@ -79,6 +84,7 @@ const onAdd: Around = (original, target, args, wrapper) => {
   if (Array.isArray(others) && others.length + 1 >= SMALLEST_PILE)
     noteComing({ target, event, listener: unwrapped(stored), store: emitterStore }, wrapper);
   if (isOwn || !visitingTest(target) || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
+  if (isConnection(target)) safely(() => noteEffect('change', 'listened on a connection that is not its own', wrapper));
   // One that skipped its constructor, as an Express app does, was not seen being made, and so may be the test's own.
   const on = { name: nameOfClass(target) || 'emitter', outlivesTest: hiddenKey(target, 'kCapture') !== undefined };
   const index = Array.isArray(others) ? others.length : undefined;
