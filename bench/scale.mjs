@@ -1,4 +1,4 @@
-import { guardedVitest, measure, median, printTable, resultOf, runNode, runVitest } from './support.mjs';
+import { guardedVitest, measure, median, printTable, resultOf, runJest, runNode, runVitest } from './support.mjs';
 
 const HEAP =
   'const heap = async () => { await new Promise(setImmediate); gc(); return process.memoryUsage().heapUsed / 2 ** 20; };';
@@ -24,19 +24,43 @@ async function importTime() {
   ];
 }
 
+const TESTS = 20_000;
+const CLEAN_TESTS = `${HEAP} let atStart; beforeAll(async () => { atStart = await heap(); });
+  const bus = new (require('node:events'))();
+  for (let n = 0; n < ${TESTS}; n++) test('t' + n, async () => { await Promise.resolve(n).then(String); clearTimeout(setTimeout(() => {}, 50));
+    const listener = () => n; bus.on('news', listener).off('news', listener); });
+  afterAll(async () => void require('node:fs').writeSync(2, '\\nRESULT ' + (await heap() - atStart) + '\\n'));`;
+// This needs no flag, which each runner would pass on in another way.
+const LATE_GC =
+  "const gc = () => (require('node:v8').setFlagsFromString('--expose-gc'), require('node:vm').runInNewContext('gc')());";
+
+const CLEAN_RUNS = {
+  Vitest: (guarded) => runVitest(LATE_GC + CLEAN_TESTS, guarded ? guardedVitest('recommended') : {}),
+  Jest: (guarded) =>
+    runJest(LATE_GC + CLEAN_TESTS, { setupFilesAfterEnv: guarded ? ['haveleaked/jest/recommended'] : [] }),
+  Mocha: (guarded) =>
+    runNode({ 'a.cjs': `const [test, beforeAll, afterAll] = [it, before, after]; ${LATE_GC + CLEAN_TESTS}` }, [
+      '../node_modules/mocha/bin/mocha.js',
+      ...(guarded ? ['--require', '../node_modules/haveleaked/dist/entries/mocha/recommended.js'] : []),
+      'a.cjs',
+    ]),
+  'node:test': (guarded) =>
+    runNode(
+      {
+        'a.cjs': `const { test, before: beforeAll, after: afterAll } = require('node:test'); ${LATE_GC + CLEAN_TESTS}`,
+      },
+      [...(guarded ? ['--import', 'haveleaked/node-test/recommended'] : []), 'a.cjs'],
+    ),
+};
+
 /** The runner keeps each test's result, so the bare run's growth is taken off. */
-async function heapAcrossTests() {
-  const source = `${HEAP} let before; beforeAll(async () => { before = await heap(); });
-    const bus = new (require('node:events'))(), api = { get() {} };
-    for (let n = 0; n < 20000; n++) test('t' + n, async () => { await Promise.resolve(n).then(String); clearTimeout(setTimeout(() => {}, 50));
-      const listener = () => n; bus.on('news', listener).off('news', listener); vi.spyOn(api, 'get').mockRestore(); });
-    afterAll(async () => require('node:fs').writeSync(1, 'RESULT ' + (await heap() - before) + '\\n'));`;
-  const growth = async (config) => resultOf(await runVitest(source, { execArgv: ['--expose-gc'], ...config }));
-  return [
-    'Heap growth over 20,000 clean tests, beyond bare Vitest',
-    `${((await growth({ ...guardedVitest('recommended'), globalSetup: 'haveleaked/vitest/global-setup' })) - (await growth({}))).toFixed(1)} MB`,
-    'under 10 MB',
-  ];
+export async function heapAcrossTests() {
+  const rows = [];
+  for (const [runner, run] of Object.entries(CLEAN_RUNS)) {
+    const growth = resultOf(await run(true)) - resultOf(await run(false));
+    rows.push([`Heap growth over 20,000 clean tests, beyond bare ${runner}`, `${growth.toFixed(1)} MB`, 'under 5 MB']);
+  }
+  return rows;
 }
 
 async function heapAcrossPromises() {
@@ -83,7 +107,7 @@ export default async function scale() {
   const usesFile = 'await fs.promises.readFile(__filename);';
   const rows = [
     await importTime(),
-    await heapAcrossTests(),
+    ...(await heapAcrossTests()),
     await heapAcrossPromises(),
     await manyTimers(),
     await crowded(

@@ -162,6 +162,8 @@ export class Waits {
     this.#isAdopting = !wait;
     if (!wait) return;
     wait.isOver = true;
+    // A runner may keep the promise of each test.
+    if (wait.began !== undefined && wait.awaited) firstWaits.delete(wait.awaited);
     wait.awaited = wait.cause = wait.source = undefined;
     if (wait === this.#latest) this.#latest = undefined;
     else this.#earlier?.delete(job);

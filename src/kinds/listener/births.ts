@@ -1,5 +1,5 @@
 import { types } from '../../base/builtins';
-import { currentTrace, Identity, type Scope, type Token, type Trace } from '../../track';
+import { currentTrace, Identity, type RawStack, type Scope, type Token, type Trace } from '../../track';
 
 // A listener on the test's own object dies with that object, so each target is marked with who made it.
 
@@ -35,8 +35,14 @@ export const periodOfBirth = (target: object): number => Maker.of(target)?.perio
 /** Marks a target as made by the current scope. */
 export const noteBirth: (target: object) => void = Maker.note;
 
+/** Where each `EventTarget` was made, in case it turns out to be a signal. */
+export const signalBirths: WeakMap<object, RawStack> = new WeakMap();
+
 /** Marks a target that a runner has made for one test, such as its signal, as that test's own. */
-export const giveToTest: (target: object, scope: Scope) => void = Maker.give;
+export function giveToTest(target: object, scope: Scope): void {
+  Maker.give(target, scope);
+  signalBirths.delete(target);
+}
 
 /** Whether the scope was seen to make it, so that it is no proxy, and has the fields that Node gave it. */
 export const isMadeBy: (target: object, scope: Scope) => boolean = Maker.isOwn;

@@ -15,13 +15,12 @@ import {
   whenLettingGo,
   type Boundary,
   type Call,
-  type RawStack,
   type Scope,
   type Trace,
   type Undo,
 } from '../../track';
 import { describeEach, unwrapped, type TrackedRequest } from '../shared';
-import { visitingTest } from './births';
+import { signalBirths, visitingTest } from './births';
 import { listenersCaller } from './callers';
 import type { Subscription } from './follow';
 import { wordsFor, type Listening } from './words';
@@ -77,7 +76,6 @@ let held: Pile[] = [];
 let isFollowing = false;
 /** By target, and by event and code. One that is nobody's fault is remembered too, so that it costs one stack. */
 const known = new WeakMap<object, Map<string, Pile | undefined>>();
-const births = new WeakMap<object, RawStack>();
 
 function keep(pile: Pile): Pile {
   if (piles.length < MOST_PILES) piles.push(pile);
@@ -93,7 +91,7 @@ const isInTest = (scope: Scope | undefined): boolean => scope?.type === 'test' |
 
 /** An `EventTarget` does not show yet whether it will be a signal. */
 export function notePossibleSignal(target: object, boundary: Boundary): void {
-  if (!currentScope()?.exempt) births.set(target, captureStack(SIGNAL_DEPTH, boundary));
+  if (!currentScope()?.exempt) signalBirths.set(target, captureStack(SIGNAL_DEPTH, boundary));
 }
 
 /** The first such call on the stack of a signal's birth has asked for it. */
@@ -102,7 +100,7 @@ export const isBeyondSignal = ({ role, file }: Call): boolean =>
 
 /** Whether the test file has made it, or a helper of the tests. It then stands for a signal that a caller keeps. */
 function isMadeFor(testFile: string | undefined, signal: object): boolean {
-  const birth = births.get(signal);
+  const birth = signalBirths.get(signal);
   const [maker, ...callers] = birth ? parseStack(birth).filter(isBeyondSignal) : [];
   if (testFile === undefined || maker?.role !== 'project') return false;
   const path = withoutProjectRoot(maker.file);

@@ -188,8 +188,10 @@ export class NodeTestFile {
     this.#tests.set(test, guard);
     giveToTest(test.signal, guard.scope);
     const { getRunArgs, postRun } = test;
+    const keys = new Set<object>([test]);
     test.getRunArgs = () => {
       const args = getRunArgs.call(test);
+      keys.add(args.ctx);
       this.#tests.set(args.ctx, guard);
       return args;
     };
@@ -217,6 +219,11 @@ export class NodeTestFile {
     }
     await run();
     await judged;
+    if (!judged) return;
+    // The runner keeps every test until the file ends.
+    test.getRunArgs = getRunArgs;
+    for (const key of keys) this.#tests.delete(key);
+    this.#scopes.delete(test);
   }
 
   async #judge(test: Test, guard: TestGuard): Promise<void> {
