@@ -1,7 +1,7 @@
 import { sourceLines } from '../base/read-text';
 import { projectFrame, withoutParts, type Frame } from '../base/resource';
 import type { Unfinished, Waiting } from '../base/unfinished';
-import { finished, KINDS, type StuckWait } from '../kinds';
+import { describeMissedLoans, finished, KINDS, type StuckWait } from '../kinds';
 import {
   callsBehind,
   framesOf,
@@ -120,9 +120,9 @@ function describe({ own }: Chain, scope: Scope): Waiting {
 /** What a scope has started, and the functions of its own that wait where the runner is not seen to wait for them. */
 function stillOpen(scope: Scope, others: readonly Wait[]): Unfinished['open'] {
   const { resources } = lookAtOnce({ options: {}, selection: madeBy(scope), thorough: false, wide: true });
-  const open = withoutParts(resources)
-    .filter(({ kind }) => kind !== 'state')
-    .slice(0, MOST_SHOWN * 2);
+  const own = withoutParts(resources).filter(({ kind }) => kind !== 'state');
+  // A hook that returns `pool.end()` has started nothing, and waits for what others have borrowed.
+  const open = (own.length > 0 ? own : describeMissedLoans()).slice(0, MOST_SHOWN * 2);
   return [
     ...open.map((draft) => ({
       kind: draft.kind,

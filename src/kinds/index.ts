@@ -2,7 +2,13 @@ export { addKinds, harmOf, hasUnlistedWork, isAnythingUnderWay, KINDS, mayHaveUn
 export { hasNativeCode, hasSqlite, noteOwnDescriptor, pathOfDescriptor, scanDescriptors } from './file';
 export { describeListener, isPlainListener, type AddedListener } from './listener';
 export { followLibraryEmitters, giveToTest, listenersCaller, listensForSignal, wordsFor } from './listener';
-export { findOlderPools, forgetUnfinishedQueries, noteUnfinishedQueries, talksToDatabase } from './pool';
+export {
+  describeMissedLoans,
+  findOlderPools,
+  forgetUnfinishedQueries,
+  noteUnfinishedQueries,
+  talksToDatabase,
+} from './pool';
 export {
   describeTrees,
   MARK_VARIABLE,
@@ -22,6 +28,7 @@ export {
   canWake,
   finished,
   isCopyOfWindow,
+  isEnding,
   isRoundOfOlderLoop,
   isTracked,
   isUnread,
@@ -32,6 +39,7 @@ export {
   factsOf,
   placeOf,
   readGlobal,
+  streamState,
   wayToUnmount,
   type Details,
   type Harm,
@@ -41,7 +49,7 @@ export {
   type RunnerBehavior,
   type TrackedRequest,
 } from './shared';
-export { isEnding, letClosingFinish, letSocketsEnd, PAUSE_STDIN, STDIN, streamState } from './socket';
+export { letClosingFinish, letSocketsEnd, PAUSE_STDIN, STDIN } from './socket';
 export {
   changeCalls,
   changesBetween,

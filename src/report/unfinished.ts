@@ -35,5 +35,5 @@ export function formatUnfinished(unfinished: Unfinished): string {
     ({ kind, description, location: frame }) =>
       `  ${printable(`${kind}  ${description}`)}${frame ? `\n    ${named(frame)}` : ''}`,
   );
-  return `${heading} No await was found. Of what it started, this is still open:\n\n${lines.join('\n')}`;
+  return `${heading} No await was found. Of what it started or may wait for, this is still open:\n\n${lines.join('\n')}`;
 }

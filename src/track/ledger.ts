@@ -10,6 +10,8 @@ export interface Family<T extends object> {
   isOpen(resource: T): boolean;
   /** No longer open, but its last callback is still to run. */
   isClosing?(resource: T): boolean;
+  /** Not open, but it may come to be, so the ledger keeps it. */
+  isDormant?(resource: T): boolean;
   /** Stops it from keeping the process alive, without stopping it. */
   unref?(resource: T): void;
 }
@@ -29,7 +31,7 @@ export interface Selection {
   includes(scope: Scope | undefined, trace: Trace | undefined): boolean;
 }
 
-type Question = 'isOpen' | 'isClosing';
+type Question = 'isOpen' | 'isClosing' | 'isDormant';
 
 interface Entry {
   readonly serial: number;
@@ -132,7 +134,9 @@ export class Ledger {
   }
 
   #isFollowed(entry: Entry): boolean {
-    return Boolean(this.#resourceIf('isOpen', entry) ?? this.#resourceIf('isClosing', entry));
+    return Boolean(
+      this.#resourceIf('isOpen', entry) ?? this.#resourceIf('isClosing', entry) ?? this.#resourceIf('isDormant', entry),
+    );
   }
 
   #firstIndexAfter(serial: number): number {

@@ -102,6 +102,22 @@ describeWith(DATABASE_PROGRAMS, 'with real databases', () => {
     expect((await run(runner, `${source} afterAll(() => pool.end());`, {})).code).toBe(0);
   });
 
+  test("a client of the test's own pool is missed as that pool ends, also if it was closed and not released", async () => {
+    const source = `const pools = [], makePool = () => pools[pools.push(new (require('pg').Pool)({ connectionString: POSTGRES })) - 1];
+      test('keeps', async () => { await makePool().connect(); });
+      test('closes', async function () { const pool = makePool(), client = await pool.connect();
+        await client.end(); this.timeout(500); await pool.end(); });
+      describe('block', () => { const pool = makePool(); afterAll(function () { this.timeout(500); return pool.end(); });
+        beforeAll(async () => { await pool.connect(); }); test('passes', () => {}); });
+      const fake = new (class extends require('pg').Pool { async connect() { return { release() {} }; } })();
+      test('fakes', async () => (await fake.connect()).release());`;
+    const { output } = await run(mocha, source, {});
+    expect(output).toMatch(/never given back.*\n.*a\.test\.js:2:[^]*?fix: +client\.release\(\)/);
+    expect(output).toMatch(/await pool\.end\(\).*\n +for: .*client\.release\(\).* a\.test\.js:3/);
+    expect(output).not.toMatch(/tcp connected|a\.test\.js:8:/);
+    expect(output).toMatch(/hook.* did not finish[^]*borrowed from a pool of pg.*\n +a\.test\.js:6:/);
+  });
+
   test("a query that a shared server's handler leaves running is the leak of the test that asked", async () => {
     const source = `${SHARED} const server = require('node:http').createServer(async (request, response) => {
         const audit = pg.query(SLOW); if (request.url === '/clean') await audit; response.end(); });

@@ -19,18 +19,22 @@ const seen = new WeakSet<object>();
 /** The patches stay, since undoing them would take a hold on each class, and so on its sandbox. */
 const patched = new WeakSet<object>();
 
+/** The prototype that has the method, unless that has been patched already. */
+function claim(prototype: object | undefined, method: string | undefined): object | undefined {
+  const holder = method === undefined ? undefined : holderOf(prototype, method);
+  return holder && !patched.has(holder) ? (patched.add(holder), holder) : undefined;
+}
+
 function recognize(prototype: unknown, observer: ClassObserver): void {
   if (!isObject(prototype) || seen.has(prototype)) return;
   seen.add(prototype);
-  const claim = ({ mark }: Lending | Querying, method: string): object | undefined => {
-    const holder = holderOf(prototype, mark) && holderOf(prototype, method);
-    return holder && !patched.has(holder) ? (patched.add(holder), holder) : undefined;
-  };
   for (const { lends, queries } of LIBRARIES) {
-    const [pool, client] = [lends && claim(lends, lends.borrow), queries && claim(queries, queries.send)];
+    // A test's subclass may have a method in the library's place, which lends and sends nothing.
+    const [poolClass, clientClass] = [lends, queries].map((one) => one && holderOf(prototype, one.mark));
+    const [pool, client] = [claim(poolClass, lends?.borrow), claim(clientClass, queries?.send)];
     if (lends && pool) observer.onPool(pool, lends);
     // Each of knex's dialects has this method of its own.
-    const borrower = lends?.borrowsLater && claim(lends, lends.borrowsLater);
+    const borrower = poolClass && claim(prototype, lends?.borrowsLater);
     if (lends?.borrowsLater && borrower) observer.onLateBorrower(borrower, lends.borrowsLater);
     if (queries && client) observer.onClient(client, queries);
   }

@@ -70,16 +70,17 @@ const lentOut = (): Tracked<Loan>[] => listOpen(LOANS).filter(({ resource }) => 
 export const isLentTo = (scope: Scope | undefined, socket: object): boolean =>
   lentOut().some((loan) => loan.scope === scope && loan.resource.socket === socket && isAskedFor(loan));
 
-/** The clients that a pool is waiting for, as it ends or has none left to lend. */
-export function loansWaitedFor(): string[] {
+/** The loans that a pool is waiting for, as it ends or has none left to lend. */
+function missedLoans(): Tracked<Loan>[] {
   const withQueue = new Set(listOpen(LOANS).flatMap(({ resource }) => (resource.client ? [] : resource.lender)));
-  const isMissed = ({ lender, lending }: Loan): boolean =>
-    withQueue.has(lender) || peek(lender, lending?.isEnding ?? '') === true;
-  return lentOut()
-    .filter(({ resource }) => isMissed(resource))
-    .map(({ resource: { lending, isForOneQuery }, trace }) =>
-      isForOneQuery
-        ? `a client of the pool, which is running the query from ${placeOf(trace)}`
-        : `a client of the pool that was never given back; call ${lending?.release}, for the client that was borrowed at ${placeOf(trace)}`,
-    );
+  return lentOut().filter(({ resource: loan }) => withQueue.has(loan.lender) || loan.holdsUpEnd);
 }
+
+export const describeMissedLoans = (): Resource[] => missedLoans().map(describe);
+
+export const loansWaitedFor = (): string[] =>
+  missedLoans().map(({ resource: { lending, isForOneQuery }, trace }) =>
+    isForOneQuery
+      ? `a client of the pool, which is running the query from ${placeOf(trace)}`
+      : `a client of the pool that was never given back; call ${lending?.release}, for the client that was borrowed at ${placeOf(trace)}`,
+  );

@@ -1,3 +1,10 @@
-export { collectLoans, forgetUnfinishedQueries, isLentTo, loansWaitedFor, noteUnfinishedQueries } from './describe';
+export {
+  collectLoans,
+  describeMissedLoans,
+  forgetUnfinishedQueries,
+  isLentTo,
+  loansWaitedFor,
+  noteUnfinishedQueries,
+} from './describe';
 export { findOlderPools, followLoans } from './follow';
 export { talksToDatabase } from './databases';

@@ -1,5 +1,6 @@
-import { isObject, peek } from '../../base/peek';
+import { isObject, peek, peekHidden } from '../../base/peek';
 import type { Family } from '../../track';
+import { isEnding } from '../shared';
 import type { Lending } from './classes';
 
 /** Where the drivers keep a client's socket, and what shows that it has a query to finish. */
@@ -48,9 +49,15 @@ export class Loan {
     latestLoans.set((this.client = client), this);
   }
 
+  /** Nothing, once that is closed or ending. */
   get socket(): object | undefined {
     const ends = WAYS_TO_SOCKET.map((way) => way.reduce<unknown>(peek, this.client));
-    return ends.find((end): end is object => isObject(peek(end, '_handle')));
+    return ends.find((end): end is object => isObject(peekHidden(end, 'kHandle')) && !isEnding(end as object));
+  }
+
+  /** Its pool has been told to end, and waits for it. */
+  get holdsUpEnd(): boolean {
+    return this.isOut && peek(this.lender, this.lending?.isEnding ?? '') === true;
   }
 
   get isAtWork(): boolean {
@@ -60,7 +67,14 @@ export class Loan {
   }
 }
 
-/** On a pool or client that is the test's own, and is closed, nothing can reach another test. */
+/** A test's own client is judged by its socket. So is its own pool, once nothing is borrowed that could hold that up. */
+function isOfInterest(loan: Loan): boolean {
+  if (loan.isShared) return true;
+  return loan.lending !== undefined && loan.client !== undefined && (loan.socket !== undefined || loan.holdsUpEnd);
+}
+
 export const LOANS: Family<Loan> = {
-  isOpen: (loan) => (loan.isOut || loan.wasUnfinished || loan.isAtWork) && (loan.isShared || loan.socket !== undefined),
+  isOpen: (loan) => (loan.isOut || loan.wasUnfinished || loan.isAtWork) && isOfInterest(loan),
+  // One that has no socket yet, or none any more, may be open later.
+  isDormant: (loan) => loan.isOut,
 };

@@ -48,3 +48,4 @@ export { passIdOn, isRoundOfOlderLoop, keepIdsAcrossRounds } from './succession'
 export { observeEmitters } from './emitters';
 
 export { mockingTool } from './mocking-tool';
+export { isEnding, streamState } from './streams';

@@ -1,5 +1,4 @@
 import { executionAsyncResource } from 'node:async_hooks';
-import { Duplex } from 'node:stream';
 import {
   beforeCalls,
   callsBehind,
@@ -23,22 +22,16 @@ import { serversByAsyncId } from '../server';
 import {
   handleDetails,
   isAlive,
+  isEnding,
   noteOutwardActivity,
   ownerOf,
+  streamState,
   traceOfHandle,
   trackHandle,
   unrefHandle,
   type HandleOwner,
   type NetworkHandle,
 } from '../shared';
-
-/** Asks Node's own getter, which a subclass may have replaced. */
-export function streamState(
-  socket: object | undefined,
-  key: 'destroyed' | 'writableEnded' | 'readableEnded' | 'writableLength',
-): unknown {
-  return socket && Reflect.get(Duplex.prototype, key, socket);
-}
 
 /** With nothing more to read or to write, a socket's handle is idle, and lets the process end. */
 export const hasHungUp = (socket: HandleOwner): boolean =>
@@ -79,10 +72,6 @@ function onTerminal(birth: Birth<NetworkHandle>): void {
 
 export const followSockets = (): Undo =>
   undoAll([observeBirths(['TCPWRAP', 'PIPEWRAP', 'UDPWRAP'], onBirth), observeBirths(['TTYWRAP'], onTerminal)]);
-
-/** One side has said that it is done, and the other is about to. */
-export const isEnding = (socket: object | undefined): boolean =>
-  streamState(socket, 'writableEnded') === true || streamState(socket, 'readableEnded') === true;
 
 const TURNS_TO_END = 2;
 

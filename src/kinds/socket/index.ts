@@ -1,4 +1,4 @@
-export { isEnding, letClosingFinish, letSocketsEnd, SOCKETS, streamState } from './follow';
+export { letClosingFinish, letSocketsEnd, SOCKETS } from './follow';
 export { sockets } from './socket';
 
 export { PAUSE_STDIN, STDIN } from './stdin';

@@ -17,6 +17,7 @@ import {
   hostAndPort,
   idle,
   listenersOf,
+  isEnding,
   ownerOf,
   socketProtocol,
   type Circumstances,
@@ -28,7 +29,7 @@ import {
   type Facts,
   type TrackedRequest,
 } from '../shared';
-import { followSockets, hasHungUp, isEnding, SOCKETS } from './follow';
+import { followSockets, hasHungUp, SOCKETS } from './follow';
 import { followFetchPool, hasUnreadBody } from './http-pools';
 import { collectStdin, followStdin, STDIN } from './stdin';
 import { socketsWaitedFor } from './waited-for';
