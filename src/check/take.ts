@@ -79,6 +79,7 @@ function startFollowing({ file, traits, watchers }: RecognizedRunner): readonly 
     // The DOM and the mocks of the file before have gone.
     if (current && !context.runningScope) narrowTracking();
     current = { file, filters: configuredFilters({ file, traits }) };
+    if (!context.runningScope) stackBudget.beginFile(loadConfig(folder).stackBudget);
     findOlderPools();
   }
   trackUnownedCode();

@@ -30,6 +30,18 @@ describe.each(HASTY.map(([runner, args]) => [runner.name, runner, args] as const
     expect(code).toBe(1);
   });
 
+  test.concurrent("the runner's own promises take no stacks from a late one of the test's", async () => {
+    const many = "for (let n = 0; n < 100; n++) test('t' + n, async () => { await null; });";
+    const late =
+      'void (async () => { for (let n = 0; n < 20; n++) await null; globalThis.kept = new Promise(() => {}); })();';
+    const { code, output } = await run(suite(`afterEach(() => hl.verifyNoLeaks(baseline)); ${many}`, late));
+    expect([code, output]).toEqual([
+      1,
+      expect.stringMatching(/promise that never settled.*(\\n|\n).*a\.test\.m?js:4:/),
+    ]);
+    expect(output).not.toContain('could not attribute');
+  });
+
   test.concurrent('a clean test still passes then', async () => {
     const { code, output } = await run(suite('afterEach(() => { hl.verifyNoLeaks(baseline); });', ''));
     expect(code, output).toBe(0);
@@ -78,4 +90,15 @@ test.concurrent.each([
   const { code, output } = await project.node([`node_modules/${bin}`, ...args, 'a.test.js']);
   expect(output).toMatch(/every 54321 ms[^]*time limit of [25]\.0 s cut short the wait of 60\.0 s/);
   expect(code).toBeGreaterThan(0);
+});
+
+test("by hand, the config's stackBudget applies", async () => {
+  const main = `const hl = require('haveleaked'); (async () => { const baseline = await hl.snapshot();
+    for (let n = 0; n < 3000; n++) Promise.resolve();
+    globalThis.kept = new Promise(() => {});
+    console.log((await hl.findLeaks(baseline)).length); })();`;
+  using project = new Project({ 'main.cjs': main });
+  expect((await project.node(['main.cjs'])).stderr).toContain('raise stackBudget');
+  project.write({ 'haveleaked.config.json': '{ "stackBudget": 10000 }' });
+  expect((await project.node(['main.cjs'])).stdout.trim()).toBe('1');
 });
