@@ -84,7 +84,7 @@ function startFollowing({ file, traits, watchers }: RecognizedRunner): readonly 
   }
   trackUnownedCode();
   followLateWork(watchers, folder);
-  stackBudget.creditSnapshot();
+  stackBudget.refill();
   watchTimeLimits(traits);
   startSharing();
   return current.filters;

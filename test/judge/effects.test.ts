@@ -19,7 +19,8 @@ async function judge(runner: Runner, source: string, { config, ...options }: Run
   using project = new Project({
     'haveleaked.config.json': JSON.stringify({ report: { json: 'report.json' }, ...own }),
     'late.cjs': '',
-    'late.mjs': 'export {};',
+    // It goes on loading for as long as a test holds the gate.
+    'late.mjs': 'await process.gate; export {};',
     ...testFiles(runner, { a: `${HELPERS}\n${source}` }),
   });
   const run = await runner.run(project, { summary: true, config, ...options });
@@ -118,8 +119,8 @@ test('under Vitest, an import that nobody awaited and an ended socket that logs 
     `const server = net.createServer((peer) => peer.resume()); beforeAll(() => new Promise((ok) => server.listen(0, '127.0.0.1', ok))); afterAll(() => new Promise((ok) => server.close(ok)));
     const connect = () => new Promise((ok) => { const socket = net.connect(server.address().port, '127.0.0.1', () => ok(socket.resume())); });
     test('awaits', async () => { await import('./late.mjs'); });
-    test('imports', () => { void import('./late.mjs?again').then(() => {}); });
-    test('ends quietly', async () => { (await connect()).on('close', () => {}).end(); });
+    let open; test('imports', () => { process.gate = new Promise((ok) => (open = ok)); void import('./late.mjs?again').then(() => {}); });
+    test('ends quietly', async () => { open(); (await connect()).on('close', () => {}).end(); });
     test('ends and logs', async () => { (await connect()).on('close', () => console.log('closed')).end(); });`,
   );
   expect(run.evidence, run.output).toEqual({

@@ -42,6 +42,8 @@ interface Followed {
 const TIME_TO_SHRINK = 1100;
 const BYTES_PER_SAMPLE = 512;
 const RAREST_CALL = 25;
+/** Listing this many takes over a second. */
+const MANY_OBJECTS = 500_000;
 
 const sum = (sizes: Uint32Array): number => sizes.reduce((total, size) => total + size, 0);
 
@@ -164,7 +166,8 @@ export class GrowthCheck {
   async #followHeap(first: Totals): Promise<Resource[]> {
     const { action, heap } = this;
     // Over few calls, the handful of objects that Node makes on first use look like growth, and cost another listing.
-    await action.repeat(Math.floor(Math.min(this.#callsPerListing / 2, action.limit - action.round - action.made)));
+    if (first.objects > MANY_OBJECTS)
+      await action.repeat(Math.floor(Math.min(this.#callsPerListing / 2, action.limit - action.round - action.made)));
     for (let earlier = first; ;) {
       let later = await this.#totals();
       // What Node has yet to clear away looks like growth.

@@ -3,7 +3,6 @@ import { ledger, type Scope } from '../../track';
 // A stack costs as much as twenty promises do, so promises get theirs from a budget. Everything else always gets one.
 const DEFAULT_LIMIT = 2000;
 const PER_TEST = 32;
-const PER_SNAPSHOT = 256;
 const PER_OPERATION = 4;
 // Only a stack can show the line of a `.then()`, so those may overdraw.
 const OVERDRAFT = 5000;
@@ -24,19 +23,18 @@ export class StackBudget {
   /** `chosen` is the user's limit, if any. */
   beginFile(chosen: number | undefined): void {
     this.#limit = chosen ?? DEFAULT_LIMIT;
+    this.refill();
+  }
+
+  refill(): void {
     this.#balance = this.#limit;
     this.#overdraft = OVERDRAFT;
     this.#returnsLeft = RETURNS_PER_TEST;
   }
 
-  /** By hand, the runner's own promises draw on the budget too. */
-  creditSnapshot(): void {
-    this.creditTest(PER_SNAPSHOT);
-  }
-
-  creditTest(stacks: number = PER_TEST): void {
+  creditTest(): void {
     this.#returnsLeft = RETURNS_PER_TEST;
-    this.#balance = Math.min(this.#limit, this.#balance + Math.max(stacks, this.#limit / 64));
+    this.#balance = Math.min(this.#limit, this.#balance + Math.max(PER_TEST, this.#limit / 64));
     this.#overdraft = Math.min(OVERDRAFT, this.#overdraft + OVERDRAFT_PER_TEST);
   }
 

@@ -26,16 +26,19 @@ function awaitsTooling({ record, maker, isTask, isAwait, upstream }: PromiseNode
   return isAwait || isTask ? isCheckingFunction(maker) : record.type === 'root' && isCheckingCall(maker);
 }
 
+const mayBeProjectsCall = ({ record, maker }: PromiseNode): boolean =>
+  record.type === 'root' && !maker && !record.isPlumbing && !record.isWrapper && !record.isRunners;
+
 /**
  * The waits of async functions that were called before the baseline, such as a consumer that a test has woken, and what
  * those wait for. Every later call has its own promise among the nodes, though perhaps without a stack.
  */
 function ofOlderFunctions(nodes: readonly PromiseNode[]): PromiseNode[] {
-  if (nodes.some(({ record, maker }) => record.type === 'root' && !maker && !record.isPlumbing && !record.isWrapper))
-    return [];
+  if (nodes.some(mayBeProjectsCall)) return [];
   const called = new Set(nodes.filter(({ isTask }) => isTask).map(({ maker }) => maker?.functionKey));
   const waits = nodes.filter(
-    ({ isAwait, isCompiled, maker }) => isAwait && !isCompiled && maker && !called.has(maker.functionKey),
+    ({ record, isAwait, isCompiled, maker }) =>
+      isAwait && !isCompiled && !record.isRunners && maker && !called.has(maker.functionKey),
   );
   return [...waits, ...reachable(waits, 'upstream')];
 }
