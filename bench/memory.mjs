@@ -1,7 +1,11 @@
 import { median, printTable, resultOf, runNode } from './support.mjs';
 
 const HEAPS = { 'A small heap': 0, 'A heap of 200 MB': 200e6 };
-const ACTIONS = { 'keeps nothing': '', 'keeps an entry': 'kept.push({});' };
+const ACTIONS = {
+  'keeps nothing': '',
+  'keeps an entry': 'kept.push({});',
+  'takes 20 ms': 'return new Promise((done) => setTimeout(done, 20));',
+};
 
 async function measure(bytes, action) {
   const source = `const { verifyNoGrowth } = require('haveleaked'), kept = [];

@@ -25,21 +25,24 @@ async function importTime() {
 }
 
 const TESTS = 20_000;
-const CLEAN_TESTS = `${HEAP} let atStart; beforeAll(async () => { atStart = await heap(); });
-  const bus = new (require('node:events'))();
+const CLEAN_TESTS = `${HEAP} const bus = new (require('node:events'))(), api = { get() {} }, mocker = typeof jest === 'object' ? jest : globalThis.vi;
   for (let n = 0; n < ${TESTS}; n++) test('t' + n, async () => { await Promise.resolve(n).then(String); clearTimeout(setTimeout(() => {}, 50));
-    const listener = () => n; bus.on('news', listener).off('news', listener); });
-  afterAll(async () => void require('node:fs').writeSync(2, '\\nRESULT ' + (await heap() - atStart) + '\\n'));`;
+    const listener = () => n; bus.on('news', listener).off('news', listener); mocker?.spyOn(api, 'get').mockRestore(); });
+  afterAll(async () => void require('node:fs').writeSync(2, '\\nRESULT ' + await heap() + '\\n'));`;
 // This needs no flag, which each runner would pass on in another way.
 const LATE_GC =
   "const gc = () => (require('node:v8').setFlagsFromString('--expose-gc'), require('node:vm').runInNewContext('gc')());";
 
 const CLEAN_RUNS = {
-  Vitest: (guarded) => runVitest(LATE_GC + CLEAN_TESTS, guarded ? guardedVitest('recommended') : {}),
+  Vitest: (guarded) =>
+    runVitest(
+      LATE_GC + CLEAN_TESTS,
+      guarded ? { ...guardedVitest('recommended'), globalSetup: 'haveleaked/vitest/global-setup' } : {},
+    ),
   Jest: (guarded) =>
     runJest(LATE_GC + CLEAN_TESTS, { setupFilesAfterEnv: guarded ? ['haveleaked/jest/recommended'] : [] }),
   Mocha: (guarded) =>
-    runNode({ 'a.cjs': `const [test, beforeAll, afterAll] = [it, before, after]; ${LATE_GC + CLEAN_TESTS}` }, [
+    runNode({ 'a.cjs': `const [test, afterAll] = [it, after]; ${LATE_GC + CLEAN_TESTS}` }, [
       '../node_modules/mocha/bin/mocha.js',
       ...(guarded ? ['--require', '../node_modules/haveleaked/dist/entries/mocha/recommended.js'] : []),
       'a.cjs',
@@ -47,18 +50,18 @@ const CLEAN_RUNS = {
   'node:test': (guarded) =>
     runNode(
       {
-        'a.cjs': `const { test, before: beforeAll, after: afterAll } = require('node:test'); ${LATE_GC + CLEAN_TESTS}`,
+        'a.cjs': `const { test, after: afterAll } = require('node:test'); ${LATE_GC + CLEAN_TESTS}`,
       },
       [...(guarded ? ['--import', 'haveleaked/node-test/recommended'] : []), 'a.cjs'],
     ),
 };
 
-/** The runner keeps each test's result, so the bare run's growth is taken off. */
-export async function heapAcrossTests() {
+/** Whole heaps are compared, since what the guard frees after the start would hide growth. So its code counts too. */
+async function heapAcrossTests() {
   const rows = [];
   for (const [runner, run] of Object.entries(CLEAN_RUNS)) {
     const growth = resultOf(await run(true)) - resultOf(await run(false));
-    rows.push([`Heap growth over 20,000 clean tests, beyond bare ${runner}`, `${growth.toFixed(1)} MB`, 'under 5 MB']);
+    rows.push([`Heap after 20,000 clean tests, beyond bare ${runner}`, `${growth.toFixed(1)} MB`, 'under 5 MB']);
   }
   return rows;
 }

@@ -69,7 +69,8 @@ export const requestOf = (options: SnapshotOptions, selection: Selection): LookR
 });
 
 /** Those of the config that holds for the running test file. */
-export function configuredFilters({ file }: RecognizedRunner = recognizeRunner()): readonly Filter[] {
+export function configuredFilters(): readonly Filter[] {
+  const { file } = recognizeRunner();
   return resolveFilters(loadConfig(file ? dirname(file) : START_FOLDER));
 }
 
@@ -78,8 +79,9 @@ function startFollowing({ file, traits, watchers }: RecognizedRunner): readonly 
   if (!current || current.file !== file) {
     // The DOM and the mocks of the file before have gone.
     if (current && !context.runningScope) narrowTracking();
-    current = { file, filters: configuredFilters({ file, traits }) };
-    if (!context.runningScope) stackBudget.beginFile(loadConfig(folder).stackBudget);
+    const config = loadConfig(folder);
+    current = { file, filters: resolveFilters(config) };
+    if (!context.runningScope) stackBudget.beginFile(config.stackBudget);
     findOlderPools();
   }
   trackUnownedCode();

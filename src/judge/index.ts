@@ -10,7 +10,7 @@ export { adoptJest, jestTraits, jestWatchers, type JestGlobals } from './runners
 export { followCompiling, runningProject } from './runners/jest-modules';
 export { nodeTestWatchers } from './runners/node-test';
 export { NO_RUNNER, recognizeRunner, type RecognizedRunner } from './runners/recognize';
-export { vitestTraits, vitestWatchers, vitestWorker, type VitestTools } from './runners/vitest';
+export { isTimeLimit, vitestTraits, vitestWatchers, vitestWorker, type VitestTools } from './runners/vitest';
 export { Suspects } from './suspects';
 export { keepingAlive, leftAtExit, whyReport } from './keeping-alive';
 export { explainUnfinished, whereItWaits } from './unfinished';

@@ -17,7 +17,7 @@ function idAtItsSource(resource: Resource): string | undefined {
   return 'engineId' in resource ? resource.engineId : undefined;
 }
 
-const runOf = (resource: Resource): string | undefined => factsOf(resource)?.runValue;
+export const runOf = (resource: Resource): string | undefined => factsOf(resource)?.runValue;
 
 /** Whether a run inside this job is still under way. It was started beside the step that checks, and not by it. */
 function hasLiveSibling(resources: readonly Resource[]): boolean {

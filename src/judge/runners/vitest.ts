@@ -29,10 +29,11 @@ export interface VitestWorker {
 export const vitestWorker = (): VitestWorker | undefined =>
   peek(testsRealm(), '__vitest_worker__') as VitestWorker | undefined;
 
-const isLimit = (timeout: number = 0): boolean => timeout > 0 && timeout < Infinity;
+/** Vitest sets no timer for any other. */
+export const isTimeLimit = (timeout: number = 0): boolean => timeout > 0 && timeout < Infinity;
 
 export const vitestTraits = (worker: VitestWorker | undefined = vitestWorker()): RunnerBehavior => ({
-  timesCalls: () => isLimit(worker?.config.hookTimeout) && isLimit(worker?.current?.timeout),
+  timesCalls: () => isTimeLimit(worker?.config.hookTimeout) && isTimeLimit(worker?.current?.timeout),
   waitsForHandles: false,
   hasLaterFiles: worker?.config.isolate === false || testsRealm() !== globalThis,
   tearsDown: true,

@@ -9,8 +9,8 @@ import { resolveSettings } from '../../config/settings';
 import { agesInEngine } from '../../external/containers/client/inventory';
 import { agesInCluster } from '../../external/kubernetes/client/sweep';
 import { enabledProbes, look } from '../../judge';
-import { factsOf } from '../../kinds';
 import { EVERYTHING } from '../../track';
+import { runOf } from '../leftovers';
 import type { Leftover } from './plan';
 
 export interface Abandoned {
@@ -32,8 +32,6 @@ async function lookAsNoRun(probe: string, options: SnapshotOptions): ReturnType<
     if (own !== undefined) process.env[RUN_VARIABLE] = own;
   }
 }
-
-const runOf = (resource: Resource): string | undefined => factsOf(resource)?.runValue;
 
 /** What `sweep` hands to the plan. Its proof is the label of a run that is dead, on something that is old enough. */
 export async function findAbandoned(

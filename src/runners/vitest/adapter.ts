@@ -3,6 +3,7 @@ import { toHaveLeaked } from '../matcher';
 import { loadConfig } from '../../config/load';
 import { checkGuardCall, type GuardOptions } from '../../config/options';
 import { resolveSettings } from '../../config/settings';
+import { isTimeLimit } from '../../judge';
 import { promiseRecords } from '../../kinds';
 import { patchProperty, type Method } from '../../track';
 import { whenSettled } from '../wrap';
@@ -22,7 +23,7 @@ const patched = new WeakSet<Runner>();
 // Before a test's own function, Vitest makes a promise each for its time limit, cancelling, assertions and fixtures.
 // Older ones make none for cancelling, nor always for fixtures.
 const wrapperPromises = ({ timeout }: Test, isOlder: boolean = false): number =>
-  (isOlder ? 1 : 3) + (timeout > 0 && timeout < Infinity ? 1 : 0);
+  (isOlder ? 1 : 3) + (isTimeLimit(timeout) ? 1 : 0);
 
 /** Has `work` done before one step of the runner, which may not have that step of its own. */
 function before<Task>(
