@@ -8,6 +8,7 @@ import { tellJob } from '../external/evidence/job-record';
 import { followLateWork, probesNeedingBaseline, shieldRunner } from '../judge';
 import {
   disownRunnersPromises,
+  findOlderPools,
   forgetPromises,
   isTracking,
   narrowTracking,
@@ -299,7 +300,10 @@ export class FileGuard {
     if (settings.mode === 'off' || file.guards.has(settings)) return;
     if (!this.#isActive) {
       file.outcomes.prepare(file.runner);
+      const isFirst = !isTracking();
       startTracking();
+      // A file's imports run before its call of guardLeaks().
+      if (isFirst) safely(findOlderPools);
       // The file before this one may have failed to load, and so never have ended.
       narrowTracking();
       forgetPositions();

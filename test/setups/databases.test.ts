@@ -118,6 +118,14 @@ describeWith(DATABASE_PROGRAMS, 'with real databases', () => {
     expect(output).toMatch(/hook.* did not finish[^]*borrowed from a pool of pg.*\n +a\.test\.js:6:/);
   });
 
+  test('a loan is seen also if its pool was made before guardLeaks() was called', async () => {
+    const source = `const pool = new (require('pg').Pool)({ connectionString: POSTGRES }); require('haveleaked/mocha').guardLeaks();
+      test('reads', () => pool.query('select 1'));
+      test('keeps', async () => { await pool.connect(); });`;
+    const { failed, output } = await run(mocha, source, { ignore: POOLS }, false);
+    expect([failed, output]).toEqual([['keeps'], expect.stringMatching(/never given back[^]*a\.test\.js:3:/)]);
+  });
+
   test("a query that a shared server's handler leaves running is the leak of the test that asked", async () => {
     const source = `${SHARED} const server = require('node:http').createServer(async (request, response) => {
         const audit = pg.query(SLOW); if (request.url === '/clean') await audit; response.end(); });
