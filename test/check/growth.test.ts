@@ -23,7 +23,11 @@ const CASES: Record<string, [setUp: string, action: string, says?: RegExp]> = {
   'a timer': ['', 'setTimeout(nothing, 30000).unref();', /clearTimeout/],
   'a descriptor': ['', "fs.openSync('.');", /file +descriptor/],
   'a race': ['const closed = new Promise(nothing);', 'return Promise.race([closed, 1]);', /Promise\.race\(\) against/],
-  'a chain of closures': ['let last = nothing;', 'const earlier = last; last = () => earlier;', /held by: last/],
+  'an array that is made late': [
+    'const app = {}; let id = 0;',
+    'if (++id > 130 && id % 20 === 0) (app.list ??= []).push({});',
+    /1 more entry for every \d\d calls/,
+  ],
   'a full cache': ['const cache = new Map(); let id = 0;', 'cache.set(id, {}).delete(id++ - 900);'],
   'a batch': ['const batch = [];', 'if (batch.push({}) === 199) batch.length = 0;'],
   'a batch that a timer flushes': [
@@ -38,13 +42,32 @@ const CASES: Record<string, [setUp: string, action: string, says?: RegExp]> = {
   'what the config ignores': ['const kept = []; function remember() { kept.push(1); }', 'remember();'],
 };
 
+/** These take heap snapshots. One of Jest takes long, and shows nothing of its own. */
+const UNCOUNTED: typeof CASES = {
+  'a chain of closures beside a batch': [
+    'let last = nothing, batch = [];',
+    'if (batch.push({}) === 190) batch = []; const earlier = last; last = () => earlier;',
+    /held by: last/,
+  ],
+  'a rare closure': [
+    'let last = nothing, id = 0;',
+    'if (++id % 20 === 0) { const earlier = last; last = () => earlier; }',
+    /held by: last/,
+  ],
+  'a longer copy': ['let list = [];', 'list = [...list, 1];', /held by: list/],
+  'growth that ends between two snapshots': [
+    'let last = nothing, id = 0;',
+    'if (++id < 1440) { const earlier = last; last = () => earlier; }',
+  ],
+  'a batch of a thousand': ['const batch = [];', 'if (batch.push({}) === 1000) batch.length = 0;'],
+  'a batch that a timer replaces': ['let batch = [];', 'if (batch.push(1) === 1) setTimeout(() => (batch = []), 900);'],
+};
+
 test.each([mocha, jest].flatMap((runner) => [0, 1, 2].map((part) => ({ name: runner.name, runner, part }))))(
   '$name: verifyNoGrowth gives the line of what grows, and passes what is bounded, part $part',
   async ({ runner, part }) => {
-    // A heap snapshot of Jest takes long, and shows nothing of its own.
-    const cases = Object.entries(CASES).filter(
-      ([name], index) => index % 3 === part && (runner === mocha || name !== 'a chain of closures'),
-    );
+    const all = { ...CASES, ...(runner === mocha && UNCOUNTED) };
+    const cases = Object.entries(all).filter((_, index) => index % 3 === part);
     const tests = cases.map(
       ([name, [setUp, action]]) =>
         `test('${name}', async () => { ${setUp}\nawait hl.verifyNoGrowth(() => { ${action} }); }${runner === jest ? ', 60000' : ''});`,
@@ -69,7 +92,7 @@ test('it leaves no trap, also when the action throws, and calls a healthy action
     test('throws', async () => { const list = [], map = new Map();
       await assert.rejects(hl.verifyNoGrowth(() => { map.set(list.push(1)); if (list.length === 100) throw new Error('its own'); }), /its own/);
       assert.deepStrictEqual([Object.getPrototypeOf(list), Object.keys(Object.getOwnPropertyDescriptors(map))], [Array.prototype, []]); });
-    test('healthy', async () => { let calls = 0; await hl.verifyNoGrowth(() => calls++); assert.ok(calls <= 250, String(calls)); });
+    test('healthy', async () => { let calls = 0; await hl.verifyNoGrowth(() => (calls++, new Promise((done) => setTimeout(done, 6)))); assert.ok(calls <= 400, String(calls)); });
     test('bad option', () => assert.rejects(hl.verifyNoGrowth(() => {}, { calls: 0 }), /calls/));`;
   const { failed, output } = await runFile(mocha, source);
   expect(failed, output).toEqual([]);

@@ -32,28 +32,33 @@ export function takeCensus(retainers: Retainers): Census {
 }
 
 export interface Growth {
-  /** The holder's row in the later census. */
+  /** The holder's id, and its row in the later census. */
+  readonly holder: number;
   readonly row: number;
-  /** That of the first new thing that it holds. */
+  /** That of the largest new thing that it holds. */
   readonly newRow: number;
   readonly objects: number;
   readonly bytes: number;
 }
 
 /** By the id of each object that both have, what it holds that `other` lacks. */
-function surplus({ ids, holders, bytes, sorts }: Census, other: Census): Map<number, Growth> {
+function surplus({ ids, holders, bytes, sorts }: Census, other: Census): Map<number, Omit<Growth, 'holder'>> {
   const lasting = new Set(other.ids);
   const owners = new Int32Array(ids.length).fill(-1);
-  const found = new Map<number, Growth>();
+  // A head is a new object that an old one holds. Its weight is the number of new objects behind it.
+  const [heads, weights] = [new Int32Array(ids.length).fill(-1), new Uint32Array(ids.length)];
+  const found = new Map<number, Omit<Growth, 'holder'>>();
   for (const [row, id] of ids.entries()) {
     if (sorts[row] === IGNORED) continue;
-    const isData = sorts[row] === DATA;
-    const owner = (owners[row] = isData && lasting.has(id) ? row : (owners[holders[row] ?? 0] ?? -1));
+    const [isData, holder] = [sorts[row] === DATA, holders[row] ?? 0];
+    const owner = (owners[row] = isData && lasting.has(id) ? row : (owners[holder] ?? -1));
     if (owner < 0 || lasting.has(id)) continue;
+    const head = (heads[row] = heads[holder] === -1 && isData ? row : (heads[holder] ?? -1));
+    if (isData) weights[head] = (weights[head] ?? 0) + 1;
     const sum = found.get(ids[owner] ?? 0) ?? { row: owner, newRow: row, objects: 0, bytes: 0 };
     found.set(ids[owner] ?? 0, {
       row: owner,
-      newRow: sum.objects === 0 && isData ? row : sum.newRow,
+      newRow: (weights[head] ?? 0) > (weights[sum.newRow] ?? 0) ? head : sum.newRow,
       objects: sum.objects + Number(isData),
       bytes: sum.bytes + (bytes[row] ?? 0),
     });
@@ -66,6 +71,7 @@ export function growthBetween(earlier: Census, later: Census): Growth[] {
   const lost = surplus(earlier, later);
   return [...surplus(later, earlier)]
     .map(([id, { row, newRow, objects, bytes }]) => ({
+      holder: id,
       row,
       newRow,
       objects: objects - (lost.get(id)?.objects ?? 0),

@@ -73,18 +73,26 @@ export class Collection implements Suspect {
   adder: Suspect['adder'];
   #additions: Addition[] = [];
 
+  // Weakly, so that a batch that has been replaced is seen to go.
+  readonly #value: WeakRef<object>;
+
   constructor(
-    private readonly value: object,
+    value: object,
     private readonly shape: Shape,
-  ) {}
+  ) {
+    this.#value = new WeakRef(value);
+  }
 
   size(): number {
     // An array whose elements are deleted keeps its length.
-    return sizeOf(this.value, this.shape === 'Array' ? 'object' : this.shape);
+    const value = this.#value.deref();
+    return value ? sizeOf(value, this.shape === 'Array' ? 'object' : this.shape) : 0;
   }
 
-  watch(): () => void {
-    const trap = new Trap(this.value, this.shape);
+  watch(): (() => void) | undefined {
+    const value = this.#value.deref();
+    if (!value) return undefined;
+    const trap = new Trap(value, this.shape);
     return () => {
       const all = trap.end();
       const adders = new Set(all.map(classifyAdder));
@@ -108,7 +116,7 @@ export class Collection implements Suspect {
   }
 
   #describe({ trace, event }: Addition, perCall: number): Resource {
-    const { shape, value } = this;
+    const [shape, value] = [this.shape, this.#value.deref() ?? {}];
     const [calls, adder, id] = [callsBehind(trace), adderOf(trace), `memory:${ledger.nextSerial()}`];
     const facts = { scope: trace.scope, trace, calls };
     const subscriber = callsAbove(calls).find(({ name = '' }) => ADDS_LISTENER.test(name));

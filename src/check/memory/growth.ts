@@ -1,210 +1,110 @@
 import type { Resource } from '../../base/resource';
-import { letGoOfStacks, now, sleep, undoAll, type Scope } from '../../track';
-import { Collection } from './collections';
+import { sleep } from '../../track';
+import { Follower, TIME_TO_SHRINK, type Followed } from './follow';
 import type { Heap } from './heap';
+import { hasGrown, leastGrowth, Listing, type Totals } from './listing';
 import { OpenThings } from './open-things';
 import { countWaiters } from './promise-waiters';
-import { shapeOf, sizesOf } from './sizes';
+import type { Repeating } from './repeating';
 import type { Suspect } from './suspect';
-import { explainBySnapshots, sampleSurvivors, type Survivors } from './uncounted';
+import { countSurvivors, liveSamples, startSampling } from './survivors';
+import { explainBySnapshots } from './uncounted';
 
-/** How the action is repeated. */
-export interface Repeating {
-  readonly caller: Scope | undefined;
-  /** How many calls have been made. */
-  readonly made: number;
-  /** The calls of a first look, of each later round, and after which growth is no longer a cache that is filling. */
-  readonly firstRound: number;
-  readonly round: number;
-  readonly limit: number;
-  /** What leads to the caller's local variables. */
-  readonly roots: readonly WeakRef<object>[];
-  repeat(calls: number): Promise<void>;
-  isIgnored(resource: Resource): boolean;
-}
-
-/** All that is in the heap, in a few numbers that compiled code has no part in. */
-interface Totals {
-  readonly made: number;
-  readonly objects: number;
-  readonly members: number;
-  readonly survivors: Survivors;
-}
-
-interface Followed {
-  readonly suspect: Suspect;
-  /** Its size when the first round began, and when the latest one ended. */
-  readonly first: number;
-  latest: number;
-}
-
-/** A batch may be flushed by a timer, and Node sweeps its own timers twice a second. */
-const TIME_TO_SHRINK = 1100;
 const BYTES_PER_SAMPLE = 512;
-const RAREST_CALL = 25;
-/** Listing this many takes over a second. */
-const MANY_OBJECTS = 500_000;
-
-const sum = (sizes: Uint32Array): number => sizes.reduce((total, size) => total + size, 0);
+const EVERY_ALLOCATION = 1;
 
 /** One run of `verifyNoGrowth`. It counts members, and takes heap snapshots only for growth that no count explains. */
 export class GrowthCheck {
-  readonly #began: number;
-  /** A mock's calls, or something that is ignored, accounts for a heap that grows. */
-  #isExplained: boolean = false;
-  /** How many calls of the action take as long as one listing of the heap's objects. */
-  #callsPerListing: number = 0;
+  readonly #things: OpenThings;
+  readonly #follower: Follower;
+  readonly #listing: Listing;
 
   constructor(
     private readonly heap: Heap,
     private readonly action: Repeating,
   ) {
-    this.#began = action.made;
+    this.#listing = new Listing(heap);
+    this.#things = new OpenThings(action.trace.scope);
+    this.#follower = new Follower(heap, action, this.#things);
   }
 
   async run(): Promise<Resource[]> {
-    const [things, crowded] = [new OpenThings(this.action.caller), [] as Suspect[]];
-    const stopCounting = undoAll([things.end, countWaiters(crowded)]);
-    let totals: Totals;
+    const crowded: Suspect[] = [];
+    const stopCounting = countWaiters(crowded);
+    let first: Totals;
     try {
-      const first = await this.#firstRound();
-      const others = [...(await things.count()), ...crowded].map((suspect) => ({
-        suspect,
-        first: 0,
-        latest: suspect.size(),
-      }));
-      const causes = await this.#follow([...first.grown, ...others.filter(({ latest }) => latest > 1)], things);
-      if (causes.length > 0 || this.#isExplained) return causes;
-      totals = first.totals;
+      first = await this.#listing.take(this.action.made);
+      if (!this.action.isQuick) await startSampling(this.heap, BYTES_PER_SAMPLE);
+      const grown = await this.#gainsIn(first, this.action.firstRound, 1);
+      const others = [...(await this.#things.count()), ...crowded]
+        .map((suspect) => ({ suspect, first: 0, latest: suspect.size() }))
+        .filter(({ latest }) => latest > 1);
+      const causes = await this.#follower.follow([...grown, ...others], first.made);
+      if (causes.length > 0 || this.#follower.isExplained) return causes;
     } finally {
       stopCounting();
+      this.#things.end();
     }
-    return (await this.#followHeap(totals)).filter((cause) => !this.action.isIgnored(cause));
+    return this.action.isQuick && (await this.#keepsNothing()) ? [] : this.#followHeap(first);
   }
 
-  async #firstRound(): Promise<{ grown: Followed[]; totals: Totals }> {
-    const { heap, action } = this;
-    const began = now();
-    const objects = await heap.listObjects();
-    const before = sizesOf(objects);
-    const listed = now();
-    const totals = { made: action.made, objects: objects.length, members: sum(before), survivors: new Map() };
-    await heap.ask('HeapProfiler.startSampling', { samplingInterval: BYTES_PER_SAMPLE });
-    await action.repeat(action.firstRound);
-    this.#callsPerListing = (action.firstRound * (listed - began)) / (now() - listed);
-    letGoOfStacks();
-
-    const grown: Followed[] = [];
-    sizesOf(objects).forEach((latest, index) => {
-      const [value, first = 0] = [objects[index] as object, before[index]];
-      const shape = latest > first && shapeOf(value);
-      const suspect = shape && new Collection(value, shape);
-      if (suspect) grown.push({ suspect, first: suspect.size() - (latest - first), latest: suspect.size() });
-    });
-    objects.length = 0;
-    return { grown, totals };
-  }
-
-  #rateOf({ first, latest }: Followed, made: number = this.action.made): number {
-    return (latest - first) / (made - this.#began);
-  }
-
-  /** Keeps those that go on at about their rate. A full cache has stopped, and a batch that was flushed has shrunk. */
-  async #nextRound(followed: readonly Followed[], calls: number, things: OpenThings): Promise<Followed[]> {
-    const { made } = this.action;
+  /** Makes some calls, and gives the listed collections that gain at least so many members by them. */
+  async #gainsIn(totals: Totals, calls: number, least: number): Promise<Followed[]> {
     await this.action.repeat(calls);
-    await things.count();
-    return followed.filter((one) => {
-      const [least, size] = [Math.max(1, (this.#rateOf(one, made) * calls) / 4), one.suspect.size()];
-      const gain = size - one.latest;
-      one.latest = size;
-      return gain >= least;
-    });
+    const gains = this.#listing.gains(totals).filter(({ gain }) => gain >= least);
+    const grown = gains.map(({ collection: suspect, gain }) => ({
+      suspect,
+      first: suspect.size() - gain,
+      latest: suspect.size(),
+    }));
+    this.#listing.end();
+    return grown;
   }
 
-  async #follow(grown: readonly Followed[], things: OpenThings): Promise<Resource[]> {
-    const { action } = this;
-    if (grown.length === 0) return [];
-    const stopWatching = undoAll(grown.map(({ suspect }) => suspect.watch?.()));
-    let followed = await this.#nextRound(grown, action.firstRound, things).finally(stopWatching);
-
-    const causesOf = (one: Followed): Resource[] => one.suspect.describe(this.#rateOf(one));
-    followed = followed.filter((one) => {
-      const causes = one.suspect.adder === 'mock' ? undefined : causesOf(one);
-      if (causes?.length === 0) return false;
-      const isMeant = !causes || causes.every((cause) => action.isIgnored(cause));
-      this.#isExplained ||= isMeant;
-      return !isMeant;
-    });
-
-    while (followed.length > 0 && action.made < action.limit && !followed.some(({ suspect }) => suspect.isCostly))
-      followed = await this.#nextRound(followed, action.round, things);
-    followed = await this.#withoutShrinking(followed, things);
-    // Node's own lists mostly grow because of another cause.
-    const direct = followed.filter(({ suspect }) => suspect.adder !== 'node');
-    return (direct.length > 0 ? direct : followed).flatMap(causesOf).filter((cause) => !action.isIgnored(cause));
+  /** A listing costs as much as the heap is large. If the action is quick, it is cheaper to follow all that it allocates. */
+  async #keepsNothing(): Promise<boolean> {
+    const { heap, action } = this;
+    await startSampling(heap, EVERY_ALLOCATION);
+    await action.repeat(2 * action.firstRound);
+    if (!(await liveSamples(heap)).some(({ maker }) => maker)) return true;
+    await heap.ask('HeapProfiler.stopSampling');
+    await startSampling(heap, BYTES_PER_SAMPLE);
+    await action.repeat(2 * action.firstRound);
+    return false;
   }
 
-  async #withoutShrinking(followed: readonly Followed[], things: OpenThings): Promise<Followed[]> {
-    const stays = ({ suspect, first, latest }: Followed): boolean => suspect.size() > (first + latest) / 2;
-    let staying = [...followed];
-    if (staying.length > 0) await this.heap.settle();
-    for (const end = now() + TIME_TO_SHRINK; (staying = staying.filter(stays)).length > 0 && now() < end;) {
-      await sleep(Math.min(250, end - now()));
-      await things.count();
+  /** Gives the totals of a new listing, if it shows more than the earlier one. What Node has yet to clear away gets some `pauses`. */
+  async #listIfGrown(earlier: Totals, pauses: number): Promise<Totals | undefined> {
+    for (; ; pauses--) {
+      const survivors = await countSurvivors(this.heap);
+      const later = await this.#listing.take(this.action.made);
+      later.survivors = survivors;
+      if (!hasGrown(earlier, later)) return undefined;
+      if (pauses === 0) return later;
+      this.#listing.end();
+      await sleep(TIME_TO_SHRINK / 2);
+      await this.heap.settle();
     }
-    return staying;
-  }
-
-  async #totals(): Promise<Totals> {
-    const objects = await this.heap.listObjects();
-    const [count, members] = [objects.length, sum(sizesOf(objects))];
-    objects.length = 0;
-    return { made: this.action.made, objects: count, members, survivors: await sampleSurvivors(this.heap) };
   }
 
   async #followHeap(first: Totals): Promise<Resource[]> {
     const { action, heap } = this;
-    // Over few calls, the handful of objects that Node makes on first use look like growth, and cost another listing.
-    if (first.objects > MANY_OBJECTS)
-      await action.repeat(Math.floor(Math.min(this.#callsPerListing / 2, action.limit - action.round - action.made)));
+    const lastRound = first.made + action.span - action.round;
     for (let earlier = first; ;) {
-      let later = await this.#totals();
-      // What Node has yet to clear away looks like growth.
-      for (let pause = 0; pause < 2 && earlier !== first && hasGrown(earlier, later); pause++) {
-        await sleep(TIME_TO_SHRINK / 2);
-        await heap.settle();
-        later = await this.#totals();
+      const later = await this.#listIfGrown(earlier, earlier === first ? 0 : 2);
+      if (!later) return [];
+      if (earlier.made >= lastRound) {
+        this.#listing.end();
+        const hasMoreMembers = later.members - earlier.members >= leastGrowth(later.made - earlier.made);
+        return (await explainBySnapshots(heap, action, hasMoreMembers)).filter(this.#follower.isLeak);
       }
-      if (!hasGrown(earlier, later)) return [];
-      if (earlier.made >= action.limit - action.round) {
-        const hasMoreMembers = later.members - earlier.members >= (later.made - earlier.made) / RAREST_CALL;
-        return explainBySnapshots(
-          heap,
-          () => action.repeat(action.round).then(() => sleep(TIME_TO_SHRINK)),
-          action.round,
-          {
-            roots: action.roots,
-            hasMoreMembers,
-          },
-        );
-      }
-      const isLast = later.made >= action.limit - action.round;
-      await action.repeat(
-        isLast ? action.round : earlier === first ? 2 * action.firstRound : action.limit - action.round - later.made,
-      );
+      // What is made on first use shows in the early rounds, so these are short.
+      const isEarly = later.made - first.made < 5 * action.firstRound;
+      const calls = later.made >= lastRound ? action.round : isEarly ? 2 * action.firstRound : lastRound - later.made;
+      // A collection may have been made since the first listing.
+      const causes = await this.#follower.follow(await this.#gainsIn(later, calls, leastGrowth(calls)), later.made);
+      if (causes.length > 0 || this.#follower.isExplained) return causes;
       earlier = later;
     }
   }
-}
-
-function hasGrown(earlier: Totals, later: Totals): boolean {
-  const least = Math.max(2, (later.made - earlier.made) / RAREST_CALL);
-  const hasKeptMore = ([maker, { count }]: [string, { count: number }]): boolean =>
-    count - (earlier.survivors.get(maker)?.count ?? 0) >= Math.max(4, least);
-  return (
-    later.objects - earlier.objects >= least ||
-    later.members - earlier.members >= least ||
-    [...later.survivors].some(hasKeptMore)
-  );
 }

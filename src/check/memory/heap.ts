@@ -41,10 +41,15 @@ export class Heap {
     });
   }
 
-  async collect(): Promise<void> {
+  /** What only the tracking holds can then be collected. */
+  async letGo(): Promise<void> {
     letGoOfStacks();
     // A weak reference holds its target until the end of the turn in which it was read.
     await nextTurn();
+  }
+
+  async collect(): Promise<void> {
+    await this.letGo();
     await this.ask('HeapProfiler.collectGarbage');
   }
 
@@ -86,8 +91,7 @@ export class Heap {
 
   /** Every live object that inherits from `Object.prototype`. It takes a collection, and no snapshot. */
   async listObjects(): Promise<object[]> {
-    letGoOfStacks();
-    await nextTurn();
+    await this.letGo();
     const lists: object[][] = [];
     for (const realm of allRealms()) {
       const list = await this.#fetch(realm, async (contextId) => {
@@ -128,8 +132,7 @@ export class Heap {
     if (COUNTS_LINES_SLOWLY) await Promise.all([this.ask('Debugger.enable'), this.ask('Debugger.disable')]);
     const reader = new HeapReader();
     const onChunk = ({ params }: { params: { chunk: string } }): void => reader.push(params.chunk);
-    letGoOfStacks();
-    await nextTurn();
+    await this.letGo();
     this.#session.on('HeapProfiler.addHeapSnapshotChunk', onChunk);
     await this.ask('HeapProfiler.takeHeapSnapshot').finally(() =>
       this.#session.off('HeapProfiler.addHeapSnapshotChunk', onChunk),

@@ -40,9 +40,16 @@ export function listenersOn(value: object, event?: unknown): unknown[] {
   return names.flatMap((name) => field(events, name) ?? []);
 }
 
+/** `Object.keys` would make an array for each of millions of objects. */
+function countKeys(value: object): number {
+  let count = 0;
+  for (const key in value) if (Object.hasOwn(value, key)) count++;
+  return count;
+}
+
 export function sizeOf(value: object, shape: Shape | undefined): number {
   if (shape === 'Array') return (value as unknown[]).length;
-  if (shape === 'object') return Object.keys(value).length;
+  if (shape === 'object') return countKeys(value);
   if (shape === 'Map' || shape === 'Set') return Reflect.get((shape === 'Map' ? Map : Set).prototype, 'size', value);
   return shape ? listenersOn(value).length : 0;
 }

@@ -4,7 +4,7 @@ import type { Resource } from '../../base/resource';
 export interface Suspect {
   size(): number;
   /** Begins to take the stacks of what adds to it. Gives the function that ends this. */
-  watch?(): () => void;
+  watch?(): (() => void) | undefined;
   /** Once that has ended. A mock keeps its calls on purpose, and Node tidies up after itself in its own time. */
   readonly adder?: 'mock' | 'housekeeping' | 'node' | undefined;
   /** It is too costly to make a thousand of. */
