@@ -24,9 +24,10 @@ async function importTime() {
   ];
 }
 
-const TESTS = 20_000;
-const CLEAN_TESTS = `${HEAP} const bus = new (require('node:events'))(), api = { get() {} }, mocker = typeof jest === 'object' ? jest : globalThis.vi;
-  for (let n = 0; n < ${TESTS}; n++) test('t' + n, async () => { await Promise.resolve(n).then(String); clearTimeout(setTimeout(() => {}, 50));
+const cleanTests = (
+  count,
+) => `${HEAP} const bus = new (require('node:events'))(), api = { get() {} }, mocker = typeof jest === 'object' ? jest : globalThis.vi;
+  for (let n = 0; n < ${count}; n++) test('t' + n, async () => { await Promise.resolve(n).then(String); clearTimeout(setTimeout(() => {}, 50));
     const listener = () => n; bus.on('news', listener).off('news', listener); mocker?.spyOn(api, 'get').mockRestore(); });
   afterAll(async () => void require('node:fs').writeSync(2, '\\nRESULT ' + await heap() + '\\n'));`;
 // This needs no flag, which each runner would pass on in another way.
@@ -34,34 +35,38 @@ const LATE_GC =
   "const gc = () => (require('node:v8').setFlagsFromString('--expose-gc'), require('node:vm').runInNewContext('gc')());";
 
 const CLEAN_RUNS = {
-  Vitest: (guarded) =>
+  Vitest: (guarded, source) =>
     runVitest(
-      LATE_GC + CLEAN_TESTS,
+      source,
       guarded ? { ...guardedVitest('recommended'), globalSetup: 'haveleaked/vitest/global-setup' } : {},
     ),
-  Jest: (guarded) =>
-    runJest(LATE_GC + CLEAN_TESTS, { setupFilesAfterEnv: guarded ? ['haveleaked/jest/recommended'] : [] }),
-  Mocha: (guarded) =>
-    runNode({ 'a.cjs': `const [test, afterAll] = [it, after]; ${LATE_GC + CLEAN_TESTS}` }, [
+  Jest: (guarded, source) => runJest(source, { setupFilesAfterEnv: guarded ? ['haveleaked/jest/recommended'] : [] }),
+  Mocha: (guarded, source) =>
+    runNode({ 'a.cjs': `const [test, afterAll] = [it, after]; ${source}` }, [
       '../node_modules/mocha/bin/mocha.js',
       ...(guarded ? ['--require', '../node_modules/haveleaked/dist/entries/mocha/recommended.js'] : []),
       'a.cjs',
     ]),
-  'node:test': (guarded) =>
+  'node:test': (guarded, source) =>
     runNode(
       {
-        'a.cjs': `const { test, after: afterAll } = require('node:test'); ${LATE_GC + CLEAN_TESTS}`,
+        'a.cjs': `const { test, after: afterAll } = require('node:test'); ${source}`,
       },
       [...(guarded ? ['--import', 'haveleaked/node-test/recommended'] : []), 'a.cjs'],
     ),
 };
 
-/** Whole heaps are compared, since what the guard frees after the start would hide growth. So its code counts too. */
+/** Runs of two lengths are compared, since within one run, what the guard frees after the start would hide growth. */
 async function heapAcrossTests() {
   const rows = [];
   for (const [runner, run] of Object.entries(CLEAN_RUNS)) {
-    const growth = resultOf(await run(true)) - resultOf(await run(false));
-    rows.push([`Heap after 20,000 clean tests, beyond bare ${runner}`, `${growth.toFixed(1)} MB`, 'under 5 MB']);
+    const beyondBare = async (source) => resultOf(await run(true, source)) - resultOf(await run(false, source));
+    const [few, many] = [await beyondBare(LATE_GC + cleanTests(2000)), await beyondBare(LATE_GC + cleanTests(20_000))];
+    rows.push([
+      `Heap beyond bare ${runner}, after 2,000 / 20,000 clean tests`,
+      `${few.toFixed(1)} / ${many.toFixed(1)} MB`,
+      'under 5 MB apart',
+    ]);
   }
   return rows;
 }

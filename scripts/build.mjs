@@ -48,6 +48,8 @@ function buildLibrary() {
           `src/tools/bisect/steering/${name}.ts`,
         ]),
       ),
+      'lib/reports': 'src/report/index.ts',
+      'lib/evidence': 'src/external/evidence/index.ts',
       'lib/check': 'src/check/index.ts',
       'lib/known-leaks': 'src/guard/known-leaks/known-leaks.ts',
       'lib/watchdog': 'src/run/service/watchdog-thread.ts',
@@ -83,6 +85,8 @@ function buildLibrary() {
             test: /src[\\/](guard[\\/](?!known-leaks)|judge|config[\\/](?!filters)|runners[\\/](wrap|own-frames|matcher))/,
             priority: 2,
           },
+          // It is one file, since it is read ahead.
+          { name: 'reports', test: /src[\\/]report[\\/]index/, priority: 1 },
         ],
       },
     },

@@ -14,12 +14,6 @@ import {
   writeFileSync,
 } from './builtins';
 
-export interface ChunkFiles {
-  readonly source: Buffer;
-  /** What V8 has compiled from just that source. */
-  readonly code: Buffer | undefined;
-}
-
 /** The `node_modules` that the package is installed in. A linked checkout has one of its own. */
 function modulesFolder(lib: string): string {
   const end = lib.indexOf(`${sep}node_modules${sep}`);
@@ -44,14 +38,14 @@ export class CodeCache {
     this.#folder = isOff ? undefined : join(modulesFolder(lib), '.cache', 'haveleaked', name);
   }
 
-  read(file: string): ChunkFiles {
-    const source = readFileSync(file);
+  /** What V8 has compiled from just that source. */
+  codeFor(file: string, source: Buffer): Buffer | undefined {
     const stored = this.#stored(file);
     const half = stored ? (source.length + stored.length) / 2 : 0;
     const code = stored?.subarray(source.length, half);
     const fits =
       code?.length && stored?.subarray(0, source.length).equals(source) && code.equals(stored.subarray(half));
-    return { source, code: fits ? code : undefined };
+    return fits ? code : undefined;
   }
 
   #pathFor(file: string): string | undefined {

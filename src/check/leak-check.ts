@@ -7,7 +7,7 @@ import type { Filter, Resource } from '../base/resource';
 import { RULE_OPTION_RULES, type RuleOptions } from '../base/rules';
 import { aDuration, isRecord, merged, shape } from '../base/validate';
 import { toFilter, type FilterLike } from '../config/filters/filter';
-import { withoutOtherWorkers } from '../external';
+import { withoutOtherWorkers } from '../external/evidence';
 import {
   compare,
   judge,

@@ -2,7 +2,7 @@ import { inspect } from '../base/builtins';
 import type { SnapshotOptions } from '../base/probe';
 import { allIdsOf, withoutParts, type Filter, type Resource } from '../base/resource';
 import { published } from '../base/secrets';
-import { type Moment } from '../external';
+import { type Moment } from '../external/evidence';
 import type { Baseline, Look, RecognizedRunner } from '../judge';
 import { finished, type World } from '../kinds';
 import type { CallSite } from './call-site';

@@ -7,7 +7,7 @@ import { START_FOLDER } from '../base/text';
 import { shape } from '../base/validate';
 import { loadConfig } from '../config/load';
 import { resolveFilters } from '../config/settings';
-import { startSharing, thisMoment } from '../external';
+import { startSharing, thisMoment } from '../external/evidence';
 import {
   baselineOf,
   enabledProbes,
@@ -33,6 +33,7 @@ import {
   watchTimeLimits,
   mayHaveUnseenMakers,
 } from '../kinds';
+import { keepReportsAtHand } from '../report/lazy';
 import {
   beginPeriod,
   context,
@@ -83,6 +84,7 @@ function startFollowing({ file, traits, watchers }: RecognizedRunner): readonly 
     current = { file, filters: resolveFilters(config) };
     if (!context.runningScope) stackBudget.beginFile(config.stackBudget);
     findOlderPools();
+    keepReportsAtHand();
   }
   trackUnownedCode();
   followLateWork(watchers, folder);

@@ -6,19 +6,3 @@ import { namespaces } from './namespaces/namespace';
 addKinds(containers, kubernetes, namespaces);
 
 export { containerRequests } from './containers/requests';
-export {
-  announceOwner,
-  canTraceProcesses,
-  commandProcesses,
-  jobProcesses,
-  labelOf,
-  originsOfToldIds,
-  provenIds,
-  startSharing,
-  thisMoment,
-  whenAnswered,
-  withoutOtherWorkers,
-  type ApiCall,
-  type Command,
-  type Moment,
-} from './evidence';

@@ -3,8 +3,9 @@ import { saveCompiledCode } from '../base/chunks';
 import type { Resource } from '../base/resource';
 import type { LoadedConfig } from '../config/load';
 import { failsHang, type Settings } from '../config/settings';
-import { announceOwner, containerRequests, provenIds, whenAnswered, type ApiCall, type Command } from '../external';
-import { tellJob } from '../external/evidence/job-record';
+import { containerRequests } from '../external';
+import type { ApiCall, Command } from '../external/evidence';
+import { evidence } from '../external/lazy-evidence';
 import { followLateWork, probesNeedingBaseline, shieldRunner } from '../judge';
 import {
   disownRunnersPromises,
@@ -18,6 +19,7 @@ import {
   startTracking,
   trackPromises,
 } from '../kinds';
+import { keepReportsAtHand } from '../report/lazy';
 import { warn } from '../report/warn';
 import {
   attempt,
@@ -299,6 +301,7 @@ export class FileGuard {
     const { file } = this;
     if (settings.mode === 'off' || file.guards.has(settings)) return;
     if (!this.#isActive) {
+      keepReportsAtHand();
       file.outcomes.prepare(file.runner);
       const isFirst = !isTracking();
       startTracking();
@@ -315,7 +318,7 @@ export class FileGuard {
     if (settings.policy.tracks.widely) followLateWork(file.runner.watchers, file.path && dirname(file.path));
     if (settings.policy.tracks.stateOfEachTest && file.phase === 'loading')
       file.worldBeforeLoading ??= attempt(readWorld);
-    if (looksOutside(settings)) whenAnswered(recordProof);
+    if (looksOutside(settings)) evidence().whenAnswered(recordProof);
     this.#noteRunningScope();
   }
 
@@ -339,17 +342,18 @@ export class FileGuard {
 
   #noteRunningScope(): void {
     context.runningScope = this.#runningScope();
-    if (this.file.someGuard(looksOutside)) announceOwner(context.runningScope);
+    if (this.file.someGuard(looksOutside)) evidence().announceOwner(context.runningScope);
   }
 }
 
 const looksOutside = ({ options }: Settings): unknown => options.containers || options.namespaces || options.kubernetes;
 
 /** Hands each id that a test is told to the run at once, since the test may be interrupted before it is judged. */
-function recordProof(evidence: ApiCall | Command): void {
-  const { scope } = evidence;
+function recordProof(answered: ApiCall | Command): void {
+  const { provenIds, tellJob } = evidence();
+  const { scope } = answered;
   // Only the test's own check can say whether filters that the run does not know ignore it.
-  const proven = scope instanceof GuardedScope && scope.isJudged && !scope.hasLocalFilters ? provenIds(evidence) : [];
+  const proven = scope instanceof GuardedScope && scope.isJudged && !scope.hasLocalFilters ? provenIds(answered) : [];
   if (proven.length === 0) return;
   tellRun({ proven });
   tellJob({ proven });

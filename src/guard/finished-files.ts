@@ -5,7 +5,7 @@ import { count } from '../base/text';
 import type { Sandbox } from '../check/memory/retained-files';
 import { isUpdating, type Settings } from '../config/settings';
 import { LeakError } from '../judge';
-import { tallyLeaks } from '../report/summary';
+import { reports } from '../report/lazy';
 import { warn } from '../report/warn';
 import { runAsDetector } from '../track';
 import { deliver } from './deliver';
@@ -130,7 +130,7 @@ export class FinishedFiles {
     if (retained.length === 0) return undefined;
     const fails =
       mayFail && this.#settings?.mode === 'fail' && this.#settings.options.rules?.retains === 'fail' && !isUpdating();
-    if (runFolder()) return void tellRun({ leaks: tallyLeaks(retained, fails) });
+    if (runFolder()) return void tellRun({ leaks: reports().tallyLeaks(retained, fails) });
     const error = new LeakError(retained, { showOwners: true });
     return fails ? error : void warn(`haveleaked warning: ${error.message}\n`);
   }

@@ -10,13 +10,11 @@ import { count, displayPath, printable } from '../base/text';
 import { type Unfinished } from '../base/unfinished';
 import type { LoadedConfig } from '../config/load';
 import { isUpdating } from '../config/settings';
-import { tellJob } from '../external/evidence/job-record';
+import { evidence } from '../external/lazy-evidence';
 import { isWarning, LeakError, oneForEachTree, resourcesOf, type Finding, type Verdict } from '../judge';
 import { factsOf, UNATTRIBUTED } from '../kinds';
-import { ownerName } from '../report/format';
-import { tallyLeaks, tallyWarnings, type Tally } from '../report/summary';
-import { formatExplanation } from '../report/suspects';
-import { formatUnfinished } from '../report/unfinished';
+import { reports } from '../report/lazy';
+import type { Tally } from '../report/summary';
 import { warn } from '../report/warn';
 import { failForcedExit, Fault, safely } from '../track';
 import { deliver } from './deliver';
@@ -101,14 +99,14 @@ export class Outcomes {
   explain({ owner }: GuardedScope, suspects: readonly Suspect[]): Error | undefined {
     if (suspects.length === 0) return undefined;
     this.#results.explanations.push({ ...owner, suspects });
-    return asNote(formatExplanation({ ...owner, suspects }));
+    return asNote(reports().formatExplanation({ ...owner, suspects }));
   }
 
   /** Gives the note to show beside the runner's own failure of a test or hook that did not finish. */
   noteUnfinished(unfinished: Unfinished): Error {
     // Its process may be about to end.
     tellRun({ unfinished: [unfinished] });
-    return asNote(formatUnfinished(unfinished));
+    return asNote(reports().formatUnfinished(unfinished));
   }
 
   /** For the case that the runner reports an error outside every test of this file. */
@@ -175,7 +173,7 @@ export class Outcomes {
     }
     this.#noteAnswered(answered, ignored, found);
     for (const note of notes)
-      this.#say(note.startsWith(UNATTRIBUTED) ? `${ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
+      this.#say(note.startsWith(UNATTRIBUTED) ? `${reports().ownerName(judged.owner) ?? 'this run'}: ${note}` : note);
     if (
       judged.type === 'file' &&
       !runFolder() &&
@@ -185,8 +183,9 @@ export class Outcomes {
         'new containers or namespaces that no test could be blamed for were not judged; that takes the global set-up (see docs/runners.md)',
       );
     }
-    if (this.#updating) return undefined;
+    if (this.#updating || fresh.length === 0) return undefined;
 
+    const { ownerName, tallyLeaks, tallyWarnings } = reports();
     const report = (leaks: readonly Finding<GuardedScope>[]): LeakError => {
       const owners = new Set(leaks.map(({ resource }) => ownerName(resource.owner)));
       const [culprit] = owners.size === 1 ? owners : [];
@@ -231,11 +230,11 @@ export class Outcomes {
     const othersShareEntries = this.file === undefined && !this.#runner?.runsOneFileAtATime;
     for (const { occurrence, resource } of othersShareEntries ? (this.#known?.excused() ?? []) : [])
       if (isFailure(resource) && !leaks.includes(resource))
-        this.#results.excused.push({ occurrence, leak: tallyLeaks([resource], fails)[0] as Tally });
+        this.#results.excused.push({ occurrence, leak: reports().tallyLeaks([resource], fails)[0] as Tally });
     if (leaks.length === 0) return undefined;
     const error = new LeakError(leaks, { showOwners: true });
     this.#results.known -= leaks.length;
-    this.#results.leaks.push(...tallyLeaks(leaks, fails));
+    this.#results.leaks.push(...reports().tallyLeaks(leaks, fails));
     if (!fails && !runFolder()) warn(`haveleaked warning: ${error.message}\n`);
     return fails ? error : undefined;
   }
@@ -271,7 +270,7 @@ export class Outcomes {
       proven: answered.flatMap((resource) => factsOf(resource)?.toldId ?? []),
       ignored: ignored.map(({ id }) => id),
     };
-    safely(() => tellJob(testimony));
+    safely(() => evidence().tellJob(testimony));
     this.#results.answered.push(...answered.flatMap(allIdsOf));
     this.#results.reported.push(...answered.map(({ id }) => id).filter((id) => leaked.has(id)));
     this.#results.proven.push(...testimony.proven);

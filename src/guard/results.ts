@@ -7,7 +7,7 @@ import type { Explanation } from '../base/suspect';
 import { printable } from '../base/text';
 import type { Timeline } from '../base/timeline';
 import { type Unfinished } from '../base/unfinished';
-import { formatLeaks } from '../report/format';
+import { reports } from '../report/lazy';
 import type { Tally } from '../report/summary';
 import { warn } from '../report/warn';
 import type { Occurrence } from './known-leaks/allowance';
@@ -144,7 +144,7 @@ export function tellRun(part: Partial<Results>): void {
       warn(`haveleaked: the results cannot be saved in the temporary folder (${printable(messageOf(error))})`);
     hasComplained = true;
     const leaks = results.leaks.flatMap(({ fails, resource }) => (fails ? [] : resource));
-    if (leaks.length > 0) warn(`haveleaked warning: ${formatLeaks(leaks, { showOwners: true })}\n`);
+    if (leaks.length > 0) warn(`haveleaked warning: ${reports().formatLeaks(leaks, { showOwners: true })}\n`);
   }
 }
 

@@ -4,8 +4,7 @@ import { resolvePolicy } from '../base/policy';
 import { withoutParts, type Resource } from '../base/resource';
 import { count } from '../base/text';
 import { factsOf, finished, PAUSE_STDIN, STDIN } from '../kinds';
-import { formatLeaks } from '../report/format';
-import { formatWaits } from '../report/unfinished';
+import { reports } from '../report/lazy';
 import { context, runAsDetector, traceOf, type Selection } from '../track';
 import { compare } from './compare';
 import { resourcesOf, type LeakOwner } from './findings';
@@ -64,6 +63,7 @@ export function keepingAlive(): Resource[] {
 export function whyReport(subject: string = 'the process', resources: readonly Resource[] = keepingAlive()): string {
   const heading = `${resources.length === 0 ? 'nothing that was tracked' : count(resources.length, 'resource')} ${resources.length > 1 ? 'keep' : 'keeps'} ${subject} running`;
   const waits = runAsDetector(() => whereItWaits(context.fallback?.scope ?? context.runningScope));
+  const { formatLeaks, formatWaits } = reports();
   const parts = [formatLeaks(resources, { heading, suggestFilters: false }), formatWaits('It is waiting at:', waits)];
   return parts.filter(Boolean).join('\n\n');
 }

@@ -1,5 +1,6 @@
 import type { Resource } from '../base/resource';
-import { formatLeaks, type ReportOptions } from '../report/format';
+import type { ReportOptions } from '../report/format';
+import { reports } from '../report/lazy';
 
 /** Thrown when resources have leaked. Its message is the report. */
 export class LeakError extends Error {
@@ -7,7 +8,7 @@ export class LeakError extends Error {
   declare readonly leaks: readonly Resource[];
 
   constructor(leaks: readonly Resource[], options: ReportOptions = {}) {
-    super(formatLeaks(leaks, options));
+    super(reports().formatLeaks(leaks, options));
     // Runners print, and send between processes, every enumerable property of an error.
     Object.defineProperty(this, 'leaks', { value: leaks });
     // The report has the lines that matter; where the check ran is of no use.

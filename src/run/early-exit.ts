@@ -1,7 +1,7 @@
 import { join, JSON, liveProcess, process } from '../base/builtins';
 import type { Frame } from '../base/resource';
 import { START_FOLDER } from '../base/text';
-import { originsOfToldIds } from '../external';
+import { originsOfToldIds } from '../external/evidence';
 import type { Source } from '../judge';
 import { failForcedExit, onExit, onSignalWhileIdle, patchMethod, runAsDetector } from '../track';
 import type { RunnerRun } from './projects';

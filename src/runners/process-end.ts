@@ -1,7 +1,7 @@
 import { liveProcess, process } from '../base/builtins';
 import { CheckError, UsageError } from '../base/errors';
 import { tellRun } from '../guard';
-import { tallyLeaks } from '../report/summary';
+import { reports } from '../report/lazy';
 import { warn } from '../report/warn';
 import { watchForHang } from '../run/hang-watch';
 import { failForcedExit } from '../track';
@@ -13,7 +13,7 @@ export function watchAlone(subject: string, fails: boolean, isTornDown: () => bo
     isTornDown,
     conclude(holders) {
       if (!holders || !fails) return false;
-      tellRun({ leaks: tallyLeaks(holders, true), hangFails: true });
+      tellRun({ leaks: reports().tallyLeaks(holders, true), hangFails: true });
       warn(`haveleaked: ${subject} cannot end because of what has leaked, so it is ended now`);
       return true;
     },

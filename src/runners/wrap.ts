@@ -4,19 +4,22 @@ import { promiseRecords } from '../kinds';
 
 export type UserFunction = (this: never, ...args: never[]) => unknown;
 
-/** A stand-in for a test or hook that looks the same to its runner, and calls it through `run`. */
-export function wrapUserFunction<Fn extends UserFunction>(fn: Fn, run: (call: () => unknown) => unknown): Fn {
-  const ownPromises = types.isAsyncFunction(fn) && !types.isGeneratorFunction(fn) ? 1 : 0;
-  return new Proxy(fn, {
-    apply: (target, receiver, args: unknown[]) =>
-      run(() =>
-        promiseRecords.withPlumbing(
-          ownPromises,
-          () => Reflect.apply(target, receiver, args.map(outsideScope)) as unknown,
-        ),
-      ),
-  });
+type Run = (call: () => unknown) => unknown;
+
+/** It is a class, and no closure, because a runner keeps one for each test. */
+class UserFunctionHandler implements ProxyHandler<UserFunction> {
+  constructor(private readonly run: Run) {}
+
+  apply(fn: UserFunction, receiver: unknown, args: unknown[]): unknown {
+    const ownPromises = types.isAsyncFunction(fn) && !types.isGeneratorFunction(fn) ? 1 : 0;
+    const call = (): unknown => Reflect.apply(fn, receiver, args.map(outsideScope));
+    return this.run(() => promiseRecords.withPlumbing(ownPromises, call));
+  }
 }
+
+/** A stand-in for a test or hook that looks the same to its runner, and calls it through `run`. */
+export const wrapUserFunction = <Fn extends UserFunction>(fn: Fn, run: Run): Fn =>
+  new Proxy<Fn>(fn, new UserFunctionHandler(run));
 
 /** Goes on at once unless there is a promise to wait for, so that a clean test costs no extra turn. */
 export function whenSettled<T, U>(value: T | Promise<T>, next: (value: T) => U): U | Promise<U> {

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Project } from '../support/project';
@@ -12,12 +13,21 @@ const NOTE_LOADED = `test('notes', () => {
 // Mocha runs all files in the process that prints the summary.
 describe.each(runners.filter((runner) => runner !== mocha))('$name', (runner) => {
   const loadedAfter = async (body: string) => {
-    using project = new Project(testFiles(runner, { a: `test('first', async () => { ${body} }); ${NOTE_LOADED}` }));
+    const head = runner === nodeTest ? "const { test } = require('node:test');" : '';
+    using project = new Project(
+      testFiles({ ...runner, head }, { a: `test('first', async () => { ${body} }); ${NOTE_LOADED}` }),
+    );
 
     const { output } = await runner.run(project);
     expect(project.read('loaded.txt'), output).toMatch(/tracking\.js$/m);
     return project.read('loaded.txt');
   };
+
+  test('loads no reports, known leaks, checks by hand or evidence for a green file', async () => {
+    expect(await loadedAfter('await new Promise((done) => setTimeout(done, 1));')).not.toMatch(
+      /haveleaked\/dist\/lib\/(reports|known-leaks|check|evidence)\.js$/m,
+    );
+  });
 
   test('loads nothing for engines, clusters or the heap, even for a leak', async () => {
     expect(await loadedAfter('setInterval(() => {}, 5000);')).not.toMatch(
@@ -44,6 +54,18 @@ test.each([mocha, nodeTest])(
   },
 );
 
+test.runIf(process.platform === 'linux')('a test that has used up all descriptors gets its report', async () => {
+  using project = new Project(
+    testFiles(nodeTest, {
+      a: `test('leaks', () => { const fs = require('node:fs');
+        try { for (;;) fs.openSync(__filename); } catch {} });`,
+    }),
+  );
+  const run = `ulimit -n 128; exec "$0" --import haveleaked/node-test/recommended a.test.js`;
+  const { status, stdout, stderr } = spawnSync('sh', ['-c', run, process.execPath], { cwd: project.dir });
+  expect([status, `${stdout}${stderr}`]).toEqual([1, expect.stringMatching(/file x\d+ [^]*a\.test\.js:2:/)]);
+});
+
 describe('the cache of compiled code', () => {
   const CACHE = 'node_modules/.cache/haveleaked';
   const LEAK = testFiles(nodeTest, { a: `test('leaks', () => { setInterval(() => {}, 5000); });` });
@@ -68,7 +90,7 @@ describe('the cache of compiled code', () => {
   test('is not used for another source, even of the same length', async () => {
     using project = new Project(LEAK);
     expect(await expectLeakFound(project)).toContain('leaked by');
-    const chunk = 'node_modules/haveleaked/dist/lib/guard.js';
+    const chunk = 'node_modules/haveleaked/dist/lib/reports.js';
     project.write({ [chunk]: project.read(chunk).replaceAll(' by ', ' BY ') });
     expect(await expectLeakFound(project)).toContain('leaked BY');
   });

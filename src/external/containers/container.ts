@@ -1,6 +1,6 @@
 import { ENGINE_PROGRAMS } from '../../base/container';
 import type { KindProbe } from '../../kinds';
-import { outsideKind } from '../evidence';
+import { outsideKind } from '../outside-kind';
 import { followContainerRequests } from './requests';
 
 export const containers: KindProbe = {

@@ -2,10 +2,10 @@ import { ENGINE_PROGRAMS } from '../../base/container';
 import { simpleCommands } from '../../base/shell';
 import { whenSpawning, type Spawn } from '../../kinds';
 import { currentTrace, listenTo, undoAll, type Undo } from '../../track';
-import { RESPONSE_CHANNELS } from '../evidence';
 
 // Notices that a container was asked for, at a cost that a run which does not check containers can bear.
 
+export const RESPONSE_CHANNELS: readonly string[] = ['http.client.response.finish', 'undici:request:headers'];
 const CREATING_CALL = /^(\/v[\d.]+)?(\/libpod)?\/containers\/create(\?|$)/;
 const ENGINE_WORD = /docker|podman|nerdctl|ctr\b|crictl/;
 

@@ -2,6 +2,7 @@ import type { ClientRequest } from 'node:http';
 import { wallTime } from '../../base/builtins';
 import { noteOutwardActivity } from '../../kinds';
 import { currentScope, listenTo, noteWaits, strayOwner, traceHere, type Boundary } from '../../track';
+import { RESPONSE_CHANNELS } from '../containers/requests';
 import { keepBody, keepEvidence, tap, type ApiCall } from './evidence';
 
 type Request = Pick<ClientRequest, 'method' | 'path' | 'host'> & {
@@ -60,5 +61,3 @@ export function watchApiCalls(paths: RegExp): void {
     keepBody(calls.get(request), chunk),
   );
 }
-
-export const RESPONSE_CHANNELS: readonly string[] = ['http.client.response.finish', 'undici:request:headers'];

@@ -1,6 +1,8 @@
-export { RESPONSE_CHANNELS, watchApiCalls } from './api-calls';
+export { watchApiCalls } from './api-calls';
+export { watchCommands } from './commands';
 export {
   addProver,
+  forgetEvidence,
   originsOfToldIds,
   provenIds,
   recentApiCalls,
@@ -13,7 +15,8 @@ export {
   type Evidence,
 } from './evidence';
 export { canTraceProcesses, commandProcesses, jobProcesses } from './job-processes';
+export { tellJob } from './job-record';
 export { NameMatcher, type NamedEvidence } from './named-evidence';
 export { shareEvidence, startSharing, thisMoment, withoutOtherWorkers, type Moment } from './other-workers';
-export { buildOutside, outsideKind } from './outside';
+export { buildOutside } from './outside';
 export { announceOwner, labelOf } from './run-labels';

@@ -1,5 +1,5 @@
 import type { KindProbe } from '../../kinds';
-import { outsideKind } from '../evidence';
+import { outsideKind } from '../outside-kind';
 import { CLUSTER_CALLS, CLUSTER_PROGRAMS } from './patterns';
 
 export const kubernetes: KindProbe = outsideKind({

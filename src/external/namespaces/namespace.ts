@@ -1,5 +1,5 @@
 import type { KindProbe } from '../../kinds';
-import { outsideKind } from '../evidence';
+import { outsideKind } from '../outside-kind';
 import { MOUNTING_PROGRAMS } from './patterns';
 
 export const namespaces: KindProbe = {

@@ -1,5 +1,4 @@
 import { existsSync, JSON } from '../../base/builtins';
-import { count, printable } from '../../base/text';
 import { aBoolean, aCount, aString, aText, isRecord, listOf, oneOf, shape, type Rule } from '../../base/validate';
 import { readVersioned, writeAtomically, type FileFormat } from '../../base/versioned-file';
 
@@ -106,13 +105,4 @@ export function writeKnownLeaks(file: string, entries: Iterable<KnownLeak>): voi
     file,
     `{\n  "format": "${FORMAT.name}",\n  "version": ${FORMAT.version},\n  "leaks": [${lines.join(',')}\n  ]\n}\n`,
   );
-}
-
-export function describeStale(entries: readonly KnownLeak[]): string {
-  const lines = entries.map(({ file, project, test, kind, what, source }) => {
-    const owner = [project, file ?? 'the run', test].filter((part) => part !== undefined).join(' > ');
-    return printable(`  ${owner}: ${[kind, what, source && `from ${source}`].filter(Boolean).join(' ')}`);
-  });
-  const heading = `${count(entries.length, 'known leak no longer matches', 'known leaks no longer match')}; HAVELEAKED_UPDATE=1 removes ${entries.length === 1 ? 'it' : 'them'}`;
-  return [`haveleaked: ${heading}`, ...lines.sort()].join('\n');
 }

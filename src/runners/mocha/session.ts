@@ -172,8 +172,9 @@ export class MochaSession {
             this.#current ? this.#current.guard.run(call, details) : call(),
           );
       }
+    const runBody = (call: () => unknown): unknown => this.#runBody(call);
     for (const test of suite.tests) {
-      if (typeof test.fn === 'function') test.fn = wrapUserFunction(test.fn, (call) => this.#runBody(call));
+      if (typeof test.fn === 'function') test.fn = wrapUserFunction(test.fn, runBody);
       this.#all.push(test);
     }
     return [

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { CheckError, messageOf } from '../../../base/errors';
 import { resolveSettings } from '../../../config/settings';
-import { canTraceProcesses, commandProcesses } from '../../../external';
+import { canTraceProcesses, commandProcesses } from '../../../external/evidence';
 import { tellRun } from '../../../guard';
 import { MARK_VARIABLE, OWN_MARK, withMark } from '../../../kinds';
 import { warn } from '../../../report/warn';

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../../../base/errors';
 import { displayPath, printable } from '../../../base/text';
 import { resolveSettings } from '../../../config/settings';
-import { canTraceProcesses, jobProcesses } from '../../../external';
+import { canTraceProcesses, jobProcesses } from '../../../external/evidence';
 import { beginJob, endJob } from '../../../external/evidence/job-record';
 import { Baselines } from '../../../judge';
 import { Run, runProbes } from '../../../run/run';

@@ -4,7 +4,7 @@ import { optionsOf, type ClusterOptions } from '../../../base/probe';
 import { asKubernetesLabel, RUN_LABEL } from '../../../base/run-id';
 import { displayPath, printable } from '../../../base/text';
 import { aDuration, aText, isRecord, merged, oneOf, rule, shape } from '../../../base/validate';
-import { labelOf } from '../../../external';
+import { labelOf } from '../../../external/evidence';
 import { Cluster } from '../../../external/kubernetes/client/cluster';
 import { ANNOTATIONS } from '../../../external/kubernetes/client/marks';
 import { runningTest } from '../../../guard';

@@ -1,0 +1,8 @@
+// The chunk `reports`: what puts a verdict into words. Code beside tests gets it through `lazy.ts`.
+
+export { formatLeaks, ownerName } from './format';
+export { describeStale } from './stale';
+export { causesOf, tallyLeaks, tallyWarnings } from './summary';
+export { formatExplanation } from './suspects';
+export { formatUnfinished, formatWaits } from './unfinished';
+export { formatWarnings } from './warnings';
