@@ -34,9 +34,17 @@ export const sourceOf = (fn: unknown): string => (typeof fn === 'function' ? Fun
 /** Whether it is a built-in or a bound function, whose text says nothing. */
 export const isNative = (fn: unknown): boolean => sourceOf(fn).includes('[native code]');
 
+/** Listing the symbols of a sandbox's global object is slow, and it is mostly the same one that is asked for. */
+const latestKeys = new Map<string, symbol>();
+
 /** A symbol under which a platform keeps something to itself. */
-export const hiddenKey = (sample: object, description: string): symbol | undefined =>
-  Object.getOwnPropertySymbols(sample).find((symbol) => symbol.description === description);
+export function hiddenKey(sample: object, description: string): symbol | undefined {
+  const latest = latestKeys.get(description);
+  if (latest && Object.hasOwn(sample, latest)) return latest;
+  const key = Object.getOwnPropertySymbols(sample).find((symbol) => symbol.description === description);
+  if (key) latestKeys.set(description, key);
+  return key;
+}
 
 /** What a platform keeps under such a symbol. */
 export const peekHidden = (owner: unknown, description: string): unknown =>

@@ -99,9 +99,14 @@ function callAt(site: NodeJS.CallSite): Call {
   const known = scriptOf(site);
   const { script } = known;
   const positioned = isUserland(known.source);
+  const isAsync = site.isAsync();
+  // Each question to V8 is slow. A runner's code never changes, and only Mocha's is asked for its class.
+  const isFixed = known.source.role === 'runner' && known.source.package !== 'mocha';
+  const fixed = isFixed ? known.calls.get(site.getPosition()) : undefined;
+  if (fixed?.isAsync === isAsync) return fixed;
+
   const name = site.getFunctionName() ?? undefined;
   const className = (positioned && site.getTypeName()) || undefined;
-  const isAsync = site.isAsync();
   const line = (positioned && site.getLineNumber()) || 0;
   const key = positioned ? site.getPosition() : name;
   const seen = known.calls.get(key);

@@ -40,11 +40,38 @@ test("the leak of Vitest's worker-scoped fixture is found after its teardown, as
   expect(await blamed(vitest, source('file'), 'recommended')).toHaveLength(1);
 });
 
-test('two things are missed, as the limits say, and their neighbours are not', async () => {
+test.runIf(process.platform === 'linux')(
+  'an orphan without the mark fails its test if its session proves that, and is otherwise said not to be judged',
+  async () => {
+    using project = new Project(
+      testFiles(nodeTest, {
+        a: `const { spawn, spawnSync } = require('node:child_process'), { once } = require('node:events');
+        const sh = (script, options) => ['/bin/sh', ['-c', script], { env: { ROLE: __dirname }, stdio: 'ignore', ...options }];
+        test('detached', () => once(spawn(...sh('/bin/sleep 5 &', { detached: true })), 'exit'));
+        test('attached', () => void spawnSync(...sh('/bin/sleep 6 &')));
+        test('clean', () => void spawnSync(...sh('true')));`,
+      }),
+    );
+    const { failed, output } = await nodeTest.run(project, { summary: true });
+    expect(failed, output).toEqual(['detached']);
+    expect(output.match(/the process .* was not judged: it may be an orphan of [^,]*/g)).toEqual([
+      expect.stringMatching(/sleep 6.* of \/bin\/sh -c \/bin\/sleep 6 …$/),
+    ]);
+  },
+);
+
+test('under strict, a listener on an Express app counts unless the test made that app', async () => {
+  const source = `const express = require('express'), app = express();
+    test('shared', () => void app.on('news', () => {}));
+    test('own', () => void express().on('news', () => {}));
+    test('taken off', () => { const listener = () => {}; app.on('other', listener).off('other', listener); });`;
+  expect(await blamed(nodeTest, source, 'strict')).toEqual(['shared']);
+});
+
+test('a late call without an effect passes, as the limits say, and its neighbours do not', async () => {
   const source = `const { execFileSync } = require('node:child_process'), { every } = require('some-dependency'), { mock } = require('node:test');
-    const orphan = (env) => void execFileSync('/bin/sh', ['-c', '/bin/sleep 5 &'], { env, stdio: 'ignore' }), save = mock.fn();
-    test('orphan', () => orphan(process.env));
-    test('orphan with an environment made by hand', () => orphan({}));
+    const save = mock.fn();
+    test('orphan', () => void execFileSync('/bin/sh', ['-c', '/bin/sleep 5 &'], { stdio: 'ignore' }));
     test('late log', () => void setTimeout(() => console.log('late'), 200));
     test('late call of a mock', () => void setTimeout(() => save(), 200));
     test('call that starts work', () => void every({ run: async () => console.log('late') }));

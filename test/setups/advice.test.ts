@@ -213,4 +213,17 @@ describeWith([...DATABASE_PROGRAMS, 'chromium'], 'with real libraries and server
     const { code, output } = await mochaOnNode24('c.spec.js');
     expect([code, output]).toEqual([0, expect.stringContaining('an open SQLite database was not judged')]);
   });
+
+  test('nor is any other file that native code opens in a thread', async () => {
+    project.write({
+      'thread.cjs': `const { snapshot, verifyNoLeaks } = require('haveleaked'), { DatabaseSync } = require('node:sqlite');
+        snapshot().then((before) => ((globalThis.store = new DatabaseSync('orders.store')), verifyNoLeaks(before)));`,
+      'd.spec.js': `it('runs a thread', (done) => void new (require('node:worker_threads').Worker)('./thread.cjs').on('exit', done));`,
+    });
+    const { code, output } = await mochaOnNode24('d.spec.js');
+    expect([code, output]).toEqual([
+      0,
+      expect.stringMatching(/open file .*orders\.store was not judged: the tests ran in a thread/),
+    ]);
+  });
 });

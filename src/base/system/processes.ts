@@ -3,6 +3,8 @@ import { existsSync, pause, process, readdirSync, readFileSync, wallTime } from 
 export interface ProcessInfo {
   readonly pid: number;
   readonly parent: number;
+  /** Only Linux tells it. */
+  readonly session?: number;
   /** With the pid, it names one process for good. */
   readonly started: string;
   readonly command: string;
@@ -68,7 +70,7 @@ export const procTable: ProcessTable = {
     const hasLiveThreads = Number(fields[17]) > 1;
     if ((fields[0] === 'Z' && !hasLiveThreads) || fields[0] === 'X') return undefined;
     const command = readProc(`${pid}/cmdline`)?.replaceAll('\0', ' ').trim() || name;
-    return { pid, parent: Number(fields[1]), started: fields[19] ?? '', command };
+    return { pid, parent: Number(fields[1]), session: Number(fields[3]), started: fields[19] ?? '', command };
   },
 
   variable: readVariable,

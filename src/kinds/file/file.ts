@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import type { Resource } from '../../base/resource';
-import { DescriptorTable, descriptorType } from '../../base/system/descriptors';
+import { descriptorType } from '../../base/system/descriptors';
 import { printable } from '../../base/text';
 import { listOpen, madeWhileLoading, undoAll, type Trace } from '../../track';
 import { SERVERS } from '../server';
@@ -17,13 +17,16 @@ import {
   type OpenFile,
 } from './follow';
 import {
+  filesOfAnyThread,
   FOREIGN_DESCRIPTORS,
+  isFile,
   knownDescriptors,
   resetForeignDescriptors,
   type ForeignDescriptor,
 } from './foreign-descriptors';
 import { followAddons, hasSqlite } from './native-code';
 
+const MOST_NOTED = 3;
 const SQLITE_FILE = /\.(db|sqlite)3?(-wal|-shm|-journal)?( \(deleted\))?$/;
 
 function describe(
@@ -81,32 +84,28 @@ function pairDirectories(): Map<object, ForeignDescriptor | undefined> {
   return new Map(handles.map(({ resource }, index) => [resource, spare[index]?.resource]));
 }
 
+const isDatabase = (path: string): boolean => hasSqlite() && SQLITE_FILE.test(path);
+
+const notJudged = (path: string, why: string): string =>
+  `${isDatabase(path) ? 'an open SQLite database' : `the open file ${printable(path)}`} was not judged: ${why}`;
+
 function collectForeign(request: TrackedRequest, paired: ReadonlySet<ForeignDescriptor | undefined>): Resource[] {
   let known: Set<number | undefined> | undefined;
   return listOpen(FOREIGN_DESCRIPTORS, request.selection).flatMap(({ serial, resource, trace, scope }) => {
     const { fd, target } = resource;
     if (paired.has(resource) || (known ??= knownDescriptors()).has(fd)) return [];
-    const isDatabase = hasSqlite() && SQLITE_FILE.test(target);
     if (resource.mayBeAWorkers) {
-      if (isDatabase)
-        request.note(
-          "an open SQLite database was not judged: a worker thread was running, and it may be that thread's",
-        );
+      if (isFile(target)) request.note(notJudged(target, "a worker thread was running, and it may be that thread's"));
       return [];
     }
     const details = describe(
       'descriptor, opened natively, of',
       fd,
       target,
-      isDatabase ? 'call close() on the SQLite database that has this file open' : undefined,
+      isDatabase(target) ? 'call close() on the SQLite database that has this file open' : undefined,
     );
     return [build('file', `file:${serial}`, details, { scope, trace, calls: [] })];
   });
-}
-
-function isDatabaseOpenInProcess(): boolean {
-  const table = hasSqlite() ? DescriptorTable.ofThisPlatform() : undefined;
-  return table?.numbers().some((fd) => SQLITE_FILE.test(table.target(fd) ?? '')) === true;
 }
 
 export const files: KindProbe<'file'> = {
@@ -122,8 +121,8 @@ export const files: KindProbe<'file'> = {
   collect(request) {
     if (!seesFileCalls() && !isMainThread)
       request.note('open files were not checked: this thread may not watch fs calls');
-    if (!isMainThread && request.thorough && isDatabaseOpenInProcess())
-      request.note("an open SQLite database was not judged: the tests ran in a thread, and it may be another thread's");
+    for (const path of request.thorough ? filesOfAnyThread().slice(0, MOST_NOTED) : [])
+      request.note(notJudged(path, "the tests ran in a thread, and it may be another thread's"));
     const directories = pairDirectories();
     return [
       ...collectDescriptors(request),

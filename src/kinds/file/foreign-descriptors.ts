@@ -5,7 +5,7 @@ import { SERVERS } from '../server';
 import { SOCKETS } from '../socket';
 import { WORKERS } from '../worker';
 import { DESCRIPTORS, FILE_HANDLES } from './follow';
-import { hasNativeCode, hasSqlite } from './native-code';
+import { hasAddon, hasNativeCode } from './native-code';
 
 /** A descriptor that no call was seen for: a native addon's, `node:sqlite`'s, or an open directory's. */
 export interface ForeignDescriptor {
@@ -20,8 +20,11 @@ const seen = new Map<number, ForeignDescriptor>();
 // Node and libuv open these on first use and keep them.
 const RUNTIME_TARGETS = /^(anon_inode:|pipe:|other:|\/dev\/(null|u?random|tty|ptmx|pts\/)|\/$|\/proc\/\d+\/fd$)/;
 
+export const isFile = (target: string): boolean => target.startsWith('/') && !RUNTIME_TARGETS.test(target);
+
 // All threads share one table, so only the main thread can tell that a descriptor is not another's.
-const table = isMainThread ? DescriptorTable.ofThisPlatform() : undefined;
+const sharedTable = DescriptorTable.ofThisPlatform();
+const table = isMainThread ? sharedTable : undefined;
 
 export const FOREIGN_DESCRIPTORS: Family<ForeignDescriptor> = {
   isOpen: (descriptor) => seen.get(descriptor.fd) === descriptor && table?.target(descriptor.fd) === descriptor.target,
@@ -29,12 +32,20 @@ export const FOREIGN_DESCRIPTORS: Family<ForeignDescriptor> = {
 
 export function resetForeignDescriptors(): void {
   seen.clear();
-
-  if (!table) return;
-  for (const fd of table.numbers()) {
-    const target = table.target(fd);
+  for (const fd of sharedTable?.numbers() ?? []) {
+    const target = sharedTable?.target(fd);
     if (target !== undefined) seen.set(fd, { fd, target });
   }
+}
+
+/** In a worker thread: the files that the process has opened since tracking began, past all calls of this thread. */
+export function filesOfAnyThread(): string[] {
+  if (isMainThread || !sharedTable || !hasAddon()) return [];
+  const known = knownDescriptors();
+  return sharedTable.numbers().flatMap((fd) => {
+    const target = sharedTable.target(fd) ?? '';
+    return isFile(target) && !known.has(fd) && target !== seen.get(fd)?.target ? target : [];
+  });
 }
 
 /** For one that we keep open ourselves, so that no scan takes it for an addon's. */
@@ -74,6 +85,6 @@ function scan(table: DescriptorTable, scope: Scope | undefined): void {
     if (RUNTIME_TARGETS.test(target) || (known ??= knownDescriptors()).has(fd)) continue;
     if (target.startsWith('socket:') && hasLoaderThread()) continue;
     descriptor.mayBeAWorkers = threadsRun ??= listOpen(WORKERS).length > 0;
-    if (!threadsRun || hasSqlite()) ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
+    if (!threadsRun || hasAddon()) ledger.track(FOREIGN_DESCRIPTORS, descriptor, new Trace(scope), scope);
   }
 }

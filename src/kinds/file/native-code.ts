@@ -3,7 +3,7 @@ import { libraryOf, packageOf } from '../../base/libraries';
 import { beforeCalls, type Undo } from '../../track';
 
 const NATIVE_MODULES = /^NativeModule (sqlite|wasi|ffi)$/;
-const seen = { isPresent: false, hasSqlite: false, modules: 0 };
+const seen = { isPresent: false, hasAddon: false, hasSqlite: false, modules: 0 };
 
 /** For what else opens a descriptor without a call that can be watched. */
 export function noteNativeCode(): void {
@@ -19,8 +19,11 @@ export function hasNativeCode(): boolean {
 
 export const hasSqlite = (): boolean => moduleLoadList.includes('NativeModule sqlite') || seen.hasSqlite;
 
+export const hasAddon = (): boolean => seen.hasAddon || hasSqlite();
+
 function noteAddon(file: string): void {
-  seen.isPresent ||= !libraryOf(packageOf(file))?.hasHarmlessAddon;
+  seen.hasAddon ||= !libraryOf(packageOf(file))?.hasHarmlessAddon;
+  seen.isPresent ||= seen.hasAddon;
   seen.hasSqlite ||= /sqlite/.test(file);
 }
 

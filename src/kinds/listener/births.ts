@@ -1,4 +1,5 @@
 import { types } from '../../base/builtins';
+import { hiddenKey, ownDescriptor } from '../../base/peek';
 import { currentTrace, Identity, type RawStack, type Scope, type Token, type Trace } from '../../track';
 
 // A listener on the test's own object dies with that object, so each target is marked with who made it.
@@ -24,16 +25,33 @@ class Maker extends Identity {
     return #maker in target ? target.#maker : undefined;
   }
 
+  static isKnown(this: void, target: object): boolean {
+    return #maker in target;
+  }
+
   static isOwn(this: void, target: object, scope: Scope): boolean {
     return #maker in target && target.#maker === scope.token;
   }
 }
 
+/** An emitter that skips its constructor, as an Express app does, is not seen being made. It is as old as its first listener. */
+const firstListeners = new WeakMap<object, Token>();
+
+export function noteFirstListener(emitter: object, scope: Scope): void {
+  const isFirst = !ownDescriptor(emitter, '_eventsCount')?.value && !firstListeners.has(emitter);
+  if (isFirst && !hiddenKey(emitter, 'kCapture')) firstListeners.set(emitter, scope.token);
+}
+
+/** For an emitter that the scope was not seen to make. */
+export const isOlderThan = (emitter: object, scope: Scope): boolean => firstListeners.get(emitter) !== scope.token;
+
 /** The period in which code outside every guard made a target. */
-export const periodOfBirth = (target: object): number => Maker.of(target)?.period ?? 0;
+export const periodOfBirth = (target: object): number => (Maker.of(target) ?? firstListeners.get(target))?.period ?? 0;
 
 /** Marks a target as made by the current scope. */
 export const noteBirth: (target: object) => void = Maker.note;
+
+export const hasBirth: (target: object) => boolean = Maker.isKnown;
 
 /** Where each `EventTarget` was made, in case it turns out to be a signal. */
 export const signalBirths: WeakMap<object, RawStack> = new WeakMap();

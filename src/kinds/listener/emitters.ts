@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { queueMicrotask } from '../../base/builtins';
-import { hiddenKey, isObject, nameOfClass, peek } from '../../base/peek';
+import { isObject, nameOfClass, peek } from '../../base/peek';
 import {
   currentScope,
   isProcess,
@@ -24,7 +24,7 @@ import {
   storedListeners,
   unwrapped,
 } from '../shared';
-import { isMadeBy, noteBirth, visitingTest } from './births';
+import { hasBirth, isMadeBy, isOlderThan, noteBirth, noteFirstListener, visitingTest } from './births';
 import { isWiring } from './callers';
 import { followAdding, followRemoving, noteAdded, noteRemoved, type ListenerStore, type Subscription } from './follow';
 import { noteComing, SMALLEST_PILE } from './piles';
@@ -79,14 +79,14 @@ const onAdd: Around = (original, target, args, wrapper) => {
   // Most are on the test's own streams, a hundred for each HTTP request, and those can be read without care.
   const isOwn = isMadeBy(target, scope);
   if (!isOwn && isProcess(target)) return Reflect.apply(original, target, args);
+  if (!isOwn && !hasBirth(target)) noteFirstListener(target, scope);
   const others = isOwn ? (target as { _events?: Events })._events?.[event] : peek(peek(target, '_events'), event);
   // The first listener of an event is not kept in a list.
   if (Array.isArray(others) && others.length + 1 >= SMALLEST_PILE)
     noteComing({ target, event, listener: unwrapped(stored), store: emitterStore }, wrapper);
   if (isOwn || !visitingTest(target) || isWiring(target, wrapper)) return Reflect.apply(original, target, args);
   if (isConnection(target)) safely(() => noteEffect('change', 'listened on a connection that is not its own', wrapper));
-  // One that skipped its constructor, as an Express app does, was not seen being made, and so may be the test's own.
-  const on = { name: nameOfClass(target) || 'emitter', outlivesTest: hiddenKey(target, 'kCapture') !== undefined };
+  const on = { name: nameOfClass(target) || 'emitter', outlivesTest: isOlderThan(target, scope) };
   const index = Array.isArray(others) ? others.length : undefined;
   return followAdding({ target, event, listener: unwrapped(stored), index, store: emitterStore }, on, wrapper, () =>
     Reflect.apply(original, target, args),

@@ -19,12 +19,13 @@ import {
   type NativeHandle,
   type Facts,
 } from '../shared';
-import { resetDescendants, scanDescendants, UNSEEN_SPAWN } from './descendants';
+import { resetDescendants, scanDescendants, unprovenOf, UNSEEN_SPAWN } from './descendants';
 import {
   closeSpawn,
   followSignals,
   followSpawns,
   hasSignalled,
+  MARK_VARIABLE,
   markEnvironment,
   runningChild,
   SPAWNS,
@@ -97,6 +98,11 @@ function describe(family: readonly Descendant<number>[], made: Facts, spawn?: Sp
   });
 }
 
+const shown = (command: string): string => printable(shorten(shownCommand(command), 80));
+
+const describeUnproven = ({ pid, command }: Descendant<number>, { args }: Spawn): string =>
+  `the process ${shown(command)} (pid ${pid}) was not judged: it may be an orphan of ${shown(args.join(' '))}, whose environment lacks ${MARK_VARIABLE}; pass on that variable of process.env to have it checked`;
+
 export const processes: KindProbe<'process'> = {
   name: 'processes',
   finds: ['process'],
@@ -135,6 +141,8 @@ export const processes: KindProbe<'process'> = {
     const found = spawns.flatMap((tracked) => {
       const spawn = tracked.resource;
       const family = families.get(spawn.number) ?? [];
+      const [lookalike] = families.get(unprovenOf(spawn)) ?? [];
+      if (lookalike) request.note(describeUnproven(lookalike, spawn));
       if (family.length === 0 && !runningChild(spawn)) closeSpawn(spawn);
       const calls = family.length > 0 && usersCalls(tracked, request);
       return calls

@@ -1,5 +1,5 @@
 import { threadId } from 'node:worker_threads';
-import { liveProcess, process, queueMicrotask, START_TIME } from '../../base/builtins';
+import { liveProcess, process, queueMicrotask, START_TIME, wallTime } from '../../base/builtins';
 import {
   afterCalls,
   beforeCalls,
@@ -33,6 +33,10 @@ export interface Spawn {
   readonly number: number;
   readonly args: readonly string[];
   child?: WeakRef<ChildHandle>;
+  /** Of an environment that has no mark: its variables, and the time of the call. */
+  handMade?: { readonly pairs: readonly string[]; readonly began: number } | undefined;
+  /** Of such a call, once its process has started. */
+  pid?: number | undefined;
 }
 
 /** Is told of each spawn, and may ask how it goes on. */
@@ -62,7 +66,10 @@ export const SPAWNS: Family<Spawn> = {
   unref: (spawn) => runningChild(spawn)?.unref?.(),
 };
 
-export const closeSpawn = (spawn: Spawn): boolean => open.delete(spawn);
+export function closeSpawn(spawn: Spawn): void {
+  open.delete(spawn);
+  spawn.handMade = undefined;
+}
 
 export function runningChild(spawn: Spawn): ChildHandle | undefined {
   const child = spawn.child?.deref();
@@ -88,6 +95,7 @@ function noteSpawn(callArguments: unknown[], trace: Trace): { spawn: Spawn; foll
   const index = pairs.findIndex((pair) => pair.startsWith(prefix));
   // An environment that the caller built by hand has no mark, and is left exactly as it is.
   if (index >= 0) pairs[index] = prefix + withMark(pairs[index]?.slice(prefix.length), `${OWN_MARK}.${spawn.number}`);
+  else spawn.handMade = { pairs: [...pairs], began: wallTime() };
   open.add(spawn);
   ledger.track(SPAWNS, spawn, trace);
   return { spawn, followers: [...observers].flatMap((observer) => observer(spawn, trace, options) ?? []) };
@@ -99,6 +107,7 @@ function onChild(birth: Birth<ChildHandle>): void {
   beforeCalls('a new handle', handle, 'spawn', (_, args) => {
     const { spawn, followers } = noteSpawn(args, trace);
     spawn.child = new WeakRef(handle);
+    if (spawn.handMade) queueMicrotask(() => void (spawn.pid = handle.pid));
     // The child's streams are made after this call, and get no data before the next turn.
     for (const follower of followers) queueMicrotask(() => safely(() => follower.started(handle)));
   });
@@ -108,8 +117,12 @@ export const followSpawns = (): Undo =>
   undoAll([
     observeBirths(['PROCESSWRAP'], onChild),
     patchBinding('spawnSync', 'spawn_sync', 'spawn', (args, wrapper) => {
-      const { followers } = noteSpawn(args, traceHere(wrapper));
-      return (result) => followers.forEach((follower) => follower.ended(result as { status: number | null }));
+      const { spawn, followers } = noteSpawn(args, traceHere(wrapper));
+      return (result) => {
+        const ended = result as { pid?: number; status: number | null };
+        spawn.pid = ended.pid || undefined;
+        for (const follower of followers) follower.ended(ended);
+      };
     }),
     () => open.clear(),
   ]);
