@@ -1,6 +1,7 @@
 import { CONTAINERS_ARE_OFF } from '../base/container';
 import { count } from '../base/text';
 import { reports } from '../report/lazy';
+import { describeStale } from './known-leaks/stale';
 import { warn } from '../report/warn';
 import { emptyResults, runFolder, tellRun, type Results } from './results';
 
@@ -13,5 +14,5 @@ export function deliver(part: Partial<Results>): void {
   const causes = warnings.length > 0 ? reports().causesOf({ leaks: warnings }) : [];
   if (causes.length > 0)
     warn(`haveleaked: ${count(causes.length, 'warning')}\n\n${reports().formatWarnings(causes).join('\n\n')}\n`);
-  if (stale.length > 0) warn(reports().describeStale(stale));
+  if (stale.length > 0) warn(describeStale(stale));
 }

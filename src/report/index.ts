@@ -1,7 +1,6 @@
 // The chunk `reports`: what puts a verdict into words. Code beside tests gets it through `lazy.ts`.
 
 export { formatLeaks, ownerName } from './format';
-export { describeStale } from './stale';
 export { causesOf, tallyLeaks, tallyWarnings } from './summary';
 export { formatExplanation } from './suspects';
 export { formatUnfinished, formatWaits } from './unfinished';

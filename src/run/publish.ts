@@ -3,7 +3,7 @@ import { messageOf } from '../base/errors';
 import { writeAtomically } from '../base/versioned-file';
 import type { ReportTargets } from '../config/options';
 import type { KnownLeak } from '../guard/known-leaks/file';
-import { describeStale } from '../report/stale';
+import { describeStale } from '../guard/known-leaks/stale';
 import { formatGithub, formatJobSummary } from '../report/github';
 import { formatHtml } from '../report/html';
 import { formatJson } from '../report/json';

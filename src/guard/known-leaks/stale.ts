@@ -1,5 +1,5 @@
-import { count, printable } from '../base/text';
-import type { KnownLeak } from '../guard/known-leaks/file';
+import { count, printable } from '../../base/text';
+import type { KnownLeak } from './file';
 
 export function describeStale(entries: readonly KnownLeak[]): string {
   const lines = entries.map(({ file, project, test, kind, what, source }) => {
