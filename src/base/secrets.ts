@@ -11,6 +11,8 @@ const MOST_WORDS = 8;
 const FLAG = /^(--[a-z][a-z-]{0,29}|-[a-zA-Z])(=|$)/;
 const PROGRAM = /^"?[\w.+@:\\/()~-]+"?$/;
 const SCRIPT = /^(?!\w+:\/\/)[\w.+@:\\/~-]+\.([cm]?[jt]sx?|py|rb|php|pl|sh|jar|go|exe|cmd|bat)"?$/i;
+/** The word straight after one of these is its script, though it may have no extension, like `bin/www`. */
+const INTERPRETERS = /(^|[\\/])(node|tsx|python3?|ruby)(\.exe)?$/i;
 const SMALL_NUMBER = /^\d{1,5}(\.\d)?$/;
 /** After these, the next word is a program or a subcommand. */
 const LAUNCHERS =
@@ -35,7 +37,8 @@ export function shownCommand(command: string): string {
     }
     // An assignment may come before the program, and a quoted one may go on in the next word.
     const isProgram = expectsProgram && PROGRAM.test(word) && !word.includes('://');
-    expectsProgram &&= /^\w+=[^'"\\`$]*$/.test(word);
+    const isAssignment = /^\w+=[^'"\\`$]*$/.test(word);
+    expectsProgram &&= isAssignment || INTERPRETERS.test(word);
     const isPlain = LAUNCHERS.test(before) ? SUBCOMMAND.test(word) : SMALL_NUMBER.test(word) && !before.startsWith('-');
     return isProgram || SCRIPT.test(word) || (isPlain && (SMALL_NUMBER.test(word) || !isValueOfVariable(word)))
       ? word

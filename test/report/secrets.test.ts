@@ -9,6 +9,9 @@ const secret = fc.stringMatching(/^[A-Za-z]{3,12}[0-9_!-][A-Za-z0-9]{3,12}$/);
 const PLACES = [
   (text: string) => `psql postgres://app:${text}@db/shop`,
   (text: string) => `node cli.js --token ${text} --verbose`,
+  (text: string) => `node bin/www ${text}`,
+  (text: string) => `node --token ${text}`,
+  (text: string) => `login --user node ${text}`,
   (text: string) => `mysql -p${text}`,
   (text: string) => `tool --key=${text}`,
   (text: string) => `redis-cli auth ${text}`,
@@ -35,6 +38,8 @@ test.each([
   ['/usr/bin/node --watch src/server.js --port 80', '/usr/bin/node --watch src/server.js --port …'],
   ['/bin/sh -c A=1 sleep 30', '/bin/sh -c … sleep 30'],
   ['npm run dev', 'npm run dev'],
+  ['node ./bin/www', 'node ./bin/www'],
+  ['/usr/bin/node /app/node_modules/.bin/next', '/usr/bin/node /app/node_modules/.bin/next'],
 ])('%s is still told from other commands', (command, shown) => expect(shownCommand(command)).toBe(shown));
 
 const SPAWN = "require('node:child_process').spawn('sh', ['-c', 'read x', 'client', '--token', process.env.TOKEN])";
