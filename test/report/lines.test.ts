@@ -52,6 +52,19 @@ describe.each(runners)('$name', (runner) => {
     expect(tests.named?.message).toContain('clearInterval(ticker)');
   });
 
+  test("says where a fix goes that names a field of another file's class", async () => {
+    const poller = 'class Poller {\n constructor() { this.timer = setInterval(() => {}, 5000); } }';
+    using project = new Project({
+      'poller.cjs': `module.exports = ${poller}`,
+      ...testFiles(runner, {
+        a: `test('theirs', () => void new (require('./poller.cjs'))()); ${poller} test('own', () => void new Poller());`,
+      }),
+    });
+    const { tests } = await runner.run(project);
+    expect(tests.theirs?.message).toMatch(/fix: +clearInterval\(this\.timer\), in a method that the test calls$/m);
+    expect(tests.own?.message).toMatch(/fix: +clearInterval\(this\.timer\)$/m);
+  });
+
   test('prints a leak of the top level once, at line 1', async () => {
     using project = new Project({
       [`a.test.${runner.extension}`]: `setInterval(() => {}, 5000);\n${runner.head} test('t', () => {});`,

@@ -15,7 +15,7 @@ import {
   type Trace,
   type Tracked,
 } from '../../track';
-import { fixFor } from './fix';
+import { fixFor, forTestIn } from './fix';
 import { hasRef } from './handles';
 import type { TrackedRequest } from './kind';
 import { factsOf, setFacts, type KindFacts, type Facts } from './facts';
@@ -64,10 +64,9 @@ export function finished(resource: Resource, facts: Partial<Facts> | undefined =
   const { trace, calls, release } = facts ?? {};
   if (!trace || !calls || done.has(resource.origin)) return resource;
   const [origin, from] = [framesOf(calls), framesOf(testsOwnCalls(trace, calls))];
-  const fix =
-    release === undefined
-      ? undefined
-      : fixFor(calls, release, resource.kind === 'timer' ? resource.type : resource.kind);
+  const sort = resource.kind === 'timer' ? resource.type : resource.kind;
+  const cure = release === undefined ? undefined : fixFor(calls, release, sort);
+  const fix = cure && forTestIn(trace.scope?.owner?.file, calls, cure);
   // On Node 20 this is several times quicker than spreading.
   const copy = Object.assign({}, resource, { origin }, from.length > 0 && { from }, fix && { fix }) as Resource;
   done.add(origin);

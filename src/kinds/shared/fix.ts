@@ -62,3 +62,10 @@ export function fixFor(calls: readonly Call[], direct: string, sort: string = ''
     withName(naming && frame, known, known.name, (name) => known.release.replace('$', () => name)),
   );
 }
+
+/** A test cannot paste in a call on `this` that belongs to a class of another file. */
+export function forTestIn(testFile: string | undefined, calls: readonly Call[], fix: string): string {
+  const isOnField = /(^|^await |\()this\..*\)$/.test(fix);
+  const isElsewhere = testFile !== undefined && calls.find(({ role }) => role === 'project')?.file !== testFile;
+  return isOnField && isElsewhere ? `${fix}, in a method that the test calls` : fix;
+}
