@@ -110,3 +110,20 @@ test.concurrent('a call that was already made is not advised again', async () =>
     deaf: expect.stringContaining('SIGKILL'),
   });
 });
+
+test.concurrent('a request is told to handle its error only while an abort would give one', async () => {
+  const run = await judgeFile(
+    vitest,
+    `const ask = async (handler) => { const server = require('haveleaked').background(() => require('node:http').createServer(handler).listen(0, '127.0.0.1').unref()); await once(server, 'listening'); return [server, { host: '127.0.0.1', port: server.address().port }]; };
+    test('unanswered', async () => { const [server, to] = await ask(nothing); require('node:http').get(to); await once(server, 'request'); });
+    test('unread', async () => { const [, to] = await ask((_, response) => response.write('a')); await once(require('node:http').get(to), 'response'); });`,
+    { timeout: 200 },
+  );
+  expect(
+    Object.fromEntries(run.report.causes.map(({ owners, fix }: any) => [owners[0].test, fix])),
+    run.output,
+  ).toEqual({
+    unanswered: expect.stringMatching(/abort the request and handle its error$/),
+    unread: expect.stringMatching(/^read the response to its end/),
+  });
+});

@@ -31,6 +31,8 @@ const LEAKS: Record<string, string> = {
 
   'socket.io-client':
     "const server = http.createServer(), { io } = require('socket.io-client'); background(() => require('socket.io')(server)); const port = await serve(server);\nconst link = io('ws://127.0.0.1:' + port, { transports: ['websocket'] }); await once(link, 'connect');",
+  'socket.io-client, through a function of its module':
+    "const server = http.createServer(), sockets = require('socket.io-client'); background(() => require('socket.io')(server)); const port = await serve(server);\nconst link = sockets.connect('ws://127.0.0.1:' + port, { transports: ['websocket'] }); await once(link, 'connect');",
   fastify: "const api = require('fastify')();\nawait api.listen({ host: '127.0.0.1', port: 0 });",
   nest: "class Root {} require('@nestjs/common').Module({})(Root); const api = await require('@nestjs/core').NestFactory.create(Root, { logger: false });\nawait api.listen(0, '127.0.0.1');",
   chokidar:
@@ -174,6 +176,19 @@ describeWith([...DATABASE_PROGRAMS, 'chromium'], 'with real libraries and server
     expect(fixes).toMatchObject({ pg: 'await db.end()', knex: 'await db.destroy()', bullmq: 'await mailer.close()' });
     const fixed = await run(fixes);
     expect(fixed.failed, JSON.stringify(fixes) + fixed.output).toEqual([]);
+  });
+
+  test('what the release itself has opened is not told to release again', async () => {
+    project.write({
+      'a.test.js': `${head} it('says goodbye', async () => { const server = http.createServer(); background(() => require('socket.io')(server));
+        const link = require('socket.io-client').io('http://127.0.0.1:' + await serve(server), { transports: ['polling'] }); await once(link, 'connect');
+        server.removeAllListeners('request'); await new Promise((done) => setTimeout(done, 100));
+        link.disconnect(); await once(server, 'request'); });`,
+    });
+    const { tests } = await mocha.run(project, { args: ['--exit'] });
+    const entry = tests['says goodbye']!.message.split('\n\n').find((text) => /> .*link\.disconnect/.test(text));
+    expect(entry, tests['says goodbye']!.message).toMatch(/in: +node_modules/);
+    expect(entry).not.toContain('fix:');
   });
 
   const mochaOnNode24 = (...args: string[]) =>

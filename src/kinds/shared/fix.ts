@@ -3,7 +3,7 @@ import { isBrowser, libraryOf } from '../../base/libraries';
 import { plugins } from '../../base/plugins/registry';
 import type { Frame } from '../../base/resource';
 import { dependencyCalled, framesOf, owningPackages, type Call } from '../../track';
-import { declares, variableAt, type Naming } from './variable';
+import { calledAt, declares, variableAt, type Naming } from './variable';
 
 // The advice of a kind names its object by one of these words.
 const STAND_INS =
@@ -58,9 +58,12 @@ export function fixFor(calls: readonly Call[], direct: string, sort: string = ''
   if (!known?.release.includes('$')) return known?.release;
   // A line that called another package shows that one's object.
   const naming = known.packages.includes(dependencyCalled(calls) ?? '') ? known : undefined;
-  return remember(calls, known.release + known.name, (frame) =>
-    withName(naming && frame, known, known.name, (name) => known.release.replace('$', () => name)),
-  );
+  const fix = remember(calls, known.release + known.name, (frame) => {
+    // The release itself has opened this, as a client does that says goodbye in a request.
+    if (frame && known.release.includes(`$.${calledAt(frame)}(`)) return '';
+    return withName(naming && frame, known, known.name, (name) => known.release.replace('$', () => name));
+  });
+  return fix || undefined;
 }
 
 /** A test cannot paste in a call on `this` that belongs to a class of another file. */

@@ -2,9 +2,10 @@ import type { Advice } from '../../base/advice';
 import { sourceLines } from '../../base/read-text';
 import type { Frame } from '../../base/resource';
 
-export type Naming = Pick<Advice, 'makers' | 'methods'>;
+export type Naming = Partial<Pick<Advice, 'makers' | 'methods' | 'packages'>>;
 
 const PATH = String.raw`[\w$]+(?:\.#?[\w$]+)*`;
+const IMPORT = /(?<![\w$])([\w$]+)(?:\s*=\s*require\(|\s+from\s*)['"]([^'"]+)['"](?!\)[.(])/g;
 // These give the object that they are called on.
 const CHAINED = /^\s*\.(unref|ref|on|once|listen|resume|setEncoding|setTimeout)\(/;
 
@@ -19,8 +20,21 @@ function takesSomethingElse(text: string): boolean {
   return false;
 }
 
+/** Whether the file has this name from one of the packages, so that it is the module and no object of it. */
+const isModule = (file: string, name: string, packages: readonly string[]): boolean =>
+  sourceLines(file).some(
+    (line) =>
+      line.includes(name) &&
+      [...line.matchAll(IMPORT)].some(([, bound, from = '']) => bound === name && packages.includes(from)),
+  );
+
+/** The name of the function that is called at a frame. */
+export const calledAt = ({ file, line, column }: Frame): string | undefined =>
+  /^[\w$]+(?=\()/.exec(sourceLines(file)[line - 1]?.slice(column - 1) ?? '')?.[0];
+
 /** The variable that holds the object, where the line shows it. The column is that of the call that made the resource. */
-export function variableAt({ file, line, column }: Frame, { makers, methods }: Naming): string | undefined {
+export function variableAt({ file, line, column }: Frame, naming: Naming): string | undefined {
+  const { makers, methods, packages = [] } = naming;
   const text = sourceLines(file)[line - 1] ?? '';
   const before =
     text
@@ -36,7 +50,8 @@ export function variableAt({ file, line, column }: Frame, { makers, methods }: N
   const receiver = path.slice(0, -called.length - 1);
   // In `servers[0].http.listen()`, `http` is no variable.
   const isWhole = !/\.$/.test(before.slice(0, before.length - start.length));
-  if (methods?.test(called) && receiver && !/^[A-Z]/.test(receiver)) return isWhole ? receiver : undefined;
+  const isOnObject = receiver && !/^[A-Z]/.test(receiver) && !isModule(file, receiver, packages);
+  if (methods?.test(called) && isOnObject) return isWhole ? receiver : undefined;
   const assigned = new RegExp(
     String.raw`(?<![\w$.])(${PATH})\s*(?::[^=,()?]+)?(?:\?\?|\|\|)?=\s*(?:await\s+)?(?:new\s+)?(?:${PATH}(?:\([^()]*\))?\.)*$`,
   ).exec(before)?.[1];

@@ -87,6 +87,15 @@ function useOfAccepted(socket: HandleOwner): [use: string, fix: string] {
   ];
 }
 
+function releaseOfClient(socket: HandleOwner, protocol: string, pooled: boolean): string {
+  if (protocol === 'http2') return 'session.close()';
+  if (!pooled) return 'socket.destroy()';
+  // To abort a request that has no answer yet is an error, which ends the process if nobody handles it.
+  return hasUnreadBody(socket)
+    ? 'read the response to its end, or abort the request'
+    : 'wait for the response and read it, or abort the request and handle its error';
+}
+
 /** A child's own descendants inherit its pipes, and hold them when it has gone. */
 function heirOfPipe({ found }: TrackedRequest, partOf: string | undefined): Resource | undefined {
   const site = siteOf(found.find(({ id }) => id === partOf) ?? { origin: [] });
@@ -157,13 +166,7 @@ function describeStream(
     partOf: listening && `server:${listening.serial}`,
     facts: {
       emitter: socket,
-      release: fix
-        ? undefined
-        : protocol === 'http2'
-          ? 'session.close()'
-          : pooled
-            ? 'read the response to its end, or abort the request'
-            : 'socket.destroy()',
+      release: fix ? undefined : releaseOfClient(socket, protocol, pooled),
       isClosing: isEnding(socket),
       isBeyondHooks: pooled && hasUnreadBody(socket),
       ...(hasHungUp(socket) && { keepsAlive: false }),
