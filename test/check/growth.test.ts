@@ -28,6 +28,11 @@ const CASES: Record<string, [setUp: string, action: string, says?: RegExp]> = {
     'if (++id > 130 && id % 20 === 0) (app.list ??= []).push({});',
     /1 more entry for every \d\d calls/,
   ],
+  'an array that a slow action makes late': [
+    'const app = {}, cell = new Int32Array(new SharedArrayBuffer(4)); let id = 0;',
+    'Atomics.wait(cell, 0, 0, 1); if (++id > 130 && id % 20 === 0) (app.list ??= []).push({});',
+    /1 more entry for every \d\d calls/,
+  ],
   'a full cache': ['const cache = new Map(); let id = 0;', 'cache.set(id, {}).delete(id++ - 900);'],
   'a batch': ['const batch = [];', 'if (batch.push({}) === 199) batch.length = 0;'],
   'a batch that a timer flushes': [

@@ -73,12 +73,15 @@ export class GrowthCheck {
     return false;
   }
 
-  /** Gives the totals of a new listing, if it shows more than the earlier one. What Node has yet to clear away gets some `pauses`. */
-  async #listIfGrown(earlier: Totals, pauses: number): Promise<Totals | undefined> {
-    for (; ; pauses--) {
-      const survivors = await countSurvivors(this.heap);
-      const later = await this.#listing.take(this.action.made);
-      later.survivors = survivors;
+  async #listAgain(): Promise<Totals> {
+    const survivors = await countSurvivors(this.heap);
+    return Object.assign(await this.#listing.take(this.action.made), { survivors });
+  }
+
+  /** Gives the totals of a new listing, if it shows more than the earlier one. What Node has yet to clear away gets two pauses. */
+  async #listIfGrown(earlier: Totals): Promise<Totals | undefined> {
+    for (let pauses = 2; ; pauses--) {
+      const later = await this.#listAgain();
       if (!hasGrown(earlier, later)) return undefined;
       if (pauses === 0) return later;
       this.#listing.end();
@@ -90,20 +93,24 @@ export class GrowthCheck {
   async #followHeap(first: Totals): Promise<Resource[]> {
     const { action, heap } = this;
     const lastRound = first.made + action.span - action.round;
-    for (let earlier = first; ;) {
-      const later = await this.#listIfGrown(earlier, earlier === first ? 0 : 2);
+    await action.repeat(first.made + 2 * action.firstRound - action.made);
+    // The first totals prove nothing: they have what earlier code was about to let go, which hides a slow growth.
+    for (let earlier = await this.#listAgain(); ;) {
+      // What is made on first use shows in the early rounds, so these are short.
+      const isEarly = earlier.made - first.made < 5 * action.firstRound;
+      const isLast = earlier.made >= lastRound;
+      const calls = isLast ? action.round : isEarly ? 2 * action.firstRound : lastRound - earlier.made;
+      // A collection may have been made since the first listing.
+      const grown = await this.#gainsIn(earlier, calls, leastGrowth(calls));
+      const causes = await this.#follower.follow(grown, earlier.made);
+      if (causes.length > 0 || this.#follower.isExplained) return causes;
+      const later = await this.#listIfGrown(earlier);
       if (!later) return [];
-      if (earlier.made >= lastRound) {
+      if (isLast) {
         this.#listing.end();
         const hasMoreMembers = later.members - earlier.members >= leastGrowth(later.made - earlier.made);
         return (await explainBySnapshots(heap, action, hasMoreMembers)).filter(this.#follower.isLeak);
       }
-      // What is made on first use shows in the early rounds, so these are short.
-      const isEarly = later.made - first.made < 5 * action.firstRound;
-      const calls = later.made >= lastRound ? action.round : isEarly ? 2 * action.firstRound : lastRound - later.made;
-      // A collection may have been made since the first listing.
-      const causes = await this.#follower.follow(await this.#gainsIn(later, calls, leastGrowth(calls)), later.made);
-      if (causes.length > 0 || this.#follower.isExplained) return causes;
       earlier = later;
     }
   }
