@@ -124,14 +124,17 @@ describeWith(['linux', 'root', 'ip', 'unshare', 'lsns', 'setpriv', 'python3'], '
 
   test('a namespace that replaces a deleted one is new, with the same name and inode', async () => {
     deleteLater();
+    // The kernel frees an inode a little after the delete, and always gives out the lowest free one.
+    const freed = () => new Promise((resolve) => setTimeout(resolve, 300));
     let reused = false;
     for (let round = 0; round < 10 && !reused; round++) {
+      await freed();
       ip('add', NAME);
       const { ino } = fs.statSync(`/run/netns/${NAME}`);
       const before = await snapshot({ namespaces: true });
       await verifyNoLeaks(before);
       ip('delete', NAME);
-      await new Promise((resolve) => setTimeout(resolve, 300));
+      await freed();
       ip('add', NAME);
       reused = fs.statSync(`/run/netns/${NAME}`).ino === ino;
       expect(await findLeaks(before, NOW)).toMatchObject([{ kind: 'namespace', type: 'net' }]);
