@@ -60,6 +60,7 @@ export {
   isDependencys,
   hasProject,
   isProjectsOwn,
+  projectCall,
   madeByRunner,
   madeInRunners,
   madeWhileLoading,

@@ -9,6 +9,9 @@ const MOST_FRAMES = 40;
 
 const isProjects = ({ role }: Call): boolean => role === 'project';
 
+/** The nearest call in the project's own code. */
+export const projectCall = (calls: readonly Call[]): Call | undefined => calls.find(isProjects);
+
 /**
  * Outside every guard, the runner's own callbacks have traces too, and join each test to the one before. What has led up
  * to one of those is no part of the way to a resource.

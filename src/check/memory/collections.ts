@@ -12,6 +12,7 @@ import {
   ledger,
   originalPosition,
   positionKey,
+  projectCall,
   type Call,
   type Trace,
 } from '../../track';
@@ -153,7 +154,7 @@ export class Collection implements Suspect {
 
 /** A library's emitter shows only its list, so the event is read from the line that subscribes. */
 function eventAt(calls: readonly Call[]): string {
-  const call = calls.find(({ role }) => role === 'project');
+  const call = projectCall(calls);
   const { file, line } = call ? originalPosition(call) : { file: '', line: 0 };
   return /\.(?:on|once|\w+Listener)\(\s*['"`]([^'"`]+)/.exec(sourceLines(file)[line - 1] ?? '')?.[1] ?? '…';
 }

@@ -1,7 +1,7 @@
 import { isNative, nameOfFunction } from '../../base/peek';
 import { siteOf, type Resource } from '../../base/resource';
 import { displayPath, printable } from '../../base/text';
-import { callsAbove, dependencyCalled, framesOf, isUserland, positionKey, type Call } from '../../track';
+import { callsAbove, dependencyCalled, framesOf, isUserland, positionKey, projectCall, type Call } from '../../track';
 import { eventsOf, listenersOf, factsOf } from '../shared';
 import type { PromiseNode } from './graph';
 import type { PromiseRecord } from './record';
@@ -61,7 +61,7 @@ export function resourceFinder(found: readonly Resource[]): (cause: readonly Cal
     if (facts.emitter) emitters.push(resource);
   }
   return (cause) => {
-    const call = cause.find(({ role }) => role === 'project');
+    const call = projectCall(cause);
     const sameCall = call && byCall.get(positionKey(call));
     const viaLibrary = cause.find(({ role, file }) => role !== 'builtin' && !file.includes('promise_hooks')) !== call;
     const sameLine = call && viaLibrary ? byLine.get(siteOf({ origin: framesOf([call], false) })) : undefined;

@@ -2,7 +2,7 @@ import type { Advice } from '../../base/advice';
 import { isBrowser, libraryOf } from '../../base/libraries';
 import { plugins } from '../../base/plugins/registry';
 import type { Frame } from '../../base/resource';
-import { dependencyCalled, framesOf, owningPackages, type Call } from '../../track';
+import { dependencyCalled, framesOf, owningPackages, projectCall, type Call } from '../../track';
 import { calledAt, declares, variableAt, type Naming } from './variable';
 
 // The advice of a kind names its object by one of these words.
@@ -17,7 +17,7 @@ const namingOf = (standIn: string): Naming => (/^(timer|immediate|id)$/.test(sta
 const remembered = new WeakMap<Call, Map<string, string>>();
 
 function remember(calls: readonly Call[], subject: string, work: (frame: Frame | undefined) => string): string {
-  const call = calls.find(({ role }) => role === 'project');
+  const call = projectCall(calls);
   if (!call) return work(undefined);
   const fixes = remembered.get(call) ?? new Map<string, string>();
   if (!fixes.has(subject)) remembered.set(call, fixes.set(subject, work(framesOf([call])[0])));
@@ -69,6 +69,6 @@ export function fixFor(calls: readonly Call[], direct: string, sort: string = ''
 /** A test cannot paste in a call on `this` that belongs to a class of another file. */
 export function forTestIn(testFile: string | undefined, calls: readonly Call[], fix: string): string {
   const isOnField = /(^|^await |\()this\..*\)$/.test(fix);
-  const isElsewhere = testFile !== undefined && calls.find(({ role }) => role === 'project')?.file !== testFile;
+  const isElsewhere = testFile !== undefined && projectCall(calls)?.file !== testFile;
   return isOnField && isElsewhere ? `${fix}, in a method that the test calls` : fix;
 }

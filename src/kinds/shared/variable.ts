@@ -50,8 +50,8 @@ export function variableAt({ file, line, column }: Frame, naming: Naming): strin
   const receiver = path.slice(0, -called.length - 1);
   // In `servers[0].http.listen()`, `http` is no variable.
   const isWhole = !/\.$/.test(before.slice(0, before.length - start.length));
-  const isOnObject = receiver && !/^[A-Z]/.test(receiver) && !isModule(file, receiver, packages);
-  if (methods?.test(called) && isOnObject) return isWhole ? receiver : undefined;
+  const isMethodCall = methods?.test(called) && receiver && !/^[A-Z]/.test(receiver);
+  if (isMethodCall && !isModule(file, receiver, packages)) return isWhole ? receiver : undefined;
   const assigned = new RegExp(
     String.raw`(?<![\w$.])(${PATH})\s*(?::[^=,()?]+)?(?:\?\?|\|\|)?=\s*(?:await\s+)?(?:new\s+)?(?:${PATH}(?:\([^()]*\))?\.)*$`,
   ).exec(before)?.[1];
